@@ -1,0 +1,1 @@
+"""Cirq circuits, observables and backends for SACS."""

@@ -1,0 +1,1 @@
+"""The entry point: hooks that import the SDK only when called."""

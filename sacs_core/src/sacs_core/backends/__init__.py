@@ -1,0 +1,1 @@
+"""Where circuits run: the protocol, the plugin hooks and the built-in simulators."""

@@ -1,0 +1,1 @@
+"""A small hardware-neutral circuit representation."""

@@ -1,0 +1,1 @@
+"""Running settings on a backend."""

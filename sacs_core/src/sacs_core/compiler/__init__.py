@@ -1,0 +1,1 @@
+"""Gaussian unitaries as circuits, and circuits as Sycamore's native gates."""

@@ -1,0 +1,1 @@
+"""Distributions of random measurements: their settings, circuits, irreps and tallies."""

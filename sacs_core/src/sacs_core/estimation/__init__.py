@@ -1,0 +1,1 @@
+"""From a shadow to numbers with error bars."""

@@ -1,0 +1,1 @@
+"""The paper's spin and fermion chains."""

@@ -1,0 +1,1 @@
+"""Pauli, Majorana and fermion sums."""

@@ -1,0 +1,66 @@
+"""What every measurable state provides."""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.errors import SacsError
+
+
+class State(ABC):
+    """Something that a backend can prepare. A plugin wraps its SDK's circuits in a subclass."""
+
+    n_qubits: int
+    qubit_labels: tuple[str, ...] = ()
+    """``str(qubit)`` of the SDK's own qubits in index order, if they have names."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A digest that is the same for the same state, in any process."""
+
+    def to_circuit(self) -> Circuit:
+        """A circuit that prepares the state."""
+        raise SacsError(
+            f"A {type(self).__name__} has no preparation circuit. Give a circuit, or use the "
+            'backend "builtin".'
+        )
+
+    def to_vector(self) -> np.ndarray:
+        """The amplitudes. Qubit 0 is the most significant bit."""
+        return self.to_circuit().state_vector()
+
+
+class CircuitState(State):
+    """The state that a `Circuit` prepares."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        self.n_qubits = circuit.n_qubits
+
+    def fingerprint(self) -> str:
+        parts: list[str | np.ndarray] = [f"circuit {self.n_qubits}"]
+        for time, moment in enumerate(self.circuit.moments):
+            for operation in moment:
+                parts += [f"{time} {operation.gate.name} {operation.qubits}"]
+                parts += [np.array(operation.gate.params)]
+        return digest(*parts)
+
+    def to_circuit(self) -> Circuit:
+        return self.circuit
+
+
+def digest(*parts: str | np.ndarray) -> str:
+    """A SHA-256 of text and numbers. Numbers are rounded, so that another BLAS gives the same."""
+    sha = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            # Adding zero turns -0.0 into 0.0.
+            rounded = np.round(part.astype("<c16"), 9) + 0j
+            sha.update(str(part.shape).encode() + rounded.tobytes())
+        else:
+            sha.update(part.encode() + b"\0")
+    return sha.hexdigest()

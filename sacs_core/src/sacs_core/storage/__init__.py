@@ -1,0 +1,1 @@
+"""Shadows on disk."""

@@ -1,0 +1,1 @@
+"""Qiskit circuits, observables and backends for SACS."""

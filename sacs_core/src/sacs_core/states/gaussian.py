@@ -1,0 +1,89 @@
+"""Free-fermion states, which need only a 2n x 2n matrix at any size."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sacs_core.errors import SacsError
+from sacs_core.states.state import State, digest
+
+_TOLERANCE = 1e-6
+
+
+class GaussianState(State):
+    """A fermionic Gaussian state of n modes, pure or mixed, from its covariance matrix.
+
+    `covariance` is real, antisymmetric and 2n x 2n, with ``M[mu, nu] = <-i gamma_mu gamma_nu>``
+    off the diagonal. So ``M[2p, 2p + 1]`` is <Z_p>, which is +1 for an empty mode.
+    """
+
+    def __init__(self, covariance: ArrayLike) -> None:
+        matrix = _finite_matrix("A covariance matrix", covariance)
+        size = len(matrix)
+        if matrix.shape != (size, size) or size % 2 or not size:
+            raise SacsError(f"A covariance matrix of n modes is 2n x 2n, not {matrix.shape}.")
+        if max(np.abs(matrix.imag).max(), np.abs(matrix + matrix.T).max()) > _TOLERANCE:
+            raise SacsError(
+                "A covariance matrix must be real and antisymmetric: M[mu, nu] = "
+                "<-i gamma_mu gamma_nu>, with zeros on the diagonal."
+            )
+        self.covariance = (matrix.real - matrix.real.T) / 2
+        largest = np.linalg.norm(self.covariance, 2)
+        if largest > 1 + _TOLERANCE:
+            raise SacsError(
+                f"No state has this covariance matrix: its largest singular value is "
+                f"{largest:.7g}, and must be at most 1. Check that M[2p, 2p + 1] is <Z_p>."
+            )
+        self.covariance.flags.writeable = False
+        self.n_qubits = size // 2
+
+    def fingerprint(self) -> str:
+        return digest("gaussian", self.covariance)
+
+    def __repr__(self) -> str:
+        return f"<GaussianState: {self.n_qubits} modes>"
+
+
+class SlaterDeterminant(GaussianState):
+    """The state of eta fermions in n modes that fill the columns of `orbitals`.
+
+    `orbitals` is n x eta with orthonormal columns. Column k creates sum_p orbitals[p, k] a_p^.
+    """
+
+    def __init__(self, orbitals: ArrayLike) -> None:
+        matrix = _finite_matrix("orbitals", orbitals)
+        n_modes, n_particles = matrix.shape
+        if n_particles > n_modes or not n_modes:
+            raise SacsError(
+                f"orbitals needs a row per mode and a column per particle, and {n_modes} modes "
+                f"cannot hold {n_particles} particles. Is it transposed?"
+            )
+        excess = matrix.conj().T @ matrix - np.eye(n_particles)
+        if (error := np.abs(excess).max(initial=0)) > _TOLERANCE:
+            raise SacsError(
+                f"The columns of orbitals must be orthonormal, and are off by {error:.1e}. "
+                "Use numpy.linalg.qr(orbitals)[0]."
+            )
+        # A Newton step removes what rounding error is left, and keeps zeros between spin sectors.
+        self.orbitals = matrix - matrix @ excess / 2
+        self.orbitals.flags.writeable = False
+
+        density = self.orbitals @ self.orbitals.conj().T
+        polarization = np.eye(n_modes) - 2 * density
+        super().__init__(
+            np.kron(polarization.real, [[0, 1], [-1, 0]]) + np.kron(polarization.imag, np.eye(2))
+        )
+
+    def __repr__(self) -> str:
+        return f"<SlaterDeterminant: {self.orbitals.shape[1]} particles in {self.n_qubits} modes>"
+
+
+def _finite_matrix(name: str, entries: ArrayLike) -> np.ndarray:
+    try:
+        matrix = np.array(entries, dtype=complex)
+    except (TypeError, ValueError):
+        raise SacsError(f"{name} must be a rectangular array of numbers.") from None
+    if matrix.ndim != 2:
+        raise SacsError(f"{name} must have two dimensions, not shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        raise SacsError(f"{name} must be finite, and has NaN or infinite entries.")
+    return matrix

@@ -1,0 +1,55 @@
+"""An observable given as a matrix on a few qubits."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sacs_core.checks import fits_in_memory
+from sacs_core.errors import SacsError
+from sacs_core.operators.base import BYTES_PER_TERM
+
+
+class MatrixObservable:
+    """A 2^k x 2^k matrix on k `qubits`, the first of which is its most significant bit.
+
+    The qubits are indices, or the measured circuit's own Cirq qubits, in any order.
+
+    >>> MatrixObservable(np.diag([0, 1, 0, 0]), [3, 1]).qubits
+    (3, 1)
+    """
+
+    def __init__(self, matrix: ArrayLike, qubits: Iterable[object]) -> None:
+        if isinstance(qubits, str | set | frozenset) or not isinstance(qubits, Iterable):
+            raise SacsError(f"qubits must be a list in the matrix's order, not {qubits!r}.")
+        self._qubits = tuple(qubits)
+        n = len(self._qubits)
+        fits_in_memory(
+            f"Expanding a matrix on {n} qubits", BYTES_PER_TERM * 4**n, "Give it as a PauliSum."
+        )
+        try:
+            array = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, complex)
+        except (TypeError, ValueError) as error:
+            raise SacsError(f"The matrix must be a square array of numbers: {error}.") from error
+        if array.shape != (2**n, 2**n):
+            raise SacsError(
+                f"A matrix on the qubits {list(self._qubits)} has shape {(2**n, 2**n)}, "
+                f"not {array.shape}."
+            )
+        if not np.isfinite(array).all():
+            raise SacsError("The matrix has entries that are not finite. Check how it was made.")
+        array.flags.writeable = False
+        self._matrix = array
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The complex matrix, read-only."""
+        return self._matrix
+
+    @property
+    def qubits(self) -> tuple[object, ...]:
+        """The qubits, as they were given."""
+        return self._qubits
+
+    def __repr__(self) -> str:
+        return f"MatrixObservable({self._matrix!r}, {list(self._qubits)!r})"

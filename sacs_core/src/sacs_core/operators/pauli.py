@@ -1,0 +1,114 @@
+"""Sums of Pauli strings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from sacs_core.checks import one_of, whole_number
+from sacs_core.errors import SacsError
+from sacs_core.operators import dense
+from sacs_core.operators.base import Addends, OperatorSum
+from sacs_core.operators.jordan_wigner import pauli_to_majorana
+from sacs_core.operators.matrix import MatrixObservable
+from sacs_core.operators.qubits import qubit_indices
+
+if TYPE_CHECKING:
+    from sacs_core.operators.fermion import FermionSum
+    from sacs_core.operators.majorana import MajoranaSum
+
+LABEL_ORDERS = ("cirq", "qiskit")
+
+_PRODUCTS = {
+    "XY": ("Z", 1j),
+    "YZ": ("X", 1j),
+    "ZX": ("Y", 1j),
+    "YX": ("Z", -1j),
+    "ZY": ("X", -1j),
+    "XZ": ("Y", -1j),
+}
+
+
+class PauliSum(OperatorSum):
+    """A sum of Pauli strings. A key of `terms` is ((qubit, letter), ...), sorted by qubit.
+
+    >>> PauliSum("0.5 X0 Y1 - Z2 + 1.25").terms[(0, "X"), (1, "Y")]
+    (0.5+0j)
+    >>> PauliSum("X0") * PauliSum("Y0 + 2 Z1")
+    PauliSum("1.0j Z0 + 2.0 X0 Z1")
+    """
+
+    __slots__ = ()
+    _NOTATION = "Pauli"
+
+    @classmethod
+    def from_label(cls, label: str, *, order: str) -> PauliSum:
+        """The string with a letter per qubit. Qubit 0 is first for "cirq", last for "qiskit".
+
+        >>> PauliSum.from_label("XIZ", order="qiskit")
+        PauliSum("Z0 X2")
+        """
+        one_of("order", order, LABEL_ORDERS)
+        if not isinstance(label, str) or not re.fullmatch("[IXYZixyz]+", label.strip()):
+            raise SacsError(f"A label has one of I, X, Y and Z for each qubit, unlike {label!r}.")
+        letters = label.strip().upper()[:: 1 if order == "cirq" else -1]
+        return cls._sum([(tuple(pair for pair in enumerate(letters) if pair[1] != "I"), 1)])
+
+    @classmethod
+    def from_matrix(cls, matrix: ArrayLike, qubits: Iterable[int]) -> PauliSum:
+        """A 2^k x 2^k matrix on k `qubits`, the first of which is its most significant bit.
+
+        >>> PauliSum.from_matrix(np.kron([[0, 1], [1, 0]], [[1, 0], [0, -1]]), [5, 2])
+        PauliSum("Z2 X5")
+        """
+        checked = MatrixObservable(matrix, qubits)
+        return cls._sum(dense.pauli_terms(checked.matrix, qubit_indices(checked.qubits, ())))
+
+    def to_pauli(self) -> PauliSum:
+        return self
+
+    def to_majorana(self) -> MajoranaSum:
+        from sacs_core.operators.majorana import MajoranaSum
+
+        images = zip(map(pauli_to_majorana, self._terms), self._terms.values(), strict=True)
+        return MajoranaSum._sum((term, sign * value) for (term, sign), value in images)
+
+    def to_fermion(self) -> FermionSum:
+        return self.to_majorana().to_fermion()
+
+    @classmethod
+    def _key(cls, key: tuple) -> Addends:
+        factors = []
+        for factor in key:
+            match factor:
+                case (qubit, str(letter)) if letter.upper() in ("I", "X", "Y", "Z"):
+                    qubit = whole_number("A qubit index", qubit)
+                    if letter.upper() != "I":
+                        factors.append((qubit, letter.upper()))
+                case _:
+                    raise SacsError(f'A Pauli term looks like ((0, "X"), (1, "Y")), not {key!r}.')
+        return cls._simplify(factors)
+
+    @staticmethod
+    def _simplify(factors: Sequence) -> Addends:
+        letters: dict[int, str] = {}
+        phase = 1 + 0j
+        for qubit, letter in factors:
+            before = letters.pop(qubit, None)
+            if before is None:
+                letters[qubit] = letter
+            elif before != letter:
+                letters[qubit], local = _PRODUCTS[before + letter]
+                phase *= local
+        return [(tuple(sorted(letters.items())), phase)]
+
+    @staticmethod
+    def _label(term: tuple) -> str:
+        return " ".join(f"{letter}{qubit}" for qubit, letter in term)
+
+    @staticmethod
+    def _last_qubit(term: tuple) -> int:
+        return term[-1][0]

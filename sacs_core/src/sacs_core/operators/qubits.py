@@ -1,0 +1,41 @@
+"""The one place where a user's qubit becomes an index."""
+
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Number
+
+from sacs_core.checks import whole_number
+from sacs_core.errors import SacsError
+
+_LINE_QUBIT = re.compile(r"q\(([0-9]+)\)")
+
+
+def qubit_index(qubit: object, labels: Sequence[str]) -> int:
+    """The index of `qubit`, given the printed names of the measured qubits in index order.
+
+    An integer is its own index. Anything else is looked up by `str(qubit)`. Where there are no
+    labels, the line qubit "q(3)" is index 3.
+    """
+    if isinstance(qubit, Number):
+        return whole_number("A qubit index", qubit)
+    name, labels = str(qubit), list(labels)
+    if labels.count(name) > 1:
+        raise SacsError(f"Several measured qubits are called {name}. Give the qubit's index.")
+    if name in labels:
+        return labels.index(name)
+    if labels:
+        listed = ", ".join(labels[:20]) + ", ..." * (len(labels) > 20)
+        raise SacsError(f"The qubit {name} was not measured. The measured qubits are {listed}.")
+    if match := _LINE_QUBIT.fullmatch(name):
+        return int(match[1])
+    raise SacsError(
+        f"Cannot find the qubit {name!r}: the measured qubits have no names. Give its index."
+    )
+
+
+def qubit_indices(qubits: Iterable[object], labels: Sequence[str]) -> list[int]:
+    """The indices of distinct `qubits`, in the order given."""
+    indices = [qubit_index(qubit, labels) for qubit in qubits]
+    if len(set(indices)) < len(indices):
+        raise SacsError(f"The qubits have the indices {indices}. List each qubit once.")
+    return indices

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.stats import unitary_group
-from support.two_qubit import awkward_coordinates, dressed
 
 from sacs_core import Gate, SacsError
 from sacs_core.compiler.kak import interaction, kak
+from support.two_qubit import awkward_coordinates, dressed
 
 PAULI_PAIRS = [np.kron(Gate(name).matrix, Gate(name).matrix) for name in "xyz"]
 

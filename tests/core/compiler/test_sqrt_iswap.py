@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from scipy.stats import unitary_group
-from support.two_qubit import awkward_coordinates, distance_up_to_phase, dressed
 
 from sacs_core import Circuit, Gate, SacsError, lower_to_sqrt_iswap
 from sacs_core.compiler.kak import interaction
 from sacs_core.compiler.sqrt_iswap import lower_gate
+from support.two_qubit import awkward_coordinates, distance_up_to_phase, dressed
 
 
 def lowered(n_qubits, *operations):

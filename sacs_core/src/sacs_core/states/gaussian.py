@@ -1,10 +1,19 @@
 """Free-fermion states, which need only a 2n x 2n matrix at any size."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.compiler.matrices import finite_matrix
+from sacs_core.compiler.slater import slater_circuit
 from sacs_core.errors import SacsError
+from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.foreign import convert_known
 from sacs_core.states.state import State, digest
+from sacs_core.states.wick import gaussian_mean
 
 _TOLERANCE = 1e-6
 
@@ -17,7 +26,7 @@ class GaussianState(State):
     """
 
     def __init__(self, covariance: ArrayLike) -> None:
-        matrix = _finite_matrix("A covariance matrix", covariance)
+        matrix = finite_matrix("A covariance matrix", covariance)
         size = len(matrix)
         if matrix.shape != (size, size) or size % 2 or not size:
             raise SacsError(f"A covariance matrix of n modes is 2n x 2n, not {matrix.shape}.")
@@ -36,6 +45,31 @@ class GaussianState(State):
         self.covariance.flags.writeable = False
         self.n_qubits = size // 2
 
+    def expectation(self, observable: OperatorSum | str | Sequence[OperatorSum | str]) -> Any:
+        """The exact mean, by Wick's theorem. It is complex unless `observable` is Hermitian.
+
+        A sequence of observables gives an array in the same order.
+
+        >>> SlaterDeterminant([[0.6], [0.8]]).expectation(["[0^ 0]", "X0 X1"])
+        array([0.36, 0.96])
+        """
+        if isinstance(observable, list | tuple):
+            return np.array([self.expectation(each) for each in observable])
+        operator = convert_known(observable, labels=(), n_qubits=self.n_qubits)
+        if operator is None:
+            raise SacsError(
+                "Expected a PauliSum, FermionSum, MajoranaSum or their text, not a "
+                f"{type(observable).__name__}."
+            )
+        if operator.n_qubits > self.n_qubits:
+            raise SacsError(
+                f"The observable acts on mode {operator.n_qubits - 1}, but the state's modes are "
+                f"0 to {self.n_qubits - 1}."
+            )
+        majoranas = operator.to_majorana()
+        mean = gaussian_mean(self.covariance, majoranas.terms)
+        return mean.real if majoranas.is_hermitian() else mean
+
     def fingerprint(self) -> str:
         return digest("gaussian", self.covariance)
 
@@ -50,7 +84,7 @@ class SlaterDeterminant(GaussianState):
     """
 
     def __init__(self, orbitals: ArrayLike) -> None:
-        matrix = _finite_matrix("orbitals", orbitals)
+        matrix = finite_matrix("orbitals", orbitals)
         n_modes, n_particles = matrix.shape
         if n_particles > n_modes or not n_modes:
             raise SacsError(
@@ -73,17 +107,9 @@ class SlaterDeterminant(GaussianState):
             np.kron(polarization.real, [[0, 1], [-1, 0]]) + np.kron(polarization.imag, np.eye(2))
         )
 
+    def to_circuit(self) -> Circuit:
+        """X gates, then at most eta (n - eta) Givens rotations, none between spin sectors."""
+        return slater_circuit(self.orbitals)
+
     def __repr__(self) -> str:
         return f"<SlaterDeterminant: {self.orbitals.shape[1]} particles in {self.n_qubits} modes>"
-
-
-def _finite_matrix(name: str, entries: ArrayLike) -> np.ndarray:
-    try:
-        matrix = np.array(entries, dtype=complex)
-    except (TypeError, ValueError):
-        raise SacsError(f"{name} must be a rectangular array of numbers.") from None
-    if matrix.ndim != 2:
-        raise SacsError(f"{name} must have two dimensions, not shape {matrix.shape}.")
-    if not np.isfinite(matrix).all():
-        raise SacsError(f"{name} must be finite, and has NaN or infinite entries.")
-    return matrix

@@ -1,0 +1,74 @@
+"""The XXZ Heisenberg chain."""
+
+from dataclasses import KW_ONLY, dataclass
+from itertools import combinations
+
+from sacs_core.checks import whole_number
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.circuits.gates import Gate
+from sacs_core.errors import SacsError
+from sacs_core.models.parameters import real_number
+from sacs_core.operators.pauli import PauliSum
+
+
+@dataclass(frozen=True)
+class XXZChain:
+    """H = j sum (X_i X_(i+1) + Y_i Y_(i+1) + delta Z_i Z_(i+1)), with open ends.
+
+    >>> sacs.models.XXZChain(2).hamiltonian()
+    PauliSum("X0 X1 + Y0 Y1 + 1.5 Z0 Z1")
+    """
+
+    spins: int
+    _: KW_ONLY
+    j: float = 1.0
+    delta: float = 1.5
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "spins", whole_number("spins", self.spins, minimum=2))
+        object.__setattr__(self, "j", real_number("j", self.j))
+        object.__setattr__(self, "delta", real_number("delta", self.delta))
+
+    def hamiltonian(self) -> PauliSum:
+        """The energy."""
+        return PauliSum(
+            {
+                ((i, axis), (i + 1, axis)): coupling
+                for i in range(self.spins - 1)
+                for axis, coupling in self._couplings().items()
+            }
+        )
+
+    def spin_correlation(self, i: int, j: int) -> PauliSum:
+        """S_i . S_j with S = (X, Y, Z) / 2, which is 3/4 for i = j."""
+        i, j = whole_number("i", i), whole_number("j", j)
+        if max(i, j) >= self.spins:
+            raise SacsError(f"There is no spin {max(i, j)}: the spins are 0 to {self.spins - 1}.")
+        return PauliSum({f"{axis}{i} {axis}{j}": 0.25 for axis in "XYZ"})
+
+    def neel_order(self) -> PauliSum:
+        """The sum of (-1)^(i + j) S_i . S_j / n^2 over all i and j, equal ones included."""
+        pairs = {
+            ((i, axis), (j, axis)): (-1) ** (i + j) / 2
+            for i, j in combinations(range(self.spins), 2)
+            for axis in "XYZ"
+        }
+        return (PauliSum(pairs) + 0.75 * self.spins) / self.spins**2
+
+    def trotter_circuit(self, steps: int, *, dt: float = 0.2) -> Circuit:
+        """Prepare the Neel state |0101...>, and take `steps` Trotter steps.
+
+        A step evolves the even bonds and then the odd bonds, as in arXiv:2310.03071.
+        """
+        steps, dt = whole_number("steps", steps), real_number("dt", dt)
+        bond = [
+            Gate("r" + 2 * axis.lower(), (2 * coupling * dt,))
+            for axis, coupling in self._couplings().items()
+        ]
+        starts = [*range(0, self.spins - 1, 2), *range(1, self.spins - 1, 2)]
+        step = [gate.on(i, i + 1) for i in starts for gate in bond]
+        neel = [Gate("x").on(i) for i in range(1, self.spins, 2)]
+        return Circuit(self.spins, neel + step * steps)
+
+    def _couplings(self) -> dict[str, float]:
+        return {"X": self.j, "Y": self.j, "Z": self.j * self.delta}

@@ -34,8 +34,9 @@ _NOTATIONS = ("Pauli", "Majorana", "fermion")
 class OperatorSum(ABC):
     """An immutable sum of terms with complex coefficients.
 
-    Built from text, a mapping from terms to coefficients, a number, another sum, or nothing
-    (zero). Combining two kinds gives a `PauliSum` if either is one, else a `MajoranaSum`.
+    Built from text, a mapping from terms to coefficients, a number, another sum, an OpenFermion
+    operator, or nothing (zero). Combining two kinds gives a `PauliSum` if either is one, else a
+    `MajoranaSum`.
     """
 
     __slots__ = ("_sizes", "_terms")
@@ -211,10 +212,14 @@ class OperatorSum(ABC):
         elif isinstance(source, Number):
             yield (), coefficient(source)
         else:
-            raise SacsError(
-                f"{cls.__name__} takes text, a mapping from terms to coefficients, or a number, "
-                f"not {type(source).__name__}."
-            )
+            from sacs_core.operators.foreign import from_library
+
+            if (converted := from_library(source)) is None:
+                raise SacsError(
+                    f"{cls.__name__} takes text, a mapping from terms to coefficients, a number "
+                    f"or an OpenFermion operator, not {type(source).__name__}."
+                )
+            yield from cls._read(converted)
 
     def _alike(self, other: object) -> tuple[Self, Self] | None:
         """Both operands as one kind, or None if `other` is neither a sum nor a number."""

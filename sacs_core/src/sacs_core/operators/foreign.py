@@ -1,29 +1,65 @@
-"""Observables in the forms that need no plugin."""
+"""Observables in the forms that need no plugin.
+
+OpenFermion's and ffsim's types are recognised by name, so that neither is ever imported.
+"""
 
 from collections.abc import Sequence
 from numbers import Number
 from typing import Any
 
+from sacs_core.errors import SacsError
 from sacs_core.operators import notation
 from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.chemistry import from_mode_tensors, from_spatial_integrals
 from sacs_core.operators.fermion import FermionSum
 from sacs_core.operators.majorana import MajoranaSum
 from sacs_core.operators.matrix import MatrixObservable
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.operators.qubits import qubit_indices
+from sacs_core.operators.rounding import coefficient
 
 
 def convert_known(observable: Any, *, labels: Sequence[str], n_qubits: int) -> OperatorSum | None:
-    """`observable` as one of our sums, or None if its type is not known to the core."""
+    """`observable` as one of our sums, or None if its type is not known to the core.
+
+    `labels` and `n_qubits` describe the measured system, without ancillas.
+    """
     if isinstance(observable, OperatorSum):
         return observable
     if isinstance(observable, Number):
-        return PauliSum({(): observable})
+        return PauliSum({(): coefficient(observable)})
     if isinstance(observable, str):
         return from_text(observable)
     if isinstance(observable, MatrixObservable):
         return PauliSum.from_matrix(observable.matrix, qubit_indices(observable.qubits, labels))
-    return None
+    if _is(observable, "ffsim", "FermionOperator"):
+        return _from_ffsim(observable, n_qubits)
+    if _is(observable, "ffsim", "MolecularHamiltonian") and 2 * observable.norb != n_qubits:
+        raise SacsError(
+            f"This MolecularHamiltonian has {observable.norb} orbitals, so it needs "
+            f"{2 * observable.norb} qubits, but {n_qubits} were measured. Use the Hamiltonian of "
+            "the circuit's active space."
+        )
+    return from_library(observable)
+
+
+def from_library(operator: Any) -> OperatorSum | None:
+    """The OpenFermion and ffsim operators whose meaning does not depend on the measured system."""
+    if _is(operator, "openfermion", "QubitOperator"):
+        return PauliSum(operator.terms)
+    if _is(operator, "openfermion", "FermionOperator"):
+        return FermionSum(operator.terms)
+    if _is(operator, "openfermion", "MajoranaOperator"):
+        # OpenFermion's terms are plain products, not the Hermitian ones.
+        terms = MajoranaSum(operator.terms).terms.items()
+        return MajoranaSum({t: c / notation.hermitian_phase(len(t)) for t, c in terms})
+    if _is(operator, "openfermion", "InteractionOperator"):
+        build = from_mode_tensors
+    elif _is(operator, "ffsim", "MolecularHamiltonian"):
+        build = from_spatial_integrals
+    else:
+        return None
+    return build(operator.one_body_tensor, operator.two_body_tensor, operator.constant)
 
 
 def from_text(text: str) -> OperatorSum:
@@ -31,3 +67,29 @@ def from_text(text: str) -> OperatorSum:
     found, products = notation.parse(text)
     kind = FermionSum if found == "fermion" else MajoranaSum if found == "Majorana" else PauliSum
     return kind._sum(kind._expand(products))
+
+
+def _from_ffsim(operator: Any, n_qubits: int) -> FermionSum:
+    """Spin up first, then down. Without spin-down factors the modes may also be spinless."""
+    factors = {(down, orbital) for term in operator for _, down, orbital in term}
+    n_orbitals = n_qubits // 2
+    if any(down for down, _ in factors):
+        highest = max(orbital for _, orbital in factors)
+        if n_qubits % 2 or highest >= n_orbitals or min(p for _, p in factors) < 0:
+            raise SacsError(
+                f"This ffsim operator has both spins and orbitals up to {highest}, which do not "
+                f"fit the two halves of {n_qubits} measured qubits. Write it as a FermionSum."
+            )
+    return FermionSum(
+        {
+            tuple((p + down * n_orbitals, int(creates)) for creates, down, p in term): value
+            for term, value in operator.items()
+        }
+    )
+
+
+def _is(value: object, package: str, name: str) -> bool:
+    return any(
+        kind.__name__ == name and kind.__module__.partition(".")[0] == package
+        for kind in type(value).__mro__
+    )

@@ -1,0 +1,176 @@
+"""Text files as people save them. Every reader decodes and splits its input here.
+
+A reader takes what suits it from a `TextFile`: `raw` for a library's parser (TOML, OpenQASM),
+`lines()` for a format of its own, `table.read_table` for CSV, and `words.encode_words` for files
+with millions of short words.
+"""
+
+import codecs
+import io
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from sacs_core.errors import SacsError, warn
+from sacs_core.operators.spelling import parse_number, plain
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+SIZE_LIMIT = 2**30
+"""Bytes in the largest text file that is read, unless the reader sets a lower limit."""
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16's mark, with which it starts.
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "it is a workbook or a zip archive. Save or unpack it as CSV or text.",
+    b"\xd0\xcf\x11\xe0": "it is an Office document. Save it as CSV or text.",
+    b"\x1f\x8b": "it is compressed with gzip. Unpack it first.",
+}
+_SPREADSHEET_ERROR = re.compile(r"#(?:NAME\?|REF!|VALUE!|DIV/0!|NUM!|N/A|#{3,}(?=[,;]))")
+
+
+class Line(NamedTuple):
+    """A line's content, with its number in the file, from 1."""
+
+    number: int
+    text: str
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A decoded file, which knows how to point at its own lines."""
+
+    name: str
+    raw: str
+    """The characters as they were saved, except that every line break is a line feed."""
+    comments: Sequence[str] = ("#",)
+    """What starts a comment, anywhere in a line."""
+
+    @cached_property
+    def text(self) -> str:
+        """`raw` with ASCII minus signs and spaces and no comments. Line numbers are kept."""
+        text = plain(self.raw)
+        if "#" in self.comments and "#" in text and (match := _SPREADSHEET_ERROR.search(text)):
+            line = text.count("\n", 0, match.start()) + 1
+            raise self.error(line, f"{match[0]} is a spreadsheet's error. Repair that cell.")
+        if markers := [re.escape(marker) for marker in self.comments if marker in text]:
+            text = re.sub(f"(?:{'|'.join(markers)}).*", "", text)
+        return text
+
+    @cached_property
+    def unfinished_line(self) -> Line | None:
+        """The last line, if it has content but no line break, as when a copy was interrupted."""
+        content = self.text[self.text.rfind("\n") + 1 :].strip()
+        return Line(self.text.count("\n") + 1, content) if content else None
+
+    def lines(self) -> Iterator[Line]:
+        """The lines that have content, trimmed."""
+        for number, line in enumerate(io.StringIO(self.text), 1):
+            if content := line.strip():
+                yield Line(number, content)
+
+    def number(self, word: str, line: int) -> complex:
+        """A finite number, such as 1.0D-3 or (1+2j)."""
+        value = parse_number(word)
+        if value is None or not math.isfinite(abs(value)):
+            hint = "Use a decimal point and no commas." if "," in word else "Check this value."
+            raise self.error(line, f"{word[:40]!r} is not a finite number. {hint}")
+        return value
+
+    def real(self, word: str, line: int) -> float:
+        """A finite real number."""
+        if (value := self.number(word, line)).imag:
+            raise self.error(line, f"{word[:40]!r} is complex, but must be real.")
+        return value.real
+
+    def integer(self, word: str, line: int) -> int:
+        """A whole number, also when written as 1e5 or 100_000."""
+        if word.isascii() and word.isdigit() and len(word) < 100:
+            return int(word)
+        if not (value := self.real(word, line)).is_integer() or abs(value) > 2**53:
+            raise self.error(line, f"{word[:40]!r} is not an exact whole number. Check this value.")
+        return int(value)
+
+    def error(self, line: int | None, cause: str) -> SacsError:
+        """An error that names the file, the line if there is one, and the cause."""
+        if line is None:
+            return SacsError(f"{self.name}: {cause}")
+        if "\n" in self.raw and line > self.raw.count("\n"):
+            cause += " The file ends within this line, so it may be cut off."
+        return SacsError(f"{self.name}, line {line}: {cause}")
+
+    def warn_if_unfinished(self) -> None:
+        """For formats in which the start of a line is a valid line too."""
+        last = self.unfinished_line
+        if last and last.number > 1 and last.text[-1] not in ']")':
+            warn(
+                f"{self.name}, line {last.number}: the file ends without a line break, so "
+                f"{last.text[-60:]!r} may be cut off. If it is complete, add a line break."
+            )
+
+
+def read_text(
+    path: FilePath, *, comments: Sequence[str] = ("#",), size_limit: int = SIZE_LIMIT
+) -> TextFile:
+    """Read a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with any line endings."""
+    if not isinstance(path, str | os.PathLike):
+        raise SacsError(f"Give the path of a file, not a {type(path).__name__}.")
+    name = os.fspath(path)
+    try:
+        with open(os.path.expanduser(name), "rb") as stream:
+            size = os.fstat(stream.fileno()).st_size
+            # A pipe has no size until it has been read.
+            data = b"" if size > size_limit else stream.read(size or size_limit + 1)
+    except OSError as error:
+        raise SacsError(f"Cannot read {name}: {error.strerror}. Check the path.") from error
+    if max(size, len(data)) > size_limit:
+        raise SacsError(
+            f"{name}: it is larger than the limit of {size_limit / 2**20:,g} MiB for this kind "
+            "of file. Check that it is the right file, or split it."
+        )
+    text = _decode(data, name).removesuffix("\x1a")  # The end-of-file mark of DOS tools.
+    return TextFile(name, text.replace("\r\n", "\n").replace("\r", "\n"), comments)
+
+
+def _decode(data: bytes, name: str) -> str:
+    for signature, cause in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise SacsError(f"{name}: {cause}")
+    if encoding := _evident_encoding(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise SacsError(
+                f"{name}, line {line}: it starts as {encoding.upper().removesuffix('-SIG')} text "
+                "but is cut off or damaged here. Copy or save it again."
+            ) from error
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            # Code pages agree on ASCII, so the choice affects only comments and titles.
+            text = data.decode("cp1252", "replace")
+    if "\0" in text:
+        raise SacsError(f"{name}: it has null bytes, so it is damaged or is not a text file.")
+    return text
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # ASCII in UTF-16 has a zero in every other byte.
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if abs(even - odd) > min(len(data), 4096) // 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

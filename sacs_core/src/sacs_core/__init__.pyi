@@ -1,9 +1,20 @@
 from . import formats as formats
 from . import models as models
+from .backends.readout import AmplitudeDamping as AmplitudeDamping
+from .backends.readout import BitFlip as BitFlip
+from .backends.readout import Depolarizing as Depolarizing
+from .backends.registry import get_backend as get_backend
+from .backends.registry import read_circuit as read_circuit
 from .circuits.circuit import Circuit as Circuit
 from .circuits.gates import Gate as Gate
 from .circuits.gates import Operation as Operation
+from .collection.collect import collect as collect
+from .compiler.gaussian import gaussian_circuit as gaussian_circuit
 from .compiler.sqrt_iswap import lower_to_sqrt_iswap as lower_to_sqrt_iswap
+from .ensembles.matchgate import MatchgateEnsemble as MatchgateEnsemble
+from .ensembles.matchgate import SpinAdaptedEnsemble as SpinAdaptedEnsemble
+from .ensembles.pauli import PauliEnsemble as PauliEnsemble
+from .ensembles.pauli import SymmetrizedPauliEnsemble as SymmetrizedPauliEnsemble
 from .errors import SacsError as SacsError
 from .errors import SacsWarning as SacsWarning
 from .operators.chemistry import molecular_hamiltonian as molecular_hamiltonian
@@ -12,7 +23,10 @@ from .operators.fermion import FermionSum as FermionSum
 from .operators.majorana import MajoranaSum as MajoranaSum
 from .operators.matrix import MatrixObservable as MatrixObservable
 from .operators.pauli import PauliSum as PauliSum
+from .shadow.shadow import Shadow as Shadow
+from .shadow.shadow import join as join
 from .states.gaussian import GaussianState as GaussianState
 from .states.gaussian import SlaterDeterminant as SlaterDeterminant
+from .states.vector import StateVector as StateVector
 
 __version__: str

@@ -114,7 +114,9 @@ class Circuit:
         return hash((self.n_qubits, self.moments))
 
     def __repr__(self) -> str:
-        return f"<Circuit: {self.n_qubits} qubits, {len(self.operations)} gates, depth {self.depth}>"
+        return (
+            f"<Circuit: {self.n_qubits} qubits, {len(self.operations)} gates, depth {self.depth}>"
+        )
 
     def __str__(self) -> str:
         return draw(self.n_qubits, self.moments)

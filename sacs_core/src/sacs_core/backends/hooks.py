@@ -1,0 +1,67 @@
+"""The hooks that a plugin may implement. It names its module in the entry point group "sacs".
+
+That module is imported at start-up, so it must import its SDK only inside a hook, and only after
+`comes_from` has shown that the object is its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    from sacs_core.backends.backend import Backend
+    from sacs_core.operators.base import OperatorSum
+    from sacs_core.states.state import State
+
+hookspec = pluggy.HookspecMarker("sacs")
+hookimpl = pluggy.HookimplMarker("sacs")
+
+
+@dataclass(frozen=True)
+class BackendEntry:
+    """A backend that `get_backend` knows by `name`. ``create(**options)`` makes it."""
+
+    name: str
+    summary: str
+    create: Callable[..., Backend]
+
+
+def comes_from(value: object, *packages: str) -> bool:
+    """Whether the type of `value`, or a base of it, is defined in one of these packages."""
+    return any(base.__module__.partition(".")[0] in packages for base in type(value).__mro__)
+
+
+@hookspec
+def sacs_backends() -> Sequence[BackendEntry]:
+    """The plugin's named backends."""
+    raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def sacs_wrap_backend(device: object, options: Mapping[str, Any]) -> Backend | None:
+    """A backend for the SDK's own sampler or device, or None if `device` is not one."""
+
+
+@hookspec(firstresult=True)
+def sacs_wrap_circuit(
+    circuit: object, n_qubits: int | None, qubits: Sequence[Any] | None
+) -> State | None:
+    """A state for the SDK's own circuit, or None if `circuit` is not one.
+
+    `n_qubits` is the ensemble's width, if known. `qubits` is the user's order, if given.
+    """
+
+
+@hookspec(firstresult=True)
+def sacs_convert_observable(observable: object, labels: Sequence[str]) -> OperatorSum | None:
+    """The SDK's own operator as a sum, or None. `labels` are the shadow's qubit labels."""
+
+
+@hookspec(firstresult=True)
+def sacs_read_circuit(path: Path) -> object | None:
+    """The SDK's circuit from a file, or None if the plugin does not read this kind of file."""

@@ -1,0 +1,179 @@
+"""Finding plugins, and asking them for backends, circuits and observables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import entry_points
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+from sacs_core.backends import hooks
+from sacs_core.backends.hooks import BackendEntry, comes_from
+from sacs_core.errors import SacsError, suggest
+
+if TYPE_CHECKING:
+    from sacs_core.backends.backend import Backend
+    from sacs_core.operators.base import OperatorSum
+    from sacs_core.states.state import State
+
+OUR_PLUGINS = {"cirq": ("cirq:qsim", "cirq:rainbow", "cirq:weber"), "qiskit": ("qiskit:aer",)}
+"""The backends of the plugins that come with SACS, so that a missing one can be named."""
+
+
+def install_command(plugin: str) -> str:
+    return f"pip install . ./sacs_{plugin}"
+
+
+class Registry:
+    """The installed plugins. One that fails to load is set aside in `broken`, with its error."""
+
+    def __init__(self) -> None:
+        self.manager = pluggy.PluginManager("sacs")
+        self.manager.add_hookspecs(hooks)
+        self.broken: dict[str, str] = {}
+        for entry_point in entry_points(group="sacs"):
+            try:
+                self.manager.register(entry_point.load(), entry_point.name)
+            except Exception as error:
+                self.manager.unregister(name=entry_point.name)
+                self.broken[entry_point.name] = f"{type(error).__name__}: {error}"
+
+    def backends(self) -> dict[str, BackendEntry]:
+        summary = "Exact sampling of circuits, state vectors, Gaussian states and MPS"
+        entries = [entry for found in self.manager.hook.sacs_backends() for entry in found]
+        entries.sort(key=lambda entry: entry.name)
+        return {e.name: e for e in [BackendEntry("builtin", summary, _builtin), *entries]}
+
+    def ask(self, hook: str, *, prefer: str | None = None, **arguments: Any) -> Any:
+        """The first answer that a plugin gives to `hook`, or None."""
+        implementations = getattr(self.manager.hook, hook).get_hookimpls()
+        for found in sorted(implementations, key=lambda found: found.plugin_name != prefer):
+            try:
+                answer = found.function(*(arguments[name] for name in found.argnames))
+            except ImportError as error:
+                raise _cannot_import(found.plugin_name, error) from error
+            if answer is not None:
+                return answer
+        return None
+
+    def advice(self, plugin: str) -> str:
+        """How to get `plugin` working, or nothing if it works or is not ours."""
+        if plugin in self.broken:
+            return f" The plugin {plugin!r} failed to load ({self.broken[plugin]}). Reinstall it."
+        if plugin in OUR_PLUGINS and not self.manager.has_plugin(plugin):
+            return f" Install its plugin from the SACS checkout: {install_command(plugin)}"
+        return ""
+
+    def advice_for(self, value: object) -> str:
+        return "".join(self.advice(name) for name in OUR_PLUGINS if comes_from(value, name))
+
+
+@cache
+def registry() -> Registry:
+    return Registry()
+
+
+def _builtin(**options: Any) -> Backend:
+    from sacs_core.backends.builtin import BuiltinBackend
+
+    return BuiltinBackend(**options)
+
+
+def _cannot_import(plugin: str, error: ImportError) -> SacsError:
+    return SacsError(f"The plugin {plugin!r} cannot import what it needs ({error}). Reinstall it.")
+
+
+def get_backend(backend: object = "builtin", **options: Any) -> Backend:
+    """A backend from its name, or from an SDK's own sampler or device.
+
+    Every backend takes ``readout=``, a channel added just before measurement.
+
+    >>> sacs.get_backend("builtin", readout=sacs.BitFlip(0.05)).describe()
+    {'name': 'builtin', 'readout': {'kind': 'bit_flip', 'p': 0.05}}
+    """
+    from sacs_core.backends.backend import Backend
+
+    if isinstance(backend, Backend):
+        if options:
+            raise SacsError(f"{backend!r} is already configured. Give the options when making it.")
+        return backend
+    try:
+        if isinstance(backend, str):
+            return _named_backend(backend, options)
+        wrapped = registry().ask("sacs_wrap_backend", device=backend, options=options)
+    except TypeError as error:
+        unknown = [name for name in options if f"keyword argument '{name}'" in str(error)]
+        if not unknown:
+            raise
+        raise SacsError(f"The backend {backend!r} has no option {unknown[0]!r}.") from None
+    if wrapped is None:
+        raise SacsError(
+            f"A {type(backend).__name__} is not a backend. Give a name, a Backend, a cirq.Sampler, "
+            f"or a Qiskit BackendV2 or SamplerV2.{registry().advice_for(backend)}"
+        )
+    return wrapped
+
+
+def _named_backend(name: str, options: dict[str, Any]) -> Backend:
+    known = registry().backends()
+    plugin = name.partition(":")[0]
+    if name not in known:
+        advice = registry().advice(plugin) or f" {suggest(name, known)}"
+        raise SacsError(f"The backend {name!r} is not installed.{advice}")
+    try:
+        return known[name].create(**options)
+    except ImportError as error:
+        raise _cannot_import(plugin, error) from error
+
+
+def as_state(
+    state: object, n_qubits: int | None = None, qubits: Sequence[Any] | None = None
+) -> State:
+    """Any supported circuit or state as a `State`. `qubits` orders an SDK circuit's qubits."""
+    from sacs_core.circuits.circuit import Circuit
+    from sacs_core.states.state import CircuitState, State
+
+    if isinstance(state, Circuit | State):
+        if qubits is not None:
+            raise SacsError(
+                f"qubits= orders the qubits of an SDK's circuit. A {type(state).__name__} has its "
+                "own order, so leave it out."
+            )
+        return CircuitState(state) if isinstance(state, Circuit) else state
+    wrapped = registry().ask("sacs_wrap_circuit", circuit=state, n_qubits=n_qubits, qubits=qubits)
+    if wrapped is None:
+        raise SacsError(
+            f"A {type(state).__name__} is not a state. Give a Cirq, Qiskit or SACS circuit, or "
+            f"wrap amplitudes in StateVector.{registry().advice_for(state)}"
+        )
+    return wrapped
+
+
+def as_operator(
+    observable: object, labels: Sequence[str] = (), n_qubits: int | None = None
+) -> OperatorSum | None:
+    """Any supported observable as a sum, or None. `labels` name the measured system's qubits."""
+    from sacs_core.operators.foreign import convert_known
+
+    operator = convert_known(observable, labels=labels, n_qubits=n_qubits)
+    if operator is None:
+        operator = registry().ask("sacs_convert_observable", observable=observable, labels=labels)
+    return operator
+
+
+def read_circuit(path: str | PathLike[str], *, plugin: str | None = None) -> Any:
+    """An SDK's circuit from OpenQASM, QPY or Cirq JSON. `plugin` is the reader to try first."""
+    if not Path(path).is_file():
+        raise SacsError(f"{path}: there is no such file.")
+    circuit = registry().ask("sacs_read_circuit", prefer=plugin, path=Path(path))
+    if circuit is None:
+        advice = "".join(map(registry().advice, OUR_PLUGINS))
+        raise SacsError(
+            f"{path}: no installed plugin reads this file. Both read .qasm; the Qiskit plugin "
+            f"reads .qpy, and the Cirq plugin .json.{advice}"
+        )
+    return circuit

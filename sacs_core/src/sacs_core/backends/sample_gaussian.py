@@ -1,0 +1,78 @@
+"""Sampling a Gaussian state after a signed permutation, in O(n^3) a snapshot."""
+
+import numpy as np
+
+from sacs_core.backends.backend import Job, Runner
+from sacs_core.kernel import kernel
+
+# This many snapshots advance together, so that every update is a vector operation.
+_LANES = 32
+
+
+class GaussianRunner(Runner):
+    threaded = True
+
+    def __init__(self, covariance: np.ndarray, n_measured: int) -> None:
+        self.covariance = np.kron(np.eye(n_measured), [[0.0, 1.0], [-1.0, 0.0]])
+        self.covariance[: len(covariance), : len(covariance)] = covariance
+
+    def job_size(self, shots: int) -> int:
+        return max(1, min(2**15, 2**34 // len(self.covariance) ** 3) // shots)
+
+    def run(self, job: Job) -> np.ndarray:
+        frames = job.ensemble.majorana_frames(job.settings)
+        assert frames is not None
+        shape = (len(job), job.shots, job.ensemble.n_measured)
+        draws = np.random.default_rng(job.seed).random((len(job) * job.shots, shape[2]))
+        bits = _sample(self.covariance, frames.sources, job.shots, draws).reshape(shape)
+        return bits ^ (frames.flips[:, None, 0::2] != frames.flips[:, None, 1::2])
+
+
+@kernel
+def _sample(
+    covariance: np.ndarray, sources: np.ndarray, shots: int, draws: np.ndarray
+) -> np.ndarray:
+    """Measure the last pair of Majoranas, condition the rest on it by Wick's theorem, repeat."""
+    size = len(covariance)
+    bits = np.empty(draws.shape, np.bool_)
+    lower = np.empty((size * (size - 1) // 2, _LANES))
+    order = np.empty((size, _LANES), np.uint32)
+    gain = np.zeros(_LANES)
+    first_row, second_row = np.empty((size, _LANES)), np.empty((size, _LANES))
+    for start in range(0, len(draws), _LANES):
+        for lane in range(_LANES):
+            row = min(start + lane, len(draws) - 1) // shots
+            for i in range(size):
+                order[i, lane] = sources[row, i]
+        entry = 0
+        for i in range(size):
+            for j in range(i):
+                for lane in range(_LANES):
+                    lower[entry, lane] = covariance[order[i, lane], order[j, lane]]
+                entry += 1
+
+        for a in range(size - 2, -1, -2):
+            row_a, row_b = a * (a - 1) // 2, a * (a + 1) // 2
+            for lane in range(min(_LANES, len(draws) - start)):
+                mean = -lower[row_b + a, lane]
+                is_one = 2 * draws[start + lane, a // 2] >= 1 + mean
+                bits[start + lane, a // 2] = is_one
+                gain[lane] = 1 / (mean + 1 - 2 * is_one)
+            for i in range(a):
+                for lane in range(_LANES):
+                    first_row[i, lane] = lower[row_a + i, lane] * gain[lane]
+                    second_row[i, lane] = lower[row_b + i, lane]
+            _condition(lower, first_row, second_row, a)
+    return bits
+
+
+@kernel
+def _condition(lower: np.ndarray, first: np.ndarray, second: np.ndarray, size: int) -> None:
+    entry = 0
+    for i in range(size):
+        for j in range(i):
+            for lane in range(_LANES):
+                lower[entry, lane] += (
+                    second[i, lane] * first[j, lane] - first[i, lane] * second[j, lane]
+                )
+            entry += 1

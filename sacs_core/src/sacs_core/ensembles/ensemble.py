@@ -1,0 +1,211 @@
+"""What an ensemble provides to the rest of SACS."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from sacs_core.checks import whole_number
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.circuits.tails import Tails
+from sacs_core.ensembles.terms import Term
+from sacs_core.errors import SacsError
+from sacs_core.operators.base import OperatorSum
+
+Irrep = Hashable
+
+
+class Snapshots(NamedTuple):
+    """Measured data as the kernels take it. Snapshot `i` has ``settings[rows[i]]``."""
+
+    settings: np.ndarray
+    rows: np.ndarray
+    packed_bits: np.ndarray
+    """Qubit `q` is bit ``q % 8`` of byte ``q // 8``."""
+
+
+Tally = Callable[[Snapshots, np.ndarray], np.ndarray]
+"""``tally(snapshots, edges)[b, t]``: how often term `t` gave +1, and how often -1, in snapshots
+``edges[b]`` to ``edges[b + 1]``. The type is uint32."""
+
+
+class Pool(ABC):
+    """The average of many terms with one hit probability, tallied without listing them."""
+
+    size: int
+    """How many terms it averages."""
+    irrep: Irrep
+    """The irrep of its terms, or one that stands for them."""
+
+    @abstractmethod
+    def tally(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
+        """For each snapshot, the sum of the terms that it measured, and their number."""
+
+    def terms(self) -> np.ndarray | None:
+        """The terms, if they can be listed."""
+        return None
+
+
+class PauliFrames(NamedTuple):
+    """Settings that measure qubit `q` in ``bases[:, q]`` (X, Y, Z as 0, 1, 2).
+
+    The outcome is inverted where `flips` is 1, and read on qubit ``destinations[:, q]``.
+    """
+
+    bases: np.ndarray
+    flips: np.ndarray
+    destinations: np.ndarray
+
+
+class MajoranaFrames(NamedTuple):
+    """Settings whose tails U obey U^ gamma_j U = (-1)^flips[:, j] gamma_sources[:, j]."""
+
+    sources: np.ndarray
+    flips: np.ndarray
+
+
+class Ensemble(ABC):
+    """A distribution of measurement circuits.
+
+    The user's `n_qubits` come first, and the ancillas last. A setting is one row of integers, and
+    each setting measures some basis terms, each with outcome +1 or -1. Terms of one irrep are
+    measured equally often, and noise that ignores the setting shrinks them equally.
+    """
+
+    kinds: ClassVar[dict[str, type[Ensemble]]] = {}
+    """Every subclass, by the name under which it is stored."""
+    kind: ClassVar[str]
+
+    is_random: bool = True
+    """False if the settings are planned, so that `hit_probability` does not describe them."""
+    assumptions: tuple[str, ...] = ()
+    """What adjustment assumes beyond noise that does not depend on the setting."""
+    sector_assumptions: tuple[str, ...] = ()
+    """What adjustment by a particle number or magnetisation assumes on top of that."""
+
+    def __init_subclass__(cls, *, kind: str | None = None) -> None:
+        cls.kind = kind or f"{cls.__module__}.{cls.__qualname__}"
+        Ensemble.kinds[cls.kind] = cls
+
+    def __init__(self, sector_sizes: Sequence[int], ancillas: int = 0) -> None:
+        """Sectors of these sizes, in order, each with `ancillas` extra qubits in |0>."""
+        self.ancillas = whole_number("ancillas", ancillas)
+        self.n_qubits = sum(sector_sizes)
+        self.n_measured = self.n_qubits + self.ancillas * len(sector_sizes)
+        system, extra = iter(range(self.n_qubits)), iter(range(self.n_qubits, self.n_measured))
+        self.sectors: tuple[tuple[int, ...], ...] = tuple(
+            (*(next(system) for _ in range(size)), *(next(extra) for _ in range(self.ancillas)))
+            for size in sector_sizes
+        )
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The constructor's arguments, as JSON values."""
+
+    def with_ancillas(self, ancillas: int) -> Ensemble:
+        return type(self)(**{**self.parameters(), "ancillas": ancillas})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Ensemble):
+            return NotImplemented
+        return (self.kind, self.parameters()) == (other.kind, other.parameters())
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.n_measured))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.parameters().items())
+        return f"{type(self).__name__}({arguments})"
+
+    # Settings and circuits
+
+    @property
+    def lines(self) -> tuple[tuple[int, ...], ...]:
+        """Chains of qubits. A tail has two-qubit gates only between neighbours in a chain."""
+        return self.sectors
+
+    @abstractmethod
+    def sample(self, count: int, rng: np.random.Generator, first: int = 0) -> np.ndarray:
+        """`count` settings, one to a row. Only planned settings depend on the index `first`."""
+
+    @abstractmethod
+    def check_settings(self, settings: np.ndarray) -> None:
+        """Refuse rows that `sample` could not have given. The kernels check no bounds."""
+
+    @abstractmethod
+    def tails(self, settings: np.ndarray) -> Tails:
+        """The measurement circuits of `settings`."""
+
+    def tail(self, setting: np.ndarray) -> Circuit:
+        """The measurement circuit of one setting."""
+        return self.tails(np.asarray(setting)[None]).circuit(0)
+
+    def pauli_frames(self, settings: np.ndarray) -> PauliFrames | None:
+        """The settings as single-qubit measurements, if they are. Simulators go faster on it."""
+        return None
+
+    def majorana_frames(self, settings: np.ndarray) -> MajoranaFrames | None:
+        """The settings as signed permutations, if they are. Simulators go faster on it."""
+        return None
+
+    # Terms and irreps
+
+    @abstractmethod
+    def expand(self, operator: OperatorSum) -> dict[Term, complex]:
+        """The coefficients of `operator` on Hermitian basis terms. The identity is ``()``."""
+
+    @abstractmethod
+    def label(self, term: Term) -> str:
+        """The term as text that parses back to it."""
+
+    @abstractmethod
+    def count_local_terms(self, k: int) -> int:
+        """How many rows `local_terms` gives."""
+
+    @abstractmethod
+    def local_terms(self, k: int) -> np.ndarray:
+        """Every term of one to `k` bodies that the ensemble can measure, without the ancillas."""
+
+    def can_measure(self, terms: np.ndarray) -> np.ndarray:
+        """False for the terms that are never measured because they change a sector's parity."""
+        return np.ones(len(terms), bool)
+
+    @abstractmethod
+    def irreps(self, terms: np.ndarray) -> tuple[list[Irrep], np.ndarray]:
+        """The distinct irreps of `terms`, and each term's index among them."""
+
+    @abstractmethod
+    def describe_irrep(self, irrep: Irrep) -> str:
+        """A short name, such as "2-body"."""
+
+    @abstractmethod
+    def hit_probability(self, irrep: Irrep) -> float:
+        """The chance that a setting measures a given term of `irrep`."""
+
+    @abstractmethod
+    def tally(self, terms: np.ndarray) -> Tally:
+        """A picklable function that counts the outcomes of these distinct `terms`."""
+
+    # Symmetries
+
+    @abstractmethod
+    def diagonal_pool(self, irrep: Irrep) -> Pool:
+        """The products of Z in `irrep`. Their average is 1 on |0...0>."""
+
+    def bodies(self, irrep: Irrep) -> tuple[int, ...]:
+        """On how many qubits of each sector the products of Z in `irrep` act."""
+        raise SacsError(
+            f"{self!r} cannot adjust by a particle number or a magnetisation. Use calibrate(), or "
+            "give the operators as a Symmetry."
+        )
+
+    def sector_pool(self, irrep: Irrep) -> Pool:
+        """Every product of Z with the `bodies` of `irrep`. A particle number fixes its average."""
+        return self.diagonal_pool(irrep)
+
+    def parities(self, snapshots: Snapshots) -> np.ndarray | None:
+        """For each snapshot and sector, 1 if it shows an odd particle number. None if it cannot."""
+        return None

@@ -1,0 +1,221 @@
+"""Random signed permutations of Majorana operators, within one or two sectors.
+
+A setting has one integer for each of the 2n Majoranas: entry `j` is ``2 * source + flip``, and the
+tail U obeys U^ gamma_j U = (-1)^flip gamma_source.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sacs_core.checks import one_of, whole_number
+from sacs_core.circuits.tails import Tails
+from sacs_core.compiler.routing import compact_order
+from sacs_core.compiler.sorting import majorana_network
+from sacs_core.ensembles import majorana_tally
+from sacs_core.ensembles.bitwise import below, bit_at, random_words
+from sacs_core.ensembles.diagonal import DiagonalPool
+from sacs_core.ensembles.ensemble import Ensemble, Irrep, MajoranaFrames, Pool, Snapshots, Tally
+from sacs_core.ensembles.terms import BLANK, Term, joined_subsets, stack, unique_rows
+from sacs_core.errors import SacsError
+from sacs_core.kernel import kernel
+from sacs_core.operators.base import OperatorSum
+
+
+class _MajoranaEnsemble(Ensemble):
+    def __init__(self, sector_sizes: Sequence[int], ancillas: int, routing: str) -> None:
+        super().__init__(sector_sizes, ancillas)
+        one_of("routing", routing, ("uniform", "compact"))
+        self.routing = routing
+        if routing == "compact":
+            self.assumptions = (
+                "All qubits are equally noisy: compact routing measures each term near where it "
+                "starts.",
+            )
+        self._majoranas = [self.z_products(np.array([sector]))[0] for sector in self.sectors]
+        self._dtype = np.min_scalar_type(4 * self.n_measured - 1)
+
+    def sample(self, count: int, rng: np.random.Generator, first: int = 0) -> np.ndarray:
+        settings = np.empty((count, 2 * self.n_measured), self._dtype)
+        words = random_words(rng, settings.shape)
+        for majoranas in self._majoranas:
+            _shuffle(words, majoranas, settings)
+            if self.routing == "compact":
+                codes = settings[:, majoranas]
+                order = compact_order(np.searchsorted(majoranas, codes >> 1))
+                pairs = np.take_along_axis(codes.reshape(*order.shape, 2), order[..., None], axis=1)
+                settings[:, majoranas] = pairs.reshape(codes.shape)
+        return settings
+
+    def encode(self, sources: np.ndarray, flips: np.ndarray) -> np.ndarray:
+        """The settings with U^ gamma_j U = (-1)^flips[:, j] gamma_sources[:, j]."""
+        return (2 * sources.astype(self._dtype) + flips).astype(self._dtype)
+
+    def check_settings(self, settings: np.ndarray) -> None:
+        if settings.shape[1] != 2 * self.n_measured or not all(
+            (np.sort(settings[:, majoranas] >> 1, axis=1) == majoranas).all()
+            for majoranas in self._majoranas
+        ):
+            raise SacsError(
+                f"These are not settings of {self!r}: each must permute the Majoranas of every "
+                "sector among themselves."
+            )
+
+    def majorana_frames(self, settings: np.ndarray) -> MajoranaFrames:
+        return MajoranaFrames(settings >> 1, settings & 1)
+
+    def tails(self, settings: np.ndarray) -> Tails:
+        networks = []
+        for line, majoranas in zip(self.sectors, self._majoranas, strict=True):
+            sources, flips = self.majorana_frames(settings[:, majoranas])
+            networks.append(majorana_network(line, np.searchsorted(majoranas, sources), flips))
+        slots, choices = zip(*networks, strict=True)
+        return Tails(self.n_measured, sum(slots, ()), np.hstack(choices))
+
+    def expand(self, operator: OperatorSum) -> dict[Term, complex]:
+        terms = dict(operator.to_majorana().terms)
+        for term in terms:
+            if len(term) % 2:
+                raise SacsError(
+                    f"Matchgates cannot measure {self.label(term)}, an odd product of Majoranas. "
+                    "Drop the odd terms (they vanish on any state of definite parity), or collect "
+                    "with a Pauli ensemble."
+                )
+        return terms
+
+    def label(self, term: Term) -> str:
+        return f"G({','.join(map(str, term))})"
+
+    def _local_degrees(self, k: int) -> Iterator[tuple[list[list[int]], list[int]]]:
+        """Each sector's Majoranas without the ancillas', and how many of them a term may take."""
+        groups = [group[group < 2 * self.n_qubits].tolist() for group in self._majoranas]
+        ranges = (range(min(k, len(group) // 2), -1, -1) for group in groups)
+        for bodies in sorted(itertools.product(*ranges), key=sum):
+            if 1 <= sum(bodies) <= k:
+                yield groups, [2 * count for count in bodies]
+
+    def count_local_terms(self, k: int) -> int:
+        return sum(
+            math.prod(map(math.comb, map(len, groups), degrees))
+            for groups, degrees in self._local_degrees(k)
+        )
+
+    def local_terms(self, k: int) -> np.ndarray:
+        return stack([joined_subsets(*choice) for choice in self._local_degrees(k)])
+
+    def _degrees(self, terms: np.ndarray) -> np.ndarray:
+        """How many Majoranas each term has in each sector."""
+        sector_of = np.full(2 * self.n_measured + 1, BLANK)
+        for sector, majoranas in enumerate(self._majoranas):
+            sector_of[majoranas] = sector
+        owners = sector_of[terms]
+        return np.stack([(owners == i).sum(axis=1) for i in range(len(self.sectors))], axis=1)
+
+    def can_measure(self, terms: np.ndarray) -> np.ndarray:
+        return ~(self._degrees(terms) % 2).any(axis=1)
+
+    def irreps(self, terms: np.ndarray) -> tuple[list[Irrep], np.ndarray]:
+        bodies, index = unique_rows(self._degrees(terms) // 2)
+        return [row[0] if len(row) == 1 else tuple(row) for row in bodies.tolist()], index
+
+    def bodies(self, irrep: Any) -> tuple[int, ...]:
+        return irrep if isinstance(irrep, tuple) else (irrep,)
+
+    def hit_probability(self, irrep: Irrep) -> float:
+        return math.prod(
+            math.comb(len(sector), k) / math.comb(2 * len(sector), 2 * k)
+            for sector, k in zip(self.sectors, self.bodies(irrep), strict=True)
+        )
+
+    def tally(self, terms: np.ndarray) -> Tally:
+        return majorana_tally.MajoranaTally(terms, self.n_measured)
+
+    def z_outcomes(self, snapshots: Snapshots) -> np.ndarray:
+        return majorana_tally.z_outcomes(*snapshots)
+
+    def z_products(self, qubits: np.ndarray) -> np.ndarray:
+        return (2 * qubits[..., None] + np.arange(2, dtype=np.int32)).reshape(len(qubits), -1)
+
+    def diagonal_pool(self, irrep: Irrep) -> Pool:
+        return DiagonalPool(self, self.sectors, self.bodies(irrep), irrep)
+
+    def parities(self, snapshots: Snapshots) -> np.ndarray:
+        return np.stack([_parity(*snapshots, group) for group in self._majoranas], axis=1)
+
+
+class MatchgateEnsemble(_MajoranaEnsemble, kind="matchgate"):
+    """Random signed permutations of the 2n Majoranas. An irrep is a number of bodies.
+
+    With ``routing="compact"`` the pairs of Majoranas are just as random, but each is measured on a
+    nearby qubit. That takes about half the gates, and is exact only if all qubits are alike.
+    """
+
+    def __init__(self, n_modes: int, ancillas: int = 0, routing: str = "uniform") -> None:
+        self.n_modes = whole_number("n_modes", n_modes, minimum=1)
+        super().__init__([self.n_modes], ancillas, routing)
+
+    def parameters(self) -> dict[str, Any]:
+        return {"n_modes": self.n_modes, "ancillas": self.ancillas, "routing": self.routing}
+
+    def describe_irrep(self, irrep: Irrep) -> str:
+        return f"{irrep}-body"
+
+
+class SpinAdaptedEnsemble(_MajoranaEnsemble, kind="spin_adapted"):
+    """A `MatchgateEnsemble` for each spin. An irrep is the pair (bodies up, bodies down).
+
+    `n_up` and `n_down` count modes, not particles, and the spin-up modes come first. Each spin gets
+    its own `ancillas`. The tails are half as deep, and never measure a term that flips one spin.
+    """
+
+    def __init__(self, n_up: int, n_down: int, ancillas: int = 0, routing: str = "uniform") -> None:
+        self.n_up = whole_number("n_up", n_up, minimum=1)
+        self.n_down = whole_number("n_down", n_down, minimum=1)
+        super().__init__([self.n_up, self.n_down], ancillas, routing)
+
+    def parameters(self) -> dict[str, Any]:
+        sizes = {"n_up": self.n_up, "n_down": self.n_down}
+        return {**sizes, "ancillas": self.ancillas, "routing": self.routing}
+
+    def describe_irrep(self, irrep: Any) -> str:
+        parts = zip(irrep, ("up", "down"), strict=True)
+        return " and ".join(f"{k}-body {spin}" for k, spin in parts if k)
+
+
+@kernel
+def _shuffle(words: np.ndarray, majoranas: np.ndarray, settings: np.ndarray) -> None:
+    """An inside-out Fisher-Yates shuffle of one sector, with a random sign for each Majorana."""
+    for row in range(len(settings)):
+        for i, majorana in enumerate(majoranas):
+            word = words[row, majorana]
+            other = majoranas[below(word, i + 1)]
+            settings[row, majorana] = settings[row, other]
+            settings[row, other] = 2 * majorana + np.int64(word & np.uint64(1))
+
+
+@kernel
+def _parity(
+    settings: np.ndarray, rows: np.ndarray, packed_bits: np.ndarray, majoranas: np.ndarray
+) -> np.ndarray:
+    """The parity of a sector's bits, corrected by the determinant of its signed permutation."""
+    parities = np.empty(len(rows), np.uint8)
+    sources = np.empty(settings.shape[1], np.int64)
+    determinant = 0
+    for i in range(len(rows)):
+        if i == 0 or rows[i] != rows[i - 1]:
+            determinant = 0
+            for j in majoranas:
+                sources[j] = settings[rows[i], j] >> 1
+                determinant ^= settings[rows[i], j] & 1
+            for j in majoranas:
+                while (source := sources[j]) != j:
+                    sources[j], sources[source] = sources[source], source
+                    determinant ^= 1
+        parity = determinant
+        for j in range(0, len(majoranas), 2):
+            parity ^= bit_at(packed_bits, i, majoranas[j] >> 1)
+        parities[i] = parity
+    return parities

@@ -1,0 +1,158 @@
+"""Random single-qubit measurements, with or without a random permutation of the qubits.
+
+A setting has one integer per qubit: ``8 * destination + 2 * basis + flip``. The bases X, Y, Z are
+0, 1, 2. A flip is an X gate before readout, which makes asymmetric readout error symmetric. Without
+a permutation the destination is stored as 0.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sacs_core.checks import whole_number
+from sacs_core.circuits.gates import Gate
+from sacs_core.circuits.tails import Tails
+from sacs_core.compiler.sorting import swap_network
+from sacs_core.ensembles import pauli_tally
+from sacs_core.ensembles.bitwise import below, random_words
+from sacs_core.ensembles.diagonal import DiagonalPool
+from sacs_core.ensembles.ensemble import Irrep, PauliFrames, Pool, Snapshots, Tally
+from sacs_core.ensembles.pauli_strings import PauliStringEnsemble
+from sacs_core.ensembles.terms import as_tuples, lengths, unique_rows
+from sacs_core.errors import SacsError
+from sacs_core.kernel import kernel
+
+# The gates that turn +X, -X, +Y, -Y and -Z into +Z, and which of them each code needs.
+_ROTATIONS = (
+    Gate("ry", (-math.pi / 2,)),
+    Gate("ry", (math.pi / 2,)),
+    Gate("rx", (math.pi / 2,)),
+    Gate("rx", (-math.pi / 2,)),
+    Gate("x"),
+)
+_CHOICE_OF_CODE = np.array([1, 2, 3, 4, 0, 5], np.uint8)
+
+
+class _LocalEnsemble(PauliStringEnsemble):
+    _routed: bool
+
+    def __init__(self, n_qubits: int, ancillas: int = 0) -> None:
+        super().__init__([whole_number("n_qubits", n_qubits, minimum=1)], ancillas)
+
+    def parameters(self) -> dict[str, Any]:
+        return {"n_qubits": self.n_qubits, "ancillas": self.ancillas}
+
+    def sample(self, count: int, rng: np.random.Generator, first: int = 0) -> np.ndarray:
+        largest = 8 * self.n_measured - 1 if self._routed else 5
+        settings = np.empty((count, self.n_measured), np.min_scalar_type(largest))
+        words = random_words(rng, (count, self.n_measured * (1 + self._routed)))
+        _draw(words, self._routed, settings)
+        return settings
+
+    def check_settings(self, settings: np.ndarray) -> None:
+        expected = np.arange(self.n_measured) * self._routed
+        if (
+            settings.shape[1] != self.n_measured
+            or (settings & 7).max(initial=0) > 5
+            or not (
+                np.sort(settings >> 3, axis=1) == expected if self._routed else settings < 8
+            ).all()
+        ):
+            raise SacsError(f"These are not settings of {self!r}. Draw them with its sample().")
+
+    def pauli_frames(self, settings: np.ndarray) -> PauliFrames:
+        in_place = np.broadcast_to(np.arange(self.n_measured), settings.shape)
+        bases, flips = (settings >> 1 & 3).astype(np.uint8), (settings & 1).astype(np.uint8)
+        return PauliFrames(bases, flips, settings >> 3 if self._routed else in_place)
+
+    def tails(self, settings: np.ndarray) -> Tails:
+        qubits = range(self.n_measured)
+        slots = tuple(tuple(gate.on(qubit) for gate in _ROTATIONS) for qubit in qubits)
+        choices = _CHOICE_OF_CODE[settings & 7]
+        if self._routed:
+            swap_slots, swaps = swap_network(qubits, settings >> 3)
+            slots, choices = slots + swap_slots, np.hstack([choices, swaps])
+        return Tails(self.n_measured, slots, choices)
+
+    def hit_probability(self, irrep: Irrep) -> float:
+        return 3.0 ** -self.bodies(irrep)[0]
+
+    def tally(self, terms: np.ndarray) -> Tally:
+        return pauli_tally.PauliTally(terms, self._routed)
+
+    def z_outcomes(self, snapshots: Snapshots) -> np.ndarray:
+        return pauli_tally.z_outcomes(*snapshots, self._routed)
+
+
+class PauliEnsemble(_LocalEnsemble, kind="pauli"):
+    """Each qubit measured in a random basis. An irrep is a tuple of qubits.
+
+    The tail has no two-qubit gates. `calibrate` learns a fidelity for each set of qubits. A
+    `Magnetization` learns one for each weight, which is exact only if all qubits are alike.
+    """
+
+    _routed = False
+    sector_assumptions = (
+        "All qubits are equally noisy: without a swap network, terms of one weight share a "
+        "fidelity only then.",
+    )
+
+    @property
+    def lines(self) -> tuple[tuple[int, ...], ...]:
+        return tuple((qubit,) for qubit in range(self.n_measured))
+
+    def encode(self, bases: np.ndarray, flips: np.ndarray | int = 0) -> np.ndarray:
+        """The settings that measure in `bases`, with X, Y, Z as 0, 1, 2."""
+        return (2 * bases + flips).astype(np.uint8)
+
+    def irreps(self, terms: np.ndarray) -> tuple[list[Irrep], np.ndarray]:
+        supports, index = unique_rows(terms // 3)
+        return list(as_tuples(supports)), index
+
+    def describe_irrep(self, irrep: Any) -> str:
+        return f"qubit{'s' * (len(irrep) > 1)} {', '.join(map(str, irrep))}"
+
+    def bodies(self, irrep: Any) -> tuple[int, ...]:
+        return (len(irrep),)
+
+    def diagonal_pool(self, irrep: Any) -> Pool:
+        return DiagonalPool(self, (irrep,), self.bodies(irrep), irrep)
+
+    def sector_pool(self, irrep: Any) -> Pool:
+        return DiagonalPool(self, self.sectors, self.bodies(irrep), tuple(range(len(irrep))))
+
+
+class SymmetrizedPauliEnsemble(_LocalEnsemble, kind="symmetrized_pauli"):
+    """Random bases, then a random permutation of the qubits. An irrep is a Pauli weight.
+
+    The permutation spreads every term over all the qubits' readout errors, so that a
+    `Magnetization` corrects them exactly. It costs n (n - 1) / 4 iSWAPs on average, on a line.
+    """
+
+    _routed = True
+
+    def irreps(self, terms: np.ndarray) -> tuple[list[Irrep], np.ndarray]:
+        weights, index = np.unique(lengths(terms), return_inverse=True)
+        return weights.tolist(), index
+
+    def describe_irrep(self, irrep: Irrep) -> str:
+        return f"{irrep}-body"
+
+    def bodies(self, irrep: Any) -> tuple[int, ...]:
+        return (irrep,)
+
+    def diagonal_pool(self, irrep: Irrep) -> Pool:
+        return DiagonalPool(self, self.sectors, self.bodies(irrep), irrep)
+
+
+@kernel
+def _draw(words: np.ndarray, routed: bool, settings: np.ndarray) -> None:
+    n_qubits = settings.shape[1]
+    for row, setting in enumerate(settings):
+        for qubit in range(n_qubits):
+            setting[qubit] = below(words[row, qubit], 6)
+            if routed:
+                # An inside-out Fisher-Yates shuffle. The codes are alike, so they may come along.
+                other = below(words[row, n_qubits + qubit], qubit + 1)
+                setting[qubit], setting[other] = setting[other], setting[qubit] + 8 * qubit

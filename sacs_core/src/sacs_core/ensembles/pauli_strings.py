@@ -1,0 +1,39 @@
+"""The basis of Pauli strings, for every ensemble that measures them."""
+
+import itertools
+import math
+
+import numpy as np
+
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.terms import Term, stack, subsets
+from sacs_core.operators.base import OperatorSum
+
+_AXES = "XYZ"
+
+
+class PauliStringEnsemble(Ensemble):
+    """An ensemble whose terms are Pauli strings."""
+
+    def expand(self, operator: OperatorSum) -> dict[Term, complex]:
+        return {
+            tuple(3 * qubit + _AXES.index(axis) for qubit, axis in string): coefficient
+            for string, coefficient in operator.to_pauli().terms.items()
+        }
+
+    def label(self, term: Term) -> str:
+        return " ".join([f"{_AXES[letter % 3]}{letter // 3}" for letter in term])
+
+    def count_local_terms(self, k: int) -> int:
+        return sum(3**weight * math.comb(self.n_qubits, weight) for weight in range(1, k + 1))
+
+    def local_terms(self, k: int) -> np.ndarray:
+        arrays = []
+        for weight in range(1, min(k, self.n_qubits) + 1):
+            axes = np.array(list(itertools.product(range(3), repeat=weight)), np.int32)
+            supports = subsets(range(self.n_qubits), weight)
+            arrays.append((3 * supports[:, None] + axes).reshape(-1, weight))
+        return stack(arrays)
+
+    def z_products(self, qubits: np.ndarray) -> np.ndarray:
+        return 3 * qubits + 2

@@ -1,0 +1,15 @@
+"""Ensembles by name, for stored shadows and experiment files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sacs_core.ensembles import matchgate, pauli  # noqa: F401  (importing registers them)
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.errors import SacsError
+
+
+def make_ensemble(kind: str, parameters: Mapping[str, Any]) -> Ensemble:
+    """The ensemble with this `kind` and these `parameters()`."""
+    if kind not in Ensemble.kinds:
+        raise SacsError(f"Unknown ensemble {kind!r}. Import the module that defines it first.")
+    return Ensemble.kinds[kind](**parameters)

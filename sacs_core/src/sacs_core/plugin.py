@@ -1,0 +1,24 @@
+"""What the author of a backend, an ensemble or a symmetry builds on.
+
+Everything here is quick to import, so a plugin's entry point may use it.
+"""
+
+from sacs_core.backends.backend import Backend as Backend
+from sacs_core.backends.backend import Job as Job
+from sacs_core.backends.backend import JobLost as JobLost
+from sacs_core.backends.backend import QueuedRunner as QueuedRunner
+from sacs_core.backends.backend import Runner as Runner
+from sacs_core.backends.hooks import BackendEntry as BackendEntry
+from sacs_core.backends.hooks import comes_from as comes_from
+from sacs_core.backends.hooks import hookimpl as hookimpl
+from sacs_core.backends.readout import Readout as Readout
+from sacs_core.backends.registry import as_state as as_state
+from sacs_core.circuits.tails import Tails as Tails
+from sacs_core.ensembles.ensemble import Ensemble as Ensemble
+from sacs_core.ensembles.ensemble import Pool as Pool
+from sacs_core.ensembles.ensemble import Snapshots as Snapshots
+from sacs_core.errors import warn as warn
+from sacs_core.operators.qubits import qubit_index as qubit_index
+from sacs_core.shadow.provenance import Provenance as Provenance
+from sacs_core.states.state import State as State
+from sacs_core.states.state import digest as digest

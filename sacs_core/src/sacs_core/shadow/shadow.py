@@ -1,0 +1,219 @@
+"""All the snapshots of one state."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sacs_core.ensembles.ensemble import Ensemble, Snapshots
+from sacs_core.errors import SacsError
+from sacs_core.shadow.provenance import Provenance, Span
+
+
+class Records(NamedTuple):
+    """A shadow's arrays. The snapshots of one setting are next to each other."""
+
+    settings: np.ndarray
+    """One row per setting, in the ensemble's encoding."""
+    shots: np.ndarray
+    """The number of snapshots of each setting."""
+    assignment: np.ndarray
+    """Each setting's index into the qubit assignments."""
+    packed_bits: np.ndarray
+    """One row of bytes per snapshot. Qubit `q` is bit ``q % 8`` of byte ``q // 8``."""
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Records]) -> Records:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Shadow:
+    """Random settings and the bits that they gave.
+
+    ``len(shadow)`` counts settings, ``shadow[a:b]`` selects some, and ``a + b`` joins two shadows
+    of one experiment.
+
+    `collect`, `load` and the readers in `formats` make shadows. To build one by hand, give the
+    `settings` in the ensemble's encoding, and `bits` of shape (settings, shots, measured qubits).
+    Or give one row of bits per snapshot, with the `shots` of each setting if they are not 1.
+    """
+
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        settings: ArrayLike,
+        bits: ArrayLike,
+        *,
+        shots: ArrayLike | None = None,
+        provenance: Provenance | None = None,
+    ) -> None:
+        records = _pack(ensemble, np.asarray(settings), np.asarray(bits), shots)
+        provenance = provenance or Provenance()
+        if not provenance.spans:
+            digest = hashlib.sha256(records.settings.tobytes() + records.packed_bits.tobytes())
+            span = Span(digest.hexdigest(), None, 0, len(records.settings))
+            provenance = replace(provenance, spans=(span,))
+        self.ensemble, self.provenance, self._records = ensemble, provenance, records
+
+    @staticmethod
+    def from_records(ensemble: Ensemble, records: Records, provenance: Provenance) -> Shadow:
+        """A shadow of arrays that are known to be consistent."""
+        shadow = Shadow.__new__(Shadow)
+        shadow.ensemble, shadow.provenance, shadow._records = ensemble, provenance, records
+        return shadow
+
+    @property
+    def records(self) -> Records:
+        return self._records
+
+    @property
+    def settings(self) -> np.ndarray:
+        """One row per setting, in the ensemble's encoding."""
+        return self.records.settings
+
+    @property
+    def shots(self) -> np.ndarray:
+        """The number of snapshots of each setting."""
+        return self.records.shots
+
+    @property
+    def assignment(self) -> np.ndarray:
+        """Each setting's index into ``provenance.assignments``."""
+        return self.records.assignment
+
+    @property
+    def bits(self) -> np.ndarray:
+        """The bits as read out: a row per snapshot, and a column per measured qubit."""
+        width = self.ensemble.n_measured
+        return np.unpackbits(self.records.packed_bits, axis=1, count=width, bitorder="little")
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats the run. None if there is not exactly one."""
+        seeds = {span.seed for span in self.provenance.spans}
+        return seeds.pop() if len(seeds) == 1 else None
+
+    @property
+    def n_settings(self) -> int:
+        return sum(span.stop - span.start for span in self.provenance.spans)
+
+    @property
+    def n_snapshots(self) -> int:
+        return len(self.records.packed_bits)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """The snapshots of setting `i` are ``offsets[i]`` to ``offsets[i + 1]``."""
+        return np.concatenate([[0], np.cumsum(self.shots, dtype=np.int64)])
+
+    def snapshots(self) -> Snapshots:
+        """The data as an ensemble's tally takes it."""
+        settings, shots, _, packed_bits = self.records
+        rows = np.arange(len(settings))
+        if len(packed_bits) != len(settings):
+            rows = np.repeat(rows, shots)
+        return Snapshots(settings, rows, packed_bits)
+
+    def __len__(self) -> int:
+        return self.n_settings
+
+    def __getitem__(self, selection: slice) -> Shadow:
+        if not isinstance(selection, slice) or selection.step not in (None, 1):
+            raise SacsError("Select a run of settings with a plain slice, as in shadow[100:200].")
+        start, stop, _ = selection.indices(len(self))
+        return self._slice(start, max(start, stop))
+
+    def _slice(self, start: int, stop: int) -> Shadow:
+        *per_setting, packed_bits = self.records
+        settings, shots, assignment = (array[start:stop] for array in per_setting)
+        packed_bits = packed_bits[self.offsets[start] : self.offsets[stop]]
+        records = Records(settings, shots, assignment, packed_bits)
+        return Shadow.from_records(self.ensemble, records, self.provenance.sliced(start, stop))
+
+    def __add__(self, other: Shadow) -> Shadow:
+        return join([self, other]) if isinstance(other, Shadow) else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Shadow):
+            return NotImplemented
+        return (self.ensemble, self.provenance) == (other.ensemble, other.provenance) and all(
+            map(np.array_equal, self.records, other.records)
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Shadow: {self.n_settings:,} settings, {self.n_snapshots:,} snapshots, "
+            f"{self.ensemble!r}>"
+        )
+
+
+def join(shadows: Sequence[Shadow]) -> Shadow:
+    """One shadow from several of the same experiment, in order."""
+    if not shadows:
+        raise SacsError("There are no shadows to join.")
+    ensemble, provenance = shadows[0].ensemble, shadows[0].provenance
+    for shadow in shadows[1:]:
+        other = shadow.provenance
+        for what, ours, theirs in [
+            ("ensembles", ensemble, shadow.ensemble),
+            ("circuits", provenance.state[:12], other.state[:12]),
+            ("backends", provenance.backend, other.backend),
+            ("qubits", provenance.qubit_labels, other.qubit_labels),
+            ("qubit assignments", provenance.assignments, other.assignments),
+            ("assumptions", provenance.assumptions, other.assumptions),
+        ]:
+            if ours != theirs:
+                raise SacsError(
+                    f"Cannot join shadows with different {what}: {ours!r} and {theirs!r}. "
+                    "Estimate from each one separately."
+                )
+        if provenance.overlaps(other):
+            raise SacsError(
+                "Cannot join shadows that hold the same settings: counting them twice would shrink "
+                "the error bars falsely. Collect each part with its own seed."
+            )
+        provenance = provenance.extended(other.spans)
+    records = Records.concatenate([shadow.records for shadow in shadows])
+    return Shadow.from_records(ensemble, records, provenance)
+
+
+def pack_bits(bits: np.ndarray) -> np.ndarray:
+    """Rows of 0 and 1 as rows of bytes."""
+    # Packing whole bytes of one flat array is many times faster than packing along an axis.
+    padded = np.zeros((len(bits), -(-bits.shape[1] // 8) * 8), np.uint8)
+    padded[:, : bits.shape[1]] = bits
+    return np.packbits(padded, bitorder="little").reshape(len(bits), padded.shape[1] // 8)
+
+
+def _pack(
+    ensemble: Ensemble, settings: np.ndarray, bits: np.ndarray, shots: ArrayLike | None
+) -> Records:
+    if settings.ndim != 2 or settings.dtype.kind not in "iu" or settings.min(initial=0) < 0:
+        raise SacsError("The settings must be rows of integers, as from ensemble.sample().")
+    ensemble.check_settings(settings)
+    if bits.ndim == 3 and shots is None and len(bits) == len(settings):
+        shots, bits = bits.shape[1], bits.reshape(-1, bits.shape[2])
+    counts = np.asarray(1 if shots is None else shots)
+    if (
+        counts.dtype.kind not in "iu"
+        or counts.shape not in ((), (len(settings),))
+        or (counts < 1).any()
+    ):
+        raise SacsError("shots must be a positive whole number, or one for each setting.")
+    counts = np.broadcast_to(counts, len(settings)).astype(np.uint32)
+    if bits.shape != (expected := (int(counts.sum()), ensemble.n_measured)):
+        raise SacsError(
+            f"Expected bits of shape {expected}, a row per snapshot and a column per measured "
+            f"qubit, not {bits.shape}."
+        )
+    if not ((bits == 0) | (bits == 1)).all():
+        raise SacsError("Bits must be 0 or 1. The eigenvalue +1 is bit 0, and -1 is bit 1.")
+    dtype = ensemble.sample(1, np.random.default_rng(0)).dtype
+    assignment = np.zeros(len(settings), np.uint16)
+    return Records(settings.astype(dtype, order="C"), counts, assignment, pack_bits(bits))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.circuits.circuit import Circuit
+from sacs_core.compiler.gaussian import pure_state_circuit
 from sacs_core.compiler.matrices import finite_matrix
 from sacs_core.compiler.slater import slater_circuit
 from sacs_core.errors import SacsError
@@ -69,6 +70,16 @@ class GaussianState(State):
         majoranas = operator.to_majorana()
         mean = gaussian_mean(self.covariance, majoranas.terms)
         return mean.real if majoranas.is_hermitian() else mean
+
+    def to_circuit(self) -> Circuit:
+        """Matchgates between neighbours that prepare the state, which must be pure."""
+        smallest = np.linalg.norm(self.covariance, -2)
+        if smallest < 1 - _TOLERANCE:
+            raise SacsError(
+                "This Gaussian state is mixed, so no circuit prepares it: its covariance matrix "
+                f'has a singular value of {smallest:.7g}, not 1. Use the backend "builtin".'
+            )
+        return pure_state_circuit(self.covariance)
 
     def fingerprint(self) -> str:
         return digest("gaussian", self.covariance)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -55,6 +56,15 @@ class Runner(ABC):
     @abstractmethod
     def run(self, job: Job) -> np.ndarray:
         """The bits, of shape (settings, shots, measured qubits)."""
+
+    def circuits(self, job: Job, keys: Sequence[str]) -> list[Any]:
+        """The SDK's own whole circuit for each setting, for `prepare` to hand to the user.
+
+        Circuit `i` ends by measuring every qubit, in order, into a register named ``keys[i]``.
+        """
+        raise SacsError(
+            "This backend does not export circuits. Name a Cirq or Qiskit backend or device."
+        )
 
 
 class QueuedRunner(Runner):

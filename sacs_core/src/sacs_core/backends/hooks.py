@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 import pluggy
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from sacs_core.backends.backend import Backend
     from sacs_core.operators.base import OperatorSum
     from sacs_core.states.state import State
@@ -65,3 +67,16 @@ def sacs_convert_observable(observable: object, labels: Sequence[str]) -> Operat
 @hookspec(firstresult=True)
 def sacs_read_circuit(path: Path) -> object | None:
     """The SDK's circuit from a file, or None if the plugin does not read this kind of file."""
+
+
+@hookspec(firstresult=True)
+def sacs_write_qasm(circuit: object) -> str | None:
+    """OpenQASM for one of the circuits from `Runner.circuits`, or None if it is not the SDK's."""
+
+
+@hookspec(firstresult=True)
+def sacs_read_results(results: object) -> Sequence[Mapping[str, np.ndarray]] | None:
+    """The SDK's result object as one mapping per circuit, or None if it is not the SDK's.
+
+    A mapping takes each register's name to its bits, of shape (shots, width), with bit 0 first.
+    """

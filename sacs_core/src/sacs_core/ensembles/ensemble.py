@@ -49,6 +49,14 @@ class Pool(ABC):
         return None
 
 
+class PooledObservable(ABC):
+    """An observable with too many terms to list."""
+
+    @abstractmethod
+    def pools(self, ensemble: Ensemble) -> tuple[complex, dict[Pool, complex]]:
+        """Its constant part, and its coefficient on each pool."""
+
+
 class PauliFrames(NamedTuple):
     """Settings that measure qubit `q` in ``bases[:, q]`` (X, Y, Z as 0, 1, 2).
 

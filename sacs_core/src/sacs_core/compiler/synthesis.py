@@ -68,7 +68,7 @@ def _middle_layer(coordinates: Coordinates) -> Layer:
     along = math.copysign(2 * math.cos(a) * math.sin(b) * math.cos(c), c)
     across = math.sqrt(math.cos(2 * a) * math.cos(2 * b) * math.cos(2 * c))
     if math.pi / 4 - a < NEGLIGIBLE:
-        across = 0.0  # The root of rounding error would show in the angles of a Clifford gate.
+        across = 0.0  # The square root would magnify a rounding error into a rotation.
 
     sin_beta, cos_alpha = math.sqrt(centre + split), math.sqrt(1 - centre + split)
     alpha = math.atan2(tilt * (wide + narrow), sin_beta * cos_alpha)

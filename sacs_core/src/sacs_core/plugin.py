@@ -11,6 +11,10 @@ from sacs_core.backends.backend import Runner as Runner
 from sacs_core.backends.hooks import BackendEntry as BackendEntry
 from sacs_core.backends.hooks import comes_from as comes_from
 from sacs_core.backends.hooks import hookimpl as hookimpl
+from sacs_core.backends.layout import Chip as Chip
+from sacs_core.backends.layout import check_layout as check_layout
+from sacs_core.backends.layout import choose_layout as choose_layout
+from sacs_core.backends.layout import resolve_layouts as resolve_layouts
 from sacs_core.backends.readout import Readout as Readout
 from sacs_core.backends.registry import as_state as as_state
 from sacs_core.circuits.tails import Tails as Tails

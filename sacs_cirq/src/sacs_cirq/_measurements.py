@@ -1,0 +1,62 @@
+"""Removing the final measurements of a user's circuit."""
+
+import cirq
+
+_UNROLL = "sacs: unroll"
+
+
+def without_final_measurements(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
+    """`circuit` less each measurement that no gate follows and no control reads.
+
+    Noise after such a measurement goes with it: `Circuit.with_noise` leaves some there.
+    """
+    if not circuit.has_measurements():
+        return circuit.unfreeze(copy=True)
+    moments = [list(moment) for moment in _unroll_measurements(circuit)]
+    was_empty = [not moment for moment in moments]
+    busy: set[cirq.Qid] = set()
+    read_keys: set[cirq.MeasurementKey] = set()
+    trailing: list[tuple[int, cirq.Operation]] = []
+    for time in reversed(range(len(moments))):
+        for operation in reversed(moments[time].copy()):
+            is_last = busy.isdisjoint(operation.qubits)
+            is_read = not read_keys.isdisjoint(cirq.measurement_key_objs(operation))
+            if is_last and _is_readout(operation) and not is_read:
+                moments[time].remove(operation)
+                for later, noise in trailing:
+                    if noise in moments[later] and set(noise.qubits) & set(operation.qubits):
+                        moments[later].remove(noise)
+            elif is_last and _is_noise_or_idling(operation):
+                trailing.append((time, operation))
+            else:
+                busy.update(operation.qubits)
+                read_keys.update(cirq.control_keys(operation))
+    kept = (moment for moment, empty in zip(moments, was_empty, strict=True) if moment or empty)
+    return cirq.Circuit(map(cirq.Moment, kept), tags=circuit.tags)
+
+
+def _is_readout(operation: cirq.Operation) -> bool:
+    return isinstance(operation.gate, cirq.MeasurementGate | cirq.PauliMeasurementGate)
+
+
+def _is_noise_or_idling(operation: cirq.Operation) -> bool:
+    gate = operation.gate
+    if gate is None or isinstance(gate, cirq.ResetChannel) or cirq.is_measurement(gate):
+        return False
+    if isinstance(gate, cirq.IdentityGate | cirq.WaitGate) or cirq.VirtualTag() in operation.tags:
+        return True
+    return cirq.has_kraus(gate) and not cirq.has_unitary(gate)
+
+
+def _unroll_measurements(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
+    """Open the subcircuits that measure, unless they loop on the outcome."""
+
+    def mark(operation: cirq.Operation, _: int) -> cirq.Operation:
+        inner = operation.untagged
+        is_plain = isinstance(inner, cirq.CircuitOperation) and inner.repeat_until is None
+        return (
+            operation.with_tags(_UNROLL) if is_plain and cirq.is_measurement(inner) else operation
+        )
+
+    marked = cirq.map_operations(circuit, mark, deep=True)
+    return cirq.unroll_circuit_op(marked, deep=True, tags_to_check=[_UNROLL])

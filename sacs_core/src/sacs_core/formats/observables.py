@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
@@ -13,13 +13,14 @@ from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.foreign import from_text
 from sacs_core.operators.notation import NotationError
 from sacs_core.operators.pauli import LABEL_ORDERS, PauliSum
-from sacs_core.operators.spelling import parse_number
+from sacs_core.operators.spelling import UNSIGNED, parse_number
 
 _DENSE = re.compile("[IXYZ]+", re.IGNORECASE)
 _LABEL = re.compile(r"[IXYZ]+|(?:(?:[IXYZG][0-9]+|G *\([^()]*\)|\[[^\[\]]*\])[ *]*)+", re.I)
+_COEFFICIENT_LAST = re.compile(rf"[IXYZG\[].* [+-]{UNSIGNED}", re.IGNORECASE)
 _OPENFERMION_TITLE = re.compile(r"\A(\s*)(?:Qubit|Fermion)Operator:", re.IGNORECASE)
 _COEFFICIENT_NAMES = re.compile("coef|weight|value")
-_IGNORED_NAMES = re.compile("|index|id|no|comments?|notes?")
+_IGNORED_NAMES = re.compile("|index|id|no|comments?|notes?|remarks?|description")
 
 
 def read_observable(path: FilePath, *, order: str | None = None) -> OperatorSum:
@@ -42,6 +43,12 @@ def read_observable(path: FilePath, *, order: str | None = None) -> OperatorSum:
             cause = "expected a label and a coefficient on each row, or terms with decimal points."
             raise file.error(next(file.lines()).number, cause)
         text = _as_text(table, order)
+    elif all(_COEFFICIENT_LAST.fullmatch(line.text) for line in file.lines()):
+        raise file.error(
+            next(file.lines()).number,
+            "the last number could be a coefficient or a constant. Put a coefficient first, or "
+            "a space after the sign of a constant.",
+        )
     try:
         observable = from_text(text)
     except NotationError as error:
@@ -53,17 +60,22 @@ def read_observable(path: FilePath, *, order: str | None = None) -> OperatorSum:
 
 
 def _looks_tabular(file: TextFile) -> bool:
-    """Whether a line near the top is a row of a table, and cannot be meant as a term."""
-    for _, text in islice(file.lines(), 100):
+    """Whether a line near the top belongs to a table, and cannot be meant as a term."""
+    top = [line.text for line in islice(file.lines(), 100)]
+    has_indices = any(re.search(r"[XYZ][0-9]|\[", text, re.IGNORECASE) for text in top)
+    for text in top:
         if re.search("[,;|]", re.sub(r"\([^()]*\)?", "", text)):
             return True
         words, cells = text.split(), re.split(r"\s*\t\s*", text)
-        if _COEFFICIENT_NAMES.search(text.lower()) and len(words) > 1:
+        if len(words) > 1 and _COEFFICIENT_NAMES.search(text.lower()):
             return True
         if len(cells) == 2 and _LABEL.fullmatch(cells[0]) and _is_number(cells[1]):
             return True
-        if len(words) == 2 and any(_DENSE.fullmatch(w) and w.upper() != "I" for w in words):
-            return any(map(_is_number, words))
+        if len(cells) == 2 and all(map(str.isalpha, cells)):
+            return True
+        dense = any(_DENSE.fullmatch(word) and word.upper() != "I" for word in words)
+        if dense and len(words) == 2 and any(map(_is_number, words)) and not has_indices:
+            return True
     return False
 
 
@@ -77,14 +89,9 @@ def _is_data(cells: list[str]) -> bool:
 
 def _as_text(table: Table, order: str | None) -> str:
     """The rows as terms, each on its own line number so that errors point at the right row."""
-    for number, title in table.titles:
-        if not table.header and not title.lower().startswith("sep="):
-            cause = "this is not a label and a coefficient. Start a comment with '#'."
-            raise table.file.error(number, cause)
-        if all(_is_number(word) or _LABEL.fullmatch(word) for word in title.split()):
-            raise table.file.error(number, "this term stands above the header. Move it below.")
+    _refuse_lost_rows(table)
     rows = list(table.rows())
-    label_column, number_column = _columns(table, rows[0])
+    label_column, number_column = _columns(table, rows)
     values = table.numbers(rows, number_column)
     lines = [""] * rows[-1].number
     labels = _labels(table.file, rows, label_column, order)
@@ -93,24 +100,49 @@ def _as_text(table: Table, order: str | None) -> str:
     return "\n".join(lines)
 
 
-def _columns(table: Table, first: Row) -> tuple[int, int]:
+def _refuse_lost_rows(table: Table) -> None:
+    """A damaged first row must not pass for a title or a header."""
+    cause = "this is not a label and a coefficient. Repair it, or make it a comment with '#'."
+    for number, title in reversed(table.titles):
+        is_term = all(_is_number(word) or _LABEL.fullmatch(word) for word in title.split())
+        if is_term or not (table.header or title.lower().startswith("sep=")):
+            raise table.file.error(number, cause)
+    header = " ".join(table.header)
+    if re.search("[0-9]", header) and not _COEFFICIENT_NAMES.search(header):
+        above = takewhile(lambda line: line.number < table.first_line, table.file.lines())
+        raise table.file.error(max(above).number, cause)
+
+
+def _columns(table: Table, rows: list[Row]) -> tuple[int, int]:
     """The columns of the labels and of the coefficients."""
     used = list(range(table.width))
-    if table.header and table.width > 2:
-        used = [i for i in used if not _IGNORED_NAMES.fullmatch(table.header[i])]
+    if table.width > 2:
+        used = [column for column in used if not _is_remark(table, rows, column)]
+    number, cells = rows[0]
     if len(used) != 2:
         raise table.file.error(
-            first.number,
-            f"expected a label and a coefficient, found {len(used)} columns. Remove the others, "
-            "and put quotes around a cell that holds a comma.",
+            number,
+            f"expected a label and a coefficient, found {len(used)} columns of data. Remove the "
+            "others, and put quotes around a cell that holds a comma.",
         )
     left, right = used
-    swapped = _is_number(first.cells[left]) or _LABEL.fullmatch(first.cells[right])
+    swapped = _is_number(cells[left]) or _LABEL.fullmatch(cells[right])
     return (right, left) if swapped else (left, right)
 
 
+def _is_remark(table: Table, rows: list[Row], column: int) -> bool:
+    """Whether a column can be ignored. Imaginary parts, signs and qubits cannot."""
+    cells = [row.cells[column] for row in rows if row.cells[column]]
+    if not cells or not table.header:
+        return not cells
+    return bool(_IGNORED_NAMES.fullmatch(table.header[column])) or all(
+        cell[0].isalpha() and not _LABEL.fullmatch(cell) and not re.search("[0-9]", cell)
+        for cell in cells
+    )
+
+
 def _labels(file: TextFile, rows: list[Row], column: int, order: str | None) -> Iterator[str]:
-    length = 0
+    length, indexed = 0, any(re.search("[0-9]", row.cells[column]) for row in rows)
     for number, cells in rows:
         if not _LABEL.fullmatch(label := cells[column]):
             cause = f'{label[:40]!r} is not a label. Labels look like "X0 Y1", "[0^ 1]" or "XIZ".'
@@ -118,6 +150,9 @@ def _labels(file: TextFile, rows: list[Row], column: int, order: str | None) -> 
         if not _DENSE.fullmatch(label) or label.upper() == "I":
             yield "I" if label == "i" else label
             continue
+        if indexed:
+            cause = f"{label[:40]!r} has no qubit indices, but other labels do. Use one notation."
+            raise file.error(number, cause)
         if len(label) != (length := length or len(label)):
             cause = f"{label[:40]!r} has {len(label)} letters, but earlier labels have {length}."
             raise file.error(number, cause)

@@ -16,7 +16,7 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 class Row(NamedTuple):
-    """A line's trimmed cells, without the empty ones at its end."""
+    """A line's trimmed cells, with its number in the file."""
 
     number: int
     cells: list[str]
@@ -36,21 +36,18 @@ class Table:
     width: int
 
     def rows(self) -> Iterator[Row]:
-        """The data rows, each with `width` cells."""
+        """The data rows, each with `width` cells, some of which may be empty."""
         for line in self.file.lines():
-            if line.number >= self.first_line and (
-                cells := _split(self.file, line, self.delimiter)
-            ):
-                if len(cells) != self.width:
-                    remedy = (
-                        "Fill the row."
-                        if len(cells) < self.width
-                        else (f"Put quotes around a cell that holds {self.delimiter!r}.")
-                    )
-                    raise self.file.error(
-                        line.number, f"expected {self.width} cells, found {len(cells)}. {remedy}"
-                    )
-                yield Row(line.number, cells)
+            cells = _split(self.file, line, self.delimiter)
+            if line.number < self.first_line or not cells:
+                continue
+            if len(cells) > self.width:
+                raise self.file.error(
+                    line.number,
+                    f"expected {self.width} cells, found {len(cells)}. Put quotes around a cell "
+                    f"that holds {self.delimiter!r}.",
+                )
+            yield Row(line.number, cells + [""] * (self.width - len(cells)))
 
     def numbers(self, rows: list[Row], column: int) -> list[complex]:
         """A column's values. It may use decimal commas, where they cannot mean thousands."""

@@ -5,9 +5,9 @@ A reader takes what suits it from a `TextFile`: `raw` for a library's parser (TO
 with millions of short words.
 """
 
+import cmath
 import codecs
 import io
-import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from sacs_core.errors import SacsError, warn
-from sacs_core.operators.spelling import parse_number, plain
+from sacs_core.operators.spelling import UNSIGNED, parse_number, plain
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -35,6 +35,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "it is an Office document. Save it as CSV or text.",
     b"\x1f\x8b": "it is compressed with gzip. Unpack it first.",
 }
+_ACCOUNTING = re.compile(rf"\(\s*{UNSIGNED}\s*\)")
 _SPREADSHEET_ERROR = re.compile(r"#(?:NAME\?|REF!|VALUE!|DIV/0!|NUM!|N/A|#{3,}(?=[,;]))")
 
 
@@ -80,10 +81,15 @@ class TextFile:
 
     def number(self, word: str, line: int) -> complex:
         """A finite number, such as 1.0D-3 or (1+2j)."""
+        if not word:
+            raise self.error(line, "a number is missing. Fill it in, or remove the line.")
         value = parse_number(word)
-        if value is None or not math.isfinite(abs(value)):
+        if value is None or not cmath.isfinite(value):
             hint = "Use a decimal point and no commas." if "," in word else "Check this value."
             raise self.error(line, f"{word[:40]!r} is not a finite number. {hint}")
+        if _ACCOUNTING.fullmatch(word):
+            cause = f"{word[:40]!r} may be a spreadsheet's negative number. Write it with its sign."
+            raise self.error(line, cause)
         return value
 
     def real(self, word: str, line: int) -> float:

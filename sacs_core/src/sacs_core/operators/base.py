@@ -227,7 +227,8 @@ class OperatorSum(ABC):
             return self, self._sum([((), coefficient(other))])
         if not isinstance(other, OperatorSum):
             return None
-        kind: Any = min(self, other, key=lambda operand: _NOTATIONS.index(operand._NOTATION))
+        rank = _NOTATIONS.index
+        kind: Any = self if rank(self._NOTATION) <= rank(other._NOTATION) else other
         return kind._convert(self), kind._convert(other)
 
     def _width(self, n_qubits: int | None) -> int:

@@ -1,0 +1,111 @@
+import csv
+import io
+
+import openfermion as of
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sacs_core import FermionSum, MajoranaSum, PauliSum, SacsError, SacsWarning
+from sacs_core.formats import read_observable
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("observables") / "h.txt"
+
+    def read(text, **options):
+        path.write_bytes(text.encode())
+        return read_observable(path, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5 X0 Z2\n-1.25 Y1\n2\n",
+        "# H, in Hartree\n\n5.0D-1\tx0 z2  ! first\r\n\u22121.25 y1\r\n+ 2 I\r\n",
+        "(0.5+0j) [X0 Z2] +\n-1.25 [Y1] +\n2.0 []",
+        "XIZ,0.5\nIYI,-1.25\nIII,2\n",
+        "0.5 XIZ\n-1.25 IYI\n2 III\n",
+        "label weight\nXIZ 0.5\nIYI -1.25\nIII 2\n",
+        "X0 Z2\t0.5\nY1\t-1.25\nI\t2\n",
+        "H2 at 0,74 A;;\n;;\nTerm;Koeffizient;\nxiz;0,5;\n;;\niyi;-1,25;\niii;2;\n",
+        "sep=;\n0,5;X0 Z2\n-1,25;Y1\n2;[]\n",
+        'Run 12\nlabel,coefficient\n"XIZ", "0,5"\nIYI,"-1,25"\nIII,2\n',
+        ",label,coeff,source\n0,XIZ,(0.5+0j),fit\n1,IYI,-1.25,\n2,III,2,by hand\n",
+    ],
+)
+def test_one_operator_saved_in_many_ways(read, text):
+    assert read(text, order="cirq") == PauliSum("0.5 X0 Z2 - 1.25 Y1 + 2")
+
+
+def test_order_and_kind(read):
+    assert read("XIZ,2\n", order="qiskit") == PauliSum("2 Z0 X2")
+    assert read("[0^ 1];2\n").terms == FermionSum("2 [0^ 1]").terms
+    assert read('"G(0,3)",2\n').terms == read("2 G(0,3)\n").terms == MajoranaSum("2 G(0,3)").terms
+
+
+def test_a_file_saved_by_openfermion(tmp_path):
+    operator = of.FermionOperator("2^ 0", 1 - 2j) + of.FermionOperator("", 0.25)
+    of.save_operator(operator, "h", str(tmp_path), plain_text=True)
+    assert read_observable(tmp_path / "h.data") == FermionSum("(1-2j) [2^ 0] + 0.25")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# nothing\n", "no terms"),
+        ("XIZ,0.5\n", "line 1.*order="),
+        ("0.5 X0\n\nnan Z1\n", "line 3.*not finite"),
+        ("0.5 X0\n0.25 Z", "line 2.*cut off"),
+        ("0.5 [0^ 1] +\n", "line 1.*cut off"),
+        ("X0,0.5\nZ1,", "line 2.*missing.*cut off"),
+        ("0,5 X0\n", "line 1.*not a label"),
+        ("X0,1\nZ0,0,5\n", "line 2.*found 3"),
+        ("X0;1.234\nZ0;0,5\n", "line 2.*decimal mark"),
+        ('X0,"1,234"\n', "line 1.*thousands"),
+        ("X0,(1.25)\n", "line 1.*negative"),
+        ("X0,1\n#NAME?,2\n", "line 2.*spreadsheet"),
+        ("X0,1\n[0^ 1],2\n", "line 2.*mixes"),
+        ("X0,1\nZZ,2\n", "line 2.*no qubit indices"),
+        ("label,coefficient\nX0,\nZ0,1\n", "line 2"),
+        ("label,coefficient\nX0,n/a\nZ0,1\n", "line 2"),
+        ("Q0,O.5\nZ0,1\n", "line 1"),
+        ("X0 0.5\nZ0,1\n", "line 1"),
+        ("label,real,imag\nX0,1,2\n", "line 2.*3 columns"),
+        ("Z0 Z1 -0.5\nX0 -0.25\n", "line 1.*coefficient or a constant"),
+    ],
+)
+def test_doubtful_files_are_refused(read, text, message):
+    with pytest.raises(SacsError, match=f"h.txt.*{message}"):
+        read(text)
+
+
+def test_labels_must_be_equally_long(read):
+    with pytest.raises(SacsError, match="line 2.*2 letters"):
+        read("0.5,XIZ\n0.5,XI", order="qiskit")
+
+
+def test_a_last_line_that_may_be_cut_off_is_reported(read):
+    with pytest.warns(SacsWarning, match="line 2.*cut off"):
+        assert read("0.5 X0\n0.25 Z1") == PauliSum("0.5 X0 + 0.25 Z1")
+
+
+@settings(derandomize=True, deadline=None, max_examples=100, database=None)
+@given(
+    st.dictionaries(
+        st.text("IXYZ", min_size=3, max_size=3),
+        st.floats(-1e9, 1e9) | st.complex_numbers(max_magnitude=1e9),
+        min_size=1,
+    ),
+    st.sampled_from(",;\t"),
+    st.sampled_from([1, -1]),
+    st.booleans(),
+)
+def test_csv_round_trip(read, terms, delimiter, direction, header):
+    rows = [("Pauli", "c")] * header + list(terms.items())
+    csv.writer(stream := io.StringIO(), delimiter=delimiter).writerows(r[::direction] for r in rows)
+    expected = sum(c * PauliSum.from_label(label, order="qiskit") for label, c in terms.items())
+    assert read(stream.getvalue(), order="qiskit") == expected

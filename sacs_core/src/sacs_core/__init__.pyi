@@ -28,5 +28,7 @@ from .shadow.shadow import join as join
 from .states.gaussian import GaussianState as GaussianState
 from .states.gaussian import SlaterDeterminant as SlaterDeterminant
 from .states.vector import StateVector as StateVector
+from .storage.store import load as load
+from .storage.store import save as save
 
 __version__: str

@@ -1,15 +1,26 @@
 """Collecting a shadow."""
 
+import shutil
+import tempfile
 from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from sacs_core.backends.backend import QueuedRunner
 from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
+from sacs_core.collection.queue import Queue
 from sacs_core.collection.run import Run
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.errors import SacsError
-from sacs_core.parallel import ordered_map
+from sacs_core.parallel import for_each_result, ordered_map
 from sacs_core.shadow.shadow import Shadow, join
+from sacs_core.storage.atomic import as_path
+from sacs_core.storage.file import SETTINGS
+from sacs_core.storage.folder import Folder, gaps
+
+Progress = Callable[[int, int], None]
 
 
 def collect(
@@ -21,16 +32,20 @@ def collect(
     backend: object = "builtin",
     seed: int | None = None,
     qubits: Sequence[Any] | None = None,
+    out: str | PathLike[str] | None = None,
     executor: Any = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Shadow:
     """Measure `state` in random `settings` from `ensemble`, `shots` times each.
 
     Args:
         state: A Cirq, Qiskit or SACS circuit, or one of the built-in states.
         backend: Anything that `get_backend` takes.
-        seed: Fixes the settings and all simulated outcomes. If None, one is drawn and recorded.
+        seed: Fixes the settings and all simulated outcomes. If None, one is drawn and recorded,
+            or taken from the run in `out`.
         qubits: The order of an SDK circuit's qubits. Cirq's are otherwise sorted.
+        out: A folder that keeps each job as it finishes. Repeating the call resumes the run, more
+            `settings` extend it, and fewer return its start.
         executor: A `concurrent.futures` executor or a Dask client. The data does not depend on it.
         progress: Called with the settings done so far and their total.
     """
@@ -38,7 +53,7 @@ def collect(
     settings = whole_number("settings", settings, minimum=1)
     prepared = as_state(state, ensemble.n_qubits, qubits)
     run = Run(prepared, ensemble, get_backend(backend), shots=shots, seed=seed)
-    return execute(run, settings, executor=executor, progress=progress)
+    return execute(run, settings, out=out, executor=executor, progress=progress)
 
 
 def check_ensemble(ensemble: object) -> None:
@@ -47,19 +62,78 @@ def check_ensemble(ensemble: object) -> None:
 
 
 def execute(
-    run: Run, settings: int, *, executor: Any, progress: Callable[[int, int], None] | None
+    run: Run,
+    settings: int,
+    *,
+    out: str | PathLike[str] | None = None,
+    executor: Any = None,
+    progress: Progress | None = None,
 ) -> Shadow:
+    """The first `settings` of `run`."""
+    progress = progress or (lambda done, total: None)
+    fits_in_memory(
+        f"One setting of {run.shots:,} shots",
+        16 * run.shots * run.ensemble.n_measured,
+        "Take more settings, with fewer shots each.",
+    )
+    if out is not None:
+        return _into_folder(run, settings, Folder(as_path(out)), executor, progress)
     per_setting = run.job(0, 1).settings.nbytes + run.shots * (run.ensemble.n_measured // 8 + 1)
     fits_in_memory(
         f"A shadow of {settings:,} settings",
-        2 * settings * per_setting,
+        2 * settings * (per_setting + 6),
         "Collect into a folder with out=.",
     )
-    stretches = list(run.stretches(0, settings))
-    threads = run.runner.threaded and len(stretches) > 1
+    if not run.runner.seeded:
+        return _with_rescue(run, settings, executor, progress)
+    stretches = run.stretches([(0, settings)])
+    threads = run.runner.threaded and settings > run.job_size
     parts = []
     for part in ordered_map(run.measure, stretches, executor=executor, threads=threads):
         parts.append(part)
-        if progress:
-            progress(part.provenance.spans[-1].stop, settings)
+        progress(part.provenance.spans[-1].stop, settings)
     return join(parts)
+
+
+def _into_folder(
+    run: Run, settings: int, folder: Folder, executor: Any, progress: Progress
+) -> Shadow:
+    with folder.locked():
+        run.seed = folder.claim(run.manifest(settings), any_seed=run.seed_is_drawn).seed
+        missing = gaps(folder.files(), settings)
+        done = settings - sum(stop - start for start, stop in missing)
+
+        def keep(part: Shadow) -> None:
+            nonlocal done
+            folder.add(part)
+            (span,) = part.provenance.spans
+            done += min(span.stop, settings) - span.start
+            progress(min(done, settings), settings)
+
+        if done:
+            progress(done, settings)
+        if isinstance(run.runner, QueuedRunner):
+            Queue(run, run.runner, folder).finish(settings, keep)
+        else:
+            stretches, threads = run.stretches(missing), run.runner.threaded
+            for_each_result(run.measure, stretches, keep, executor=executor, threads=threads)
+        return folder.shadow()[:settings]
+
+
+def _with_rescue(run: Run, settings: int, executor: Any, progress: Progress) -> Shadow:
+    """Shots that no seed brings back go through a temporary folder, which outlives a failure."""
+    folder = Folder(Path(tempfile.mkdtemp(prefix="sacs-")))
+    try:
+        stored = _into_folder(run, settings, folder, executor, progress)
+        shadow = Shadow.from_records(run.ensemble, stored.records, stored.provenance)
+    except BaseException as error:
+        if folder.stretches() or folder.stretches(SETTINGS):
+            error.add_note(
+                "The finished shots and the ids of queued jobs are kept. To continue, repeat the "
+                f"call with out={str(folder.path)!r}."
+            )
+        else:
+            shutil.rmtree(folder.path, ignore_errors=True)
+        raise
+    shutil.rmtree(folder.path, ignore_errors=True)
+    return shadow

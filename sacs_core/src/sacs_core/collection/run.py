@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import secrets
+import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -18,14 +20,17 @@ from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Records, Shadow, pack_bits
 from sacs_core.states.state import State
+from sacs_core.storage.manifest import Manifest
 
 # Settings are drawn in blocks of this size, so that they depend on neither backend nor job size.
 _BLOCK = 1024
 _SOURCES = ("collect", "calibrate")
 _SETTINGS, _OUTCOMES, _READOUT = range(3)
 
-# A worker process keeps the runner of its latest run, so that it prepares the state only once.
-_worker_runners: dict[str, Runner] = {}
+# A worker process keeps the runners of its latest runs, so that it prepares a state only once.
+_KEPT_RUNNERS = 2
+_worker_runners: dict[str, tuple[Runner, threading.Lock]] = {}
+_preparing = threading.Lock()
 
 
 class Run:
@@ -51,45 +56,66 @@ class Run:
         self.state, self.ensemble, self.backend, self.source = state, ensemble, backend, source
         self.shots = whole_number("shots", shots, minimum=1)
         self.seed = secrets.randbits(63) if seed is None else whole_number("seed", seed)
+        self.seed_is_drawn = seed is None
         self._token = uuid.uuid4().hex
-        self._runner: Runner | None = backend.prepare(state, ensemble)
+        runner = backend.prepare(state, ensemble)
+        self._prepared: tuple[Runner, threading.Lock] | None = runner, threading.Lock()
         self.provenance = Provenance(
             state=state.fingerprint(),
             # The round trip gives the types that a stored copy will have.
             backend=json.loads(json.dumps(backend.describe())),
             qubit_labels=tuple(state.qubit_labels),
-            assignments=tuple(map(tuple, self._runner.assignments)),
+            assignments=tuple(map(tuple, runner.assignments)),
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_runner": None}
+        return {**self.__dict__, "_prepared": None}
+
+    def _runner_and_lock(self) -> tuple[Runner, threading.Lock]:
+        if self._prepared is None:
+            with _preparing:
+                if self._token not in _worker_runners:
+                    if len(_worker_runners) == _KEPT_RUNNERS:
+                        del _worker_runners[next(iter(_worker_runners))]
+                    runner = self.backend.prepare(self.state, self.ensemble)
+                    if tuple(map(tuple, runner.assignments)) != self.provenance.assignments:
+                        raise SacsError(
+                            f"The backend {self.backend.name!r} chose other qubits on a worker. "
+                            "Name the device's qubits, or collect without an executor."
+                        )
+                    _worker_runners[self._token] = runner, threading.Lock()
+                self._prepared = _worker_runners[self._token]
+        return self._prepared
 
     @property
     def runner(self) -> Runner:
-        if self._runner is None:
-            self._runner = _worker_runners.get(self._token)
-        if self._runner is None:
-            self._runner = self.backend.prepare(self.state, self.ensemble)
-            _worker_runners.clear()
-            _worker_runners[self._token] = self._runner
-        return self._runner
+        return self._runner_and_lock()[0]
+
+    def manifest(self, settings: int) -> Manifest:
+        return Manifest(
+            self.ensemble, self.provenance, self.source, self.seed, self.shots, settings
+        )
 
     @property
     def job_size(self) -> int:
         return self.runner.job_size(self.shots)
 
-    def stretches(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
-        """Settings `start` to `stop`, cut at every multiple of the job size."""
+    def stretches(self, wanted: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+        """The `wanted` stretches of settings, cut at every multiple of the job size."""
         size = self.job_size
-        while start < stop:
-            end = min(stop, (start // size + 1) * size)
-            yield start, end
-            start = end
+        for start, stop in wanted:
+            while start < stop:
+                end = min(stop, (start // size + 1) * size)
+                yield start, end
+                start = end
 
     def _stream(self, purpose: int, index: int) -> np.random.SeedSequence:
         """The descendant of the seed that nested calls of `SeedSequence.spawn` would give."""
         key = (_SOURCES.index(self.source), purpose, index)
         return np.random.SeedSequence(self.seed, spawn_key=key)
+
+    def outcome_seed(self, start: int) -> np.random.SeedSequence:
+        return self._stream(_OUTCOMES, start)
 
     def job(self, start: int, stop: int) -> Job:
         blocks = [
@@ -100,7 +126,7 @@ class Run:
         ]
         settings = np.concatenate(blocks)[start % _BLOCK :][: stop - start].copy()
         assignment = np.arange(start, stop) % max(1, len(self.provenance.assignments))
-        seed = self._stream(_OUTCOMES, start)
+        seed = self.outcome_seed(start)
         return Job(self.ensemble, settings, self.shots, assignment.astype(np.uint16), seed)
 
     def shadow(self, job: Job, start: int, bits: np.ndarray) -> Shadow:
@@ -115,15 +141,24 @@ class Run:
         if self.backend.readout:
             rng = np.random.default_rng(self._stream(_READOUT, start))
             bits = self.backend.readout.apply(bits, rng)
-        shots = np.full(len(job), self.shots, np.uint32)
-        records = Records(job.settings, shots, job.assignment, pack_bits(bits))
+        return self._shadow(job, start, self.shots, bits)
+
+    def unmeasured(self, job: Job, start: int) -> Shadow:
+        """The settings of `job` with no shots, to be stored until its results come."""
+        return self._shadow(job, start, 0, np.empty((0, self.ensemble.n_measured), bool))
+
+    def _shadow(self, job: Job, start: int, shots: int, bits: np.ndarray) -> Shadow:
+        counts = np.full(len(job), shots, np.uint32)
+        records = Records(job.settings, counts, job.assignment, pack_bits(bits))
         span = Span(self.source, self.seed, start, start + len(job))
         return Shadow.from_records(self.ensemble, records, replace(self.provenance, spans=(span,)))
 
     def measure(self, start: int, stop: int) -> Shadow:
         """Run one of the `stretches`."""
+        runner, lock = self._runner_and_lock()
         # A simulator replays its job from the top, so that an extended run equals an unbroken one.
-        first = start - start % self.job_size if self.runner.seeded else start
+        first = start - start % self.job_size if runner.seeded else start
         job = self.job(first, stop)
-        shadow = self.shadow(job, first, self.runner.run(job))
+        with nullcontext() if runner.threaded else lock:
+            shadow = self.shadow(job, first, runner.run(job))
         return shadow if first == start else shadow[start - first :]

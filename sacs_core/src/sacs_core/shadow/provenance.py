@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -38,6 +39,16 @@ class Provenance:
     """What adjusting this data assumes, beyond what its ensemble does."""
     spans: tuple[Span, ...] = ()
     """The streams of the settings, in order."""
+
+    @property
+    def n_settings(self) -> int:
+        return sum(span.stop - span.start for span in self.spans)
+
+    def repeats_settings(self) -> bool:
+        """Whether any setting of a stream is here twice."""
+        spans = [span for span in self.spans if span.start < span.stop]
+        spans.sort(key=lambda span: (span.source, str(span.seed), span.start))
+        return any(itertools.starmap(Span.overlaps, itertools.pairwise(spans)))
 
     def overlaps(self, other: Provenance) -> bool:
         """Whether the two share random settings."""

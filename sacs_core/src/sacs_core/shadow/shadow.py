@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,7 +59,12 @@ class Shadow:
         if not provenance.spans:
             digest = hashlib.sha256(records.settings.tobytes() + records.packed_bits.tobytes())
             span = Span(digest.hexdigest(), None, 0, len(records.settings))
-            provenance = replace(provenance, spans=(span,))
+            provenance = replace(provenance, spans=(span,) if span.stop else ())
+        if provenance.n_settings != len(records.settings):
+            raise SacsError(
+                f"The provenance describes {provenance.n_settings:,} settings, but there are "
+                f"{len(records.settings):,}. Leave it out, or select settings with a slice."
+            )
         self.ensemble, self.provenance, self._records = ensemble, provenance, records
 
     @staticmethod
@@ -101,7 +107,7 @@ class Shadow:
 
     @property
     def n_settings(self) -> int:
-        return sum(span.stop - span.start for span in self.provenance.spans)
+        return self.provenance.n_settings
 
     @property
     def n_snapshots(self) -> int:
@@ -136,6 +142,10 @@ class Shadow:
         records = Records(settings, shots, assignment, packed_bits)
         return Shadow.from_records(self.ensemble, records, self.provenance.sliced(start, stop))
 
+    def _joined(self, shadows: Sequence[Shadow], provenance: Provenance) -> Shadow:
+        records = Records.concatenate([shadow.records for shadow in shadows])
+        return Shadow.from_records(self.ensemble, records, provenance)
+
     def __add__(self, other: Shadow) -> Shadow:
         return join([self, other]) if isinstance(other, Shadow) else NotImplemented
 
@@ -153,34 +163,54 @@ class Shadow:
         )
 
 
-def join(shadows: Sequence[Shadow]) -> Shadow:
+def join(shadows: Iterable[Shadow]) -> Shadow:
     """One shadow from several of the same experiment, in order."""
-    if not shadows:
+    parts = [shadows] if isinstance(shadows, Shadow) else list(shadows)
+    if not parts:
         raise SacsError("There are no shadows to join.")
-    ensemble, provenance = shadows[0].ensemble, shadows[0].provenance
-    for shadow in shadows[1:]:
-        other = shadow.provenance
-        for what, ours, theirs in [
-            ("ensembles", ensemble, shadow.ensemble),
-            ("circuits", provenance.state[:12], other.state[:12]),
-            ("backends", provenance.backend, other.backend),
-            ("qubits", provenance.qubit_labels, other.qubit_labels),
-            ("qubit assignments", provenance.assignments, other.assignments),
-            ("assumptions", provenance.assumptions, other.assumptions),
-        ]:
-            if ours != theirs:
-                raise SacsError(
-                    f"Cannot join shadows with different {what}: {ours!r} and {theirs!r}. "
-                    "Estimate from each one separately."
-                )
-        if provenance.overlaps(other):
+    for part in parts:
+        if not isinstance(part, Shadow):
+            raise SacsError(f"Only shadows can be joined, not a {type(part).__name__}.")
+    for previous, part in itertools.pairwise(parts):
+        if found := differences(previous, part):
             raise SacsError(
-                "Cannot join shadows that hold the same settings: counting them twice would shrink "
-                "the error bars falsely. Collect each part with its own seed."
+                f"Cannot join shadows with different {'; '.join(found)}. Estimate from each one "
+                "separately."
             )
-        provenance = provenance.extended(other.spans)
-    records = Records.concatenate([shadow.records for shadow in shadows])
-    return Shadow.from_records(ensemble, records, provenance)
+    spans = [span for part in parts[1:] for span in part.provenance.spans]
+    provenance = parts[0].provenance.extended(spans)
+    if provenance.repeats_settings():
+        raise SacsError(
+            "Cannot join shadows that hold the same settings: counting them twice would shrink "
+            "the error bars falsely. Collect each part with its own seed."
+        )
+    return parts[0]._joined(parts, provenance)
+
+
+class Experiment(Protocol):
+    @property
+    def ensemble(self) -> Ensemble: ...
+
+    @property
+    def provenance(self) -> Provenance: ...
+
+
+def differences(first: Experiment, second: Experiment) -> list[str]:
+    """Why the two are not one experiment, each as in "circuits: 'ab12' and 'cd34'"."""
+    one, other = first.provenance, second.provenance
+    pairs: list[tuple[str, object, object]] = [
+        ("ensembles", first.ensemble, second.ensemble),
+        ("circuits", one.state[:16], other.state[:16]),
+        ("backends", one.backend, other.backend),
+        ("qubits", one.qubit_labels, other.qubit_labels),
+        ("qubit assignments", one.assignments, other.assignments),
+        ("assumptions", one.assumptions, other.assumptions),
+    ]
+    return [
+        f"{what}: {ours!r:.400} and {theirs!r:.400}"
+        for what, ours, theirs in pairs
+        if ours is not theirs and ours != theirs
+    ]
 
 
 def pack_bits(bits: np.ndarray) -> np.ndarray:

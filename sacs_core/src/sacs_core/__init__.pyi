@@ -9,6 +9,10 @@ from .circuits.circuit import Circuit as Circuit
 from .circuits.gates import Gate as Gate
 from .circuits.gates import Operation as Operation
 from .collection.collect import collect as collect
+from .collection.ingest import ingest as ingest
+from .collection.prepare import Prepared as Prepared
+from .collection.prepare import prepare as prepare
+from .collection.prepare import prepare_calibration as prepare_calibration
 from .compiler.gaussian import gaussian_circuit as gaussian_circuit
 from .compiler.sqrt_iswap import lower_to_sqrt_iswap as lower_to_sqrt_iswap
 from .ensembles.matchgate import MatchgateEnsemble as MatchgateEnsemble

@@ -75,9 +75,11 @@ class Folder:
             files[start, stop], previous, end = file, file, stop
         return files
 
-    def shadow(self) -> LazyShadow:
-        """All the finished settings."""
-        files = self.files().values()
+    def shadow(self, content: str = SHADOW) -> LazyShadow:
+        """All the files as one shadow."""
+        files = self.files(content).values()
+        if not files and content == SETTINGS:
+            raise SacsError(f"{self.path}: it holds no settings. Restore it, or repeat prepare().")
         if not files:
             raise SacsError(f"{self.path}: it holds no results yet. {self._how_to_finish}")
         spans = [span for file in files for span in file.provenance.spans]

@@ -1,0 +1,157 @@
+"""Circuits for the user to run anywhere. `ingest` takes their results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sacs_core.backends.backend import Backend, Job
+from sacs_core.backends.hooks import comes_from
+from sacs_core.backends.registry import OUR_PLUGINS, as_state, get_backend, registry
+from sacs_core.checks import fits_in_memory, whole_number
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.collection.collect import check_ensemble
+from sacs_core.collection.keys import Key
+from sacs_core.collection.run import Run
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.errors import SacsError
+from sacs_core.states.state import digest
+from sacs_core.storage.atomic import as_path, atomic_write, writing
+from sacs_core.storage.file import SETTINGS
+from sacs_core.storage.folder import Folder, gaps
+
+_SIMULATORS = {"qiskit": "qiskit:aer", "cirq": "cirq:qsim"}
+_BYTES_PER_GATE = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Prepared:
+    """The SDK's own circuits, one for each setting, to be run `shots` times each."""
+
+    folder: Path
+    circuits: list[Any]
+    keys: list[str]
+    """The register that each circuit measures into. The folder lists them in ``keys.txt``."""
+    shots: int
+
+    def write_qasm(self) -> list[Path]:
+        """Write each circuit to ``qasm/KEY.qasm`` in the folder, and return the paths."""
+        directory = self.folder / "qasm"
+        paths = [directory / f"{key}.qasm" for key in self.keys]
+        with writing(directory):
+            directory.mkdir(exist_ok=True)
+        for circuit, path in zip(self.circuits, paths, strict=True):
+            if (text := registry().ask("sacs_write_qasm", circuit=circuit)) is None:
+                raise SacsError(
+                    f"No plugin writes a {type(circuit).__name__} as OpenQASM. Run the circuits "
+                    "themselves, or prepare with a Cirq or Qiskit backend."
+                )
+            with atomic_write(path) as stream:
+                stream.write(text.encode())
+        return paths
+
+    def __repr__(self) -> str:
+        return f"<Prepared: {len(self.keys):,} circuits of {self.shots:,} shots, in {self.folder}>"
+
+
+def prepare(
+    state: object,
+    ensemble: Ensemble,
+    settings: int,
+    *,
+    out: str | PathLike[str],
+    shots: int = 1,
+    seed: int | None = None,
+    backend: object = None,
+    qubits: Sequence[Any] | None = None,
+) -> Prepared:
+    """Write random `settings` to the folder `out`, and return their circuits. Nothing is run.
+
+    The arguments are those of `collect`. The circuits are compiled for `backend`, or are plain
+    circuits of the SDK that `state` comes from. Repeating the call gives the same circuits.
+    """
+    return _prepare(state, ensemble, settings, out, shots, seed, backend, qubits, "collect")
+
+
+def prepare_calibration(
+    ensemble: Ensemble,
+    settings: int,
+    *,
+    out: str | PathLike[str],
+    shots: int = 1,
+    seed: int | None = None,
+    backend: object = None,
+) -> Prepared:
+    """`prepare` for the circuits of `calibrate`. Wrap the ingested shadow in `Calibration`."""
+    check_ensemble(ensemble)
+    zeros = Circuit(ensemble.n_qubits)
+    return _prepare(zeros, ensemble, settings, out, shots, seed, backend, None, "calibrate")
+
+
+def _prepare(
+    circuit: object,
+    ensemble: Ensemble,
+    settings: int,
+    out: str | PathLike[str],
+    shots: int,
+    seed: int | None,
+    backend: object,
+    qubits: Sequence[Any] | None,
+    source: str,
+) -> Prepared:
+    check_ensemble(ensemble)
+    settings = whole_number("settings", settings, minimum=1)
+    folder, state = Folder(as_path(out)), as_state(circuit, ensemble.n_qubits, qubits)
+    run = Run(state, ensemble, _compiler(circuit, backend), shots=shots, seed=seed, source=source)
+    if backend is None:  # The simulator only builds the circuits, and is not where they run.
+        run.provenance = replace(run.provenance, backend={"name": "external"})
+    example = run.job(0, 16)
+    fits_in_memory(
+        f"A list of {settings:,} circuits",
+        settings * (len(example.tails.slots) + ensemble.n_measured) * _BYTES_PER_GATE,
+        "Take fewer settings with more shots each, or use collect(out=...).",
+    )
+    experiment = digest(
+        repr((ensemble.kind, run.provenance, source, run.seed, run.shots)), example.settings
+    )[:12]
+    # A backend that cannot export should fail before the folder is tied to it.
+    run.runner.circuits(run.job(0, 1), [str(Key(experiment, 0))])
+
+    with folder.locked():
+        wanted = replace(run.manifest(settings), experiment=experiment)
+        manifest = folder.claim(wanted, any_seed=run.seed_is_drawn)
+        run.seed, experiment = manifest.seed, manifest.experiment or experiment
+        for start, stop in gaps(folder.files(SETTINGS), settings):
+            folder.add(run.unmeasured(run.job(start, stop), start), SETTINGS)
+        stored = folder.shadow(SETTINGS)
+        keys = [str(Key(experiment, index)) for index in range(len(stored))]
+        with atomic_write(folder.path / "keys.txt") as stream:
+            stream.write("".join(f"{key}\n" for key in keys).encode())
+
+    circuits = []
+    for start, stop in run.stretches([(0, settings)]):
+        part = stored[start:stop]
+        job = Job(ensemble, part.settings, run.shots, part.assignment, run.outcome_seed(start))
+        circuits += run.runner.circuits(job, keys[start:stop])
+    return Prepared(folder.path, circuits, keys[:settings], run.shots)
+
+
+def _compiler(circuit: object, backend: object) -> Backend:
+    """The backend that builds the circuits."""
+    if backend is None:
+        own = [name for sdk, name in _SIMULATORS.items() if comes_from(circuit, sdk)]
+        installed = [name for name in _SIMULATORS.values() if name in registry().backends()]
+        if not own + installed:
+            advice = "".join(map(registry().advice, OUR_PLUGINS))
+            raise SacsError(f"Preparing circuits needs Cirq or Qiskit.{advice}")
+        backend = (own + installed)[0]
+    compiler = get_backend(backend)
+    if compiler.readout:
+        raise SacsError(
+            "readout= simulates errors, so it cannot be part of circuits that run elsewhere. "
+            "Leave it out, or use collect()."
+        )
+    return compiler

@@ -17,11 +17,17 @@ from sacs_core.backends.layout import choose_layout as choose_layout
 from sacs_core.backends.layout import resolve_layouts as resolve_layouts
 from sacs_core.backends.readout import Readout as Readout
 from sacs_core.backends.registry import as_state as as_state
+from sacs_core.checks import fits_in_memory as fits_in_memory
+from sacs_core.checks import one_of as one_of
+from sacs_core.checks import whole_number as whole_number
 from sacs_core.circuits.tails import Tails as Tails
+from sacs_core.compiler.kak import kak as kak
 from sacs_core.ensembles.ensemble import Ensemble as Ensemble
 from sacs_core.ensembles.ensemble import Pool as Pool
 from sacs_core.ensembles.ensemble import Snapshots as Snapshots
 from sacs_core.errors import warn as warn
+from sacs_core.formats.text import TextFile as TextFile
+from sacs_core.formats.text import read_text as read_text
 from sacs_core.operators.qubits import qubit_index as qubit_index
 from sacs_core.shadow.provenance import Provenance as Provenance
 from sacs_core.states.state import State as State

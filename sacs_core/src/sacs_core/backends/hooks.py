@@ -60,8 +60,13 @@ def sacs_wrap_circuit(
 
 
 @hookspec(firstresult=True)
-def sacs_convert_observable(observable: object, labels: Sequence[str]) -> OperatorSum | None:
-    """The SDK's own operator as a sum, or None. `labels` are the shadow's qubit labels."""
+def sacs_convert_observable(
+    observable: object, labels: Sequence[str], n_qubits: int | None
+) -> OperatorSum | None:
+    """The SDK's own operator as a sum, or None.
+
+    `labels` are the shadow's qubit labels, and `n_qubits` is its width, if known.
+    """
 
 
 @hookspec(firstresult=True)

@@ -161,7 +161,9 @@ def as_operator(
 
     operator = convert_known(observable, labels=labels, n_qubits=n_qubits)
     if operator is None:
-        operator = registry().ask("sacs_convert_observable", observable=observable, labels=labels)
+        operator = registry().ask(
+            "sacs_convert_observable", observable=observable, labels=labels, n_qubits=n_qubits
+        )
     return operator
 
 

@@ -1,0 +1,118 @@
+"""The backend "qiskit:aer"."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from sacs_core import PauliEnsemble, SacsError
+from sacs_core.plugin import Backend, Ensemble, Job, Readout, Runner, State, Tails, one_of
+from sacs_qiskit._noise import Noise, check_model, fingerprint
+from sacs_qiskit._simulation import METHODS, Simulation
+from sacs_qiskit._state import as_qiskit_state
+
+_OURS = ("method", "noise_model", "shots", "memory", "seed_simulator", "enable_truncation")
+
+
+class AerBackend(Backend):
+    """Qiskit Aer, on which qubit i of the circuit is qubit i of `noise_model`."""
+
+    name = "qiskit:aer"
+
+    def __init__(
+        self,
+        *,
+        noise_model: NoiseModel | None = None,
+        method: str = "automatic",
+        template: bool | None = None,
+        aer_options: Mapping[str, Any] | None = None,
+        readout: Readout | None = None,
+    ) -> None:
+        super().__init__(readout=readout)
+        check_model(noise_model)
+        one_of("method", method, METHODS)
+        check_template(template)
+        self.noise_model, self.method, self.template = noise_model, method, template
+        self.aer_options = dict(aer_options or {})
+        for name in self.aer_options:
+            if name in _OURS:
+                raise SacsError(f"SACS sets Aer's option {name!r} itself. Take it out.")
+            one_of("Aer option", name, list(AerSimulator._default_options()))
+
+    def options(self) -> dict[str, Any]:
+        options: dict[str, Any] = {"method": self.method}
+        if self.noise_model is not None:
+            options["noise_model"] = fingerprint(self.noise_model)
+        if self.template is not None:
+            options["template"] = self.template
+        if self.aer_options:
+            options["aer_options"] = {name: str(value) for name, value in self.aer_options.items()}
+        return options
+
+    def prepare(self, state: State, ensemble: Ensemble) -> Runner:
+        circuit, qubits = as_qiskit_state(state).compact(ensemble.n_measured - ensemble.n_qubits)
+        noise = Noise(self.noise_model, qubits)
+        example = ensemble.sample(EXAMPLES, np.random.default_rng(0))
+        # Without noise, permuting the bits afterwards is exactly the same as the swap network.
+        unrouted = noise.is_ideal and ensemble.pauli_frames(example) is not None
+        simulation = Simulation(
+            circuit,
+            list(range(ensemble.n_measured)),
+            _unrouted(ensemble, example)[0] if unrouted else ensemble.tails(example),
+            noise,
+            method=self.method,
+            template=self.template,
+            options=self.aer_options,
+        )
+        runner = AerRunner(simulation, unrouted=unrouted)
+        if not noise.is_ideal and qubits[: ensemble.n_measured] != list(range(ensemble.n_measured)):
+            runner.assignments = (tuple(map(str, qubits[: ensemble.n_measured])),)
+        return runner
+
+
+class AerRunner(Runner):
+    def __init__(self, simulation: Simulation, *, unrouted: bool) -> None:
+        self.simulation, self.unrouted = simulation, unrouted
+
+    def job_size(self, shots: int) -> int:
+        return self.simulation.job_size(shots)
+
+    def run(self, job: Job) -> np.ndarray:
+        if not self.unrouted:
+            return self.simulation.run(job.tails, job.shots, job.seed)
+        tails, destinations = _unrouted(job.ensemble, job.settings)
+        bits = self.simulation.run(tails, job.shots, job.seed)
+        return np.take_along_axis(bits, np.argsort(destinations, axis=1)[:, None], axis=2)
+
+    def circuits(self, job: Job, keys: Sequence[str]) -> list[QuantumCircuit]:
+        program = self.simulation.program
+        if program.gates.entangler is None:
+            program = replace(program, gates=replace(program.gates, entangler=plain_cx))
+        return replace(program, fenced=True).circuits(job.tails, keys)
+
+
+EXAMPLES = 8
+"""Settings drawn to see what an ensemble's tails are like."""
+
+
+def plain_cx(first: int, second: int) -> tuple[str, bool]:
+    return "cx", False
+
+
+def check_template(template: object) -> None:
+    if template is not None and not isinstance(template, bool):
+        raise SacsError(f"template must be True, False or None, not {template!r}.")
+
+
+def _unrouted(ensemble: Ensemble, settings: np.ndarray) -> tuple[Tails, np.ndarray]:
+    """The rotations of Pauli settings, and the qubit on which each would have been read."""
+    frames = ensemble.pauli_frames(settings)
+    assert frames is not None
+    plain = PauliEnsemble(ensemble.n_measured)
+    return plain.tails(plain.encode(frames.bases, frames.flips)), frames.destinations

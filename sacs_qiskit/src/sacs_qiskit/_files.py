@@ -1,0 +1,109 @@
+"""OpenQASM 2 and 3 and QPY files, through Qiskit's own readers."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+
+from sacs_core import SacsError
+from sacs_core.plugin import TextFile, read_text
+
+SIZE_LIMIT = 2**26
+"""Bytes in the largest circuit file: millions of gates."""
+
+_VERSION = re.compile(r"^\s*OPENQASM\s+(\d+)", re.IGNORECASE)
+_BLOCK_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_POSITION = re.compile(r"(?:^|<input>:|\bL|\bline )(\d+)[,:]C?\d+:? ?")
+
+
+def read_qasm(path: Path) -> QuantumCircuit:
+    file = read_text(path, comments=(), size_limit=SIZE_LIMIT)
+    source = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), file.text)
+    if not source.strip():
+        raise file.error(None, "it is empty. Save the circuit again.")
+    if source.rstrip()[-1] not in ";}":
+        line = source.rstrip().count("\n") + 1
+        raise file.error(line, "the last statement has no closing semicolon.")
+    stated = _VERSION.match(source)
+    source = _VERSION.sub(lambda header: header[0].upper(), source)
+    is_version_2 = stated[1] == "2" if stated else "qelib1.inc" in source
+    circuit = _parse_2(file, source, path) if is_version_2 else _parse_3(file, source)
+    if not circuit.num_qubits:
+        raise file.error(None, "it declares no qubits, so it may be cut off.")
+    return circuit
+
+
+def _parse_2(file: TextFile, source: str, path: Path) -> QuantumCircuit:
+    # Qiskit writes gates such as sx and rzz without defining them. A file's own definition wins.
+    defined = set(re.findall(r"\bgate\s+(\w+)", source))
+    extras = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
+    if not re.search(r"\bopaque\s+delay\b", source):
+        extras = [gate for gate in extras if gate.name != "delay"]
+    try:
+        return qasm2.loads(
+            source,
+            include_path=[path.parent],
+            custom_instructions=extras,
+            custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+        )
+    except (qasm2.QASM2ParseError, RecursionError) as error:
+        raise _parse_error(file, "OpenQASM 2", getattr(error, "message", str(error))) from None
+
+
+def _parse_3(file: TextFile, source: str) -> QuantumCircuit:
+    printed = io.StringIO()
+    try:
+        # The parser prints what is wrong with the syntax, and raises an error without a message.
+        with contextlib.redirect_stderr(printed):
+            return qasm3.loads(source)
+    except ImportError:
+        raise
+    except Exception as error:
+        message = getattr(error, "message", str(error)) or printed.getvalue()
+        cause: BaseException | None = error
+        while cause and not message:
+            for culprit in (cause, *cause.args):
+                if token := getattr(culprit, "offendingToken", None):
+                    message = f"{token.line},0: unexpected {token.text!r}"
+            cause = cause.__cause__
+        raise _parse_error(file, "OpenQASM 3", message or "its syntax is wrong") from None
+
+
+def _parse_error(file: TextFile, language: str, message: str) -> SacsError:
+    message = message.strip().partition("\n")[0]
+    position = _POSITION.search(message)
+    cause = message[position.end() :] if position else message
+    line = int(position[1]) if position else None
+    return file.error(line, f"this is not valid {language}: {cause[:200].rstrip('.')}.")
+
+
+def read_qpy(path: Path) -> QuantumCircuit:
+    if path.stat().st_size > SIZE_LIMIT:
+        raise SacsError(
+            f"{path}: it is larger than the limit of {SIZE_LIMIT >> 20} MiB for a circuit. Check "
+            "that it is the right file."
+        )
+    try:
+        with path.open("rb") as stream:
+            circuits = qpy.load(stream)
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in Qiskit's Rust code is not an Exception.
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise SacsError(
+            f"{path}: it is not a QPY file that this Qiskit can read ({cause}). It may be cut "
+            "off, or from a newer Qiskit. Save it again, or upgrade Qiskit."
+        ) from None
+    if len(circuits) != 1:
+        raise SacsError(f"{path}: it holds {len(circuits)} circuits. Save one to a file.")
+    return circuits[0]
+
+
+def write_qasm(circuit: QuantumCircuit) -> str:
+    """OpenQASM 2, which more tools read, or OpenQASM 3 if the circuit needs it."""
+    try:
+        return qasm2.dumps(circuit) + "\n"
+    except qasm2.QASM2ExportError:
+        return qasm3.dumps(circuit)

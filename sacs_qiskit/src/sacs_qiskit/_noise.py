@@ -1,0 +1,230 @@
+"""What an Aer noise model covers, and a preparation rewritten so that no gate escapes it.
+
+Aer has no public way to list a model's errors short of serialising them all, so this module, and
+only this one, reads the model's tables.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate as QiskitGate
+from qiskit.circuit import Operation, library
+from qiskit.quantum_info import Operator
+from qiskit_aer.noise import NoiseModel
+
+from sacs_core import Gate, SacsError
+from sacs_core.plugin import digest, warn
+from sacs_qiskit._gates import (
+    ENTANGLERS,
+    PHASES,
+    PULSES,
+    NativeGates,
+    as_clifford,
+    euler_angles,
+    first_of,
+    make,
+    synthesise,
+)
+from sacs_qiskit._walk import Placed, is_standard, leaves, rewrite, standard_gates
+
+_NOT_GATES = ("barrier", "delay", "measure", "reset", "store", "break_loop", "continue_loop")
+CHANNELS = ("kraus", "quantum_channel", "superop", "roerror")
+_VIRTUAL = (*PHASES, "id", "z", "s", "sdg", "t", "tdg")
+_PAULI_LIKE = ("id", "x", "y", "z", "h", "s", "sdg", "pauli", "cx", "cz", "swap", "reset")
+
+
+class Noise:
+    """`model` on some of its `qubits`, which are numbered from 0 in that order."""
+
+    def __init__(self, model: NoiseModel | None, qubits: Sequence[int]) -> None:
+        self.qubits = list(qubits)
+        self.model = NoiseModel() if model is None else _restricted(model, self.qubits)
+        self.is_ideal = not (self.model.noise_instructions or self.model._custom_noise_passes)
+        self.names = set() if model is None else set(model.noise_instructions)
+        gates = [gate for gate in standard_gates().values() if isinstance(gate, QiskitGate)]
+        noisy = [gate for gate in gates if gate.name in self.names and gate.name not in _VIRTUAL]
+        self.widths = {gate.num_qubits for gate in noisy}
+        """The sizes of the standard gates that have errors."""
+        self._escaped: set[tuple[str, tuple[int, ...]]] = set()
+
+    def covers(self, name: str | None, qubits: tuple[int, ...]) -> bool:
+        local = self.model._local_quantum_errors
+        return name in self.model._default_quantum_errors or qubits in local.get(name, ())
+
+    def _errors(self) -> Iterator[Any]:
+        yield from self.model._default_quantum_errors.values()
+        for errors in self.model._local_quantum_errors.values():
+            yield from errors.values()
+
+    @property
+    def acts_on_gates(self) -> bool:
+        return bool(self.model._custom_noise_passes) or any(True for _ in self._errors())
+
+    def is_clifford(self) -> bool:
+        return all(
+            instruction.name in _PAULI_LIKE
+            for error in self._errors()
+            for circuit in _as_circuits(error).circuits
+            for instruction in circuit.data
+        )
+
+    def native_gates(self, *, clifford: bool) -> NativeGates:
+        """The noisy gates, where there are any, and else the quickest."""
+        stabilizer_pulse = first_of(("sx", "h"), self.names) if clifford else None
+        pulse = stabilizer_pulse or first_of(PULSES, self.names) or ("sx" if clifford else "u")
+        phase = first_of(PHASES, self.names) or "rz"
+        entangler = self._entangler if clifford or 2 in self.widths else None
+        return NativeGates(pulse, phase, entangler, has_x="x" in self.names)
+
+    def _entangler(self, first: int, second: int) -> tuple[str, bool]:
+        for name in ENTANGLERS:
+            for reverse, pair in enumerate([(first, second), (second, first)]):
+                if self.covers(name, pair):
+                    return name, bool(reverse)
+        return first_of(ENTANGLERS, self.names) or "cx", False
+
+    def lower(
+        self, circuit: QuantumCircuit, gates: NativeGates, known: Collection[str]
+    ) -> QuantumCircuit:
+        """`circuit` in the gates `known` to the simulator, and in noisy ones where there are any."""
+        noisy_turns = gates.pulse in self.names
+
+        def turn(matrix: np.ndarray, qubit: int) -> list[Placed]:
+            return [(gate, (qubit,)) for gate in gates.shortest(*euler_angles(matrix).tolist())]
+
+        def rule(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:
+            name, label = operation.name, getattr(operation, "label", None)
+            standard = is_standard(operation)
+            if name in _NOT_GATES or name in CHANNELS or name.startswith("set_"):
+                return [(operation, qubits)]
+            if not qubits or name.startswith("save_"):
+                return []
+            runs = name in known and (standard or name in ("unitary", "initialize"))
+            # Aer looks errors up by a gate's label, and by its name only if it has none.
+            if tag := next((tag for tag in (label, name) if self.covers(tag, qubits)), None):
+                if runs:
+                    return [(_labelled(operation, None if tag == name else tag), qubits)]
+                return [(library.UnitaryGate(Operator(operation), label=tag), qubits)]
+            if len(qubits) == 1 and (standard or name == "unitary"):
+                if runs and (name in _VIRTUAL or name in self.names or not noisy_turns):
+                    return [(_labelled(operation, None), qubits)]
+                if operation.is_parameterized():  # By the variable of a loop.
+                    return [(operation, qubits)] if runs else None
+                return turn(operation.to_matrix(), qubits[0])
+            if runs and 2 not in self.widths and (len(qubits) == 2 or not noisy_turns):
+                return [(_labelled(operation, None), qubits)]
+            if not (standard and name == "cx" and gates.entangler):
+                return None
+            entangler, reverse = gates.entangler(*qubits)
+            native = (make(entangler, *ENTANGLERS[entangler]), qubits[::-1] if reverse else qubits)
+            if entangler == "cx" and not reverse:
+                return [native]
+            placed: list[Placed] = []
+            for depth, layer in enumerate(synthesise(Gate("cx"), entangler, reverse, None)):
+                placed += [native] * (depth > 0)
+                placed += turn(layer[0], qubits[0]) + turn(layer[1], qubits[1])
+            return placed
+
+        return rewrite(circuit, rule)
+
+    def report_escapes(self, circuit: QuantumCircuit) -> None:
+        """Warn of gates that run without an error although other gates of their size have one."""
+        if not self.widths:
+            return
+        escaped = {
+            (operation.name, tuple(self.qubits[qubit] for qubit in qubits))
+            for operation, qubits in leaves(circuit)
+            if len(qubits) in self.widths
+            and isinstance(operation, QiskitGate)
+            and operation.name not in _VIRTUAL
+            and not self.covers(operation.label or operation.name, qubits)
+        } - self._escaped
+        self._escaped |= escaped
+        if escaped:
+            listed = ", ".join(f"{name} on {list(qubits)}" for name, qubits in sorted(escaped)[:4])
+            warn(
+                f"The noise model has no error for {listed}{', ...' * (len(escaped) > 4)}, so these "
+                "gates run without noise. Add errors for them, or give the device itself as the "
+                "backend, so that circuits keep to its coupled qubits."
+            )
+
+
+def is_clifford_circuit(circuit: QuantumCircuit, known: Collection[str]) -> bool:
+    """Whether the stabilizer method, which has the gates `known`, runs `circuit` exactly."""
+    for operation, _ in leaves(circuit):
+        if operation.name == "quantum_channel":
+            parts = _as_circuits(operation._quantum_error).circuits
+            if not all(is_clifford_circuit(part, known) for part in parts):
+                return False
+        elif operation.name not in (*known, *_NOT_GATES):
+            return False
+        elif operation.name == "rz":
+            if operation.is_parameterized() or as_clifford(operation.to_matrix()) is None:
+                return False
+    return True
+
+
+def check_model(model: object) -> None:
+    if model is not None and not isinstance(model, NoiseModel):
+        raise SacsError(
+            f"noise_model must be a qiskit_aer.noise.NoiseModel, not a {type(model).__name__}. "
+            "To simulate a fake device, give it as the backend."
+        )
+
+
+def fingerprint(model: NoiseModel) -> str:
+    """A digest of the errors. Aer gives each a random id, which is left out."""
+
+    def parts(value: Any) -> Iterator[str | np.ndarray]:
+        if isinstance(value, dict):
+            for key in sorted(value.keys() - {"id"}):
+                yield key
+                yield from parts(value[key])
+        elif isinstance(value, list | tuple):
+            for item in value:
+                yield from parts(item)
+            yield "end"
+        else:
+            yield np.asarray(value) if isinstance(value, np.ndarray | float) else str(value)
+
+    return digest(*sorted(digest(*parts(error)) for error in model.to_dict()["errors"]))
+
+
+def _as_circuits(error: Any) -> Any:
+    return error if hasattr(error, "circuits") else error.to_quantum_error()
+
+
+def _labelled(operation: Operation, label: str | None) -> Operation:
+    if operation.label != label:
+        operation = operation.to_mutable()
+        operation.label = label
+    return operation
+
+
+def _restricted(model: NoiseModel, qubits: list[int]) -> NoiseModel:
+    """A copy with only the errors on `qubits`. Aer serialises a whole model for every job."""
+    place = {qubit: index for index, qubit in enumerate(qubits)}
+
+    def renumbered(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
+        inside = (key for key in errors if place.keys() >= set(key))
+        return {tuple(place[qubit] for qubit in key): errors[key] for key in inside}
+
+    result = copy.copy(model)
+    local = model._local_quantum_errors
+    result._local_quantum_errors = {name: renumbered(errors) for name, errors in local.items()}
+    result._local_readout_errors = renumbered(model._local_readout_errors)
+    result._custom_noise_passes = [copy.copy(each) for each in model._custom_noise_passes]
+    for relaxation in result._custom_noise_passes:
+        for name in ("_t1s", "_t2s", "_p1s"):
+            if (values := getattr(relaxation, name, None)) is not None:
+                spare = 0.0 if name == "_p1s" else np.inf
+                kept = [values[qubit] if qubit < len(values) else spare for qubit in qubits]
+                setattr(relaxation, name, np.array(kept))
+        if hasattr(relaxation, "_thermal_relaxation_error"):
+            relaxation._func = relaxation._thermal_relaxation_error
+    return result

@@ -1,0 +1,199 @@
+"""One preparation on Aer: the choice of method, the saved state, and the seeds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+
+from sacs_core import SacsError
+from sacs_core.plugin import Tails, fits_in_memory
+from sacs_qiskit._gates import as_clifford
+from sacs_qiskit._noise import CHANNELS, Noise, is_clifford_circuit
+from sacs_qiskit._results import from_hex
+from sacs_qiskit._tails import Program
+from sacs_qiskit._walk import leaves
+
+METHODS = ("automatic", "statevector", "density_matrix", "stabilizer", "matrix_product_state")
+
+# Aer seeds circuit i with seed + 2113 i, and its shot j with that plus j.
+_SHOTS_PER_SEED = 2048
+_STABILIZER_FROM, _MPS_FROM, _DENSITY_MATRIX_TO, _SAVED_VECTOR_TO = 13, 25, 10, 22
+
+
+def seeded_batches(shots: int, seed: np.random.SeedSequence) -> Iterator[tuple[int, int]]:
+    """Numbers of shots that Aer can take without reusing a stream, each with its own seed."""
+    seeds = seed.generate_state(-(-shots // _SHOTS_PER_SEED), np.uint64) >> np.uint64(2)
+    for index, word in enumerate(seeds.tolist()):
+        yield min(_SHOTS_PER_SEED, shots - index * _SHOTS_PER_SEED), word
+
+
+@cache
+def _known_gates(method: str) -> frozenset[str]:
+    return frozenset(AerSimulator(method=method).configuration().basis_gates)
+
+
+class Simulation:
+    """`preparation` under `noise`, followed by tails like `example` on the qubits `measured`."""
+
+    def __init__(
+        self,
+        preparation: QuantumCircuit,
+        measured: list[int],
+        example: Tails,
+        noise: Noise,
+        *,
+        method: str,
+        template: bool | None,
+        options: Mapping[str, Any],
+    ) -> None:
+        self.noise, self.options, self.width = noise, dict(options), preparation.num_qubits
+        self.is_named = method != "automatic"
+        if not self.is_named and self.width >= _STABILIZER_FROM:
+            self.program = self._lower(preparation, measured, "stabilizer")
+            if not self._obstacle(example):
+                method = "stabilizer"
+        if method == "automatic":
+            method = "matrix_product_state" if self.width >= _MPS_FROM else "statevector"
+        self.method = method
+        self.program = self._lower(preparation, measured, method)
+        if method == "stabilizer" and (obstacle := self._obstacle(example)):
+            raise _not_clifford(obstacle)
+        if method in ("statevector", "density_matrix"):
+            fits_in_memory(
+                f"Aer's {method} method on {self.width} qubits",
+                16 << self.width * (1 + (method == "density_matrix")),
+                'Use method="matrix_product_state", or "stabilizer" for a Clifford circuit.',
+            )
+        entangles = any(len(slot[0].qubits) == 2 for slot in example.slots)
+        self.uses_template = not (entangles and noise.widths) if template is None else template
+        noise.report_escapes(self.program.template(example)[0])
+        self._saved: dict[str, Program] = {}
+
+    def _lower(self, preparation: QuantumCircuit, measured: list[int], method: str) -> Program:
+        gates = self.noise.native_gates(clifford=method == "stabilizer")
+        known = _known_gates(method)
+        if not self.is_named and method == "statevector":
+            known &= _known_gates("density_matrix") | {"initialize"}
+        return Program(self.noise.lower(preparation, gates, known), measured, gates)
+
+    def _obstacle(self, tails: Tails) -> str | None:
+        """What keeps the stabilizer method from being exact, if anything."""
+        known, gates = _known_gates("stabilizer"), self.program.gates
+        if not is_clifford_circuit(self.program.preparation, known):
+            return "the circuit, in the gates of its noise model, is not made of its Clifford gates"
+        if not self.noise.is_clifford():
+            return "the noise model has errors other than Pauli errors and resets"
+        if not _is_clifford(tails):
+            return "the ensemble's tails are not Clifford circuits"
+        if not {gates.pulse, gates.phase, *self.program.template(tails)[0].count_ops()} <= {
+            *known,
+            "measure",
+            "barrier",
+            *self.program.preparation.count_ops(),
+        }:
+            return "the noise model's errors are on gates that it lacks (it has sx, h, rz, cx, cz)"
+        return None
+
+    @cached_property
+    def _randomness(self) -> str:
+        """Whether the preparation is "pure", a "channel", or has "measurements" to act on."""
+        circuit, kind = self.program.preparation, "pure"
+        if circuit.num_clbits or circuit.num_vars or circuit.has_control_flow_op():
+            return "measurements"
+        touched: set[int] = set()
+        for operation, qubits in leaves(circuit):
+            resets = operation.name in ("reset", "initialize") and not touched.isdisjoint(qubits)
+            noisy = self.noise.covers(operation.label or operation.name, qubits)
+            if resets or noisy or operation.name in CHANNELS:
+                kind = "channel"
+            if operation.name != "barrier":
+                touched.update(qubits)
+        return "channel" if self.noise.model._custom_noise_passes else kind
+
+    def method_for(self, shots: int) -> str:
+        """A trajectory for each shot, or a density matrix for each setting if that is quicker."""
+        mixed = self.noise.acts_on_gates or self._randomness == "channel"
+        if self.is_named or not mixed or self.width > _DENSITY_MATRIX_TO:
+            return self.method
+        if (
+            self._randomness == "measurements"
+            or "initialize" in self.program.preparation.count_ops()
+        ):
+            return self.method
+        return "density_matrix" if shots >= 4.0 ** (self.width - 7) else self.method
+
+    def job_size(self, shots: int) -> int:
+        """Few enough settings that their copies of a saved state fit in 256 MiB."""
+        method = self.method_for(shots)
+        size = {"statevector": 2**self.width, "density_matrix": 4**self.width}.get(method, 2**16)
+        return max(1, min(1024 if self.uses_template else 256, 2**24 // size, 2**20 // shots))
+
+    def run(self, tails: Tails, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
+        if self.method == "stabilizer" and not _is_clifford(tails):
+            raise _not_clifford("the ensemble's tails are not Clifford circuits")
+        method = self.method_for(shots)
+        if method not in self._saved:
+            self._saved[method] = self._with_saved_state(method)
+        program = self._saved[method]
+        options: dict[str, Any] = {}
+        if self.uses_template:
+            template, values = program.template(tails)
+            circuits = [template] * (1 if values.size else len(tails))
+            if values.size:
+                binds = zip(template.parameters, values.T.tolist(), strict=True)
+                options["parameter_binds"] = [dict(binds)]
+        else:
+            circuits = program.circuits(tails)
+        batches = []
+        for count, word in seeded_batches(shots, seed):
+            result = self._execute(circuits, method, shots=count, seed_simulator=word, **options)
+            memory = [shot for experiment in result.results for shot in experiment.data.memory]
+            bits = from_hex(memory, circuits[0].num_clbits)[:, -tails.n_qubits :]
+            batches.append(bits.reshape(len(tails), count, -1))
+        return np.concatenate(batches, axis=1)
+
+    def _with_saved_state(self, method: str) -> Program:
+        """The program that starts from the prepared state, if one simulation of it serves all."""
+        serves_all = self._randomness == "pure" or (
+            self._randomness == "channel" and method == "density_matrix"
+        )
+        too_large = method == "statevector" and self.width > _SAVED_VECTOR_TO
+        if not serves_all or too_large or not self.program.preparation.size():
+            return self.program
+        circuit = self.program.preparation.copy()
+        getattr(circuit, f"save_{method}")(label="state")
+        state = self._execute([circuit], method, shots=1, seed_simulator=0).data(0)["state"]
+        start = circuit.copy_empty_like()
+        getattr(start, f"set_{method}")(state)
+        return replace(self.program, preparation=start)
+
+    def _execute(self, circuits: list[QuantumCircuit], method: str, **options: Any) -> Any:
+        # The method is always named: "automatic" would go by the first parameter set alone.
+        simulator = AerSimulator(**{**self.options, "method": method, "enable_truncation": False})
+        if not self.noise.is_ideal:
+            simulator.set_options(noise_model=self.noise.model)
+        result = simulator.run(circuits, memory=True, **options).result()
+        if not result.success:
+            failed = [each.status for each in result.results if not each.success] or [result.status]
+            raise SacsError(
+                f"Aer's {method} method could not run the circuit ({failed[0].strip()}). Try "
+                "another method=."
+            )
+        return result
+
+
+def _is_clifford(tails: Tails) -> bool:
+    gates = {operation.gate for slot in tails.slots for operation in slot}
+    return all(as_clifford(gate.matrix) is not None for gate in gates)
+
+
+def _not_clifford(obstacle: str) -> SacsError:
+    return SacsError(
+        f'The stabilizer method cannot run this: {obstacle}. Use method="matrix_product_state".'
+    )

@@ -1,0 +1,168 @@
+"""A Qiskit circuit as a state to be measured."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import ClassicalRegister, Clbit, ControlFlowOp, Qubit, SwitchCaseOp
+
+from sacs_core import Circuit, SacsError
+from sacs_core.plugin import State, digest, warn
+from sacs_qiskit._convert import lower_to_ir, to_qiskit
+from sacs_qiskit._walk import definition, indices, is_standard, moved, used_qubits
+
+_IDENTITIES = re.compile(r"UUID\([^)]*\)|uid=\d+| at 0x[0-9a-f]+")
+_DESCRIBED_BY_PARAMETERS = ("barrier", "initialize", "kraus", "state_preparation", "unitary")
+
+
+class QiskitState(State):
+    """The state of the qubits `logical` after `circuit`, which has lost its final measurements.
+
+    If `is_placed`, the circuit was transpiled for a device, and its qubits are the device's.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, qubits: Sequence[Any] | None = None) -> None:
+        _check_bound(circuit)
+        self.circuit = without_final_measurements(circuit)
+        self.is_placed = circuit.layout is not None
+        if qubits is not None:
+            self.logical = _chosen_qubits(circuit, qubits)
+        elif self.is_placed:
+            self.logical = tuple(circuit.layout.final_index_layout(filter_ancillas=True))
+        else:
+            self.logical = tuple(range(circuit.num_qubits))
+        self.n_qubits = len(self.logical)
+        if not self.n_qubits:
+            raise SacsError("The circuit has no qubits, so there is nothing to measure.")
+        measurements = [c.count_ops().get("measure", 0) for c in (circuit, self.circuit)]
+        if self.is_placed and measurements[0] > measurements[1]:
+            warn(
+                "This circuit was transpiled with its final measurements. At optimisation levels "
+                "2 and 3 Qiskit then drops the last phase gates and swaps, which changes the "
+                "state. Call remove_final_measurements() before transpiling."
+            )
+
+    def compact(self, ancillas: int = 0) -> tuple[QuantumCircuit, list[int]]:
+        """The circuit on its logical qubits, then fresh `ancillas`, then any others that it uses.
+
+        Also gives the index that each of these has in `circuit`. The ancillas get unused ones.
+        """
+        others = sorted(used_qubits(self.circuit) - set(self.logical))
+        taken = {*self.logical, *others}
+        fresh = [index for index in range(len(taken) + ancillas) if index not in taken]
+        order = [*self.logical, *fresh[:ancillas], *others]
+        places = {index: place for place, index in enumerate(order) if index in taken}
+        return moved(self.circuit, places, len(order)), order
+
+    def fingerprint(self) -> str:
+        return digest(f"qiskit {self.logical}", *_describe(self.circuit))
+
+    def to_circuit(self) -> Circuit:
+        circuit, order = self.compact()
+        if len(order) > self.n_qubits:
+            raise SacsError(
+                f"The circuit also acts on qubits {order[self.n_qubits :]}, which are not "
+                'measured. Only a Qiskit backend, such as "qiskit:aer", can run it.'
+            )
+        return lower_to_ir(circuit)
+
+
+def as_qiskit_state(state: State) -> QiskitState:
+    return state if isinstance(state, QiskitState) else QiskitState(to_qiskit(state.to_circuit()))
+
+
+def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A copy less the measurements that nothing depends on, and the barriers around them."""
+    kept, busy = [], set()
+    for instruction in reversed(circuit.data):
+        bits = {*instruction.qubits, *instruction.clbits}
+        if instruction.name in ("measure", "barrier") and busy.isdisjoint(bits):
+            continue
+        kept.append(instruction)
+        if instruction.name == "store":
+            busy.update(circuit.clbits)
+        elif instruction.name not in ("barrier", "delay"):
+            busy |= bits
+    if circuit.num_identifiers or any(instruction.clbits for instruction in kept):
+        result = circuit.copy_empty_like()
+    else:
+        result = QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase)
+    for instruction in reversed(kept):
+        result._append(instruction)
+    return result
+
+
+def _check_bound(circuit: QuantumCircuit) -> None:
+    if names := [parameter.name for parameter in circuit.parameters]:
+        listed = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
+        raise SacsError(
+            f"The circuit has unbound parameters: {listed}. Give them values with "
+            "assign_parameters(), or use sacs_qiskit.ShadowEstimator."
+        )
+
+
+def _chosen_qubits(circuit: QuantumCircuit, qubits: Sequence[Any]) -> tuple[int, ...]:
+    chosen = []
+    for qubit in qubits:
+        if isinstance(qubit, Qubit) and qubit in circuit.qubits:
+            chosen.append(circuit.find_bit(qubit).index)
+        elif isinstance(qubit, Integral) and 0 <= int(qubit) < circuit.num_qubits:
+            chosen.append(int(qubit))
+        else:
+            raise SacsError(
+                f"{qubit!r} in qubits= is not in the circuit. Give its Qubit objects, or indices "
+                f"from 0 to {circuit.num_qubits - 1}."
+            )
+    if len(set(chosen)) < len(chosen):
+        raise SacsError(f"qubits= names a qubit twice: {chosen}.")
+    return tuple(chosen)
+
+
+def _describe(circuit: QuantumCircuit) -> Iterator[str | np.ndarray]:
+    """What the circuit does, without the names and identities that differ between processes."""
+    for instruction in circuit.data:
+        operation = instruction.operation
+        yield f"{indices(circuit, instruction.qubits)} {indices(circuit, instruction.clbits)}"
+        if isinstance(operation, ControlFlowOp):
+            yield operation.name + _describe_control(circuit, operation)
+            for block in operation.blocks:
+                yield from _describe(block)
+                yield "end"
+        elif operation.name == "quantum_channel":
+            yield from (np.asarray(kraus) for kraus in operation.definition[0].params)
+        elif is_standard(operation) or operation.name in _DESCRIBED_BY_PARAMETERS:
+            label = operation.label if is_standard(operation) else None
+            yield f"{operation.name} {label} {getattr(operation, 'unit', '')}"
+            yield from map(_describe_parameter, operation.params)
+        else:
+            try:
+                yield from _describe(definition(operation))
+            except SacsError:
+                yield operation.name
+                yield from map(_describe_parameter, operation.params)
+            yield "end"
+
+
+def _describe_parameter(parameter: Any) -> str | np.ndarray:
+    try:
+        return np.asarray(parameter, dtype=complex)
+    except (TypeError, ValueError, RuntimeError):
+        return _IDENTITIES.sub("", str(parameter))
+
+
+def _describe_control(circuit: QuantumCircuit, operation: ControlFlowOp) -> str:
+    def describe(part: object) -> str:
+        if isinstance(part, tuple):
+            return " ".join(map(describe, part))
+        if isinstance(part, Clbit | ClassicalRegister):
+            return str(indices(circuit, [part] if isinstance(part, Clbit) else part))
+        return "" if isinstance(part, QuantumCircuit) else _IDENTITIES.sub("", str(part))
+
+    if isinstance(operation, SwitchCaseOp):
+        return describe((operation.target, *operation.cases_specifier()))
+    return describe((getattr(operation, "condition", None), *operation.params))

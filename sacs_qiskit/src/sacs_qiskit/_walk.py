@@ -1,0 +1,114 @@
+"""Going through a Qiskit circuit, into its custom gates and its control flow."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, ControlFlowOp, Operation
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.transpiler.passes import HighLevelSynthesis
+
+from sacs_core import SacsError
+
+Placed = tuple[Operation, tuple[int, ...]]
+"""An operation, and the indices of its qubits."""
+Rule = Callable[[Operation, tuple[int, ...]], Iterable[Placed] | None]
+"""What stands for an operation on these qubits, or None to go on to its definition."""
+
+standard_gates = cache(get_standard_gate_name_mapping)
+
+
+def is_standard(operation: Operation) -> bool:
+    """Whether this is Qiskit's own gate of that name. A custom gate may borrow any name."""
+    model = standard_gates().get(operation.name)
+    return model is not None and getattr(operation, "base_class", None) is model.base_class
+
+
+def indices(circuit: QuantumCircuit, bits: Iterable[object]) -> tuple[int, ...]:
+    return tuple(circuit.find_bit(bit).index for bit in bits)
+
+
+def definition(operation: Operation) -> QuantumCircuit:
+    """`operation` in terms of simpler ones."""
+    if (defined := getattr(operation, "definition", None)) is not None:
+        return defined
+    holder = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    holder.append(operation, holder.qubits, holder.clbits)
+    synthesised = HighLevelSynthesis(qubits_initially_zero=False)(holder)
+    if operation.name in synthesised.count_ops():
+        raise SacsError(
+            f"The instruction {operation.name!r} cannot run here, and has no definition in other "
+            "gates. Define it, remove it, or choose a backend that knows it."
+        )
+    return synthesised
+
+
+def leaves(circuit: QuantumCircuit, wires: Sequence[int] | None = None) -> Iterator[Placed]:
+    """Every operation, those inside control flow included."""
+    wires = range(circuit.num_qubits) if wires is None else wires
+    for instruction in circuit.data:
+        qubits = tuple(wires[index] for index in indices(circuit, instruction.qubits))
+        if isinstance(instruction.operation, ControlFlowOp):
+            for block in instruction.operation.blocks:
+                yield from leaves(block, qubits)
+        else:
+            yield instruction.operation, qubits
+
+
+def rewrite(
+    circuit: QuantumCircuit, rule: Rule, wires: Sequence[int] | None = None
+) -> QuantumCircuit:
+    """`circuit` with `rule` applied to every operation. The rule sees qubit i as ``wires[i]``."""
+    result = circuit.copy_empty_like()
+    wires = range(circuit.num_qubits) if wires is None else wires
+    bit_of = dict(zip(wires, result.qubits, strict=True))
+
+    def visit(source: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[object]) -> None:
+        for instruction in source.data:
+            operation = instruction.operation
+            on = tuple(qubits[index] for index in indices(source, instruction.qubits))
+            into = [clbits[index] for index in indices(source, instruction.clbits)]
+            replacement: Iterable[Placed] | None
+            if isinstance(operation, ControlFlowOp):
+                blocks = [rewrite(block, rule, on) for block in operation.blocks]
+                replacement = [(operation.replace_blocks(blocks), on)]
+            else:
+                replacement = rule(operation, on)
+            if replacement is None:
+                visit(definition(operation), on, into)
+                continue
+            for new, where in replacement:
+                result._append(CircuitInstruction(new, [bit_of[wire] for wire in where], into))
+
+    visit(circuit, wires, result.clbits)
+    return result
+
+
+def used_qubits(circuit: QuantumCircuit) -> set[int]:
+    """The qubits on which something happens. Waiting does not count."""
+    return {
+        index
+        for instruction in circuit.data
+        if instruction.name not in ("barrier", "delay")
+        for index in indices(circuit, instruction.qubits)
+    }
+
+
+def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> QuantumCircuit:
+    """`circuit` with qubit i at ``places[i]``, of `width` qubits. Only idle ones may be left out."""
+    result = QuantumCircuit(width, global_phase=circuit.global_phase)
+    result.add_bits(circuit.clbits)
+    for register in circuit.cregs:
+        result.add_register(register)
+    for variable in circuit.iter_declared_vars():
+        result.add_uninitialized_var(variable)
+    for stretch in circuit.iter_declared_stretches():
+        result.add_stretch(stretch)
+    for instruction in circuit.data:
+        kept = [places[index] for index in indices(circuit, instruction.qubits) if index in places]
+        if instruction.name == "barrier":
+            if kept:
+                result.barrier(kept, label=instruction.label)
+        elif kept or not instruction.qubits:
+            result._append(instruction.replace(qubits=[result.qubits[index] for index in kept]))
+    return result

@@ -8,6 +8,7 @@ from .backends.registry import read_circuit as read_circuit
 from .circuits.circuit import Circuit as Circuit
 from .circuits.gates import Gate as Gate
 from .circuits.gates import Operation as Operation
+from .collection.calibrate import calibrate as calibrate
 from .collection.collect import collect as collect
 from .collection.ingest import ingest as ingest
 from .collection.prepare import Prepared as Prepared
@@ -21,6 +22,17 @@ from .ensembles.pauli import PauliEnsemble as PauliEnsemble
 from .ensembles.pauli import SymmetrizedPauliEnsemble as SymmetrizedPauliEnsemble
 from .errors import SacsError as SacsError
 from .errors import SacsWarning as SacsWarning
+from .estimation.estimate import estimate as estimate
+from .estimation.estimate import local_expectations as local_expectations
+from .estimation.fermion_rdm import fermion_rdm as fermion_rdm
+from .estimation.fidelities import Calibration as Calibration
+from .estimation.fidelities import Fidelities as Fidelities
+from .estimation.fidelities import Fidelity as Fidelity
+from .estimation.qubit_rdm import qubit_rdm as qubit_rdm
+from .estimation.result import Estimate as Estimate
+from .estimation.sectors import Magnetization as Magnetization
+from .estimation.sectors import ParticleNumber as ParticleNumber
+from .estimation.symmetry import Symmetry as Symmetry
 from .operators.chemistry import molecular_hamiltonian as molecular_hamiltonian
 from .operators.chemistry import reorder_spins as reorder_spins
 from .operators.fermion import FermionSum as FermionSum

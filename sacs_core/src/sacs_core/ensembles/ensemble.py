@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -11,9 +12,10 @@ import numpy as np
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.terms import Term
+from sacs_core.ensembles.terms import Term, as_array, as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.majorana import MajoranaSum
 
 Irrep = Hashable
 
@@ -125,8 +127,15 @@ class Ensemble(ABC):
         return hash((self.kind, self.n_measured))
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.parameters().items())
-        return f"{type(self).__name__}({arguments})"
+        declared = inspect.signature(type(self)).parameters
+        arguments = []
+        for name, value in self.parameters().items():
+            default = declared[name].default if name in declared else None
+            if default is inspect.Parameter.empty:
+                arguments.append(repr(value))
+            elif value != default:
+                arguments.append(f"{name}={value!r}")
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     # Settings and circuits
 
@@ -164,6 +173,12 @@ class Ensemble(ABC):
     @abstractmethod
     def expand(self, operator: OperatorSum) -> dict[Term, complex]:
         """The coefficients of `operator` on Hermitian basis terms. The identity is ``()``."""
+
+    def expand_majoranas(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The term that equals each even Hermitian Majorana product, and the sign between them."""
+        expansions = [self.expand(MajoranaSum({product: 1})) for product in as_tuples(products)]
+        terms, signs = zip(*(expansion.popitem() for expansion in expansions), strict=True)
+        return as_array(terms), np.real(signs)
 
     @abstractmethod
     def label(self, term: Term) -> str:

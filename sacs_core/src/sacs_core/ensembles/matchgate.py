@@ -86,6 +86,9 @@ class _MajoranaEnsemble(Ensemble):
                 )
         return terms
 
+    def expand_majoranas(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return products, np.ones(len(products))
+
     def label(self, term: Term) -> str:
         return f"G({','.join(map(str, term))})"
 
@@ -211,7 +214,8 @@ def _parity(
                 sources[j] = settings[rows[i], j] >> 1
                 determinant ^= settings[rows[i], j] & 1
             for j in majoranas:
-                while (source := sources[j]) != j:
+                while sources[j] != j:
+                    source = sources[j]
                     sources[j], sources[source] = sources[source], source
                     determinant ^= 1
         parity = determinant

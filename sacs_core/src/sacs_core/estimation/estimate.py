@@ -1,0 +1,152 @@
+"""Expectation values of observables, and of all local terms."""
+
+from typing import Any
+
+import numpy as np
+
+from sacs_core.checks import fits_in_memory, whole_number
+from sacs_core.ensembles.terms import as_tuples
+from sacs_core.errors import SacsError, warn
+from sacs_core.estimation.analysis import Analysis, check_shadow
+from sacs_core.estimation.diagnosis import check_spin_order
+from sacs_core.estimation.observables import Observables, expand, read_observables
+from sacs_core.estimation.options import Mitigation, Options
+from sacs_core.estimation.resampling import bootstrap, median_inflation, median_of_means
+from sacs_core.estimation.result import Estimate
+from sacs_core.estimation.sectors import Sector
+from sacs_core.operators.base import OperatorSum
+from sacs_core.shadow.shadow import Shadow
+
+BYTES_PER_TERM = 600
+
+
+def estimate(
+    shadow: Shadow,
+    observables: object,
+    *,
+    mitigation: Mitigation = None,
+    estimator: str = "auto",
+    postselect: str | None = None,
+    sector: Sector | None = None,
+    error_bars: str = "analytic",
+    groups: int | None = None,
+    resamples: int = 200,
+    seed: int = 0,
+    executor: Any = None,
+) -> Estimate:
+    """Expectation values, raw and adjusted, with error bars that treat a setting as one sample.
+
+    Args:
+        observables: One observable, which gives numbers, or a sequence or dict, which gives arrays.
+        mitigation: A `ParticleNumber`, `Magnetization` or `Symmetry` of the ideal state, a
+            `Calibration`, or another result's `fidelities`.
+        estimator: "mean" is the paper's. "hits" divides each term by the number of snapshots that
+            measured it, which removes the noise of the random settings. "auto" is "hits" when the
+            expected number of unmeasured terms is below 1e-6, and else "mean". "median_of_means"
+            takes the median over `groups` of settings, 10 by default.
+        postselect: "parity" drops the shots whose fermion parity is wrong.
+        sector: The state's particle number, when the mitigation does not state it. It serves
+            post-selection, and terms that are zero by symmetry.
+        error_bars: "analytic", or "bootstrap" with `resamples` drawn from `seed`, which also
+            allows `Estimate.apply`.
+        executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
+
+    >>> state = sacs.StateVector([0, 0.6, 0.8j, 0])
+    >>> noisy = sacs.get_backend("builtin", readout=sacs.BitFlip(0.1))
+    >>> shadow = sacs.collect(state, sacs.SymmetrizedPauliEnsemble(2), 10**6, backend=noisy, seed=1)
+    >>> result = sacs.estimate(shadow, "Y0 X1", mitigation=sacs.Magnetization(0))
+    >>> round(result.raw_value, 1), round(result.value, 2)
+    (0.6, 0.96)
+    """
+    options = Options(
+        mitigation, estimator, postselect, sector, error_bars, groups, resamples, seed, executor
+    )
+    check_shadow(shadow)
+    ensemble = shadow.ensemble
+    operators, names, single = read_observables(
+        observables, shadow.provenance.qubit_labels, ensemble.n_qubits
+    )
+    rows = Observables.from_expansions([expand(operator, ensemble) for operator in operators])
+    for operator, name in zip(operators, names, strict=True):
+        if isinstance(operator, OperatorSum):
+            check_spin_order(operator, name, options.sector, ensemble)
+    analysis = Analysis(shadow, rows, options)
+    if estimator == "auto":
+        _refuse_wholly_unmeasured(analysis, names)
+    result = summarise(analysis, names)
+    return result[0] if single else result
+
+
+def _refuse_wholly_unmeasured(analysis: Analysis, names: tuple[str, ...]) -> None:
+    weights = abs(analysis.columns.weights)
+    unseen = (weights.sum(axis=1) > 0) & (weights @ analysis.batches.totals.hits == 0)
+    if unseen.any():
+        raise SacsError(
+            f"None of the {len(analysis.shadow):,} settings measured any term of "
+            f"{names[unseen.argmax()]}. Collect more: plan() says how many."
+        )
+
+
+def local_expectations(shadow: Shadow, k: int, **options: Any) -> Estimate:
+    """Every Pauli string up to weight `k`, or Majorana product up to degree 2 `k`, with labels.
+
+    The options are those of `estimate`.
+    """
+    check_shadow(shadow)
+    k, ensemble = whole_number("k", k, minimum=1), shadow.ensemble
+    count = ensemble.count_local_terms(min(k, ensemble.n_qubits))
+    fits_in_memory(
+        f"A table of all {count:,} terms up to {k}-body",
+        count * BYTES_PER_TERM,
+        "Give estimate() only the terms that you need.",
+    )
+    terms = ensemble.local_terms(k)
+    analysis = Analysis(shadow, Observables.from_terms(terms), Options.of(options))
+    return summarise(analysis, tuple(map(ensemble.label, as_tuples(terms))))
+
+
+def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:
+    """The estimates of `analysis` in one flat array, with the error bars that were asked for."""
+    shadow, options, origin = analysis.shadow, analysis.options, analysis.origin
+    if analysis.unmeasured.any():
+        warn(
+            f"No setting measured {analysis.describe(analysis.unmeasured)}. Each counts as 0 with "
+            "an error of 1, and is listed in the result's `unmeasured`. Collect more settings."
+        )
+    values = median_of_means(analysis) if analysis.groups > 1 else analysis.values
+    inflation = median_inflation(analysis.groups)
+    raw_variance = inflation**2 * analysis.raw_variance
+    variance = inflation**2 * analysis.variance + analysis.foreign_variance
+    resamples = raw_resamples = None
+    if options.error_bars == "bootstrap":
+        drawn = bootstrap(analysis)
+        raw_resamples = values.raw + inflation * (drawn.raw - analysis.values.raw)
+        resamples = values.adjusted + inflation * (drawn.adjusted - analysis.values.adjusted)
+        raw_variance, variance = raw_resamples.var(axis=0, ddof=1), resamples.var(axis=0, ddof=1)
+
+    assumptions: tuple[str, ...] = ()
+    if origin.symmetry:
+        assumptions = (
+            *shadow.ensemble.assumptions,
+            *origin.symmetry.assumptions(shadow.ensemble),
+            *shadow.provenance.assumptions,
+            *origin.provenance.assumptions,
+        )
+    source = " in another shadow" if analysis.foreign is not None else ""
+    return Estimate(
+        value=values.adjusted,
+        stderr=np.sqrt(variance + analysis.blind_variances[1]),
+        raw_value=values.raw,
+        raw_stderr=np.sqrt(raw_variance + analysis.blind_variances[0]),
+        fidelities=analysis.fidelities,
+        labels=labels,
+        mitigation=f"{origin.symmetry!r}{source}" if origin.symmetry else None,
+        estimator=analysis.estimator,
+        assumptions=tuple(dict.fromkeys(assumptions)),
+        unmeasured=tuple(analysis.labels(analysis.unmeasured)),
+        n_settings=len(shadow),
+        n_snapshots=shadow.n_snapshots,
+        share_kept=float(analysis.batches.snapshots.sum() / shadow.n_snapshots),
+        resamples=resamples,
+        raw_resamples=raw_resamples,
+    )

@@ -1,0 +1,158 @@
+"""Fermionic reduced density matrices."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sacs_core.checks import fits_in_memory, one_of, whole_number
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.terms import subsets
+from sacs_core.errors import SacsError
+from sacs_core.estimation.analysis import Analysis, check_shadow
+from sacs_core.estimation.estimate import summarise
+from sacs_core.estimation.observables import Observables
+from sacs_core.estimation.options import Options
+from sacs_core.estimation.physical import nearest_physical, with_projection
+from sacs_core.estimation.rdm_conventions import entry_modes
+from sacs_core.estimation.rdm_terms import expand_entries, sort_with_signs
+from sacs_core.estimation.result import Estimate, rearranged
+from sacs_core.estimation.sectors import ParticleNumber, Sector, spin_up_modes
+from sacs_core.shadow.shadow import Shadow
+
+
+def fermion_rdm(
+    shadow: Shadow,
+    k: int,
+    *,
+    convention: str = "sacs",
+    spin_summed: bool = False,
+    spin_order: str | None = None,
+    physical: bool = False,
+    **options: Any,
+) -> Estimate:
+    """The `k`-body reduced density matrix: [p, q] = <p^ q>, and [p, q, r, s] = <p^ q^ s r>.
+
+    Args:
+        convention: Or "openfermion": <p^ q> and <p^ q^ r s>, with spins interleaved. Or "pyscf":
+            <q^ p> and <p^ r^ s q>. Or "ffsim": <p^ q> and <p^ r^ s q>. The last two stack the
+            spin blocks (a, b) or (aa, ab, bb), unless `spin_summed`.
+        spin_order: The order of the circuit's modes, "blocked" or "interleaved". The other
+            conventions need it, unless the ensemble or the `ParticleNumber` states it.
+        physical: After adjustment, zero what the particle numbers forbid, and take the nearest
+            positive matrix with the right trace (and, for k = 1, no occupation above 1).
+
+    The other options are those of `estimate`.
+    """
+    check_shadow(shadow)
+    ensemble, chosen = shadow.ensemble, Options.of(options)
+    n, k = ensemble.n_qubits, whole_number("k", k, minimum=1)
+    if k > n:
+        raise SacsError(f"There is no {k}-body density matrix of {n} modes. Use k up to {n}.")
+    fits_in_memory(
+        f"The {k}-body density matrix of {n} modes",
+        150 * n ** (2 * k) + 60 * k * 4**k * math.comb(n, k) ** 2,
+        "Give estimate() only the terms that you need.",
+    )
+    up = _spin_up_modes(ensemble, chosen.sector, spin_order)
+    modes = entry_modes(n, k, convention, up, spin_summed)
+    basis = subsets(range(n), k)
+    blocks = _blocks(ensemble, chosen.sector, basis) if physical else None
+
+    # Everything follows from the upper triangle of a Hermitian matrix over sets of k modes.
+    row, row_signs = _place(modes[..., :k], basis, n)
+    column, column_signs = _place(modes[..., k:], basis, n)
+    signs, size = row_signs * column_signs, len(basis)
+    upper = np.minimum(row, column) * size + np.maximum(row, column)
+    every = np.flatnonzero(np.triu(np.ones((size, size), bool)))
+    needed = every if physical else np.unique(upper[signs != 0])
+    place = np.minimum(np.searchsorted(needed, upper), max(0, len(needed) - 1))
+
+    products, weights = expand_entries(basis[needed // size], basis[needed % size])
+    if spin_summed:
+        # A sum's error needs its own weights. The products are Hermitian, so conjugates are easy.
+        sums = sum(
+            sparse.diags_array((sign * keep).ravel().astype(float)) @ source[where.ravel()]
+            for sign, where, flipped in zip(signs, place, row > column, strict=True)
+            for source, keep in ((weights, ~flipped), (weights.conj(), flipped))
+        )
+        weights = sparse.vstack([weights, sums], format="csr")
+    terms, term_signs = ensemble.expand_majoranas(products)
+    rows = Observables.from_weights(terms, weights @ sparse.diags_array(term_signs))
+    result = summarise(Analysis(shadow, rows, chosen))
+
+    if blocks is not None:
+        result = with_projection(result, lambda flat: _project(flat, size, blocks, k))
+
+    def values(flat: np.ndarray) -> np.ndarray:
+        picked = flat[..., place]
+        return (signs * np.where(row > column, picked.conj(), picked)).sum(axis=flat.ndim - 1)
+
+    def errors(flat: np.ndarray) -> np.ndarray:
+        if spin_summed:
+            return flat[len(needed) :].reshape(place.shape[1:])
+        return flat[place[0]] * np.abs(signs[0])
+
+    return rearranged(result, values, errors)
+
+
+def _spin_up_modes(
+    ensemble: Ensemble, sector: Sector | None, spin_order: str | None
+) -> range | None:
+    stated = sector.spin_up_modes(ensemble) if isinstance(sector, ParticleNumber) else None
+    if len(ensemble.sectors) == 2:
+        stated = range(len(ensemble.sectors[0]) - ensemble.ancillas)
+    if spin_order is None:
+        return stated
+    one_of("spin_order", spin_order, ("blocked", "interleaved"))
+    given = spin_up_modes(ensemble.n_qubits, spin_order)
+    if stated not in (None, given):
+        raise SacsError(
+            f"spin_order={spin_order!r} contradicts the order that the ensemble or the "
+            "ParticleNumber states. State the circuit's order in both."
+        )
+    return given
+
+
+def _place(modes: np.ndarray, basis: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each set's row in `basis`, and the sign of sorting it, which is 0 if a mode repeats."""
+    ascending, signs = sort_with_signs(modes)
+    row_of = np.full((n,) * basis.shape[1], -1)
+    row_of[tuple(basis.T)] = np.arange(len(basis))
+    rows = row_of[tuple(np.moveaxis(ascending, -1, 0))]
+    return np.maximum(rows, 0), signs * (rows >= 0)
+
+
+def _blocks(
+    ensemble: Ensemble, sector: Sector | None, basis: np.ndarray
+) -> list[tuple[np.ndarray, float]]:
+    """The diagonal blocks that the particle numbers allow, with their traces."""
+    if sector is None:
+        raise SacsError(
+            "physical=True needs the particle number, which fixes the trace. Give a ParticleNumber "
+            "as mitigation= or as sector=."
+        )
+    k = basis.shape[1]
+    if isinstance(sector, ParticleNumber) and (up := sector.spin_up_modes(ensemble)) is not None:
+        n_up = np.isin(basis, up).sum(axis=1)
+        return [
+            (
+                np.flatnonzero(n_up == a),
+                math.comb(sector.up or 0, a) * math.comb(sector.down or 0, k - a),
+            )
+            for a in np.unique(n_up).tolist()
+        ]
+    return [(np.arange(len(basis)), math.comb(sum(sector.ones(ensemble)), k))]
+
+
+def _project(
+    flat: np.ndarray, size: int, blocks: list[tuple[np.ndarray, float]], k: int
+) -> np.ndarray:
+    """Project the upper triangle that leads `flat`."""
+    rows, columns = np.triu_indices(size)
+    matrices = np.zeros((*flat.shape[:-1], size, size), complex)
+    matrices[..., columns, rows] = flat[..., : len(rows)].conj()
+    matrices[..., rows, columns] = flat[..., : len(rows)]
+    projected = nearest_physical(matrices, blocks, 1 if k == 1 else np.inf)
+    return np.concatenate([projected[..., rows, columns], flat[..., len(rows) :]], axis=-1)

@@ -1,0 +1,102 @@
+"""Analytic error bars: how far each batch moves each estimate, to first order.
+
+A term's estimate is a ratio x = sum_b s_b / sum_b d_b over batches, where s sums its outcomes and d
+counts its hits, actual or expected. Batch b moves it by r_b = (s_b - x d_b) / sum d. That moves a
+fidelity F by phi_b, and the adjusted term x / F by r_b / F - x phi_b / F^2. An observable's
+variance is the sum over batches of its squared moves, so every covariance is included.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sacs_core.estimation.batches import Batches
+from sacs_core.kernel import kernel
+from sacs_core.parallel import ordered_map
+
+_Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class Slopes(NamedTuple):
+    """For each column: r = per_sum s - per_hit hits - per_snapshot snapshots, and what follows."""
+
+    per_sum: np.ndarray
+    per_hit: np.ndarray
+    per_snapshot: np.ndarray
+    inverse_fidelity: np.ndarray
+    per_fidelity: np.ndarray
+    """x / F^2"""
+    probe: np.ndarray
+    """Which fidelity F is."""
+
+
+def spread(
+    batches: Batches, slopes: Slopes, weights: sparse.csr_array, probes: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The raw and adjusted variance of each row of `weights`, and phi for each batch and probe."""
+    # The modulus of a complex move squares to the sum of its two parts' squares.
+    is_complex = np.iscomplexobj(weights)
+    rows = sparse.vstack([weights.real, weights.imag], format="csr") if is_complex else weights
+    measure = partial(_moves, slopes, _as_rows(rows), _as_rows(probes))
+    variances, deviations = np.zeros((2, rows.shape[0])), []
+    for block_variances, block_deviations in ordered_map(
+        measure, batches, threads=batches.threaded
+    ):
+        variances += block_variances
+        deviations.append(block_deviations[:, : probes.shape[0]])
+    raw, adjusted = variances.reshape(2, 1 + is_complex, weights.shape[0]).sum(axis=1)
+    return raw, adjusted, np.concatenate(deviations)
+
+
+def _as_rows(matrix: sparse.csr_array) -> _Rows:
+    matrix = matrix.copy()
+    matrix.eliminate_zeros()
+    return (
+        matrix.indptr.astype(np.uint32),
+        matrix.indices.astype(np.uint32),
+        matrix.data.astype(float),
+    )
+
+
+@kernel
+def _moves(
+    slopes: Slopes,
+    outputs: _Rows,
+    probes: _Rows,
+    counts: np.ndarray,
+    pooled: np.ndarray,
+    snapshots: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    per_sum, per_hit, per_snapshot, inverse_fidelity, per_fidelity, probe = slopes
+    starts, columns, weights = outputs
+    probe_starts, probe_columns, probe_weights = probes
+    n_terms = counts.shape[1]
+    variances = np.zeros((2, len(starts) - 1))
+    # The spare last entry stays zero, for columns that no probe of this shadow adjusts.
+    deviations = np.zeros((len(counts), len(probe_starts)))
+    raw, adjusted = np.empty(len(per_sum)), np.empty(len(per_sum))
+    for batch, phi in enumerate(deviations):
+        size = snapshots[batch]
+        for c in range(n_terms):
+            plus, minus = float(counts[batch, c, 0]), float(counts[batch, c, 1])
+            raw[c] = (
+                per_sum[c] * (plus - minus) - per_hit[c] * (plus + minus) - per_snapshot[c] * size
+            )
+        for c in range(n_terms, len(raw)):
+            total, hits = pooled[batch, c - n_terms]
+            raw[c] = per_sum[c] * total - per_hit[c] * hits - per_snapshot[c] * size
+        for row in range(len(probe_starts) - 1):
+            for entry in range(probe_starts[row], probe_starts[row + 1]):
+                phi[row] += probe_weights[entry] * raw[probe_columns[entry]]
+        for c in range(len(raw)):
+            adjusted[c] = raw[c] * inverse_fidelity[c] - per_fidelity[c] * phi[probe[c]]
+        for row in range(len(starts) - 1):
+            raw_move = move = 0.0
+            for entry in range(starts[row], starts[row + 1]):
+                raw_move += weights[entry] * raw[columns[entry]]
+                move += weights[entry] * adjusted[columns[entry]]
+            variances[0, row] += raw_move**2
+            variances[1, row] += move**2
+    return variances, deviations

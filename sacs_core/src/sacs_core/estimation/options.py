@@ -1,0 +1,63 @@
+"""The options that every estimating function takes."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from sacs_core.checks import one_of, whole_number
+from sacs_core.errors import SacsError, suggest
+from sacs_core.estimation.fidelities import Calibration, Fidelities
+from sacs_core.estimation.mitigation import KnownValues
+from sacs_core.estimation.sectors import Sector
+
+Mitigation = KnownValues | Calibration | Fidelities | None
+ESTIMATORS = ("auto", "mean", "hits", "median_of_means")
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `estimate`."""
+
+    mitigation: Mitigation = None
+    estimator: str = "auto"
+    postselect: str | None = None
+    sector: Sector | None = None
+    error_bars: str = "analytic"
+    groups: int | None = None
+    resamples: int = 200
+    seed: int = 0
+    executor: Any = None
+
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> Self:
+        names = [field.name for field in fields(cls)]
+        for name in options.keys() - names:
+            raise SacsError(f"Unknown option {name!r}. {suggest(name, names)}")
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.mitigation, Mitigation):
+            raise SacsError(
+                "mitigation must be a ParticleNumber, Magnetization, Symmetry or Calibration, or "
+                f"a result's fidelities, not {self.mitigation!r}."
+            )
+        if not isinstance(self.sector, Sector | None):
+            raise SacsError(
+                f"sector must be a ParticleNumber or Magnetization, not {self.sector!r}."
+            )
+        one_of("estimator", self.estimator, ESTIMATORS)
+        one_of("error_bars", self.error_bars, ("analytic", "bootstrap"))
+        if self.postselect is not None:
+            one_of("postselect", self.postselect, ("parity",))
+        if self.groups is not None and self.estimator != "median_of_means":
+            raise SacsError('groups applies only with estimator="median_of_means".')
+        for name, minimum in (("groups", 1), ("resamples", 2), ("seed", 0)):
+            if name != "groups" or self.groups is not None:
+                number = whole_number(name, getattr(self, name), minimum=minimum)
+                object.__setattr__(self, name, number)
+        if isinstance(self.mitigation, Sector):
+            if self.sector not in (None, self.mitigation):
+                raise SacsError(
+                    f"sector={self.sector!r} and mitigation={self.mitigation!r} differ. Leave "
+                    "sector out: the mitigation already states it."
+                )
+            object.__setattr__(self, "sector", self.mitigation)

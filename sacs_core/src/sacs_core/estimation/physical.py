@@ -1,0 +1,46 @@
+"""Projecting an estimated density matrix onto the physical ones."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sacs_core.estimation.result import Estimate
+
+PROJECTED = "The matrix is projected onto physical ones. Its error bars are from before that."
+
+
+def nearest_physical(
+    matrices: np.ndarray, blocks: Sequence[tuple[np.ndarray, float]], ceiling: float = np.inf
+) -> np.ndarray:
+    """The nearest matrices in the Frobenius norm that have eigenvalues from 0 to `ceiling`.
+
+    Each of `blocks` is a set of indices with the trace that it must have. All else becomes zero.
+    """
+    projected = np.zeros_like(matrices)
+    for indices, trace in blocks:
+        block = (..., indices[:, None], indices)
+        eigenvalues, vectors = np.linalg.eigh(matrices[block])
+        eigenvalues = _shift_and_clip(eigenvalues, trace, ceiling)
+        projected[block] = (vectors * eigenvalues[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
+    return projected
+
+
+def _shift_and_clip(eigenvalues: np.ndarray, trace: float, ceiling: float) -> np.ndarray:
+    """Bisect for the shift after which the clipped eigenvalues add up to `trace`."""
+    low, high = eigenvalues[..., :1] - trace - 1, eigenvalues[..., -1:]
+    for _ in range(64):
+        shift = (low + high) / 2
+        too_much = np.clip(eigenvalues - shift, 0, ceiling).sum(axis=-1, keepdims=True) > trace
+        low, high = np.where(too_much, shift, low), np.where(too_much, high, shift)
+    return np.clip(eigenvalues - high, 0, ceiling)
+
+
+def with_projection(result: Estimate, project: Callable[[np.ndarray], np.ndarray]) -> Estimate:
+    """`result` with its adjusted values projected. The raw ones stay as they were."""
+    return replace(
+        result,
+        value=project(result.value),
+        resamples=None if result.resamples is None else project(result.resamples),
+        assumptions=(*result.assumptions, PROJECTED),
+    )

@@ -1,0 +1,163 @@
+"""Particle number and magnetisation: symmetries that fix how many qubits are 1."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import count
+
+from sacs_core.checks import one_of, whole_number
+from sacs_core.ensembles.diagonal import krawtchouk
+from sacs_core.ensembles.ensemble import Ensemble, Irrep
+from sacs_core.errors import SacsError
+from sacs_core.estimation.mitigation import KnownValues, Probe
+
+
+class Sector(KnownValues):
+    """The ideal state has a definite number of 1s in each of the ensemble's sectors."""
+
+    @abstractmethod
+    def ones(self, ensemble: Ensemble) -> tuple[int, ...]:
+        """That number for each sector, or an error if the ensemble cannot hold it."""
+
+    def with_ones(self, ensemble: Ensemble, ones: Sequence[int]) -> Sector:
+        """The symmetry of this kind that has these `ones`."""
+        return ParticleNumber(*ones) if len(ones) == 1 else ParticleNumber(up=ones[0], down=ones[1])
+
+    def probes(
+        self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
+    ) -> list[Probe]:
+        values = self._values(ensemble, irreps, 0)
+        if not all(values):
+            extra = next(more for more in count(1) if all(self._values(ensemble, irreps, more)))
+            raise SacsError(
+                f"Cannot adjust the {ensemble.describe_irrep(irreps[values.index(0)])} terms: with "
+                f"{self!r} on {ensemble.n_measured} qubits their symmetry value is 0. Collect with "
+                f"{ensemble.with_ancillas(ensemble.ancillas + extra)!r}."
+            )
+        pools = map(ensemble.sector_pool, irreps)
+        return [Probe(pool, value / pool.size) for pool, value in zip(pools, values, strict=True)]
+
+    def _values(self, ensemble: Ensemble, irreps: Sequence[Irrep], extra: int) -> list[int]:
+        """The sum of each irrep's products of Z, given `extra` more ancillas in each sector."""
+        sizes, ones = [len(sector) + extra for sector in ensemble.sectors], self.ones(ensemble)
+        return [math.prod(map(krawtchouk, sizes, ones, ensemble.bodies(irrep))) for irrep in irreps]
+
+    def assumptions(self, ensemble: Ensemble) -> tuple[str, ...]:
+        return ensemble.sector_assumptions
+
+
+@dataclass(frozen=True, repr=False)
+class ParticleNumber(Sector):
+    """The ideal state has exactly `total` particles, or `up` and `down` of each spin.
+
+    It must lie in that sector: having that mean is not enough. `spin_order` says whether the
+    spin-up modes come first ("blocked") or alternate with the spin-down ones ("interleaved").
+    """
+
+    total: int | None = None
+    _: KW_ONLY
+    up: int | None = None
+    down: int | None = None
+    spin_order: str = "blocked"
+
+    def __post_init__(self) -> None:
+        one_of("spin_order", self.spin_order, ("blocked", "interleaved"))
+        given = [name for name in ("total", "up", "down") if getattr(self, name) is not None]
+        if given not in (["total"], ["up", "down"]):
+            raise SacsError("Give ParticleNumber either a total, or both up= and down=.")
+        for name in given:
+            object.__setattr__(self, name, whole_number("A particle number", getattr(self, name)))
+
+    def ones(self, ensemble: Ensemble) -> tuple[int, ...]:
+        ones = tuple(number for number in (self.total, self.up, self.down) if number is not None)
+        if len(ensemble.sectors) == 1:
+            ones = (sum(ones),)
+        elif self.total is not None:
+            raise SacsError(_NEEDS_BOTH_SPINS.format(ensemble=ensemble, symmetry=self))
+        elif self.spin_order != "blocked":
+            raise SacsError(
+                f"{ensemble!r} needs the spin-up modes first. Measure an interleaved circuit with "
+                f"MatchgateEnsemble({ensemble.n_qubits})."
+            )
+        for number, sector in zip(ones, ensemble.sectors, strict=True):
+            if number > (modes := len(sector) - ensemble.ancillas):
+                raise SacsError(f"{self!r} is impossible: {modes} modes cannot hold {number}.")
+        return ones
+
+    def spin_up_modes(self, ensemble: Ensemble) -> range | None:
+        """Which modes have spin up, if that is stated."""
+        if self.total is not None:
+            return None
+        if len(ensemble.sectors) == 2:
+            return range(len(ensemble.sectors[0]) - ensemble.ancillas)
+        if ensemble.n_qubits % 2:
+            return None
+        return spin_up_modes(ensemble.n_qubits, self.spin_order)
+
+    def __repr__(self) -> str:
+        if self.total is not None:
+            return f"ParticleNumber({self.total})"
+        order = "" if self.spin_order == "blocked" else f", spin_order={self.spin_order!r}"
+        return f"ParticleNumber(up={self.up}, down={self.down}{order})"
+
+
+@dataclass(frozen=True, repr=False)
+class Magnetization(Sector):
+    """The ideal state is an eigenstate of Z_0 + Z_1 + ... with this `value`.
+
+    That is the number of 0s less the number of 1s: twice the total spin S_z.
+    """
+
+    value: int
+
+    def __post_init__(self) -> None:
+        value = whole_number("A magnetisation, the sum of all Z,", self.value, minimum=None)
+        object.__setattr__(self, "value", value)
+
+    def ones(self, ensemble: Ensemble) -> tuple[int, ...]:
+        if len(ensemble.sectors) > 1:
+            raise SacsError(_NEEDS_BOTH_SPINS.format(ensemble=ensemble, symmetry=self))
+        n = ensemble.n_qubits
+        if abs(self.value) > n or (n - self.value) % 2:
+            raise SacsError(
+                f"{self!r} is impossible on {n} qubits: the sum of all Z runs from {-n} to {n} in "
+                "steps of 2."
+            )
+        return ((n - self.value) // 2,)
+
+    def with_ones(self, ensemble: Ensemble, ones: Sequence[int]) -> Sector:
+        return Magnetization(ensemble.n_qubits - 2 * ones[0])
+
+    def __repr__(self) -> str:
+        return f"Magnetization({self.value})"
+
+
+class Vacuum(Sector):
+    """The state is |0...0>, so that every product of Z is 1: robust shadow estimation."""
+
+    def ones(self, ensemble: Ensemble) -> tuple[int, ...]:
+        return (0,) * len(ensemble.sectors)
+
+    def probes(
+        self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
+    ) -> list[Probe]:
+        return [Probe(ensemble.diagonal_pool(irrep), 1.0) for irrep in irreps]
+
+    def assumptions(self, ensemble: Ensemble) -> tuple[str, ...]:
+        return ()
+
+    def __repr__(self) -> str:
+        return "|0...0>"
+
+
+def spin_up_modes(n_modes: int, spin_order: str) -> range:
+    return range(n_modes // 2) if spin_order == "blocked" else range(0, n_modes, 2)
+
+
+_NEEDS_BOTH_SPINS = (
+    "{ensemble!r} treats the spins separately, so {symmetry!r} is not enough. Give "
+    "ParticleNumber(up=..., down=...)."
+)

@@ -1,0 +1,113 @@
+"""A user's own symmetry, projected onto the irreps."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sacs_core.ensembles.ensemble import Ensemble, Irrep
+from sacs_core.ensembles.terms import as_tuples
+from sacs_core.errors import SacsError
+from sacs_core.estimation.mitigation import KnownValues, Probe
+from sacs_core.estimation.observables import Observables, expand, read_observables
+from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.pauli import PauliSum
+
+_TOLERANCE = 1e-9
+
+
+class Symmetry(KnownValues):
+    """Hermitian operators whose expectation values in the ideal state are known.
+
+    Give pairs of an operator and its value, or a dict of them. For each irrep, SACS finds the
+    combination of the operators that lies within it, and has the largest value for its size. The
+    ancillas' Z, which is 1, is included for you.
+
+    If the state is an eigenstate of M, the powers of M are known too, and reach further irreps:
+
+    >>> m = sacs.PauliSum("Z0 + Z1 + Z2")
+    >>> sacs.Symmetry([(m, 1), (m * m, 1)])
+    Symmetry(2 operators)
+    """
+
+    def __init__(self, known: Mapping[Any, float] | Iterable[tuple[Any, float]]) -> None:
+        try:
+            pairs = [(o, v) for o, v in (known.items() if isinstance(known, Mapping) else known)]
+        except (TypeError, ValueError):
+            pairs = []
+        if not pairs or not all(isinstance(v, Real) and np.isfinite(float(v)) for _, v in pairs):
+            raise SacsError(
+                "Symmetry needs pairs of an operator and its real value, as in "
+                'Symmetry([("Z0 Z1", 1.0)]).'
+            )
+        self.operators, self.values = zip(*pairs, strict=True)
+
+    def probes(
+        self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
+    ) -> list[Probe]:
+        terms, matrix, values = self._system(ensemble, qubit_labels)
+        visible = np.flatnonzero(ensemble.can_measure(terms))
+        found, index = ensemble.irreps(terms[visible])
+        probes = []
+        for irrep in irreps:
+            inside = visible[index == (found.index(irrep) if irrep in found else -1)]
+            outside = np.delete(matrix, inside, axis=0)
+            isolating = _null_space(outside)
+            # The least-norm solution is the operator with the largest value for its norm.
+            weights = _solve((matrix[inside] @ isolating).T, isolating.T @ values)
+            if (value := float(weights @ weights)) < _TOLERANCE:
+                raise SacsError(
+                    f"Cannot adjust the {ensemble.describe_irrep(irrep)} terms: no combination of "
+                    "the symmetry's operators lies among them with a non-zero value. Add operators "
+                    "(such as a square, if the state is an eigenstate), or collect with ancillas."
+                )
+            pairs = zip(as_tuples(terms[inside]), weights.tolist(), strict=True)
+            probes.append(Probe({term: w for term, w in pairs if abs(w) > 1e-14}, value))
+        return probes
+
+    def _system(
+        self, ensemble: Ensemble, qubit_labels: Sequence[str]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Terms whose ideal values x obey ``x @ matrix == values``. The columns have norm 1."""
+        operators, names, _ = read_observables(self.operators, qubit_labels, ensemble.n_qubits)
+        known: list[tuple[OperatorSum, float]] = [(PauliSum(1), 1.0)]
+        for operator, name, value in zip(operators, names, self.values, strict=True):
+            if not isinstance(operator, OperatorSum) or not operator.is_hermitian():
+                raise SacsError(f"A symmetry's operators must be Hermitian sums; {name} is not.")
+            expansion = expand(operator, ensemble)
+            reach = sum(abs(weight) for term, weight in expansion.items() if term)
+            if abs(value - expansion.get((), 0)) > reach * (1 + _TOLERANCE) + _TOLERANCE:
+                raise SacsError(f"No state gives {name} the value {value}. Check the symmetry.")
+            known.append((operator, value))
+
+        ancillas = range(ensemble.n_qubits, ensemble.n_measured)
+        strings = [qubits for size in range(3) for qubits in combinations(ancillas, size)]
+        z_strings = [PauliSum({tuple((q, "Z") for q in qubits): 1}) for qubits in strings]
+        rows = Observables.from_expansions(
+            [ensemble.expand(operator * z) for operator, _ in known for z in z_strings]
+        )
+        matrix = rows.weights.real.toarray().T
+        values = np.repeat([value for _, value in known], len(z_strings)) - rows.constants.real
+        norms = np.linalg.norm(matrix, axis=0)
+        norms[norms == 0] = 1
+        matrix, values = matrix / norms, values / norms
+        if np.abs(_null_space(matrix).T @ values).max(initial=0) > 1e-7:
+            raise SacsError("The symmetry's values contradict each other. Check them.")
+        return rows.terms, matrix, values
+
+    def __repr__(self) -> str:
+        return f"Symmetry({len(self.values)} operator{'s' * (len(self.values) > 1)})"
+
+
+def _null_space(matrix: np.ndarray) -> np.ndarray:
+    """For columns of norm at most 1, so that the tolerance can be absolute."""
+    eigenvalues, vectors = np.linalg.eigh(matrix.T @ matrix)
+    return vectors[:, eigenvalues < 1e-13]
+
+
+def _solve(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = singular > 1e-6
+    return right[kept].T @ (left[:, kept].T @ values / singular[kept])

@@ -1,2 +1,5 @@
 from ._circuits import from_cirq as from_cirq
 from ._circuits import to_cirq as to_cirq
+from ._sycamore.counts import GateCounts as GateCounts
+from ._sycamore.counts import gate_counts as gate_counts
+from ._sycamore.plot import plot_chip as plot_chip

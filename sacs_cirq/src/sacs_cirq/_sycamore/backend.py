@@ -1,0 +1,61 @@
+"""The backends "cirq:rainbow" and "cirq:weber"."""
+
+from typing import Any
+
+from sacs_cirq._sycamore.fast import FastRunner
+from sacs_cirq._sycamore.placement import place, read_assignments, read_layout
+from sacs_cirq._sycamore.preparation import native_preparation
+from sacs_cirq._sycamore.processor import PROCESSORS, load_processor
+from sacs_cirq._sycamore.runner import QsimRunner
+from sacs_core import SacsError
+from sacs_core.plugin import Backend, Ensemble, Readout, Runner, State, one_of
+
+WIDEST_FAST = 12
+"""The most qubits, ancillas included, for which ``engine="auto"`` takes the fast engine."""
+
+
+class SycamoreBackend(Backend):
+    """Cirq's noise model of a Sycamore processor, as in arXiv:2310.03071.
+
+    Args:
+        layout: The device qubit for each qubit, as grid qubits or [row, col] pairs. By default, a
+            circuit on the device's own qubits stays there, and any other is placed as by "auto".
+        assignments: Layouts to average over: a list, "all", "paper_hubbard" or "paper_xxz".
+        engine: "fast", "qsim" or "auto". They run the same circuits with the same noise.
+        z_phase_errors: Add the Z-phase errors of Cirq's default model to each sqrt-iSWAP.
+        readout: A further readout error, after the device's own.
+    """
+
+    def __init__(
+        self,
+        processor: str = "rainbow",
+        *,
+        layout: Any = None,
+        assignments: Any = None,
+        engine: str = "auto",
+        z_phase_errors: bool = False,
+        readout: Readout | None = None,
+    ) -> None:
+        super().__init__(readout=readout)
+        one_of("processor", processor, PROCESSORS)
+        one_of("engine", engine, ("auto", "fast", "qsim"))
+        if not isinstance(z_phase_errors, bool):
+            raise SacsError(f"z_phase_errors must be True or False, not {z_phase_errors!r}.")
+        self.name = f"cirq:{processor}"
+        self.processor, self.engine, self.z_phase_errors = processor, engine, z_phase_errors
+        chip = load_processor(processor, z_phase_errors).chip
+        is_open = layout is None or (isinstance(layout, str) and layout == "auto")
+        self.layout = layout if is_open else read_layout(chip, layout)
+        self.assignments = None if assignments is None else read_assignments(chip, assignments)
+
+    def options(self) -> dict[str, Any]:
+        # A shadow records the layouts themselves, however they were asked for.
+        return {"engine": self.engine, "z_phase_errors": self.z_phase_errors}
+
+    def prepare(self, state: State, ensemble: Ensemble) -> Runner:
+        processor = load_processor(self.processor, self.z_phase_errors)
+        preparation = native_preparation(state)
+        layouts = place(processor.chip, state, preparation, ensemble, self.layout, self.assignments)
+        if self.engine == "qsim" or (self.engine == "auto" and ensemble.n_measured > WIDEST_FAST):
+            return QsimRunner(processor, preparation, layouts)
+        return FastRunner(processor, preparation, layouts, ensemble)

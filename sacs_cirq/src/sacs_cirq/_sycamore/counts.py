@@ -1,0 +1,94 @@
+"""Gate counts and depth of the circuits that a Sycamore processor runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cirq
+import numpy as np
+
+from sacs_cirq._sycamore.preparation import count_pairs, native_preparation
+from sacs_cirq._sycamore.schedule import NO_QUBIT, schedule
+from sacs_core import SacsError, Shadow
+from sacs_core.plugin import Ensemble, as_state, whole_number
+
+_CHUNK = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitSizes:
+    """The PhXZ gates, sqrt-iSWAP gates and moments before measurement: one entry per setting."""
+
+    one_qubit: np.ndarray
+    two_qubit: np.ndarray
+    depth: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class GateCounts:
+    """The sizes of a run's circuits. It prints as their means and standard deviations."""
+
+    preparation: CircuitSizes
+    tail: CircuitSizes
+    total: CircuitSizes
+
+    def __repr__(self) -> str:
+        lines = [f"{'':11}{'one-qubit':>16}{'two-qubit':>16}{'depth':>16}"]
+        for part, sizes in vars(self).items():
+            cells = (f"{each.mean():.1f} +- {each.std():.1f}" for each in vars(sizes).values())
+            lines.append(f"{part:11}" + "".join(f"{cell:>16}" for cell in cells))
+        return "\n".join(lines)
+
+
+def gate_counts(
+    state: object,
+    measurement: Shadow | Ensemble,
+    *,
+    settings: int | None = None,
+    seed: int = 0,
+    qubits: Sequence[cirq.Qid] | None = None,
+) -> GateCounts:
+    """How large the circuits are that "cirq:rainbow" and "cirq:weber" run, on any layout.
+
+    Args:
+        state: The preparation, as given to `collect`.
+        measurement: The shadow of a run, or an ensemble to draw settings from with `seed`.
+        settings: How many settings to count: by default all of a shadow's, or 1,000 drawn.
+        qubits: The order of a Cirq circuit's qubits, as given to `collect`.
+
+    >>> import sacs_cirq
+    >>> circuit = sacs.models.XXZChain(8).trotter_circuit(1)
+    >>> counts = sacs_cirq.gate_counts(circuit, sacs.SymmetrizedPauliEnsemble(8))
+    >>> round(counts.tail.two_qubit.mean())
+    28
+    """
+    if settings is not None:
+        settings = whole_number("settings", settings, minimum=1)
+    if isinstance(measurement, Shadow):
+        ensemble, rows = measurement.ensemble, measurement.settings[:settings]
+    elif isinstance(measurement, Ensemble):
+        rng = np.random.default_rng(whole_number("seed", seed))
+        ensemble, rows = measurement, measurement.sample(settings or 1000, rng)
+    else:
+        raise SacsError(f"Expected a shadow or an ensemble, not {measurement!r}.")
+    if not len(rows):
+        raise SacsError("The shadow has no settings to count. Give its ensemble instead.")
+    prepared = as_state(state, ensemble.n_qubits, qubits)
+    if prepared.n_qubits != ensemble.n_qubits:
+        raise SacsError(
+            f"The state has {prepared.n_qubits} qubits, but {ensemble!r} measures "
+            f"{ensemble.n_qubits}. Give the circuit that the run prepares."
+        )
+    moments = native_preparation(prepared)
+    phxz = sum(isinstance(gate, cirq.PhasedXZGate) for moment in moments for gate, _ in moment)
+    preparation = np.array([[phxz], [count_pairs(moments).total()], [len(moments)]])
+    tails = np.hstack(
+        [_tail_sizes(ensemble, rows[i : i + _CHUNK]) for i in range(0, len(rows), _CHUNK)]
+    )
+    parts = np.broadcast_to(preparation, tails.shape), tails, preparation + tails
+    return GateCounts(*(CircuitSizes(*part) for part in parts))
+
+
+def _tail_sizes(ensemble: Ensemble, settings: np.ndarray) -> np.ndarray:
+    tails = schedule(ensemble.tails(settings))
+    phxz = np.diff(np.append(0, np.cumsum(tails.gates[:, 2] == NO_QUBIT))[tails.starts])
+    return np.array([phxz, np.diff(tails.starts) - phxz, tails.depths])

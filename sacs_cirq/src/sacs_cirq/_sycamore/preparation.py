@@ -1,0 +1,78 @@
+"""The user's circuit in the gates to which the noise model gives their errors."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import cirq
+
+from sacs_cirq._circuits import CirqState, from_cirq, to_cirq
+from sacs_core import SacsError
+from sacs_core.plugin import State
+
+NativeGate = tuple[cirq.Gate, tuple[int, ...]]
+Moments = tuple[tuple[NativeGate, ...], ...]
+"""Gates on numbered qubits, moment by moment, so that any layout can take them."""
+
+
+def native_preparation(state: State) -> Moments:
+    """A circuit of PhXZ, sqrt-iSWAP, its inverse and waits as it is, and any other one lowered.
+
+    The device accepts more, such as X, Z and FSim, but the model would run those without error.
+    """
+    if isinstance(state, CirqState):
+        circuit, qubits = state.circuit, state.qubits
+    else:
+        qubits = tuple(cirq.LineQubit.range(state.n_qubits))
+        circuit = to_cirq(state.to_circuit(), qubits=qubits)
+    circuit = cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None)
+    for operation in circuit.all_operations():
+        if not cirq.has_unitary(operation):
+            raise SacsError(
+                f"A Sycamore processor cannot run {operation}: it takes only unitary gates, and "
+                'adds its own noise. Remove the operation, or use the backend "cirq:qsim".'
+            )
+    moments = [[each for each in moment if not _does_nothing(each)] for moment in circuit]
+    if not all(_is_native(each.gate) for moment in moments for each in moment):
+        moments = list(_lowered(moments, qubits))
+    index = {qubit: position for position, qubit in enumerate(qubits)}
+    return tuple(
+        tuple((each.gate, tuple(index[qubit] for qubit in each.qubits)) for each in moment)
+        for moment in moments
+        if moment
+    )
+
+
+def count_pairs(moments: Moments) -> Counter[tuple[int, int]]:
+    """How many sqrt-iSWAP act on each pair of qubits."""
+    return Counter(
+        (min(qubits), max(qubits))
+        for moment in moments
+        for gate, qubits in moment
+        if isinstance(gate, cirq.ISwapPowGate)
+    )
+
+
+def _does_nothing(operation: cirq.Operation) -> bool:
+    return not operation.qubits or isinstance(operation.gate, cirq.IdentityGate)
+
+
+def _is_native(gate: cirq.Gate | None) -> bool:
+    # Gates of other types can compare equal to these, and the model goes by type.
+    if type(gate) is cirq.ISwapPowGate:
+        return gate in (cirq.SQRT_ISWAP, cirq.SQRT_ISWAP_INV)
+    return type(gate) in (cirq.PhasedXZGate, cirq.WaitGate)
+
+
+def _lowered(
+    moments: list[list[cirq.Operation]], qubits: tuple[cirq.Qid, ...]
+) -> Iterator[list[cirq.Operation]]:
+    """Lower the stretches between waits, which keep moments of their own."""
+    stretch: list[cirq.Moment] = []
+    for time, moment in enumerate(moments, 1):
+        waits = [each for each in moment if isinstance(each.gate, cirq.WaitGate)]
+        stretch.append(cirq.Moment(moment))
+        if waits or time == len(moments):
+            gates = from_cirq(cirq.Circuit(stretch), qubits=qubits)
+            yield from map(list, to_cirq(gates, gateset="sqrt_iswap", qubits=qubits))
+            yield [cirq.WaitGate(w.gate.duration).on(qubit) for w in waits for qubit in w.qubits]
+            stretch = []

@@ -1,0 +1,82 @@
+"""The circuits of a run, and the engine that sends each through Cirq's virtual machine."""
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from sacs_cirq._sycamore.placement import Layout, tail_pairs
+from sacs_cirq._sycamore.preparation import Moments
+from sacs_cirq._sycamore.processor import Processor
+from sacs_cirq._sycamore.schedule import Schedule, schedule
+from sacs_core import SacsError
+from sacs_core.plugin import Job, Runner, fits_in_memory
+
+
+class SycamoreRunner(Runner):
+    """What both engines share: a preparation, the tails, and the layouts that they go on."""
+
+    def __init__(
+        self, processor: Processor, preparation: Moments, layouts: Sequence[Layout]
+    ) -> None:
+        self.processor, self.preparation, self.layouts = processor, preparation, layouts
+        self.n_qubits = len(layouts[0])
+        self.assignments = tuple(tuple(map(str, layout)) for layout in layouts)
+
+    def schedule(self, job: Job) -> Schedule:
+        pairs = tail_pairs(job.ensemble)
+        for option in (slot[0] for slot in job.tails.slots if slot):
+            if len(option.qubits) == 2 and (min(option.qubits), max(option.qubits)) not in pairs:
+                raise SacsError(
+                    f"A tail of {job.ensemble!r} has the gate '{option}', whose qubits are not "
+                    "neighbours in the ensemble's lines. Route the tail, or correct its lines."
+                )
+        return schedule(job.tails)
+
+    def circuits(self, job: Job, keys: Sequence[str]) -> list[cirq.Circuit]:
+        tails = self.schedule(job)
+        preparations = {
+            index: self._on_device(self.preparation, self.layouts[index])
+            for index in set(job.assignment.tolist())
+        }
+        circuits = []
+        for row, (index, key) in enumerate(zip(job.assignment.tolist(), keys, strict=True)):
+            layout = self.layouts[index]
+            tail = self._on_device(tails.moments(row), layout)
+            readout = cirq.Moment(cirq.measure(*layout, key=key))
+            circuits.append(cirq.Circuit.from_moments(*preparations[index], *tail, readout))
+        return circuits
+
+    def check_memory(self, bytes_per_amplitude: int) -> None:
+        fits_in_memory(
+            f"A noisy simulation of {self.n_qubits} qubits",
+            bytes_per_amplitude << self.n_qubits,
+            "Use fewer qubits.",
+        )
+
+    def _on_device(self, moments: Moments, layout: Layout) -> list[cirq.Moment]:
+        placed = [
+            cirq.Moment(gate.on(*(layout[q] for q in qubits)) for gate, qubits in moment)
+            for moment in moments
+        ]
+        self.processor.device.validate_circuit(cirq.Circuit.from_moments(*placed))
+        return placed
+
+
+class QsimRunner(SycamoreRunner):
+    """The Quantum Virtual Machine: the device checks each circuit, and qsim runs it with noise."""
+
+    def job_size(self, shots: int) -> int:
+        return max(1, min(16, 2048 // shots))
+
+    def run(self, job: Job) -> np.ndarray:
+        from qsimcirq import QSimSimulator
+
+        self.check_memory(16)
+        stream = np.random.RandomState(np.random.MT19937(job.seed))
+        simulator = QSimSimulator(noise=self.processor.noise, seed=stream)
+        results = (
+            simulator.run(circuit, repetitions=job.shots)
+            for circuit in self.circuits(job, ["bits"] * len(job))
+        )
+        return np.array([result.measurements["bits"] for result in results], dtype=bool)

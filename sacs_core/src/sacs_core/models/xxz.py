@@ -7,8 +7,10 @@ from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
 from sacs_core.errors import SacsError
+from sacs_core.models.dmrg import xxz_ground_state
 from sacs_core.models.parameters import real_number
 from sacs_core.operators.pauli import PauliSum
+from sacs_core.states.mps import MatrixProductState
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,20 @@ class XXZChain:
         step = [gate.on(i, i + 1) for i in starts for gate in bond]
         neel = [Gate("x").on(i) for i in range(1, self.spins, 2)]
         return Circuit(self.spins, neel + step * steps)
+
+    def ground_state(
+        self, *, magnetization: int = 0, bond_dimension: int = 64
+    ) -> MatrixProductState:
+        """The lowest state in which the sum of all Z is `magnetization`, by DMRG.
+
+        It needs TeNPy, the extra "dmrg". Where two levels all but coincide, as in a long chain with
+        a large ``abs(delta)``, the result may be any combination of them.
+
+        >>> chain = sacs.models.XXZChain(4, delta=1)
+        >>> round(chain.ground_state().expectation(chain.hamiltonian()), 6)
+        -6.464102
+        """
+        return xxz_ground_state(self.spins, self.j, self.delta, magnetization, bond_dimension)
 
     def _couplings(self) -> dict[str, float]:
         return {"X": self.j, "Y": self.j, "Z": self.j * self.delta}

@@ -16,10 +16,12 @@ from .collection.prepare import prepare as prepare
 from .collection.prepare import prepare_calibration as prepare_calibration
 from .compiler.gaussian import gaussian_circuit as gaussian_circuit
 from .compiler.sqrt_iswap import lower_to_sqrt_iswap as lower_to_sqrt_iswap
+from .ensembles.clifford import CliffordEnsemble as CliffordEnsemble
 from .ensembles.matchgate import MatchgateEnsemble as MatchgateEnsemble
 from .ensembles.matchgate import SpinAdaptedEnsemble as SpinAdaptedEnsemble
 from .ensembles.pauli import PauliEnsemble as PauliEnsemble
 from .ensembles.pauli import SymmetrizedPauliEnsemble as SymmetrizedPauliEnsemble
+from .ensembles.stabilizer_projector import StabilizerProjector as StabilizerProjector
 from .errors import SacsError as SacsError
 from .errors import SacsWarning as SacsWarning
 from .estimation.estimate import estimate as estimate
@@ -43,6 +45,7 @@ from .shadow.shadow import Shadow as Shadow
 from .shadow.shadow import join as join
 from .states.gaussian import GaussianState as GaussianState
 from .states.gaussian import SlaterDeterminant as SlaterDeterminant
+from .states.mps import MatrixProductState as MatrixProductState
 from .states.vector import StateVector as StateVector
 from .storage.store import load as load
 from .storage.store import save as save

@@ -4,14 +4,26 @@ import numpy as np
 
 from sacs_core.backends.backend import Backend, Runner
 from sacs_core.backends.sample_gaussian import GaussianRunner
+from sacs_core.backends.sample_mps import MpsRunner
+from sacs_core.backends.sample_stabilizer import StabilizerRunner, is_clifford
 from sacs_core.backends.sample_vector import VectorRunner
+from sacs_core.circuits.circuit import Circuit
 from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.errors import SacsError
 from sacs_core.states.gaussian import GaussianState
+from sacs_core.states.mps import MatrixProductState
 from sacs_core.states.state import State
+
+# Up to this width, a state vector is about as quick as stabilizers.
+_NARROW = 8
 
 
 class BuiltinBackend(Backend):
-    """Samples a state in its own form where the ensemble allows, and else as a state vector."""
+    """Samples a state in its own form where the ensemble allows, and else as a state vector.
+
+    Three pairs take polynomial time: a Gaussian state with matchgates, a matrix product state with
+    single-qubit bases, and a circuit of Clifford gates with any built-in ensemble.
+    """
 
     name = "builtin"
 
@@ -19,4 +31,16 @@ class BuiltinBackend(Backend):
         example = ensemble.sample(1, np.random.default_rng(0))
         if isinstance(state, GaussianState) and ensemble.majorana_frames(example):
             return GaussianRunner(state.covariance, ensemble.n_measured)
+        if isinstance(state, MatrixProductState) and ensemble.pauli_frames(example):
+            return MpsRunner(state, ensemble.n_measured)
+        if ensemble.n_measured > _NARROW and (circuit := _clifford_circuit(state)):
+            return StabilizerRunner(circuit, ensemble.n_measured)
         return VectorRunner(state, ensemble.n_measured)
+
+
+def _clifford_circuit(state: State) -> Circuit | None:
+    try:
+        circuit = state.to_circuit()
+    except SacsError:
+        return None
+    return circuit if is_clifford(circuit) else None

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sacs_core.ensembles import matchgate, pauli  # noqa: F401  (importing registers them)
+# Importing these modules registers their ensembles.
+from sacs_core.ensembles import clifford, derandomized, matchgate, pauli  # noqa: F401
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.errors import SacsError
 

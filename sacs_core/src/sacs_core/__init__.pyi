@@ -30,6 +30,10 @@ from .estimation.fermion_rdm import fermion_rdm as fermion_rdm
 from .estimation.fidelities import Calibration as Calibration
 from .estimation.fidelities import Fidelities as Fidelities
 from .estimation.fidelities import Fidelity as Fidelity
+from .estimation.floor import Floor as Floor
+from .estimation.floor import gate_dependence_floor as gate_dependence_floor
+from .estimation.purity import purity as purity
+from .estimation.purity import renyi_entropy as renyi_entropy
 from .estimation.qubit_rdm import qubit_rdm as qubit_rdm
 from .estimation.result import Estimate as Estimate
 from .estimation.sectors import Magnetization as Magnetization
@@ -41,6 +45,8 @@ from .operators.fermion import FermionSum as FermionSum
 from .operators.majorana import MajoranaSum as MajoranaSum
 from .operators.matrix import MatrixObservable as MatrixObservable
 from .operators.pauli import PauliSum as PauliSum
+from .planning.plan import Plan as Plan
+from .planning.plan import plan as plan
 from .shadow.shadow import Shadow as Shadow
 from .shadow.shadow import join as join
 from .states.gaussian import GaussianState as GaussianState

@@ -26,6 +26,8 @@ from sacs_core.ensembles.ensemble import Ensemble as Ensemble
 from sacs_core.ensembles.ensemble import Pool as Pool
 from sacs_core.ensembles.ensemble import Snapshots as Snapshots
 from sacs_core.errors import warn as warn
+from sacs_core.estimation.mitigation import KnownValues as KnownValues
+from sacs_core.estimation.mitigation import Probe as Probe
 from sacs_core.formats.text import TextFile as TextFile
 from sacs_core.formats.text import read_text as read_text
 from sacs_core.operators.qubits import qubit_index as qubit_index

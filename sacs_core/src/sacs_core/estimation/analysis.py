@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sacs_core.ensembles.ensemble import Irrep
+from sacs_core.ensembles.ensemble import Ensemble, Irrep
 from sacs_core.ensembles.terms import as_array, as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.estimation import diagnosis
@@ -49,7 +49,7 @@ class Analysis:
     ) -> None:
         check_shadow(shadow)
         self.shadow, self.options, ensemble = shadow, options, shadow.ensemble
-        observables = _measurable(shadow, observables, options.sector)
+        observables = measurable(ensemble, observables, options.sector)
         self.constants = observables.constants
         self.irreps, self.irrep_index, rates = irreps_of(
             ensemble, observables.terms, observables.pools
@@ -139,7 +139,7 @@ class Analysis:
         return [*map(self.shadow.ensemble.label, listed), *pools]
 
     def divisors(self, fidelities: np.ndarray) -> np.ndarray:
-        """Each column's fidelity from each irrep's, along the last axis. 1 if it is not observed."""
+        """Each column's fidelity from each irrep's, along the last axis. 1 for a probe's own."""
         divisors = np.ones((*fidelities.shape[:-1], len(self.means)))
         divisors[..., self.columns.observed] = fidelities[..., self.irrep_index]
         return divisors
@@ -217,9 +217,8 @@ def check_shadow(shadow: object) -> None:
         )
 
 
-def _measurable(shadow: Shadow, observables: Observables, sector: Sector | None) -> Observables:
+def measurable(ensemble: Ensemble, observables: Observables, sector: Sector | None) -> Observables:
     """Without the terms that the ensemble cannot see, which a known sector makes zero."""
-    ensemble = shadow.ensemble
     visible = ensemble.can_measure(observables.terms)
     if sector is not None:
         sector.ones(ensemble)
@@ -270,6 +269,6 @@ def _groups(options: Options, n_settings: int) -> int:
         return 1
     if options.groups is not None and options.groups > n_settings:
         raise SacsError(
-            f"Cannot split {n_settings:,} settings into {options.groups:,} groups. Use fewer groups."
+            f"Cannot split {n_settings:,} settings into {options.groups:,} groups. Use fewer."
         )
     return options.groups or min(_DEFAULT_GROUPS, n_settings)

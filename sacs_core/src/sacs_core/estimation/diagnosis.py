@@ -103,7 +103,7 @@ def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fideliti
 
 
 def _suggestion(shadow: Shadow, sector: Sector) -> str:
-    """Which sector best fits the one- and two-body sums of Z, if noise shrinks them by f and f^2."""
+    """The sector that best fits the one- and two-body sums of Z, shrunk by f and f^2."""
     head, ensemble = _head(shadow, _SUGGESTION_SNAPSHOTS), shadow.ensemble
     shrink = np.linspace(0.02, 1, 197)
     best = []

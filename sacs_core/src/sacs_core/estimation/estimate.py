@@ -107,7 +107,7 @@ def local_expectations(shadow: Shadow, k: int, **options: Any) -> Estimate:
 
 def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:
     """The estimates of `analysis` in one flat array, with the error bars that were asked for."""
-    shadow, options, origin = analysis.shadow, analysis.options, analysis.origin
+    options = analysis.options
     if analysis.unmeasured.any():
         warn(
             f"No setting measured {analysis.describe(analysis.unmeasured)}. Each counts as 0 with "
@@ -123,7 +123,21 @@ def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:
         raw_resamples = values.raw + inflation * (drawn.raw - analysis.values.raw)
         resamples = values.adjusted + inflation * (drawn.adjusted - analysis.values.adjusted)
         raw_variance, variance = raw_resamples.var(axis=0, ddof=1), resamples.var(axis=0, ddof=1)
+    return Estimate(
+        value=values.adjusted,
+        stderr=np.sqrt(variance + analysis.blind_variances[1]),
+        raw_value=values.raw,
+        raw_stderr=np.sqrt(raw_variance + analysis.blind_variances[0]),
+        labels=labels,
+        resamples=resamples,
+        raw_resamples=raw_resamples,
+        **context(analysis),
+    )
 
+
+def context(analysis: Analysis) -> dict[str, Any]:
+    """The fields of an `Estimate` that say how it was made."""
+    shadow, origin = analysis.shadow, analysis.origin
     assumptions: tuple[str, ...] = ()
     if origin.symmetry:
         assumptions = (
@@ -133,20 +147,13 @@ def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:
             *origin.provenance.assumptions,
         )
     source = " in another shadow" if analysis.foreign is not None else ""
-    return Estimate(
-        value=values.adjusted,
-        stderr=np.sqrt(variance + analysis.blind_variances[1]),
-        raw_value=values.raw,
-        raw_stderr=np.sqrt(raw_variance + analysis.blind_variances[0]),
-        fidelities=analysis.fidelities,
-        labels=labels,
-        mitigation=f"{origin.symmetry!r}{source}" if origin.symmetry else None,
-        estimator=analysis.estimator,
-        assumptions=tuple(dict.fromkeys(assumptions)),
-        unmeasured=tuple(analysis.labels(analysis.unmeasured)),
-        n_settings=len(shadow),
-        n_snapshots=shadow.n_snapshots,
-        share_kept=float(analysis.batches.snapshots.sum() / shadow.n_snapshots),
-        resamples=resamples,
-        raw_resamples=raw_resamples,
-    )
+    return {
+        "fidelities": analysis.fidelities,
+        "mitigation": f"{origin.symmetry!r}{source}" if origin.symmetry else None,
+        "estimator": analysis.estimator,
+        "assumptions": tuple(dict.fromkeys(assumptions)),
+        "unmeasured": tuple(analysis.labels(analysis.unmeasured)),
+        "n_settings": len(shadow),
+        "n_snapshots": shadow.n_snapshots,
+        "share_kept": float(analysis.batches.snapshots.sum() / shadow.n_snapshots),
+    }

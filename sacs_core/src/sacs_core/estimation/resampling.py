@@ -35,24 +35,22 @@ def _median(samples: np.ndarray) -> np.ndarray:
     return np.median(samples, axis=0)
 
 
+def draw_batches(count: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
+    """The weight of each of `count` batches in each resample."""
+    # Drawing one fewer than there are removes the bootstrap's bias in the variance.
+    return rng.multinomial(count - 1, np.full(count, 1 / count), resamples) * count / (count - 1)
+
+
 def bootstrap(analysis: Analysis) -> Values:
     """The results for each resample of the batches, and of those of a calibration."""
     resamples, rng = analysis.options.resamples, np.random.default_rng(analysis.options.seed)
-
-    def draw(count: int) -> np.ndarray:
-        # Drawing one fewer than there are removes the bootstrap's bias in the variance.
-        return (
-            rng.multinomial(count - 1, np.full(count, 1 / count), resamples) * count / (count - 1)
-        )
-
-    means = _reweighted_means(analysis, draw(analysis.batches.count))
+    means = _reweighted_means(analysis, draw_batches(analysis.batches.count, resamples, rng))
     if analysis.foreign is None:
         return analysis.evaluate(means)
     count = len(analysis.deviations)
-    # The deviations already hold that correction.
-    return analysis.evaluate(
-        means, (draw(count) - 1) @ analysis.deviations * math.sqrt(1 - 1 / count)
-    )
+    shifts = (draw_batches(count, resamples, rng) - 1) @ analysis.deviations
+    # Both the weights and the deviations hold Bessel's correction, so one is taken out.
+    return analysis.evaluate(means, shifts * math.sqrt(1 - 1 / count))
 
 
 def _reweighted_means(analysis: Analysis, weights: np.ndarray) -> np.ndarray:

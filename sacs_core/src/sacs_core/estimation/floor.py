@@ -1,0 +1,84 @@
+"""The paper's lower bound on the error that setting-dependent noise leaves behind."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sacs_core.ensembles.ensemble import Irrep
+from sacs_core.errors import SacsError
+from sacs_core.estimation.analysis import Analysis, check_shadow
+from sacs_core.estimation.estimate import summarise
+from sacs_core.estimation.observables import Observables, expand, read_observables
+from sacs_core.estimation.options import Options
+from sacs_core.shadow.shadow import Shadow
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The least root-mean-square deviation of raw values from one shrinking factor per irrep."""
+
+    value: float
+    stderr: float
+    shot_noise: float
+    """What sampling alone contributes to `value`, in quadrature."""
+    factors: dict[Irrep, float]
+    """The best factor for each irrep that has a non-zero exact value."""
+
+
+def gate_dependence_floor(
+    shadow: Shadow, observables: object, exact: ArrayLike, **options: Any
+) -> Floor:
+    """How far the noise is from ignoring the setting, given the `exact` values of `observables`.
+
+    This minimises |raw - factor * exact| over a factor from 0 to 1 for each irrep, as in the
+    supplement of arXiv:2310.03071, with a bootstrap error bar. Each observable must be Hermitian
+    and lie in one irrep, as the labels of `local_expectations` do. The options are those of
+    `estimate`.
+    """
+    check_shadow(shadow)
+    ensemble = shadow.ensemble
+    operators, names, _ = read_observables(
+        observables, shadow.provenance.qubit_labels, ensemble.n_qubits
+    )
+    ideal = np.real_if_close(np.atleast_1d(exact), tol=1e6)
+    if (
+        ideal.shape != (len(names),)
+        or ideal.dtype.kind not in "iuf"
+        or not np.isfinite(ideal).all()
+    ):
+        raise SacsError(
+            f"exact must hold one real number for each of the {len(names)} observables."
+        )
+    rows = Observables.from_expansions([expand(operator, ensemble) for operator in operators])
+    irreps, index = ensemble.irreps(rows.terms)
+    irrep_of_row = []
+    for name, columns in zip(
+        names, np.split(rows.weights.indices, rows.weights.indptr[1:-1]), strict=True
+    ):
+        if rows.pools or np.iscomplexobj(rows.weights) or len(set(index[columns])) != 1:
+            raise SacsError(
+                f"The floor needs Hermitian observables that each lie in one irrep. Split {name} "
+                "into its terms."
+            )
+        irrep_of_row.append(index[columns[0]])
+    ideal = ideal - rows.constants
+    norms = np.bincount(irrep_of_row, ideal**2)
+
+    def factors(raw: np.ndarray) -> np.ndarray:
+        # The problem separates by irrep, and in one dimension the bounded minimum is a clip.
+        overlaps = np.bincount(irrep_of_row, ideal * (raw - rows.constants))
+        return np.clip(overlaps / np.where(norms > 0, norms, 1), 0, 1)
+
+    def deviation(raw: np.ndarray) -> float:
+        return np.sqrt(np.mean((raw - rows.constants - factors(raw)[irrep_of_row] * ideal) ** 2))
+
+    result = summarise(Analysis(shadow, rows, Options.of({**options, "error_bars": "bootstrap"})))
+    floor, best = result.apply(deviation), factors(result.raw_value).tolist()
+    return Floor(
+        floor.raw_value,
+        floor.raw_stderr,
+        float(np.sqrt(np.mean(result.raw_stderr**2))),
+        {irrep: f for irrep, f, norm in zip(irreps, best, norms, strict=True) if norm > 0},
+    )

@@ -1,0 +1,72 @@
+"""Choosing an ensemble and its ancillas."""
+
+from collections.abc import Sequence
+
+from sacs_core.ensembles.clifford import CliffordEnsemble
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.matchgate import MatchgateEnsemble, SpinAdaptedEnsemble
+from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
+from sacs_core.errors import SacsError
+from sacs_core.estimation.mitigation import KnownValues
+from sacs_core.estimation.observables import Operator, read_observables
+from sacs_core.estimation.sectors import Magnetization, ParticleNumber
+from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.pauli import PauliSum
+from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
+
+_MOST_ANCILLAS = 4
+# Ancillas cost qubits and gates, so they are added only to save more than this factor in snapshots.
+_TOLERATED_COST = 2
+
+
+def choose_ensemble(
+    observables: object,
+    symmetry: KnownValues | None,
+    n_qubits: int | None,
+    *,
+    like: Ensemble | None = None,
+    fidelity: float = 1.0,
+) -> Ensemble:
+    """An ensemble for `observables` and `symmetry`, or `like` with the right number of ancillas.
+
+    It has the fewest ancillas with which no needed symmetry value is zero or needlessly noisy.
+    """
+    operators, _, _ = read_observables(observables, (), like.n_qubits if like else n_qubits)
+    ensemble = like or _natural_ensemble(operators, symmetry, n_qubits or _width(operators))
+    if symmetry is None or not ensemble.is_random or "ancillas" not in ensemble.parameters():
+        return ensemble
+    costs, refusals = {}, []
+    for ancillas in range(_MOST_ANCILLAS + 1):
+        candidate = ensemble.with_ancillas(ancillas)
+        try:
+            rows = observable_rows(operators, candidate, symmetry)
+            costs[candidate] = worst_deviation(rows, candidate, symmetry, fidelity) ** 2
+        except SacsError as refusal:
+            refusals.append(refusal)
+    if not costs:
+        raise refusals[0]
+    return next(e for e, cost in costs.items() if cost <= _TOLERATED_COST * min(costs.values()))
+
+
+def _width(operators: Sequence[Operator]) -> int:
+    width = max(getattr(operator, "n_qubits", 0) for operator in operators)
+    if not width:
+        raise SacsError("The observables do not show how many qubits there are. Give n_qubits=.")
+    return width
+
+
+def _natural_ensemble(
+    operators: Sequence[Operator], symmetry: KnownValues | None, n_qubits: int
+) -> Ensemble:
+    sums = [operator for operator in operators if isinstance(operator, OperatorSum)]
+    if len(sums) < len(operators):
+        return CliffordEnsemble(n_qubits)
+    fermionic = isinstance(symmetry, ParticleNumber) or (
+        not isinstance(symmetry, Magnetization) and not any(isinstance(s, PauliSum) for s in sums)
+    )
+    if not fermionic or any(len(term) % 2 for s in sums for term in s.to_majorana().terms):
+        return SymmetrizedPauliEnsemble(n_qubits) if symmetry else PauliEnsemble(n_qubits)
+    by_spin = isinstance(symmetry, ParticleNumber) and symmetry.total is None
+    if by_spin and symmetry.spin_order == "blocked" and n_qubits % 2 == 0:  # type: ignore[union-attr]
+        return SpinAdaptedEnsemble(n_qubits // 2, n_qubits // 2)
+    return MatchgateEnsemble(n_qubits)

@@ -1,0 +1,154 @@
+"""How many snapshots a precision takes."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from sacs_core.checks import whole_number
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.errors import SacsError
+from sacs_core.estimation.batches import BATCHES
+from sacs_core.estimation.columns import UNMEASURED_RISK, irreps_of
+from sacs_core.estimation.estimate import estimate
+from sacs_core.estimation.mitigation import KnownValues
+from sacs_core.estimation.observables import read_observables
+from sacs_core.estimation.result import Estimate
+from sacs_core.planning.choice import choose_ensemble
+from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
+from sacs_core.shadow.shadow import Shadow
+
+# Below this many settings an error bar is too rough for its normal interval to hold.
+_FEWEST_SETTINGS = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What to pass to `collect`: the `ensemble`, `settings` and `shots`."""
+
+    ensemble: Ensemble
+    settings: int
+    shots: int
+    bound: int | None
+    """The snapshots, at one shot each, that suffice for any state. None for planned settings."""
+    precision: float
+    confidence: float
+    from_pilot: bool
+    """Whether `settings` comes from a pilot shadow. If not, it is the `bound`."""
+
+    @property
+    def ancillas(self) -> int:
+        return self.ensemble.ancillas
+
+    @property
+    def snapshots(self) -> int:
+        return self.settings * self.shots
+
+    def __str__(self) -> str:
+        source = "from the pilot" if self.from_pilot else "a bound; a pilot shadow gives far fewer"
+        return (
+            f"{self.ensemble!r}: {self.settings:,} settings of {self.shots:,} "
+            f"shot{'s' * (self.shots > 1)} for ±{self.precision:g} at {100 * self.confidence:g}% "
+            f"confidence ({source})"
+        )
+
+
+def plan(
+    observables: object,
+    *,
+    precision: float,
+    symmetry: KnownValues | None = None,
+    n_qubits: int | None = None,
+    ensemble: Ensemble | None = None,
+    confidence: float = 0.95,
+    fidelity: float = 1.0,
+    pilot: Shadow | None = None,
+    **options: Any,
+) -> Plan:
+    """The ensemble, ancillas and snapshots that put all `observables` within `precision` at once.
+
+    Args:
+        n_qubits: The width of the state, if the observables do not reach its last qubit.
+        ensemble: One to use as it is, in place of the choice.
+        confidence: The chance that every estimate lands within `precision`.
+        fidelity: The lowest fidelity to expect. It enters only the bound.
+        pilot: A small shadow of the same experiment. Its error bars give a sharp figure, for its
+            own ensemble and shots. The other options are those that `estimate` will get.
+
+    >>> chain = sacs.models.HubbardChain(6)
+    >>> half = sacs.ParticleNumber(up=3, down=3)
+    >>> sacs.plan(chain.hamiltonian(), symmetry=half, precision=0.1).ancillas > 0
+    True
+    """
+    _check_range("precision", precision, math.inf, "above 0")
+    _check_range("confidence", confidence, 1, "between 0 and 1, such as 0.95")
+    _check_range("fidelity", fidelity, math.nextafter(1, 2), "above 0 and at most 1")
+    if not isinstance(symmetry, KnownValues | None):
+        raise SacsError(
+            f"symmetry must be a ParticleNumber, Magnetization or Symmetry, not {symmetry!r}."
+        )
+    if pilot is None and options:
+        raise SacsError(
+            f"{next(iter(options))}= is not an option of plan() without a pilot shadow."
+        )
+    if pilot is not None and ensemble not in (None, pilot.ensemble):
+        raise SacsError(f"The pilot was collected with {pilot.ensemble!r}. Leave ensemble= out.")
+    if n_qubits is not None:
+        n_qubits = whole_number("n_qubits", n_qubits, minimum=1)
+
+    ensemble = pilot.ensemble if pilot is not None else ensemble
+    ensemble = ensemble or choose_ensemble(observables, symmetry, n_qubits, fidelity=fidelity)
+    labels = pilot.provenance.qubit_labels if pilot is not None else ()
+    operators, _, _ = read_observables(observables, labels, ensemble.n_qubits)
+    rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
+    miss = (1 - confidence) / len(operators)
+    bound = None
+    if ensemble.is_random:
+        deviation = worst_deviation(rows, ensemble, symmetry, fidelity)
+        bound = math.ceil(2 * math.log(2 / miss) * (deviation / precision) ** 2)
+        bound = max(bound, _FEWEST_SETTINGS)
+
+    if pilot is not None:
+        result = estimate(pilot, operators, **{"mitigation": symmetry, **options})
+        settings = _scaled(result, NormalDist().inv_cdf(1 - miss / 2) / precision)
+        if result.estimator == "hits":
+            # With fewer, "auto" would turn to "mean", which the pilot's error bars do not describe.
+            rates = irreps_of(ensemble, rows.terms, rows.pools)[2] * result.share_kept
+            settings = max(settings, min(len(pilot), _enough_for_hits(rates)))
+        shots = round(pilot.n_snapshots / len(pilot))
+    elif bound is not None:
+        settings, shots = bound, 1
+    else:
+        raise SacsError("Planned settings have no shadow norm. Give a pilot shadow.")
+    return Plan(
+        ensemble=ensemble,
+        settings=settings,
+        shots=shots,
+        bound=bound,
+        precision=precision,
+        confidence=confidence,
+        from_pilot=pilot is not None,
+    )
+
+
+def _scaled(pilot: Estimate, sigmas_per_unit: float) -> int:
+    """The settings at which the pilot's worst error bar, with a margin for its own error, fits."""
+    doubt = 1 / math.sqrt(2 * (min(pilot.n_settings, BATCHES) - 1))
+    # An adjusted error bar goes as up to 1 / F^2, and the pilot's F is itself uncertain.
+    doubt += max((f.stderr / abs(f.value) for f in pilot.fidelities.values()), default=0)
+    worst = np.max(pilot.stderr) * (1 + 2 * doubt)
+    return max(_FEWEST_SETTINGS, math.ceil(pilot.n_settings * (sigmas_per_unit * worst) ** 2))
+
+
+def _enough_for_hits(rates: np.ndarray) -> int:
+    if not len(rates):
+        return 0
+    return math.ceil(math.log(len(rates) / UNMEASURED_RISK) / min(0.5, rates.min()))
+
+
+def _check_range(name: str, value: object, limit: float, wanted: str) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < limit:
+        raise SacsError(f"{name} must be {wanted}, not {value!r}.")

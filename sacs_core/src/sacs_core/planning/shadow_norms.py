@@ -1,0 +1,84 @@
+"""Bounds on the error of one snapshot, before any data exists."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sacs_core.backends.builtin import BuiltinBackend
+from sacs_core.backends.readout import BitFlip
+from sacs_core.collection.collect import collect
+from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool
+from sacs_core.ensembles.terms import as_array
+from sacs_core.estimation.analysis import measurable
+from sacs_core.estimation.columns import irreps_of
+from sacs_core.estimation.mitigation import KnownValues, Probe
+from sacs_core.estimation.observables import Observables, Operator, expand
+from sacs_core.estimation.sectors import Sector
+from sacs_core.states.gaussian import SlaterDeterminant
+from sacs_core.states.mps import MatrixProductState
+
+_STAND_IN_SETTINGS = 8192
+
+
+def observable_rows(
+    operators: Sequence[Operator], ensemble: Ensemble, symmetry: KnownValues | None
+) -> Observables:
+    rows = Observables.from_expansions([expand(operator, ensemble) for operator in operators])
+    return measurable(ensemble, rows, symmetry if isinstance(symmetry, Sector) else None)
+
+
+def worst_deviation(
+    rows: Observables, ensemble: Ensemble, symmetry: KnownValues | None, fidelity: float
+) -> float:
+    """A bound on the standard deviation of one snapshot's estimate, for the worst observable.
+
+    A term with hit probability p has shadow norm p^-1/2, and an irrep's part O has at most the sum
+    of its terms' norms. Adjustment adds |O| times the relative deviation of the symmetry S, and
+    divides by the fidelity: (||O||_shadow + |O| sd(S) / s) / F, as in arXiv:2310.03071.
+    """
+    irreps, index, rates = irreps_of(ensemble, rows.terms, rows.pools)
+    # A pool's hits come in bunches. Its second moment is at most 3 / rate for a 3-design.
+    norms = np.sqrt(np.append(np.ones(len(rows.terms)), [3] * len(rows.pools)) / rates)
+    if symmetry is not None:
+        norms += _probe_deviations(ensemble, symmetry, irreps, fidelity)[index]
+    return float((abs(rows.weights) @ norms).max()) / fidelity
+
+
+def _probe_deviations(
+    ensemble: Ensemble, symmetry: KnownValues, irreps: Sequence[Irrep], fidelity: float
+) -> np.ndarray:
+    probes = symmetry.probes(ensemble, irreps)
+    if not isinstance(symmetry, Sector) or not irreps:
+        return np.array([_triangle_bound(ensemble, probe) for probe in probes])
+    # The square of a sector's symmetry is again a function of the particle numbers, so its variance
+    # is the same in every state of the sector. A basis state therefore stands in for the user's.
+    bodies = max(sum(ensemble.bodies(irrep)) for irrep in irreps)
+    noisy = BuiltinBackend(readout=BitFlip((1 - fidelity ** (1 / bodies)) / 2))
+    state = _basis_state(ensemble, symmetry.ones(ensemble))
+    snapshots = collect(state, ensemble, _STAND_IN_SETTINGS, backend=noisy, seed=0).snapshots()
+    deviations = {}
+    for pool, value in dict.fromkeys(probes):
+        assert isinstance(pool, Pool)
+        rate = pool.size * ensemble.hit_probability(pool.irrep)
+        sums = pool.tally(snapshots)[0]
+        # Rare hits are single hits, and the sample may hold none.
+        spread = sums.std() if rate * len(sums) > 200 else np.sqrt(rate)
+        deviations[pool] = spread / (rate * abs(value))
+    return np.array([deviations[probe.operator] for probe in probes])  # type: ignore[index]
+
+
+def _triangle_bound(ensemble: Ensemble, probe: Probe) -> float:
+    operator, value = probe
+    if isinstance(operator, Pool):
+        return ensemble.hit_probability(operator.irrep) ** -0.5 / abs(value)
+    rates = irreps_of(ensemble, as_array(list(operator)), ())[2]
+    return float(np.abs(list(operator.values())) @ rates**-0.5 / abs(value))
+
+
+def _basis_state(ensemble: Ensemble, ones: Sequence[int]) -> SlaterDeterminant | MatrixProductState:
+    """A state of the sector that the built-in backend samples at any width."""
+    filled = [q for sector, n in zip(ensemble.sectors, ones, strict=True) for q in sector[:n]]
+    if ensemble.majorana_frames(ensemble.sample(1, np.random.default_rng(0))):
+        return SlaterDeterminant(np.eye(ensemble.n_qubits)[:, filled])
+    sites = [np.eye(2)[int(qubit in filled)] for qubit in range(ensemble.n_qubits)]
+    return MatrixProductState([site.reshape(1, 2, 1) for site in sites])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,11 +17,13 @@ from sacs_qiskit._noise import Noise, check_model, fingerprint
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import as_qiskit_state
 
-_OURS = ("method", "noise_model", "shots", "memory", "seed_simulator", "enable_truncation")
+EXAMPLES = 8
+"""Settings drawn to see what an ensemble's tails are like."""
+OUR_OPTIONS = ("method", "noise_model", "shots", "memory", "seed_simulator", "enable_truncation")
 
 
 class AerBackend(Backend):
-    """Qiskit Aer, on which qubit i of the circuit is qubit i of `noise_model`."""
+    """Qiskit Aer, on which qubit i is qubit ``layout[i]`` of `noise_model`, or else its qubit i."""
 
     name = "qiskit:aer"
 
@@ -30,6 +32,7 @@ class AerBackend(Backend):
         *,
         noise_model: NoiseModel | None = None,
         method: str = "automatic",
+        layout: Iterable[int | str] | None = None,
         template: bool | None = None,
         aer_options: Mapping[str, Any] | None = None,
         readout: Readout | None = None,
@@ -39,9 +42,10 @@ class AerBackend(Backend):
         one_of("method", method, METHODS)
         check_template(template)
         self.noise_model, self.method, self.template = noise_model, method, template
+        self.layout = None if layout is None else _checked_layout(layout)
         self.aer_options = dict(aer_options or {})
         for name in self.aer_options:
-            if name in _OURS:
+            if name in OUR_OPTIONS:
                 raise SacsError(f"SACS sets Aer's option {name!r} itself. Take it out.")
             one_of("Aer option", name, list(AerSimulator._default_options()))
 
@@ -57,6 +61,8 @@ class AerBackend(Backend):
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         circuit, qubits = as_qiskit_state(state).compact(ensemble.n_measured - ensemble.n_qubits)
+        if self.layout is not None:
+            qubits = self._placed(qubits, ensemble)
         noise = Noise(self.noise_model, qubits)
         example = ensemble.sample(EXAMPLES, np.random.default_rng(0))
         # Without noise, permuting the bits afterwards is exactly the same as the swap network.
@@ -71,9 +77,24 @@ class AerBackend(Backend):
             options=self.aer_options,
         )
         runner = AerRunner(simulation, unrouted=unrouted)
-        if not noise.is_ideal and qubits[: ensemble.n_measured] != list(range(ensemble.n_measured)):
+        if noise.tells_qubits_apart:
             runner.assignments = (tuple(map(str, qubits[: ensemble.n_measured])),)
         return runner
+
+    def _placed(self, qubits: list[int], ensemble: Ensemble) -> list[int]:
+        assert self.layout is not None
+        if len(self.layout) != ensemble.n_measured:
+            raise SacsError(
+                f"The layout lists {len(self.layout)} qubits. Give {ensemble.n_measured}: one for "
+                "each qubit, and then each ancilla."
+            )
+        others = qubits[ensemble.n_measured :]
+        if not set(others).isdisjoint(self.layout):
+            raise SacsError(
+                f"The circuit also acts on the qubits {others}, which are not measured. Keep the "
+                "layout clear of them."
+            )
+        return [*self.layout, *others]
 
 
 class AerRunner(Runner):
@@ -97,10 +118,6 @@ class AerRunner(Runner):
         return replace(program, fenced=True).circuits(job.tails, keys)
 
 
-EXAMPLES = 8
-"""Settings drawn to see what an ensemble's tails are like."""
-
-
 def plain_cx(first: int, second: int) -> tuple[str, bool]:
     return "cx", False
 
@@ -108,6 +125,14 @@ def plain_cx(first: int, second: int) -> tuple[str, bool]:
 def check_template(template: object) -> None:
     if template is not None and not isinstance(template, bool):
         raise SacsError(f"template must be True, False or None, not {template!r}.")
+
+
+def _checked_layout(layout: Iterable[int | str]) -> list[int]:
+    listed = isinstance(layout, Iterable) and not isinstance(layout, str)
+    names = [str(qubit) for qubit in layout] if listed else []
+    if not names or not all(map(str.isdecimal, names)) or len(set(names)) < len(names):
+        raise SacsError(f"A layout must be a list of distinct qubit numbers, not {layout!r}.")
+    return list(map(int, names))
 
 
 def _unrouted(ensemble: Ensemble, settings: np.ndarray) -> tuple[Tails, np.ndarray]:

@@ -82,9 +82,9 @@ class NativeGates:
         """U(theta, phi, lam) in as few pulses as may be."""
         z, pi = self.phase, math.pi
         gates: list[tuple[str, tuple[float, ...]]]
-        if theta == 0:
+        if theta == 0 and z in PHASES:
             gates = [(z, (phi + lam,))]
-        elif theta == pi and self.has_x:
+        elif theta == pi and self.has_x and z in PHASES:
             gates = [("x", ()), (z, (phi - lam + pi,))]
         elif theta == QUARTER and self.pulse == "sx":
             gates = [(z, (lam - QUARTER,)), ("sx", ()), (z, (phi + QUARTER,))]
@@ -97,7 +97,7 @@ class NativeGates:
         return [
             make(name, *angles)
             for name, angles in gates
-            if name != z or abs(math.remainder(angles[0], 2 * pi)) > 1e-12
+            if name not in PHASES or abs(math.remainder(angles[0], 2 * pi)) > 1e-12
         ]
 
 

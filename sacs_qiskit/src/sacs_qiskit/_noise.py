@@ -45,6 +45,7 @@ class Noise:
         self.qubits = list(qubits)
         self.model = NoiseModel() if model is None else _restricted(model, self.qubits)
         self.is_ideal = not (self.model.noise_instructions or self.model._custom_noise_passes)
+        self.tells_qubits_apart = model is not None and bool(model.noise_qubits)
         self.names = set() if model is None else set(model.noise_instructions)
         gates = [gate for gate in standard_gates().values() if isinstance(gate, QiskitGate)]
         noisy = [gate for gate in gates if gate.name in self.names and gate.name not in _VIRTUAL]

@@ -16,7 +16,7 @@ from sacs_core.plugin import Tails, fits_in_memory
 from sacs_qiskit._gates import as_clifford
 from sacs_qiskit._noise import CHANNELS, Noise, is_clifford_circuit
 from sacs_qiskit._results import from_hex
-from sacs_qiskit._tails import Program
+from sacs_qiskit._tails import Program, entangles
 from sacs_qiskit._walk import leaves
 
 METHODS = ("automatic", "statevector", "density_matrix", "stabilizer", "matrix_product_state")
@@ -70,8 +70,8 @@ class Simulation:
                 16 << self.width * (1 + (method == "density_matrix")),
                 'Use method="matrix_product_state", or "stabilizer" for a Clifford circuit.',
             )
-        entangles = any(len(slot[0].qubits) == 2 for slot in example.slots)
-        self.uses_template = not (entangles and noise.widths) if template is None else template
+        pads_noise = entangles(example) and bool(noise.widths)
+        self.uses_template = not pads_noise if template is None else template
         noise.report_escapes(self.program.template(example)[0])
         self._saved: dict[str, Program] = {}
 

@@ -17,7 +17,7 @@ from qiskit.circuit import CircuitInstruction, ClassicalRegister, ParameterVecto
 
 from sacs_core import Gate, Operation
 from sacs_core.plugin import Tails, kak
-from sacs_qiskit._gates import ENTANGLERS, NativeGates, euler_angles, make, synthesise
+from sacs_qiskit._gates import ENTANGLERS, PHASES, NativeGates, euler_angles, make, synthesise
 
 REGISTER = "sacs_shadow"
 """The classical register of the final measurements."""
@@ -58,9 +58,9 @@ class Program:
         for step in _Compiler(self, tails, padded=True).steps():
             if step.angles is None:
                 gates.append((step.name, ENTANGLERS[step.name], step.qubits))
-            elif step.name == "phase":
+            elif step.name == "phase" and self.gates.phase in PHASES:
                 gates.append((self.gates.phase, (step.angles[1],), step.qubits))
-            elif step.name == "rotation":
+            elif step.name in ("rotation", "phase"):
                 gates += [(*gate, step.qubits) for gate in self.gates.rotation(*step.angles)]
             else:
                 gates.append((step.name, tuple(step.angles), step.qubits))
@@ -102,7 +102,10 @@ class Program:
         return circuit
 
 
-@lru_cache(maxsize=4096)
+def entangles(tails: Tails) -> bool:
+    return any(len(slot[0].qubits) == 2 for slot in tails.slots)
+
+
 def _gates_of(gates: NativeGates, name: str, angles: tuple[float, ...]) -> list[object]:
     if name in ("rotation", "phase"):
         return gates.shortest(*angles)

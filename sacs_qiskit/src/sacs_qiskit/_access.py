@@ -1,0 +1,151 @@
+"""How a user's backend or sampler is reached: through Aer directly, by a call, or by a queue."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+
+from sacs_core import SacsError
+from sacs_core.plugin import comes_from
+
+_QISKIT = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
+_SEEDS = (
+    "seed",
+    "options.seed_simulator",
+    "options.simulator.seed_simulator",
+    "options.run_options.seed_simulator",
+)
+# Runtime's options that leave the distribution of the bits as it is.
+_HARMLESS = ("default_shots", "environment", "max_execution_time", "seed_simulator")
+
+
+@dataclass(frozen=True)
+class Access:
+    """Jobs go to `sampler` if there is one, and else to `backend`, which gives the target."""
+
+    backend: BackendV2 | None
+    sampler: BaseSamplerV2 | None = None
+    run_options: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, device: BackendV2 | BaseSamplerV2) -> Access:
+        if isinstance(device, BackendV2):
+            return cls(device, _runtime_sampler(device))
+        backend = _backend_of(device)
+        if _has_stock_run(device, "qiskit", "qiskit_aer") and backend is not None:
+            # These only call their backend, with one seed for every call.
+            return cls(backend, run_options=dict(device.options.run_options or {}))
+        is_plain = _has_stock_run(device, "qiskit_ibm_runtime") and not sampler_options(device)
+        if is_plain and cls(backend).is_aer:
+            return cls(backend)
+        access = cls(backend, device)
+        if not isinstance(device, StatevectorSampler | AerSampler) and access.find_job is None:
+            access._refuse_fixed_seed()
+        return access
+
+    @property
+    def name(self) -> str:
+        return self.backend.name if self.backend else type(self.sampler).__name__
+
+    @property
+    def is_aer(self) -> bool:
+        """Whether a job would only be handed to Aer, which SACS can do faster and seed safely."""
+        return self.sampler is None and self.runs_on_aer and _has_stock_run(self.backend, *_QISKIT)
+
+    @property
+    def runs_on_aer(self) -> bool:
+        bases = [base.__name__ for base in type(self.backend).__mro__]
+        return isinstance(self.backend, AerSimulator | GenericBackendV2) or "FakeBackendV2" in bases
+
+    @property
+    def find_job(self) -> Callable[[str], Any] | None:
+        """What finds a job from its id, if this is a queue."""
+        if self.is_aer or isinstance(self.sampler, BackendSamplerV2 | AerSampler):
+            return None
+        paths = ("service.job", "retrieve_job", "provider.retrieve_job")
+        found = (_look_up(owner, path) for owner in (self.sampler, self.backend) for path in paths)
+        return next(filter(callable, found), None)
+
+    @property
+    def takes_seed(self) -> bool:
+        if self.sampler is not None:
+            return isinstance(self.sampler, StatevectorSampler | AerSampler)
+        return hasattr(_look_up(self.backend, "options"), "seed_simulator")
+
+    def seeded_sampler(self, seed: int) -> BaseSamplerV2:
+        """A copy of the sampler. The user's own keeps its seed."""
+        sampler: Any = copy.copy(self.sampler)
+        # Given a number, StatevectorSampler starts from it anew for every parameter set.
+        is_statevector = isinstance(sampler, StatevectorSampler)
+        sampler._seed = np.random.default_rng(seed) if is_statevector else seed
+        return sampler
+
+    def _refuse_fixed_seed(self) -> None:
+        for owner in (self.sampler, self.backend):
+            for path in _SEEDS:
+                if isinstance(_look_up(owner, path), Integral):
+                    raise SacsError(
+                        f"This {type(owner).__name__} has a fixed {path}, so it would replay the "
+                        "same randomness for different settings, and the error bars would be "
+                        "wrong. Remove that seed, and give collect() a seed instead."
+                    )
+
+
+def sampler_options(sampler: object) -> dict[str, Any]:
+    """The options of a Runtime sampler that the user has changed and that change the data."""
+    options: Any = getattr(sampler, "options", None)
+    if not comes_from(options, "qiskit_ibm_runtime"):
+        return {}
+
+    def flat(node: Any, prefix: str = "") -> dict[str, str]:
+        if not isinstance(node, dict) and not comes_from(node, "qiskit_ibm_runtime"):
+            return {prefix: str(node)}
+        fields = node if isinstance(node, dict) else getattr(node, "__dict__", {})
+        return {
+            name: text
+            for key, value in fields.items()
+            if key not in _HARMLESS and not key.startswith("_")
+            for name, text in flat(value, f"{prefix}.{key}".lstrip(".")).items()
+        }
+
+    defaults = flat(type(options)())
+    return {name: text for name, text in flat(options).items() if defaults.get(name) != text}
+
+
+def _has_stock_run(device: Any, *packages: str) -> bool:
+    """Whether `run` is still the SDK's own, so that we know what it does."""
+    return getattr(device.run, "__module__", "").partition(".")[0] in packages
+
+
+def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
+    for name in ("backend", "_backend"):
+        found = getattr(sampler, name, None)
+        found = found() if callable(found) and not isinstance(found, BackendV2) else found
+        if isinstance(found, BackendV2):
+            return found
+    return None
+
+
+def _runtime_sampler(backend: BackendV2) -> BaseSamplerV2 | None:
+    """IBM's hardware takes jobs only through a sampler."""
+    if "IBMBackend" not in [base.__name__ for base in type(backend).__mro__]:
+        return None
+    from qiskit_ibm_runtime import SamplerV2
+
+    return SamplerV2(mode=backend)
+
+
+def _look_up(owner: Any, path: str) -> Any:
+    for name in path.split("."):
+        owner = owner.get(name) if isinstance(owner, dict) else getattr(owner, name, None)
+    return owner

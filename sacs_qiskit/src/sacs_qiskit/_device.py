@@ -1,0 +1,168 @@
+"""Any `BackendV2` or `SamplerV2` as a SACS backend."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+from qiskit_aer import AerSimulator
+
+from sacs_core import SacsError
+from sacs_core.plugin import Backend, Ensemble, Readout, Runner, State, Tails, one_of, whole_number
+from sacs_qiskit import _noise, _target
+from sacs_qiskit._access import Access, sampler_options
+from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_template, plain_cx
+from sacs_qiskit._gates import NativeGates
+from sacs_qiskit._jobs import MOST_CIRCUITS, DirectRunner, QueueRunner, SimulatedRunner
+from sacs_qiskit._placement import Placer
+from sacs_qiskit._simulation import METHODS, Simulation
+from sacs_qiskit._state import as_qiskit_state
+from sacs_qiskit._tails import Program, entangles
+from sacs_qiskit._translate import Translator
+from sacs_qiskit._walk import moved, used_qubits
+
+
+def wrap_device(device: object, options: Mapping[str, Any]) -> Backend | None:
+    if not isinstance(device, BackendV2 | BaseSamplerV2):
+        return None
+    access = Access.of(device)
+    if access.is_aer and not _has_couplers(access.backend):
+        return AerBackend(**{**_simulator_options(access), **options})
+    return DeviceBackend(access, **options)
+
+
+class DeviceBackend(Backend):
+    """A device, fake or real, or a sampler that stands for one."""
+
+    def __init__(
+        self,
+        access: Access,
+        *,
+        layout: Iterable[int | str] | None = None,
+        assignments: Iterable[Iterable[int | str]] | str | None = None,
+        template: bool | None = None,
+        method: str | None = None,
+        max_circuits: int | None = None,
+        readout: Readout | None = None,
+    ) -> None:
+        super().__init__(readout=readout)
+        check_template(template)
+        self.access, self.name = access, f"qiskit:{access.name}"
+        self.layout, self.assignments, self.template = layout, assignments, template
+        self.has_target = _has_couplers(access.backend) or access.find_job is not None
+        self.has_target &= access.backend is not None
+        if not self.has_target and (layout is not None or assignments is not None):
+            raise SacsError(f"{access.name} has no device qubits to choose from. Give no layout.")
+        self.simulator = _simulator_options(access) if access.is_aer else {}
+        if method is not None:
+            if not access.is_aer:
+                raise SacsError(
+                    f"method= is for Aer and fake devices, and {access.name} is neither."
+                )
+            self.simulator["method"] = method
+        one_of("method", self.simulator.get("method", "automatic"), METHODS)
+        stated = getattr(access.backend, "max_circuits", None)
+        self.max_circuits = min(stated or MOST_CIRCUITS, MOST_CIRCUITS)
+        if max_circuits is not None:
+            self.max_circuits = whole_number("max_circuits", max_circuits, minimum=1)
+
+    def options(self) -> dict[str, Any]:
+        # The layout is left out: the shadow records the qubits themselves.
+        options = {
+            "template": self.template,
+            "sampler": sampler_options(self.access.sampler) or None,
+        }
+        if self.access.is_aer:
+            changed = {name: str(value) for name, value in self.simulator["aer_options"].items()}
+            options |= {"method": self.simulator["method"], "aer_options": changed or None}
+            options["noise_model"] = self._noise_digest
+        return {name: value for name, value in options.items() if value is not None}
+
+    @cached_property
+    def _noise_digest(self) -> str:
+        assert self.access.backend is not None
+        if self.simulator["noise_model"] is not None:
+            return _noise.fingerprint(self.simulator["noise_model"])
+        is_fake = not isinstance(self.access.backend, AerSimulator)
+        return _target.fingerprint(self.access.backend.target) if is_fake else "none"
+
+    def prepare(self, state: State, ensemble: Ensemble) -> Runner:
+        programs = self._programs(state, ensemble)
+        example = ensemble.tails(ensemble.sample(EXAMPLES, np.random.default_rng(0)))
+        runner: Runner
+        if self.access.is_aer:
+            runner = SimulatedRunner(programs, partial(self._simulate, example))
+        else:
+            kind = DirectRunner if self.access.find_job is None else QueueRunner
+            template = not entangles(example) if self.template is None else self.template
+            runner = kind(programs, self.access, template=template, max_circuits=self.max_circuits)
+        if self.has_target:
+            runner.assignments = tuple(tuple(map(str, each.measured)) for each in programs)
+        return runner
+
+    def _programs(self, state: State, ensemble: Ensemble) -> list[Program]:
+        ours, backend = as_qiskit_state(state), self.access.backend
+        if backend is None or not self.has_target:
+            circuit, _ = ours.compact(ensemble.n_measured - ensemble.n_qubits)
+            gates = NativeGates("u", "rz", plain_cx)
+            if isinstance(backend, AerSimulator):
+                noise = _noise.Noise(backend.options.noise_model, range(circuit.num_qubits))
+                gates = noise.native_gates(clifford=True)
+                circuit = noise.lower(circuit, gates, backend.operation_names)
+                noise.report_escapes(circuit)
+            elif backend is not None:
+                gates = _target.native_gates(backend.target)
+                circuit = Translator(backend).run(circuit)
+            return [Program(circuit, range(ensemble.n_measured), gates)]
+        placer, gates = Placer(backend, ours, ensemble), _target.native_gates(backend.target)
+        return [
+            Program(placer.preparation(layout), layout, gates, fenced=True)
+            for layout in placer.layouts(self.layout, self.assignments)
+        ]
+
+    def _simulate(self, example: Tails, program: Program) -> Simulation:
+        """`program` on Aer, with only the qubits that it uses."""
+        backend, model = self.access.backend, self.simulator["noise_model"]
+        assert backend is not None
+        measured = list(program.measured)
+        qubits = measured + sorted(used_qubits(program.preparation) - set(measured))
+        if model is None and not isinstance(backend, AerSimulator):
+            noise = _noise.Noise(_target.patch_noise(backend.target, qubits), range(len(qubits)))
+            noise.qubits = qubits
+        else:
+            noise = _noise.Noise(model, qubits)
+        places = {qubit: index for index, qubit in enumerate(qubits)}
+        return Simulation(
+            moved(program.preparation, places, len(qubits)),
+            list(range(len(measured))),
+            example,
+            noise,
+            method=self.simulator["method"],
+            template=self.template,
+            options=self.simulator["aer_options"],
+        )
+
+
+def _has_couplers(backend: BackendV2 | None) -> bool:
+    if backend is None:
+        return False
+    if isinstance(backend, AerSimulator) and backend._target is None:
+        return bool(backend.configuration().coupling_map)
+    return backend.target.build_coupling_map() is not None or any(backend.target.qargs or ())
+
+
+def _simulator_options(access: Access) -> dict[str, Any]:
+    """What the user has set on an Aer simulator or a fake device, as `AerBackend` takes it."""
+    assert access.backend is not None
+    options, defaults = {**access.backend.options, **access.run_options}, AerSimulator().options
+    changed = {
+        name: value
+        for name, value in options.items()
+        if name in defaults and name not in OUR_OPTIONS and value != defaults[name]
+    }
+    method = options.get("method") or "automatic"
+    return {"noise_model": options.get("noise_model"), "method": method, "aer_options": changed}

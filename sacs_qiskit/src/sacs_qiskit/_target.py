@@ -1,0 +1,116 @@
+"""A device's `Target`: its error rates, its native gates, and a patch of it to simulate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Gate as QiskitGate
+from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.transpiler import Target
+from qiskit_aer.noise import NoiseModel
+
+from sacs_core import SacsError
+from sacs_core.plugin import Chip, digest
+from sacs_qiskit._gates import ENTANGLERS, PHASES, PULSES, NativeGates, first_of
+
+
+def chip_of(target: Target) -> Chip:
+    """The errors of readout and of the entanglers. Those that are not stated count as 0."""
+    gates, qubits = native_gates(target), range(target.num_qubits)
+    qubit_errors = {
+        qubit: max(_error(target, "measure", (qubit,)), _error(target, gates.pulse, (qubit,)))
+        for qubit in qubits
+    }
+    coupler_errors: dict[tuple[int, int], float] = {}
+    for name in reversed(ENTANGLERS):  # So that the gate that tails prefer has the last word.
+        if name in target:
+            pairs = target.qargs_for_operation_name(name) or combinations(qubits, 2)
+            for pair in sorted(pairs, reverse=True):
+                coupler_errors[min(pair), max(pair)] = _error(target, name, pair)
+    return Chip(qubit_errors, dict(sorted(coupler_errors.items())))
+
+
+def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
+    if not target.instruction_supported(name, qubits):
+        return 1.0
+    error = getattr(target[name].get(qubits), "error", None) or 0.0
+    return error if 0 <= error <= 1 else 1.0
+
+
+def native_gates(target: Target) -> NativeGates:
+    names = target.operation_names
+    pulse = first_of(PULSES, names)
+    phase = first_of(PHASES, names) or (pulse if pulse in ("u", "u3") else None)
+    if not pulse or not phase:
+        raise SacsError(
+            f"SACS cannot write a rotation in this device's gates ({', '.join(sorted(names))}). "
+            "Use prepare(), and transpile its circuits at optimisation level 0 or 1."
+        )
+
+    def entangler(first: int, second: int) -> tuple[str, bool]:
+        for name, angles in ENTANGLERS.items():
+            for reverse, pair in enumerate([(first, second), (second, first)]):
+                if target.instruction_supported(name, pair, parameters=list(angles) or None):
+                    return name, bool(reverse)
+        raise SacsError(
+            f"A tail has a gate on the device's qubits {first} and {second}, which have none of "
+            f"{', '.join(ENTANGLERS)}. An ensemble must keep its tails to its `lines`."
+        )
+
+    return NativeGates(pulse, phase, entangler, has_x="x" in names)
+
+
+def fingerprint(target: Target) -> str:
+    """A digest of everything that a fake device's noise is made from."""
+    rows = [
+        f"{name} {qubits} {getattr(data, 'error', None)} {getattr(data, 'duration', None)}"
+        for name in target.operation_names
+        for qubits, data in target[name].items()
+    ]
+    times = [f"{qubit.t1} {qubit.t2}" for qubit in target.qubit_properties or () if qubit]
+    return digest(*sorted(rows), *times)
+
+
+def patch_noise(target: Target, qubits: Sequence[int]) -> NoiseModel:
+    """Aer's model of only these `qubits`, numbered from 0. That of a whole device takes seconds."""
+    place = {qubit: index for index, qubit in enumerate(qubits)}
+    ageless = QubitProperties(t1=np.inf, t2=np.inf)
+    known = target.qubit_properties or [None] * target.num_qubits
+    times = [known[qubit] or ageless for qubit in qubits]
+    patch = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=times)
+    for name in sorted(target.operation_names):
+        operation = target.operation_from_name(name)
+        inside = {
+            tuple(place[qubit] for qubit in on): data
+            for on, data in sorted(target[name].items(), key=lambda item: item[0] or ())
+            if on and data and place.keys() >= set(on)
+        }
+        if inside and (isinstance(operation, QiskitGate) or name in ("measure", "reset")):
+            patch.add_instruction(operation, inside, name=name)
+    if "measure" not in patch:
+        return NoiseModel()
+    return NoiseModel.from_backend(_Described(patch))
+
+
+class _Described(BackendV2):
+    """A target, in the shape that `NoiseModel.from_backend` takes."""
+
+    max_circuits = None
+
+    def __init__(self, target: Target) -> None:
+        super().__init__()
+        self._target = target
+
+    @property
+    def target(self) -> Target:
+        return self._target
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        return Options()
+
+    def run(self, run_input: Any, **options: Any) -> Any:
+        raise NotImplementedError("This backend only describes a device.")

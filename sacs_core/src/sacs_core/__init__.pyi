@@ -1,5 +1,6 @@
 from . import formats as formats
 from . import models as models
+from . import testing as testing
 from .backends.readout import AmplitudeDamping as AmplitudeDamping
 from .backends.readout import BitFlip as BitFlip
 from .backends.readout import Depolarizing as Depolarizing
@@ -47,6 +48,7 @@ from .operators.matrix import MatrixObservable as MatrixObservable
 from .operators.pauli import PauliSum as PauliSum
 from .planning.plan import Plan as Plan
 from .planning.plan import plan as plan
+from .planning.derandomize import derandomize as derandomize
 from .shadow.shadow import Shadow as Shadow
 from .shadow.shadow import join as join
 from .states.gaussian import GaussianState as GaussianState

@@ -41,7 +41,8 @@ def _is_readout(operation: cirq.Operation) -> bool:
 
 def _is_noise_or_idling(operation: cirq.Operation) -> bool:
     gate = operation.gate
-    if gate is None or isinstance(gate, cirq.ResetChannel) or cirq.is_measurement(gate):
+    prepares = isinstance(gate, cirq.ResetChannel | cirq.StatePreparationChannel)
+    if gate is None or prepares or cirq.is_measurement(gate):
         return False
     if isinstance(gate, cirq.IdentityGate | cirq.WaitGate) or cirq.VirtualTag() in operation.tags:
         return True

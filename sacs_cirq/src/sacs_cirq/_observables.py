@@ -1,0 +1,48 @@
+"""Cirq's observables as sums."""
+
+from collections.abc import Sequence
+
+import cirq
+
+from sacs_core import PauliSum, SacsError
+from sacs_core.plugin import qubit_index
+
+_LETTERS = {cirq.X: "X", cirq.Y: "Y", cirq.Z: "Z"}
+
+
+def pauli_strings(observable: object) -> list[cirq.PauliString] | None:
+    """The terms of a Cirq observable, or None if it is not one."""
+    if isinstance(observable, cirq.PauliSum):
+        return list(observable)
+    if isinstance(observable, cirq.MutablePauliString):
+        return [observable.frozen()]
+    if isinstance(observable, cirq.PauliString):
+        return [observable]
+    if isinstance(observable, cirq.BaseDensePauliString | cirq.Pauli):
+        raise SacsError(f"{observable} has no qubits. Place it with .on(...).")
+    if not isinstance(observable, cirq.Operation):
+        return None
+    try:
+        return [cirq.PauliString(observable.untagged)]
+    except TypeError:
+        raise SacsError(
+            f"{observable} is not a product of Paulis. Write it as a cirq.PauliSum, or give its "
+            "matrix as a MatrixObservable."
+        ) from None
+
+
+def convert_observable(observable: object, labels: Sequence[str]) -> PauliSum | None:
+    """`observable` on the qubits with these `labels`, or None if it is not Cirq's."""
+    if (strings := pauli_strings(observable)) is None:
+        return None
+    indices = {q: qubit_index(q, labels) for string in strings for q in string.qubits}
+    terms: dict[tuple[tuple[int, str], ...], complex] = {}
+    for string in strings:
+        if cirq.is_parameterized(string):
+            raise SacsError(
+                f"The term {string} has a symbolic coefficient. Bind it with "
+                "cirq.resolve_parameters."
+            )
+        term = tuple((indices[qubit], _LETTERS[pauli]) for qubit, pauli in string.items())
+        terms[term] = terms.get(term, 0) + complex(string.coefficient)
+    return PauliSum(terms)

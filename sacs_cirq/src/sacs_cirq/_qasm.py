@@ -1,0 +1,173 @@
+"""OpenQASM 2 and 3, through Cirq's own parser and writer."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cirq
+import sympy
+from cirq.circuits.qasm_output import QasmUGate
+from cirq.contrib.qasm_import import QasmException
+from cirq.contrib.qasm_import._parser import CustomGate, QasmParser
+
+from sacs_cirq._circuits import elementary
+from sacs_core import SacsError
+from sacs_core.plugin import read_text
+
+SIZE_LIMIT = 64 * 2**20
+_LARGEST_REGISTER = 10**5
+_BARRIER = "sacs: barrier"
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+# What Cirq's parser lacks, and how to say the same to it. No replacement adds a line.
+_RESPELLINGS = {
+    r"\bOPENQASM\s+([23])(?:\.\d)?\s*;": r"OPENQASM \1.0;",
+    r"\binclude\s*[\"']([\w.]+)[\"']\s*;": r'include "\1";',
+    r"\bbarrier\s*;|(?<=[;{])\s*gphase\s*\([^;]*\)\s*;": "",
+    r"(?<![\w.])(\d+)(\d\.\d+[eE][+-]?\d+)": lambda match: repr(float(match[0])),
+    r"\bπ": "pi",
+    r"\*\*": "^",
+}
+
+
+def read_qasm(path: Path) -> cirq.Circuit:
+    """The circuit on line qubits, numbered as declared. An idle qubit gets an identity."""
+    file = read_text(path, comments=(), size_limit=SIZE_LIMIT)
+    text = replace(file, raw=_substitute(_COMMENT, " ", file.raw)).text
+    for pattern, new in _RESPELLINGS.items():
+        text = _substitute(pattern, new, text)
+    if not re.match(r"\s*OPENQASM\b", text) and "stdgates.inc" in text:
+        text = "OPENQASM 3.0; " + text
+    parser = _Parser()
+    try:
+        parser.parse(text)
+    except (QasmException, ArithmeticError, ValueError, TypeError) as error:
+        line = re.search(r",?\s(?:at|in) line (\d+)(?:, column \d+)?", str(error))
+        cause = (str(error).replace(line[0], "") if line else str(error)).splitlines()[0]
+        if "Syntax error" in cause or "Illegal character" in cause:
+            cause += ". Check the spelling. For modifiers and loops, use the Qiskit plugin's reader"
+        last = min(parser.lexer.lex.lineno, text.rstrip().count("\n") + 1)
+        raise file.error(int((line and line[1]) or 0) or last, f"{cause.rstrip('?.')}.") from error
+    if not parser.qregs:
+        raise file.error(None, "it declares no qubits. Check that it is the right file.")
+    return _on_line_qubits(parser)
+
+
+def _substitute(pattern: str | re.Pattern[str], new: Any, text: str) -> str:
+    """`re.sub` that keeps the line numbers."""
+
+    def replacement(match: re.Match[str]) -> str:
+        return (new(match) if callable(new) else match.expand(new)) + "\n" * match[0].count("\n")
+
+    return re.sub(pattern, replacement, text)
+
+
+def _on_line_qubits(parser: QasmParser) -> cirq.Circuit:
+    names = [parser.make_name(i, name) for name, size in parser.qregs.items() for i in range(size)]
+    line = {cirq.NamedQubit(name): cirq.LineQubit(index) for index, name in enumerate(names)}
+    moments = [
+        [op.transform_qubits(line) for op in moment if _BARRIER not in op.tags]
+        for moment in parser.circuit
+    ]
+    moments = [moment for moment in moments if moment] or [[]]
+    used = {qubit for moment in moments for op in moment for qubit in op.qubits}
+    moments[0] += [cirq.I(qubit) for qubit in line.values() if qubit not in used]
+    return cirq.Circuit(map(cirq.Moment, moments))
+
+
+class _Barrier:
+    """Keeps later gates from sliding into earlier moments, and is then removed."""
+
+    def on(self, params: object, args: list[list[cirq.Qid]], lineno: int) -> Iterator[Any]:
+        qubits = {qubit for register in args for qubit in register}
+        yield cirq.identity_each(*sorted(qubits)).with_tags(_BARRIER)
+
+
+def _controlled_u(name: str, n_angles: int) -> CustomGate:
+    """Cirq's own reduces the angles, which changes the phase between the control's two states."""
+    names = ("theta", "phi", "lam", "gamma")[:n_angles]
+    theta, phi, lam, *gamma = sympy.symbols(names)
+    pair = control, _ = tuple(cirq.LineQubit.range(2))
+    gates = [cirq.CZ ** (lam / math.pi), cirq.ry(theta).controlled(), cirq.CZ ** (phi / math.pi)]
+    phase = [cirq.rz(angle).on(control) for angle in gamma]
+    return CustomGate(
+        name, cirq.FrozenCircuit([gate.on(*pair) for gate in gates], phase), names, pair
+    )
+
+
+class _Parser(QasmParser):
+    """Cirq's parser with its gaps filled. The docstring of a `p_` method is its grammar rule."""
+
+    precedence = (("left", "+", "-"), ("left", "*", "/"), ("right", "SIGN"), ("right", "^"))
+
+    def __init__(self) -> None:
+        super().__init__()
+        stock = QasmParser.qelib_gates
+        self.gate_set["barrier"] = _Barrier()
+        self.qelib_gates = {
+            **stock,
+            **dict.fromkeys(["u1", "phase"], stock["p"]),
+            **dict.fromkeys(["cu1", "cphase"], stock["cp"]),
+            "cu3": _controlled_u("cu3", 3),
+            "cu": _controlled_u("cu", 4),
+        }
+        # Inside a gate's definition, the angles are symbols.
+        for name, numeric in self.functions.items():
+            self.functions[name] = _also_symbolic(numeric, getattr(sympy, name))
+        self.binary_operators["^"] = lambda base, exponent: (1.0 * base) ** exponent
+
+    def p_expr_unary(self, p: Any) -> None:
+        """expr : '-' expr %prec SIGN
+        | '+' expr %prec SIGN"""
+        super().p_expr_unary(p)
+
+    def p_new_reg(self, p: Any) -> None:
+        super().p_new_reg(p)
+        if p[0][1] > _LARGEST_REGISTER:
+            raise QasmException(
+                f"A register has at most {_LARGEST_REGISTER:,} bits at line {p.lineno(1)}"
+            )
+
+    def p_if(self, p: Any) -> None:
+        controlled = []
+        for operation in list(p[5]):  # Cirq would keep only the first qubit of a register.
+            p[5] = iter([operation])
+            super().p_if(p)
+            controlled += p[0]
+        p[0] = controlled
+
+    p_new_reg.__doc__ = QasmParser.p_new_reg.__doc__
+    p_if.__doc__ = QasmParser.p_if.__doc__
+
+
+def _also_symbolic(numeric: Any, symbolic: Any) -> Any:
+    return lambda angle: (symbolic if isinstance(angle, sympy.Basic) else numeric)(angle)
+
+
+def write_qasm(circuit: cirq.AbstractCircuit) -> str:
+    """OpenQASM 2 in u3, cx and cz. The last measurement gives the order of the qubits."""
+    operations = [new for old in circuit.all_operations() for new in _portable(old)]
+    readout = [op for op in operations if isinstance(op.gate, cirq.MeasurementGate)][-1:]
+    measured: Sequence[cirq.Qid] = readout[0].qubits if readout else ()
+    order = (*measured, *sorted(circuit.all_qubits() - set(measured)))
+    try:
+        return str(cirq.QasmOutput(operations, order, precision=15))
+    except ValueError as error:
+        raise SacsError(
+            f"OpenQASM cannot hold this circuit ({error}). Use the Cirq circuits themselves."
+        ) from error
+
+
+def _portable(operation: cirq.Operation) -> Iterator[cirq.Operation]:
+    """Cirq writes sx and swap too, which the standard qelib1.inc does not define."""
+    for part in elementary(operation):
+        if not cirq.has_unitary(part) or part.gate in (cirq.CZ, cirq.CNOT):
+            yield part
+        elif len(part.qubits) == 1:
+            yield QasmUGate.from_matrix(cirq.unitary(part)).on(*part.qubits)
+        else:
+            matrix = cirq.unitary(part)
+            for piece in cirq.two_qubit_matrix_to_cz_operations(*part.qubits, matrix, False):
+                yield from _portable(piece)

@@ -1,0 +1,144 @@
+"""The backend "cirq:qsim"."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import cirq
+import numpy as np
+from qsimcirq import QSimOptions
+
+from sacs_cirq._engine import Engine, Step, is_unitary
+from sacs_cirq._noise import (
+    describe_noise,
+    is_uniform,
+    noise_model,
+    noisy_operations,
+    warn_of_noiseless_gates,
+)
+from sacs_cirq._program import CircuitRunner, Target
+from sacs_core import SacsError
+from sacs_core.plugin import Backend, Ensemble, Job, Readout, Runner, State, fits_in_memory
+
+# These treat each moment on its own, so the preparation's noise is the same for every setting.
+_MEMORYLESS = (
+    cirq.ConstantQubitNoiseModel,
+    cirq.devices.InsertionNoiseModel,
+    cirq.devices.ThermalNoiseModel,
+)
+
+
+class QsimBackend(Backend):
+    """qsim's state-vector simulator, with one trajectory for each noisy shot."""
+
+    name = "cirq:qsim"
+
+    def __init__(
+        self,
+        *,
+        noise: cirq.NOISE_MODEL_LIKE = None,
+        readout: Readout | None = None,
+        gateset: str | cirq.CompilationTargetGateset | None = None,
+        layout: Sequence[cirq.Qid] | None = None,
+        device: cirq.Device | None = None,
+        qsim_options: QSimOptions | Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(readout=readout)
+        self.noise = noise_model(noise)
+        self.target = Target.from_options(gateset, layout, device)
+        if isinstance(qsim_options, QSimOptions):
+            qsim_options = qsim_options.as_dict()
+        if not isinstance(qsim_options, Mapping | None) or (qsim_options or {}).get("g"):
+            raise SacsError(
+                "qsim_options= takes a qsimcirq.QSimOptions for the CPU. For a GPU, give your own "
+                "QSimSimulator as the backend."
+            )
+        self.qsim_options = dict(qsim_options or {})
+        self._options = {**describe_noise(self.noise), **self.target.describe()}
+
+    def options(self) -> dict[str, Any]:
+        return self._options
+
+    def prepare(self, state: State, ensemble: Ensemble) -> Runner:
+        runner = QsimRunner(state, ensemble, self)
+        warn_of_noiseless_gates(self.noise, runner, ensemble)
+        return runner
+
+
+class QsimRunner(CircuitRunner):
+    """qsim gives the amplitudes. Shots are drawn here, because its own come back sorted."""
+
+    def __init__(self, state: State, ensemble: Ensemble, backend: QsimBackend) -> None:
+        super().__init__(state, ensemble, backend.target, alike=is_uniform(backend.noise))
+        self._noise = backend.noise
+        self._engine = Engine(self.qubits, backend.qsim_options)
+
+    @cached_property
+    def _head(self) -> list[Step]:
+        """What every setting starts with. Exporting circuits needs none of it."""
+        if self._noise is None:
+            return self._engine.steps(self.preparation.all_operations())
+        if type(self._noise) in _MEMORYLESS:
+            return self._engine.steps(noisy_operations(self._noise, self.preparation, self.qubits))
+        return []
+
+    @cached_property
+    def _vector(self) -> np.ndarray | None:
+        """The amplitudes after `_head`, if it is unitary."""
+        return self._engine.evolve(self._head) if is_unitary(self._head) else None
+
+    def job_size(self, shots: int) -> int:
+        most = 1024 if self._noise is None else 128
+        return max(1, min(most, 2**26 >> len(self.qubits), 2**18 // shots))
+
+    def run(self, job: Job) -> np.ndarray:
+        width = len(self.qubits)
+        fits_in_memory(
+            f"A state vector of {width} qubits",
+            32 << width,
+            "For a Clifford circuit, use backend=cirq.StabilizerSampler().",
+        )
+        rng = np.random.default_rng(job.seed)
+        outcomes = np.empty((len(job), job.shots), np.int64)
+        for row, steps in enumerate(self._noisy_rests(job) if self._noise else self._tails(job)):
+            draws = rng.random(job.shots)
+            if self._vector is not None and is_unitary(steps):
+                outcomes[row] = _sample(self._engine.evolve(steps, self._vector), draws)
+            else:
+                seeds = rng.integers(2**31, size=job.shots).tolist()
+                vectors = self._engine.trajectories(self._head + steps, seeds)
+                outcomes[row] = list(map(_sample, vectors, draws))
+        return (outcomes[..., None] >> np.arange(width - 1, -1, -1) & 1).astype(bool)
+
+    def _tails(self, job: Job) -> Iterator[list[Step]]:
+        table = [
+            [self._engine.gate(op.gate.matrix, (self.qubits[q] for q in op.qubits)) for op in slot]
+            for slot in job.tails.slots
+        ]
+        for choices in job.tails.choices.tolist():
+            yield [slot[choice - 1] for slot, choice in zip(table, choices, strict=True) if choice]
+
+    def _noisy_rests(self, job: Job) -> Iterator[list[Step]]:
+        """For each setting, all that follows `_head`, up to the measurement."""
+        start = [] if type(self._noise) in _MEMORYLESS else self.preparation.moments
+        for index in range(len(job)):
+            ending = self.ending(job.tails.circuit(index))
+            *operations, last = noisy_operations(self._noise, [*start, *ending], self.qubits)
+            if last.untagged != ending[-1].operations[0]:
+                raise SacsError(
+                    "The noise model replaces the final measurement, which qsim cannot follow. Use "
+                    "backend=cirq.Simulator(noise=...), or give readout error as readout=."
+                )
+            yield self._engine.steps(operations)
+
+
+def _sample(amplitudes: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """The outcome for each uniform draw. The sum is in double precision, unlike qsim."""
+    cumulative = np.square(np.abs(amplitudes), dtype=float)
+    cumulative.cumsum(out=cumulative)
+    if not abs(cumulative[-1] - 1) < 1e-2:
+        raise SacsError(
+            f"qsim ended with total probability {cumulative[-1]:.3g}. Check that every gate is "
+            "unitary and that every channel preserves the trace."
+        )
+    return cumulative[:-1].searchsorted(draws * cumulative[-1], side="right")

@@ -68,3 +68,13 @@ def test_only_clifford_circuits_are_run_as_stabilizers():
     nudge = sacs.Circuit(10, [sacs.Gate("rz", (1e-6,)).on(3)])
     assert isinstance(runner(ghz_circuit(10)), StabilizerRunner)
     assert isinstance(runner(ghz_circuit(10) + nudge), VectorRunner)
+
+
+@pytest.mark.parametrize(
+    "ensemble", [sacs.SymmetrizedPauliEnsemble(39, 1), sacs.SpinAdaptedEnsemble(19, 19, 1)]
+)
+def test_a_wide_calibration_finds_every_qubit_in_zero(ensemble):
+    shadow = sacs.calibrate(ensemble, 1000, seed=0).shadow
+    outcomes = ensemble.z_outcomes(shadow.snapshots())
+    assert (outcomes == 1).any(axis=0).all()
+    assert not (outcomes == 2).any()

@@ -33,9 +33,14 @@ class BuiltinBackend(Backend):
             return GaussianRunner(state.covariance, ensemble.n_measured)
         if isinstance(state, MatrixProductState) and ensemble.pauli_frames(example):
             return MpsRunner(state, ensemble.n_measured)
-        if ensemble.n_measured > _NARROW and (circuit := _clifford_circuit(state)):
-            return StabilizerRunner(circuit, ensemble.n_measured)
-        return VectorRunner(state, ensemble.n_measured)
+        if ensemble.n_measured <= _NARROW or not (circuit := _clifford_circuit(state)):
+            return VectorRunner(state, ensemble.n_measured)
+        # A calibration's |0...0> has every form, and these two need no tails.
+        if not circuit.moments and ensemble.majorana_frames(example):
+            return GaussianRunner(np.empty((0, 0)), ensemble.n_measured)
+        if not circuit.moments and ensemble.pauli_frames(example):
+            return MpsRunner(MatrixProductState([[[[1], [0]]]]), ensemble.n_measured)
+        return StabilizerRunner(circuit, ensemble.n_measured)
 
 
 def _clifford_circuit(state: State) -> Circuit | None:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.checks import whole_number
+from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.ensemble import Irrep, PauliFrames, Pool, Tally
 from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.pauli_strings import PauliStringEnsemble
 from sacs_core.errors import SacsError
+from sacs_core.operators.base import BYTES_PER_TERM
 
 _Z = 2
 _SHIFTS = np.array([0, 2, 4, 6], np.uint8)
@@ -94,10 +95,19 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
         return self._random.bodies(irrep)
 
     def diagonal_pool(self, irrep: Irrep) -> Pool:
-        return self._random.diagonal_pool(irrep)
+        return _listable(self._random.diagonal_pool(irrep))
 
     def sector_pool(self, irrep: Irrep) -> Pool:
-        return self._random.sector_pool(irrep)
+        return _listable(self._random.sector_pool(irrep))
+
+
+def _listable(pool: Pool) -> Pool:
+    fits_in_memory(
+        f"Adjusting planned settings with a list of {pool.size:,} products of Z",
+        BYTES_PER_TERM * pool.size,
+        "Leave out the longest Pauli strings, or use random settings.",
+    )
+    return pool
 
 
 def random_counterpart(

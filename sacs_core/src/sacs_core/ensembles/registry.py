@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 # Importing these modules registers their ensembles.
-from sacs_core.ensembles import clifford, derandomized, matchgate, pauli  # noqa: F401
+from sacs_core.ensembles import clifford, derandomized, matchgate, nonuniform, pauli  # noqa: F401
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.errors import SacsError
 

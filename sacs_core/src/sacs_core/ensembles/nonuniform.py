@@ -1,0 +1,9 @@
+"""Pauli measurements from elsewhere, whose bases were biased or planned."""
+
+from sacs_core.ensembles.pauli import PauliEnsemble
+
+
+class NonuniformPauliEnsemble(PauliEnsemble, kind="nonuniform_pauli"):
+    """A `PauliEnsemble` whose bases have unknown probabilities, so that only "hits" applies."""
+
+    is_random = False

@@ -1,15 +1,12 @@
 import gzip
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sacs_core import SacsError
+from sacs_core.formats.cells import split_cells
 from sacs_core.formats.text import TextFile, read_text
-from sacs_core.formats.words import encode_words
-
-VOCABULARY = {"X": 0, "Y": 1, "1": 2, "-1": 3, "10": 4}
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
@@ -56,18 +53,17 @@ def test_numbers():
 
 @settings(derandomize=True, deadline=None, max_examples=100, database=None)
 @given(
-    st.lists(st.lists(st.sampled_from([*VOCABULARY, "x"]), max_size=4), max_size=6),
-    st.sampled_from([" ", "\t ", ",", "\u00a0"]),
+    st.lists(st.lists(st.text("XY01-", max_size=5), max_size=4), max_size=6),
+    st.sampled_from([",", " , ", ",\t"]),
+    st.sampled_from(["{}", '"{}"']),
+    st.booleans(),
 )
-def test_words_match_splitting_in_python(lines, gap):
-    file = TextFile("a", "\n".join(["title", *map(gap.join, lines)]))
-    words = encode_words(file, VOCABULARY, first_line=2, delimiters=",")
-    assert words.codes.tolist() == [VOCABULARY[word.upper()] for line in lines for word in line]
-    expected = [[number, len(line)] for number, line in enumerate(lines, 2) if line]
-    assert np.column_stack([words.line_numbers, words.counts]).tolist() == expected
-
-
-@pytest.mark.parametrize("word", ["-", "11", "Q", "\u00e9"])
-def test_an_unknown_word_is_located(word):
-    with pytest.raises(SacsError, match=f"a, line 4: unexpected '{word}'.*cut off"):
-        encode_words(TextFile("a", f"2\nX 1 # Q\n\nY {word}"), VOCABULARY, first_line=2)
+def test_cells_match_splitting_in_python(rows, gap, quoting, merge):
+    rows = [["X"], *rows]
+    lines = ["title", *(gap.join(map(quoting.format, row)) for row in rows)]
+    cells = split_cells(TextFile("a", "\n".join(lines)), 2, ", \t" if merge else ",", 4)
+    kept = [[cell.encode() for cell in row if cell or not merge] for row in rows]
+    assert list(map(list, zip(*cells.columns, strict=True))) == [
+        (row + [b""] * 4)[:4] for row in kept if any(row)
+    ]
+    assert cells.line_numbers.tolist() == [number for number, row in enumerate(rows, 2) if any(row)]

@@ -1,3 +1,13 @@
 from .fcidump import Fcidump as Fcidump
 from .fcidump import read_fcidump as read_fcidump
+from .huang import read_huang as read_huang
+from .huang import write_huang as write_huang
+from .libraries import from_mitiq as from_mitiq
+from .libraries import from_pennylane as from_pennylane
+from .libraries import from_tangelo as from_tangelo
+from .libraries import to_pennylane as to_pennylane
+from .majoranas import from_majoranas as from_majoranas
 from .observables import read_observable as read_observable
+from .observables import read_observables as read_observables
+from .povm import from_povm_toolbox as from_povm_toolbox
+from .shadows import read_shadow as read_shadow

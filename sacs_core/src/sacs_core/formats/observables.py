@@ -1,12 +1,14 @@
 """Observables in files: a term per line, a CSV of labels and coefficients, or FCIDUMP."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, takewhile
+from pathlib import Path
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
-from sacs_core.formats import fcidump
+from sacs_core.formats import fcidump, huang
 from sacs_core.formats.table import Row, Table, read_table
 from sacs_core.formats.text import FilePath, TextFile, read_text
 from sacs_core.operators.base import OperatorSum
@@ -30,9 +32,37 @@ def read_observable(path: FilePath, *, order: str | None = None) -> OperatorSum:
     coefficient per row; or it is an FCIDUMP, whose spin-up modes then come first. Dense labels
     such as XIZ need an `order`: "cirq" if qubit 0 is first, "qiskit" if it is last.
     """
+    if huang.has_observables(file := _read(path, order)):
+        cause = "it is Huang's list of separate observables, not a sum. Use read_observables."
+        raise file.error(None, cause)
+    return _parse_sum(file, order)
+
+
+def read_observables(path: FilePath, *, order: str | None = None) -> dict[str, OperatorSum]:
+    """Read a file's observables by name, ready for `estimate`.
+
+    Huang's list gives a Pauli string for each line, named as in "X0 Y1", with coefficient 1: a
+    line's last number is a sampling weight. Any other file gives the one sum of `read_observable`,
+    under the file's name without its ending.
+    """
+    if not huang.has_observables(file := _read(path, order)):
+        return {Path(file.name).stem: _parse_sum(file, order)}
+    named: dict[str, OperatorSum] = {}
+    seen: Counter[str] = Counter()
+    for string in huang.parse_observables(file):
+        (term,) = string.terms
+        seen[name := " ".join(f"{letter}{qubit}" for qubit, letter in term) or "I"] += 1
+        named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = string
+    return named
+
+
+def _read(path: FilePath, order: str | None) -> TextFile:
     if order is not None:
         one_of("order", order, LABEL_ORDERS)
-    file = read_text(path, comments=fcidump.COMMENTS, size_limit=fcidump.SIZE_LIMIT)
+    return read_text(path, comments=fcidump.COMMENTS, size_limit=fcidump.SIZE_LIMIT)
+
+
+def _parse_sum(file: TextFile, order: str | None) -> OperatorSum:
     if fcidump.is_fcidump(file):
         return fcidump.parse_fcidump(file).hamiltonian
     text = _OPENFERMION_TITLE.sub(r"\1", file.text)

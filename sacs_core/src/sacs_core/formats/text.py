@@ -1,13 +1,12 @@
 """Text files as people save them. Every reader decodes and splits its input here.
 
 A reader takes what suits it from a `TextFile`: `raw` for a library's parser (TOML, OpenQASM),
-`lines()` for a format of its own, `table.read_table` for CSV, and `words.encode_words` for files
-with millions of short words.
+`lines()` for a format of its own, `table.read_table` for CSV, and `cells.split_cells` for tables
+with millions of rows.
 """
 
 import cmath
 import codecs
-import io
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -75,8 +74,8 @@ class TextFile:
 
     def lines(self) -> Iterator[Line]:
         """The lines that have content, trimmed."""
-        for number, line in enumerate(io.StringIO(self.text), 1):
-            if content := line.strip():
+        for number, line in enumerate(re.finditer(".*\n?", self.text), 1):
+            if content := line[0].strip():
                 yield Line(number, content)
 
     def number(self, word: str, line: int) -> complex:

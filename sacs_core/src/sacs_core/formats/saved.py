@@ -1,0 +1,131 @@
+"""Other libraries' shadows as people save them with NumPy or JSON. Nothing is unpickled."""
+
+import json
+import math
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sacs_core.checks import fits_in_memory
+from sacs_core.errors import SacsError
+from sacs_core.formats.importing import nonempty_array
+from sacs_core.formats.libraries import from_mitiq, from_pennylane
+from sacs_core.formats.majoranas import from_majoranas
+from sacs_core.formats.povm import from_povm_toolbox
+from sacs_core.formats.text import TextFile
+from sacs_core.operators.spelling import plain
+from sacs_core.shadow.shadow import Shadow
+
+NO_PICKLES = (
+    "it holds pickled objects, and reading those can run any code. If you trust it, load it "
+    "yourself and give its arrays to from_pennylane or a sibling."
+)
+
+_BITS = ("bits", "bit_strings", "bitstrings", "arr_0")
+_BASES = ("recipes", "pauli_strings", "unitaries", "bases", "arr_1")
+_LABELS = ("outcomes", "samples")
+_MAJORANAS = ("permutations", "signs", "inverse", "n_up")
+_KNOWN = (*_BITS, *_BASES, *_LABELS, *_MAJORANAS)
+_JSON_LIMIT = 2**28
+
+
+def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
+    """An array from `size` bytes, which must be what its header declares."""
+    version = np.lib.format.read_magic(stream)
+    try:
+        if version == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+    except Exception as error:  # NumPy lets the errors of Python's parser through.
+        raise ValueError("an array has no valid header") from error
+    if dtype.hasobject:
+        raise SacsError(NO_PICKLES)
+    size, declared = size - stream.tell(), math.prod(shape) * max(1, dtype.itemsize)
+    if size != declared:
+        raise ValueError(f"an array has {size:,} bytes, but declares {declared:,}")
+    fits_in_memory("Its array", size, "Save it in parts.")
+    stream.seek(0)
+    return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+def read_npz(path: Path) -> dict[str, np.ndarray | None]:
+    """The arrays of an archive whose sizes have been checked. Unknown ones are left unread."""
+    arrays: dict[str, np.ndarray | None] = {}
+    with zipfile.ZipFile(path) as archive:
+        for entry in archive.infolist():
+            if (name := entry.filename.removesuffix(".npy")) == entry.filename:
+                continue
+            arrays[name] = None
+            if name.lower() in _KNOWN:
+                if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise ValueError(f"{name} is neither stored nor deflated")
+                with archive.open(entry) as member:
+                    arrays[name] = read_npy(member, entry.file_size)
+    return arrays
+
+
+def parse_json(file: TextFile) -> Any:
+    if len(file.raw) > _JSON_LIMIT:
+        cause = f"it is larger than the limit of {_JSON_LIMIT >> 20} MiB for JSON. Use an .npz."
+        raise file.error(None, cause)
+    try:
+        return json.loads(plain(file.raw))
+    except json.JSONDecodeError as error:
+        raise file.error(error.lineno, f"it is not valid JSON: {error.msg}.") from error
+    except (RecursionError, ValueError) as error:
+        raise file.error(None, "its JSON does not hold arrays of bases and bits.") from error
+
+
+def from_saved(content: Any, shots: ArrayLike | None, uniform: bool | None) -> Shadow:
+    """A shadow from named arrays, from a pair of bits and bases, or from povm-toolbox's labels."""
+    if not isinstance(content, Mapping):
+        array = nonempty_array("snapshots", content[0] if _is_pair(content) else content)
+        if _is_pair(content) and (array.ndim == 2 or array.dtype.kind in "SU"):
+            return _from_pair(array, content[1], shots, uniform)
+        # Bits or recipes alone would pass for labels too.
+        if array.dtype.kind in "iu" and array.ndim == 2 and array.max() > 2:
+            return from_povm_toolbox(array, shots=shots, uniform=uniform)
+        raise SacsError("expected the pair [bits, bases], or rows of povm-toolbox's labels 0 to 5.")
+
+    named = {name.lower(): value for name, value in content.items()}
+    bits, bases, labels = (
+        [named[name] for name in names if name in named] for names in (_BITS, _BASES, _LABELS)
+    )
+    if len(bits) == 1 and "permutations" in named:
+        options = {key: np.asarray(named[key]).tolist() for key in _MAJORANAS[2:] if key in named}
+        signs = named.get("signs")
+        return from_majoranas(named["permutations"], signs, bits[0], shots=shots, **options)
+    if len(bits) == len(bases) == 1:
+        return _from_pair(bits[0], bases[0], shots, uniform, numbered="bases" not in named)
+    if len(bits + labels) == len(named) == 1:
+        return from_saved((bits + labels)[0], shots, uniform)
+    raise SacsError(
+        f"it holds {', '.join(content)[:200] or 'nothing'}. Expected bits and recipes; bit_strings "
+        "and pauli_strings; permutations, signs and bits; or outcomes alone."
+    )
+
+
+def _is_pair(content: Any) -> bool:
+    return (
+        isinstance(content, list | np.ndarray)
+        and getattr(content, "ndim", 1) > 0
+        and (len(content) == 2)
+    )
+
+
+def _from_pair(
+    bits: Any, bases: Any, shots: ArrayLike | None, uniform: bool | None, numbered: bool = True
+) -> Shadow:
+    if (bases := nonempty_array("bases", bases)).dtype.kind in "SU":
+        return from_mitiq(bits, bases, shots=shots, uniform=uniform)
+    if not numbered:
+        raise SacsError(
+            "programs number the bases differently. Write them as letters, or name them recipes "
+            "if X, Y, Z are 0, 1, 2."
+        )
+    return from_pennylane(bits, bases, shots=shots, uniform=uniform)

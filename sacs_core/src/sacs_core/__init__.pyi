@@ -1,5 +1,6 @@
 from . import formats as formats
 from . import models as models
+from . import plots as plots
 from . import testing as testing
 from .backends.readout import AmplitudeDamping as AmplitudeDamping
 from .backends.readout import BitFlip as BitFlip

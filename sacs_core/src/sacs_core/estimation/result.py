@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from sacs_core.checks import import_extra
 from sacs_core.errors import SacsError, suggest
+from sacs_core.estimation import report
 from sacs_core.estimation.fidelities import Fidelities
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
     """Adjusted and raw values with their standard errors: numbers, or arrays of one shape.
 
@@ -41,9 +44,9 @@ class Estimate:
     n_snapshots: int
     share_kept: float
     """The share of the snapshots that passed post-selection."""
-    resamples: np.ndarray | None = field(default=None, repr=False)
+    resamples: np.ndarray | None = None
     """With bootstrap error bars, the adjusted values of each resample, along the first axis."""
-    raw_resamples: np.ndarray | None = field(default=None, repr=False)
+    raw_resamples: np.ndarray | None = None
 
     def apply(self, function: Callable[[Any], Any], *, label: str | None = None) -> Estimate:
         """``function(value)``, with error bars from the bootstrap's resamples.
@@ -87,6 +90,30 @@ class Estimate:
         chosen = np.arange(np.size(self.value)).reshape(np.shape(self.value))[key]
         labels = tuple(self.labels[i] for i in np.ravel(chosen)) if self.labels else ()
         return rearranged(self, lambda flat: flat[..., chosen], labels=labels)
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The columns label, value, stderr, raw_value and raw_stderr, with a row for each entry.
+
+        The entries of a matrix come row by row, labelled as in "[0, 1]".
+        """
+        return report.columns(self)
+
+    def to_pandas(self) -> Any:
+        """`to_dict` as a DataFrame indexed by label. It needs the extra "pandas"."""
+        return import_extra("pandas", "pandas").DataFrame(self.to_dict()).set_index("label")
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write `to_dict` as CSV, with a complex column as its ``_real`` and ``_imag`` parts.
+
+        A label that a spreadsheet would take for a formula gets a leading apostrophe.
+        """
+        report.write_csv(self, path)
+
+    def __repr__(self) -> str:
+        return report.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self)
 
 
 def plain(array: Any) -> Any:

@@ -1,0 +1,69 @@
+"""``sacs prepare`` and ``sacs ingest``."""
+
+from pathlib import Path
+
+from sacs_core.cli.session import Session
+from sacs_core.collection.ingest import ingest
+from sacs_core.collection.prepare import prepare, prepare_calibration
+from sacs_core.experiment.backends import backend_name, make_backend
+from sacs_core.experiment.experiment import read_experiment
+from sacs_core.experiment.running import CALIBRATION_FOLDER, run_folder, run_seed
+from sacs_core.experiment.section import Mistake
+from sacs_core.printing import printable
+from sacs_core.storage.folder import Folder
+
+
+def prepare_file(session: Session, file: Path, out: Path, override: str | None) -> None:
+    experiment = read_experiment(file, override)
+    sampling, section = experiment.file.sampling, experiment.file.backend
+    ensemble = experiment.ensemble
+    if sampling.settings is None:
+        raise Mistake(
+            "sampling.precision", "circuits need a count. Give settings from 'sacs plan'."
+        )
+    if section.readout:
+        session.warn("backend.readout simulates errors, so it is left out of the circuits.")
+    backend = make_backend(section.model_copy(update={"readout": None}), override)
+    compiler = None if backend_name(section, override) == "builtin" else backend
+
+    batches = [
+        prepare(
+            state,
+            ensemble,
+            sampling.settings,
+            out=run_folder(experiment, out, steps),
+            shots=sampling.shots,
+            seed=run_seed(experiment, steps),
+            backend=compiler,
+        )
+        for steps, state in experiment.states.items()
+    ]
+    if zeros := experiment.file.calibration:
+        batches.append(
+            prepare_calibration(
+                ensemble,
+                experiment.calibration_settings(sampling.settings),
+                out=out / CALIBRATION_FOLDER,
+                shots=zeros.shots or sampling.shots,
+                seed=sampling.seed,
+                backend=compiler,
+            )
+        )
+    for batch in batches:
+        paths = batch.write_qasm()
+        shots = f"{batch.shots:,} shot{'s' * (batch.shots > 1)}"
+        session.say(printable(f"{len(paths):,} circuits of {shots} each: {paths[0].parent}"))
+    session.say(
+        'Save the counts of each KEY.qasm as JSON, in the form {"KEY": {"0110": 3, ...}, ...}.\n'
+        "Then run: sacs ingest DIR COUNTS.json --order qiskit|cirq"
+    )
+
+
+def ingest_results(
+    session: Session, folder: Path, results: list[Path], order: str | None, partial: bool
+) -> None:
+    shadow = ingest(folder, results, order=order, partial=partial)
+    total = Folder(folder.expanduser()).manifest.n_settings
+    holds = f"{len(shadow):,} of {total:,} settings and {shadow.n_snapshots:,} snapshots"
+    session.say(printable(f"{folder} holds {holds}."))
+    session.say("Then run: sacs estimate DIR --experiment FILE")

@@ -1,0 +1,88 @@
+"""Outcomes as a table, and as JSON."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sacs_core.estimation import report
+from sacs_core.experiment.running import Outcome
+from sacs_core.printing import aligned, printable
+
+
+def as_table(outcome: Outcome) -> str:
+    results = list(outcome.estimates.values())
+    has_exact = bool(outcome.exact)
+    table = [["", *["exact"] * has_exact, *report.headings(results[0])]]
+    for name, result in outcome.estimates.items():
+        for label, *cells in report.rows(result, name, outcome.exact.get(name)):
+            table.append([label, *[""] * (has_exact and name not in outcome.exact), *cells])
+    title = outcome.ensemble
+    if "name" in outcome.backend:
+        title += f" on {outcome.backend['name']}"
+    if outcome.steps is not None:
+        title += f", {outcome.steps} Trotter step{'s' * (outcome.steps != 1)}"
+    if outcome.seed is not None:
+        title += f", seed {outcome.seed}"
+    return "\n".join([printable(title), "", aligned(table), "", *report.notes(results)])
+
+
+def as_json(
+    outcomes: Sequence[Outcome],
+    warnings: Sequence[str],
+    *,
+    is_series: bool = False,
+    plot: Path | None = None,
+) -> str:
+    """In a series, every value and error has the runs along a first axis."""
+
+    def numbers(each_run: Sequence[Any]) -> Any:
+        array = np.asarray(each_run if is_series else each_run[0])
+        if np.iscomplexobj(array):
+            return {"real": array.real.tolist(), "imag": array.imag.tolist()}
+        return array.tolist()
+
+    first = outcomes[0]
+    document = {
+        "estimates": {
+            name: {
+                field: numbers([getattr(outcome.estimates[name], field) for outcome in outcomes])
+                for field in report.FIELDS
+            }
+            for name in first.estimates
+        },
+        "exact": {name: numbers([each.exact[name] for each in outcomes]) for name in first.exact},
+        "labels": {
+            name: result.labels
+            for name, result in first.estimates.items()
+            if result.labels and np.ndim(result.value)
+        },
+        "runs": [_details(outcome) for outcome in outcomes],
+        "warnings": list(warnings),
+        "plot": plot and str(plot),
+    }
+    return json.dumps(document, indent=2, allow_nan=False)
+
+
+def _details(outcome: Outcome) -> dict[str, Any]:
+    results = list(outcome.estimates.values())
+    return {
+        "steps": outcome.steps,
+        "ensemble": outcome.ensemble,
+        "backend": outcome.backend,
+        "seed": outcome.seed,
+        "settings": results[0].n_settings,
+        "snapshots": results[0].n_snapshots,
+        "share_kept": results[0].share_kept,
+        "mitigation": results[0].mitigation,
+        "estimators": {name: result.estimator for name, result in outcome.estimates.items()},
+        "fidelities": {
+            name: fidelity._asdict()
+            for result in results
+            for name, fidelity in result.fidelities.named().items()
+        },
+        "assumptions": list(dict.fromkeys(text for each in results for text in each.assumptions)),
+        "unmeasured": list(dict.fromkeys(term for each in results for term in each.unmeasured)),
+    }

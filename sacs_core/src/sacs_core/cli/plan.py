@@ -1,0 +1,90 @@
+"""``sacs plan``."""
+
+import json
+from pathlib import Path
+
+from sacs_core.cli.session import Session
+from sacs_core.estimation.sectors import Vacuum
+from sacs_core.experiment.experiment import Experiment, read_experiment
+from sacs_core.experiment.precision import CONFIDENCE, needed_settings
+from sacs_core.experiment.running import stored_calibration
+from sacs_core.experiment.schema import SamplingSection
+from sacs_core.experiment.section import Mistake, blame
+from sacs_core.planning.plan import plan
+from sacs_core.printing import printable
+from sacs_core.storage.store import load
+
+
+def plan_file(
+    session: Session,
+    file: Path,
+    precision: float | None,
+    confidence: float | None,
+    fidelity: float,
+    pilot: Path | None,
+    as_json: bool,
+) -> None:
+    experiment = read_experiment(file)
+    sampling, ensemble = experiment.file.sampling, experiment.ensemble
+    precision = sampling.precision if precision is None else precision
+    confidence = (sampling.confidence or CONFIDENCE) if confidence is None else confidence
+    settings, shots = sampling.settings, sampling.shots
+    if precision is None:
+        if pilot:
+            raise Mistake("--pilot", "it needs a precision. Add --precision.")
+        source, remark = "file", "The count is the file's. Add --precision to work one out."
+    else:
+        try:
+            SamplingSection.read({"precision": precision, "confidence": confidence})
+        except Mistake as mistake:
+            raise Mistake(f"--{mistake.key}", mistake.cause) from None
+        remark = f"For ±{precision:g} on every value at once, at {100 * confidence:g}% confidence. "
+        if pilot:
+            settings, shots = _from_pilot(experiment, pilot, precision, confidence)
+            source, remark = "pilot", remark + "The count comes from the pilot's error bars."
+        else:
+            settings, shots = _bound(experiment, precision, confidence, fidelity), 1
+            source = "bound"
+            remark += f"It is a bound at fidelity {fidelity:g}, and --pilot gives far fewer."
+    figures = {
+        "ensemble": repr(ensemble),
+        "ancillas": ensemble.ancillas,
+        "settings": settings,
+        "shots": shots,
+        "snapshots": (settings or 0) * shots,
+    }
+    if as_json:
+        goal = {"precision": precision, "confidence": precision and confidence, "source": source}
+        session.say(json.dumps(figures | goal, indent=2, allow_nan=False))
+        return
+    for name, value in figures.items():
+        session.say(printable(f"{name:12}{value:{',' * isinstance(value, int)}}"))
+    session.say(f"\n{remark}{' That is for each run of the series.' * experiment.is_series}")
+
+
+def _bound(experiment: Experiment, precision: float, confidence: float, fidelity: float) -> int:
+    request = experiment.request
+    for name, quantity in request.quantities.items():
+        if quantity.function:
+            raise Mistake(f"observables.{name}", "the bound covers only means. Add --pilot DATA.")
+    return plan(
+        request.means,
+        precision=precision,
+        symmetry=Vacuum() if experiment.file.calibration else request.symmetry,
+        ensemble=experiment.ensemble,
+        confidence=confidence,
+        fidelity=fidelity,
+    ).settings
+
+
+def _from_pilot(
+    experiment: Experiment, path: Path, precision: float, confidence: float
+) -> tuple[int, int]:
+    with blame("--pilot"):
+        pilot = load(path)
+        calibration = stored_calibration(path) if experiment.file.calibration else None
+    if pilot.ensemble != experiment.ensemble:
+        cause = f"it was collected with {pilot.ensemble!r}, and not {experiment.ensemble!r}."
+        raise Mistake("--pilot", f"{cause} Give a run of this file.")
+    settings = needed_settings((pilot, calibration), experiment.request, precision, confidence)
+    return settings, round(pilot.n_snapshots / len(pilot))

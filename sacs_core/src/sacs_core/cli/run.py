@@ -1,0 +1,140 @@
+"""``sacs run``."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import progress as bars
+from rich.console import Console
+
+from sacs_core.checks import import_extra, whole_number
+from sacs_core.cli import output
+from sacs_core.cli.session import Session
+from sacs_core.experiment.backends import make_backend
+from sacs_core.experiment.experiment import read_experiment
+from sacs_core.experiment.running import Outcome, Progress, Runs
+from sacs_core.experiment.section import Mistake, blame
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def run_file(
+    session: Session,
+    file: Path,
+    backend: str | None,
+    out: Path | None,
+    as_json: bool,
+    plot: Path | None,
+    no_plot: bool,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    out, plot = out and out.expanduser(), plot and plot.expanduser()
+    _check_plot(plot, no_plot, out)
+    experiment = read_experiment(file, backend)
+    device = make_backend(experiment.file.backend, backend)
+    outcomes: list[Outcome] = []
+    with _executor(workers, scheduler) as executor:
+        runs = Runs(experiment, device, out)
+        session.show_warnings()
+        session.on_interrupt = (
+            f"The finished work is in {out}. Repeat the command to continue."
+            if out
+            else "With --out DIR, a run keeps its work and can continue."
+        )
+        with _progress_bars() as progress:
+            for steps in experiment.states:
+                session.context = f"Step {steps}: " if experiment.is_series else ""
+                outcomes.append(runs.finish(steps, executor, progress))
+        session.context = ""
+    if not as_json:
+        session.say("\n\n".join(map(output.as_table, outcomes)))
+    if not no_plot:
+        default = out / "estimates.png" if out else Path(f"{file.stem}-estimates.png")
+        plot = _save_plot(session, outcomes, plot or default, file.name)
+    if as_json:
+        series = experiment.is_series
+        session.say(output.as_json(outcomes, session.warnings, is_series=series, plot=plot))
+    for what, path in (("Data", out), ("Plot", plot)):
+        if path:
+            session.note(f"{what}: {path}")
+
+
+def _check_plot(plot: Path | None, no_plot: bool, out: Path | None) -> None:
+    if plot is None:
+        return
+    if no_plot:
+        raise Mistake("--plot", "it cannot go with --no-plot. Keep one of the two.")
+    if plot.suffix.lower() not in _PICTURES or plot.is_dir():
+        raise Mistake("--plot", f"name a file that ends in {' or '.join(_PICTURES)}.")
+    if plot.parent != out and not (plot.parent.is_dir() and os.access(plot.parent, os.W_OK)):
+        raise Mistake("--plot", f"{plot.parent} is not a folder that can be written. Create it.")
+
+
+def _save_plot(session: Session, outcomes: list[Outcome], path: Path, title: str) -> Path | None:
+    try:
+        from sacs_core.cli.picture import save_picture
+
+        save_picture(outcomes, path, title)
+    except Exception as error:  # No picture is worth the results of a run.
+        session.warn(f"The plot was not saved: {error} Choose another path with --plot.")
+        return None
+    return path
+
+
+@contextmanager
+def _progress_bars() -> Iterator[Progress]:
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TextColumn("{task.completed:,}/{task.total:,}"),
+        bars.TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as display:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def advance(name: str, done: int, total: int) -> None:
+            if name not in tasks:
+                tasks[name] = display.add_task(name, total=total)
+            display.update(tasks[name], completed=done, total=total)
+
+        yield advance
+
+
+@contextmanager
+def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    if workers is not None and scheduler is not None:
+        raise Mistake("--workers", "it cannot go with --scheduler. Keep one of the two.")
+    if scheduler is not None:
+        with _dask_client(scheduler) as client:
+            yield client
+    elif workers is not None:
+        with blame("--workers"):
+            whole_number("it", workers, minimum=1)
+        # Each worker has one core. Only this process answers Ctrl-C.
+        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ.setdefault(variable, "1")
+        context, ignore = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
+        try:
+            with ProcessPoolExecutor(workers, context, signal.signal, ignore) as pool:
+                yield pool
+        except BrokenExecutor as error:
+            cause = "a worker died, perhaps for lack of memory. Use fewer, and --out to resume."
+            raise Mistake("--workers", cause) from error
+    else:
+        yield None
+
+
+def _dask_client(address: str) -> Any:
+    with blame("--scheduler"):
+        distributed = import_extra("distributed", "dask")
+    try:
+        return distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        cause = f"cannot reach {address!r} ({error}). Give a running scheduler, as tcp://HOST:8786."
+        raise Mistake("--scheduler", cause) from error

@@ -1,0 +1,79 @@
+"""What every command shares: errors on one line, warnings at the end, and a clean output."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sacs_core.errors import SacsError, SacsWarning
+from sacs_core.printing import printable
+
+
+class Session:
+    """Only `say` reaches standard output, whatever a library prints."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self.context = ""
+        """Put before each new warning."""
+        self.on_interrupt = ""
+        self._stdout, self._shown = sys.stdout, 0
+
+    def say(self, text: str) -> None:
+        print(text, file=self._stdout, flush=True)
+
+    def note(self, text: str) -> None:
+        print(printable(text), file=sys.stderr)
+
+    def warn(self, message: str) -> None:
+        if (text := self.context + message) not in self.warnings:
+            self.warnings.append(text)
+
+    def show_warnings(self) -> None:
+        for text in self.warnings[self._shown :]:
+            self.note(f"Warning: {text}")
+        self._shown = len(self.warnings)
+
+    def fail(self, message: str, error: BaseException, status: int = 1) -> NoReturn:
+        lines = " ".join([message, *getattr(error, "__notes__", ())]).splitlines()
+        self.note(" ".join(line.strip() for line in lines))
+        raise SystemExit(status)
+
+
+@contextmanager
+def command(file: Path | None = None) -> Iterator[Session]:
+    """Run a command. A mistake at a key is put down to the experiment `file`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    session, show_other = Session(), warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, SacsWarning):
+            session.warn(str(message))
+        else:
+            show_other(message, category, *where, **more)
+
+    try:
+        with warnings.catch_warnings(), redirect_stdout(sys.stderr):
+            warnings.simplefilter("always", SacsWarning)
+            warnings.showwarning = show
+            yield session
+        session.show_warnings()
+    except SacsError as error:
+        in_file = file and not getattr(error, "key", "-").startswith("-")
+        session.fail(f"Error: {file}: {error}" if in_file else f"Error: {error}", error)
+    except BrokenPipeError:
+        # The reader has left. Python would otherwise complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(1) from None
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        session.fail(f"Error: {place}{error.strerror or error}. Check it, and try again.", error)
+    except MemoryError as error:
+        session.fail("Error: out of memory. Ask for less, or run with --out.", error)
+    except KeyboardInterrupt as error:
+        session.fail(f"Interrupted. {session.on_interrupt}", error, 130)

@@ -1,0 +1,167 @@
+"""Estimates for people: rounded, abbreviated, and with labels that stay text."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import math
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sacs_core.printing import aligned, printable
+from sacs_core.storage.atomic import as_path, atomic_write
+
+if TYPE_CHECKING:
+    from sacs_core.estimation.result import Estimate
+
+FIELDS = ("value", "stderr", "raw_value", "raw_stderr")
+_MAX_ROWS, _MAX_LABEL, _MAX_LISTED = 24, 60, 6
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+
+def with_error(value: complex, stderr: float) -> str:
+    """Two digits of the error, and the value to the same place.
+
+    >>> with_error(-1.05491, 0.01234), with_error(3.21e-9, 4e-11), with_error(0.5 - 0.25j, 0.1)
+    ('-1.055 ± 0.012', '(3.210 ± 0.040)e-09', '0.50-0.25j ± 0.10')
+    """
+    if not _is_significant(value, stderr):
+        return f"{value + 0:.6g} ± {stderr:.2g}"
+    places = _places(stderr)
+    exponent = math.floor(math.log10(max(abs(value), stderr)))
+    if -4 <= exponent < 7:
+        return f"{_fixed(value, places)} ± {_fixed(stderr, places)}"
+    value, stderr, places = value / 10.0**exponent, stderr / 10.0**exponent, places + exponent
+    return f"({_fixed(value, places)} ± {_fixed(stderr, places)})e{exponent:+03}"
+
+
+def beside(value: complex, stderr: float) -> str:
+    """An exact value, to the place of an estimate that has this error."""
+    if _is_significant(value, stderr) and 0 <= _places(stderr) <= 8:
+        return _fixed(value, _places(stderr))
+    return f"{value + 0:.6g}"
+
+
+def _is_significant(value: complex, stderr: float) -> bool:
+    """False for an error that is only rounding, or that leaves no digits to round to."""
+    return max(1e-12 * abs(value), 1e-300) < stderr < math.inf
+
+
+def _places(stderr: float) -> int:
+    return 1 - int(f"{stderr:.1e}".partition("e")[2])
+
+
+def _fixed(value: complex, places: int) -> str:
+    if isinstance(value, complex):
+        return f"{_fixed(value.real, places)}{round(value.imag, places):+z.{max(places, 0)}f}j"
+    return f"{round(value, places):z.{max(places, 0)}f}"
+
+
+def entry_label(result: Estimate, position: int, name: str = "") -> str:
+    """The label of the entry at a flat `position`, within the quantity called `name`."""
+    shape = np.shape(result.value)
+    if not shape:
+        return name or "".join(result.labels)
+    if result.labels:
+        return f"{name} {result.labels[position]}" if name else result.labels[position]
+    return f"{name}[{', '.join(map(str, np.unravel_index(position, shape)))}]"
+
+
+def headings(result: Estimate) -> list[str]:
+    return ["raw", "adjusted"] if result.mitigation else ["raw"]
+
+
+def rows(result: Estimate, name: str = "", exact: Any = None) -> list[list[str]]:
+    """For each entry its label, its `exact` value if given, and the cells under `headings`."""
+    size = np.size(result.value)
+    shown = range(size) if size <= _MAX_ROWS else [*range(12), *range(size - 4, size)]
+    table = []
+    for position in shown:
+        value, stderr, raw_value, raw_stderr = (
+            np.asarray(getattr(result, field)).flat[position].item() for field in FIELDS
+        )
+        row = [printable(entry_label(result, position, name), _MAX_LABEL)]
+        if exact is not None:
+            row.append(beside(np.asarray(exact).flat[position].item(), stderr))
+        row.append(with_error(raw_value, raw_stderr))
+        table.append([*row, with_error(value, stderr)] if result.mitigation else row)
+    if size > len(shown):
+        table.insert(12, [f"({size - len(shown):,} more)"] + ["..."] * (len(table[0]) - 1))
+    return table
+
+
+def notes(results: Sequence[Estimate]) -> list[str]:
+    """How `results` of one shadow came about, and what they assume."""
+    first = results[0]
+    estimators = " and ".join(dict.fromkeys(f'"{result.estimator}"' for result in results))
+    lines = [
+        f"{first.n_settings:,} settings, {first.n_snapshots:,} snapshots, estimator {estimators}."
+    ]
+    if first.share_kept < 1:
+        lines.append(f"Post-selection kept {first.share_kept:.1%} of the snapshots.")
+    lines.append(f"Adjusted by {first.mitigation}." if first.mitigation else "Not mitigated.")
+    fidelities = {name: f for result in results for name, f in result.fidelities.named().items()}
+    if fidelities:
+        shown = [f"{name} {with_error(*fidelity)}" for name, fidelity in fidelities.items()]
+        lines.append(f"Fidelities: {_listed(shown)}.")
+    assumptions = dict.fromkeys(text for result in results for text in result.assumptions)
+    lines += [f"Assumes: {text}" for text in assumptions]
+    if unmeasured := list(dict.fromkeys(term for each in results for term in each.unmeasured)):
+        lines.append(f"Unmeasured, so counted as 0 ± 1: {_listed(unmeasured)}.")
+    return [printable(line) for line in lines]
+
+
+def _listed(items: Sequence[str]) -> str:
+    more = [f"and {len(items) - _MAX_LISTED:,} more"] * (len(items) > _MAX_LISTED)
+    return "; ".join([*items[:_MAX_LISTED], *more])
+
+
+def as_text(result: Estimate) -> str:
+    return "\n".join([aligned([["", *headings(result)], *rows(result)]), *notes([result])])
+
+
+def as_html(result: Estimate) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(line("td", row) for row in rows(result))
+    # The classes keep a notebook from typesetting a label that holds dollar signs.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<table><thead>{line('th', ['', *headings(result)])}</thead><tbody>{body}</tbody></table>"
+        f"<p>{'<br>'.join(map(html.escape, notes([result])))}</p></div>"
+    )
+
+
+def columns(result: Estimate) -> dict[str, list[Any]]:
+    labels = result.labels or (
+        f"[{', '.join(map(str, index))}]" for index in np.ndindex(np.shape(result.value))
+    )
+    numbers = {field: np.ravel(getattr(result, field)).tolist() for field in FIELDS}
+    return {"label": list(labels), **numbers}
+
+
+def write_csv(result: Estimate, path: str | PathLike[str]) -> None:
+    table: dict[str, list[Any]] = {}
+    for name, column in columns(result).items():
+        if name == "label":
+            table[name] = [_inert(printable(label)) for label in column]
+        elif np.iscomplexobj(column):
+            table[f"{name}_real"] = [value.real for value in column]
+            table[f"{name}_imag"] = [value.imag for value in column]
+        else:
+            table[name] = column
+    text = io.StringIO()
+    # Quoted, a label stays one cell in a spreadsheet that splits at semicolons too.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerows([table, *zip(*table.values(), strict=True)])
+    with atomic_write(as_path(path)) as stream:
+        stream.write(text.getvalue().encode())
+
+
+def _inert(label: str) -> str:
+    return f"'{label}" if label.lstrip().startswith(_FORMULA_STARTS) else label

@@ -1,0 +1,52 @@
+"""The backend of an experiment."""
+
+import inspect
+from typing import Any
+
+from sacs_core.backends.backend import Backend
+from sacs_core.backends.registry import get_backend
+from sacs_core.errors import SacsError, suggest, warn
+from sacs_core.experiment.schema import READOUTS, BackendSection
+from sacs_core.experiment.section import Mistake, blame
+
+
+def backend_name(section: BackendSection, override: str | None = None) -> str:
+    return (override or section.name or "builtin").strip().lower()
+
+
+def make_backend(section: BackendSection, override: str | None = None) -> Backend:
+    """The file's backend, or `override` with the file's readout noise."""
+    name, options = backend_name(section, override), dict(section.model_extra or {})
+    with blame("--backend" if override else "backend.name"):
+        plain = get_backend(name)
+    if options and section.name and name != backend_name(section):
+        warn(
+            f"The options {', '.join(options)} in [backend] belong to {section.name!r}, so "
+            f"{name!r} runs without them."
+        )
+        options = {}
+    parameters = inspect.signature(type(plain)).parameters
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        for key in options.keys() - parameters.keys():
+            advice = suggest(key, ["name", *parameters])
+            raise Mistake(f"backend.{key}", f"{name!r} has no such option. {advice}")
+    readout = None
+    if section.readout:
+        with blame("backend.readout.p"):
+            readout = READOUTS[section.readout.kind](section.readout.p)
+    with blame(", ".join(f"backend.{key}" for key in options) or "backend"):
+        try:
+            return _configured(name, readout, options)
+        except SacsError:
+            lowered = {k: v.lower() if isinstance(v, str) else v for k, v in options.items()}
+            return _configured(name, readout, lowered)
+
+
+def _configured(name: str, readout: object, options: dict[str, Any]) -> Backend:
+    try:
+        return get_backend(name, readout=readout, **options)
+    except SacsError:
+        raise
+    except (TypeError, ValueError, AttributeError) as error:
+        # A file can hold values of types that a backend's author never expected.
+        raise SacsError(f"{name!r} cannot use this value ({error}). Check its type.") from error

@@ -1,0 +1,63 @@
+"""Noiseless values, where they are quick to compute. Each function gives None otherwise."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sacs_core.errors import SacsError
+from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.pauli import PauliSum
+from sacs_core.states.state import State
+
+_MAX_QUBITS = 16
+_MAX_WORK = 2**27
+
+
+class Exact:
+    """The ideal state of one run."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+
+    @cached_property
+    def _vector(self) -> np.ndarray | None:
+        if self.state.n_qubits > _MAX_QUBITS:
+            return None
+        try:
+            return self.state.to_vector()
+        except SacsError:  # A circuit with noise or resets has no state vector.
+            return None
+
+    def means(self, operators: Sequence[OperatorSum]) -> np.ndarray | None:
+        if hasattr(self.state, "expectation"):
+            return self.state.expectation(list(operators))
+        n, vector = self.state.n_qubits, self._vector
+        if vector is None or sum(len(each.terms) for each in operators) << n > _MAX_WORK:
+            return None
+        means = np.array([np.vdot(vector, each.to_sparse(n) @ vector) for each in operators])
+        return means.real if all(each.is_hermitian() for each in operators) else means
+
+    def qubit_rdm(self, qubits: Sequence[int]) -> Any:
+        if self._vector is None or len(qubits) > 10:
+            return None
+        tensor = self._vector.reshape([2] * self.state.n_qubits)
+        matrix = np.moveaxis(tensor, qubits, range(len(qubits))).reshape(2 ** len(qubits), -1)
+        return matrix @ matrix.conj().T
+
+    def purity(self, qubits: Sequence[int]) -> float | None:
+        rho = self.qubit_rdm(qubits)
+        return None if rho is None else float(np.vdot(rho, rho).real)
+
+    def renyi_entropy(self, qubits: Sequence[int], base: float = math.e) -> float | None:
+        purity = self.purity(qubits)
+        return None if purity is None else -math.log(purity, base)
+
+    def stabilizer_fidelity(self, generators: Sequence[str]) -> float | None:
+        if (vector := self._vector) is None:
+            return None
+        for generator in generators:
+            vector = (vector + PauliSum(generator).to_sparse(self.state.n_qubits) @ vector) / 2
+        return float(np.vdot(vector, vector).real)

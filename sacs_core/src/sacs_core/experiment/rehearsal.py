@@ -1,0 +1,38 @@
+"""Finding what estimation would refuse, before any shot is spent.
+
+Estimation checks a request before it reads the data. So the real code runs on a shadow that has
+everything but data, and a request that gets as far as reading is sound.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.errors import SacsWarning
+from sacs_core.shadow.provenance import Provenance, Span
+from sacs_core.shadow.shadow import Records, Shadow
+
+
+class _DataNeeded(Exception):
+    pass
+
+
+class Unmeasured(Shadow):
+    """The shadow that a run will give, as far as it is known in advance."""
+
+    def __init__(self, ensemble: Ensemble, settings: int, source: str = "collect") -> None:
+        self.ensemble = ensemble
+        self.provenance = Provenance(state=source, spans=(Span(source, None, 0, settings),))
+
+    @property
+    def records(self) -> Records:
+        raise _DataNeeded
+
+
+@contextmanager
+def rehearsing() -> Iterator[None]:
+    """Stop where the data is needed. Warnings wait for the real estimate."""
+    with warnings.catch_warnings(), suppress(_DataNeeded):
+        warnings.simplefilter("ignore", SacsWarning)
+        yield

@@ -1,0 +1,172 @@
+"""Running an experiment, once all of it has been checked."""
+
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sacs_core.backends.backend import Backend
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.collection.collect import execute
+from sacs_core.collection.run import Run
+from sacs_core.errors import SacsError
+from sacs_core.estimation.fidelities import Calibration
+from sacs_core.estimation.result import Estimate
+from sacs_core.experiment.exact import Exact
+from sacs_core.experiment.experiment import PILOT_SETTINGS, Experiment, Request
+from sacs_core.experiment.precision import CONFIDENCE, Data, reach
+from sacs_core.experiment.quantities import estimate_all
+from sacs_core.experiment.section import Mistake, blame
+from sacs_core.shadow.shadow import Shadow
+from sacs_core.states.state import CircuitState
+from sacs_core.storage.folder import Folder
+from sacs_core.storage.store import load
+
+CALIBRATION_FOLDER = "calibration"
+Progress = Callable[[str, int, int], None]
+"""Called with the name of a run, its settings so far, and their total."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The estimates from one shadow. It keeps no snapshots."""
+
+    estimates: Mapping[str, Estimate]
+    ensemble: str
+    backend: Mapping[str, Any]
+    seed: int | None
+    steps: int | None = None
+    exact: Mapping[str, Any] = field(default_factory=dict)
+
+
+def analyse(data: Data, request: Request, **known: Any) -> Outcome:
+    shadow, calibration = data
+    estimates = estimate_all(shadow, request.quantities, request.options(calibration))
+    return Outcome(
+        estimates, repr(shadow.ensemble), shadow.provenance.backend, shadow.seed, **known
+    )
+
+
+def stored_calibration(run: Path) -> Calibration:
+    """The calibration that was kept with the folder of a run, or with its series."""
+    folder = run.expanduser().resolve()
+    folder = folder.parent if folder.name.startswith("steps-") else folder
+    if not (folder / CALIBRATION_FOLDER).is_dir():
+        raise SacsError(f"the file has [calibration], but {run} holds none. Give a whole run.")
+    return Calibration(load(folder / CALIBRATION_FOLDER))
+
+
+def run_folder(experiment: Experiment, out: Path, steps: int | None) -> Path:
+    return out / f"steps-{steps}" if experiment.is_series else out
+
+
+def run_seed(experiment: Experiment, steps: int | None) -> int | None:
+    """The file's seed. Each run of a series has its own, so that their errors are independent."""
+    seed = experiment.file.sampling.seed
+    if seed is None or steps is None or not experiment.is_series:
+        return seed
+    return (
+        int(np.random.SeedSequence(seed, spawn_key=(steps,)).generate_state(1, np.uint64)[0]) >> 1
+    )
+
+
+class Runs:
+    """The runs of an experiment on a backend. Making them spends no shots."""
+
+    def __init__(self, experiment: Experiment, backend: Backend, out: Path | None = None) -> None:
+        self.experiment, self.out, self.sampling = experiment, out, experiment.file.sampling
+        ensemble, shots = experiment.ensemble, self.sampling.shots
+        if backend.readout:
+            with blame("backend.readout.p"):
+                backend.readout.check_width(ensemble.n_measured)
+        self._calibration_run: Run | None = None
+        self._calibration: Calibration | None = None
+        with blame("backend"):
+            self._runs = {
+                steps: Run(state, ensemble, backend, shots=shots, seed=run_seed(experiment, steps))
+                for steps, state in experiment.states.items()
+            }
+            if section := experiment.file.calibration:
+                self._calibration_run = Run(
+                    CircuitState(Circuit(ensemble.n_qubits)),
+                    ensemble,
+                    backend,
+                    shots=section.shots or shots,
+                    seed=self.sampling.seed,
+                    source="calibrate",
+                )
+        self._check(self.sampling.settings or PILOT_SETTINGS)
+
+    def _check(self, settings: int) -> None:
+        runs = list(self._runs.values())
+        if self.sampling.precision and self.out is None and not runs[0].runner.seeded:
+            raise Mistake(
+                "--out", "on a device, a precision needs a folder for the shots. Add one."
+            )
+        zeros = self._calibration_run
+        if zeros and len({frozenset(run.provenance.assignments) for run in [zeros, *runs]}) > 1:
+            raise Mistake("backend.layout", "the calibration got other qubits. Name the qubits.")
+        if self.out is not None:
+            for steps, run in self._runs.items():
+                _claim(run, run_folder(self.experiment, self.out, steps), settings)
+            if zeros:
+                _claim(
+                    zeros,
+                    self.out / CALIBRATION_FOLDER,
+                    self.experiment.calibration_settings(settings),
+                )
+
+    def finish(self, steps: int | None, executor: Any, progress: Progress) -> Outcome:
+        """Measure one of the runs, and estimate from it."""
+        request, sampling, out = self.experiment.request, self.sampling, self.out
+        run = self._runs.pop(steps)  # A finished run's simulator may be large.
+        ideal = Exact(run.state)
+        exact = {name: quantity.exact(ideal) for name, quantity in request.quantities.items()}
+        exact = {name: value for name, value in exact.items() if value is not None}
+        with ExitStack() as stack:
+            if sampling.precision and out is None:
+                out = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sacs-")))
+                self._calibration = None
+            measure = partial(self._measure, run, steps, out, executor, progress)
+            if sampling.precision:
+                data = reach(
+                    measure, request, sampling.precision, sampling.confidence or CONFIDENCE
+                )
+            else:
+                data = measure(sampling.settings or 0)
+            return analyse(data, request, steps=steps, exact=exact)
+
+    def _measure(
+        self,
+        run: Run,
+        steps: int | None,
+        out: Path | None,
+        executor: Any,
+        progress: Progress,
+        settings: int,
+    ) -> Data:
+        def collect(run: Run, count: int, folder: Path | None, name: str) -> Shadow:
+            report = partial(progress, name)
+            report(0, count)
+            return execute(run, count, out=folder, executor=executor, progress=report)
+
+        count = self.experiment.calibration_settings(settings)
+        if self._calibration_run and count != len(getattr(self._calibration, "shadow", ())):
+            folder = out and out / CALIBRATION_FOLDER
+            shadow = collect(self._calibration_run, count, folder, "Calibration")
+            self._calibration = Calibration(shadow)
+        name = f"Step {steps}" if self.experiment.is_series else "Settings"
+        folder = out and run_folder(self.experiment, out, steps)
+        return collect(run, settings, folder, name), self._calibration
+
+
+def _claim(run: Run, path: Path, settings: int) -> None:
+    """Find out now if the folder cannot be written, or holds another experiment."""
+    folder = Folder(path)
+    with blame("--out"), folder.locked():
+        run.seed = folder.claim(run.manifest(settings), any_seed=run.seed_is_drawn).seed

@@ -1,0 +1,251 @@
+"""The tables and keys of an experiment file."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from sacs_core.backends.readout import AmplitudeDamping, BitFlip, Depolarizing
+from sacs_core.checks import whole_number
+from sacs_core.errors import SacsError
+from sacs_core.estimation.options import ESTIMATORS
+from sacs_core.experiment.section import (
+    Count,
+    Mistake,
+    Real,
+    Section,
+    Whole,
+    between,
+    keyword,
+    whole,
+)
+from sacs_core.operators.chemistry import SPIN_ORDERS
+from sacs_core.operators.pauli import LABEL_ORDERS
+
+READOUTS = {channel.kind: channel for channel in (BitFlip, Depolarizing, AmplitudeDamping)}
+_MODEL_KEYS = {
+    "hubbard": ("sites", "t", "u", "up", "down", "potential"),
+    "xxz": ("spins", "j", "delta"),
+}
+_ENSEMBLE_KEYS = {
+    "pauli": ("ancillas",),
+    "symmetrized_pauli": ("ancillas",),
+    "matchgate": ("ancillas", "routing"),
+    "spin_adapted": ("ancillas", "routing", "n_up"),
+    "clifford": (),
+    "derandomized": ("ancillas", "swap_network"),
+}
+_OBSERVABLE_KEYS = {
+    "terms": (),
+    "file": ("order",),
+    "model": (),
+    "local_expectations": (),
+    "fermion_rdm": ("physical", "convention", "spin_summed"),
+    "qubit_rdm": ("physical",),
+    "purity": (),
+    "renyi_entropy": ("base",),
+    "stabilizers": (),
+}
+
+
+def _steps(value: object) -> int | list[int]:
+    if not isinstance(value, list):
+        return whole_number("it", value)
+    steps = [whole_number("each entry", entry) for entry in value]
+    if not steps or len(set(steps)) < len(steps):
+        raise SacsError("a list of steps needs distinct entries, such as [0, 1, 2].")
+    return steps
+
+
+class StateSection(Section):
+    file: str | None = None
+    model: Annotated[str, keyword(_MODEL_KEYS)] | None = None
+    steps: Annotated[Any, BeforeValidator(_steps)] = None
+    dt: Real | None = None
+    sites: Count | None = None
+    t: Real | None = None
+    u: Real | None = None
+    up: Whole | None = None
+    down: Whole | None = None
+    potential: list[Any] | None = None
+    spins: Annotated[int, whole(2)] | None = None
+    j: Real | None = None
+    delta: Real | None = None
+    magnetization: Annotated[int, whole(None)] | None = None
+    bond_dimension: Count | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.exactly_one("file", "model")
+        if self.model is None:
+            self.only(["file"], "a circuit file")
+            return self
+        own = _MODEL_KEYS[self.model]
+        if self.steps is not None:
+            self.only(["model", *own, "steps", "dt"], f"the Trotter circuit of {self.model!r}")
+        else:
+            dmrg = ["magnetization", "bond_dimension"] * (self.model == "xxz")
+            self.only(["model", *own, *dmrg], f"the ground state of {self.model!r} (no steps)")
+        if not self.given(own[0]):
+            raise Mistake(own[0], f"it is missing. Give the chain's length, as in {own[0]} = 4.")
+        return self
+
+
+class EnsembleSection(Section):
+    kind: Annotated[str, keyword(_ENSEMBLE_KEYS)]
+    ancillas: Whole | None = None
+    routing: Annotated[str, keyword(("uniform", "compact"))] | None = None
+    n_up: Count | None = None
+    swap_network: bool | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.only(["kind", *_ENSEMBLE_KEYS[self.kind]], f"the kind {self.kind!r}")
+        return self
+
+
+class ParticlesSection(Section):
+    total: Whole | None = None
+    up: Whole | None = None
+    down: Whole | None = None
+    spin_order: Annotated[str, keyword(SPIN_ORDERS)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_total(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"total": whole_number("it", value)}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if list(self.given("total", "up", "down")) not in (["total"], ["up", "down"]):
+            raise SacsError("give a total, or both spins, as in { up = 1, down = 1 }.")
+        return self
+
+
+class SymmetrySection(Section):
+    magnetization: Annotated[int, whole(None)] | None = None
+    particle_number: ParticlesSection | None = None
+    operators: dict[str, Real] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.given():
+            self.exactly_one(*type(self).model_fields)
+        return self
+
+
+class CalibrationSection(Section):
+    settings: Annotated[int, whole(2)] | None = None
+    shots: Count | None = None
+
+
+class ObservableSection(Section):
+    terms: str | None = None
+    file: str | None = None
+    model: str | None = None
+    local_expectations: Count | None = None
+    fermion_rdm: Count | None = None
+    qubit_rdm: list[Whole] | None = None
+    purity: list[Whole] | None = None
+    renyi_entropy: list[Whole] | None = None
+    stabilizers: list[str] | None = None
+    order: Annotated[str, keyword(LABEL_ORDERS)] | None = None
+    physical: bool | None = None
+    convention: Annotated[str, keyword(("sacs", "openfermion", "pyscf", "ffsim"))] | None = None
+    spin_summed: bool | None = None
+    base: Annotated[float, between(1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        if not isinstance(value, str | dict):
+            raise SacsError('it must be text, such as "Z0 Z1", or a table, as { file = "h.txt" }.')
+        return {"terms": value} if isinstance(value, str) else value
+
+    @property
+    def kind(self) -> str:
+        return self.exactly_one(*_OBSERVABLE_KEYS)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {key: value for key, value in self.given().items() if key != self.kind}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.only([self.kind, *_OBSERVABLE_KEYS[self.kind]], self.kind)
+        return self
+
+
+class EstimationSection(Section):
+    estimator: Annotated[str, keyword(ESTIMATORS)] | None = None
+    groups: Count | None = None
+    postselect: Annotated[str, keyword(("parity",))] | None = None
+    error_bars: Annotated[str, keyword(("analytic", "bootstrap"))] | None = None
+    resamples: Annotated[int, whole(2)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.groups and self.estimator != "median_of_means":
+            raise Mistake("groups", 'it needs estimator = "median_of_means".')
+        if self.resamples and self.error_bars != "bootstrap":
+            raise Mistake("resamples", 'it needs error_bars = "bootstrap".')
+        return self
+
+
+class ReadoutSection(Section):
+    kind: Annotated[str, keyword(READOUTS)]
+    p: Any
+
+
+class BackendSection(Section):
+    """Any other key is an option of the backend."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str | None = None
+    readout: ReadoutSection | None = None
+
+
+class SamplingSection(Section):
+    settings: Annotated[int, whole(2)] | None = None
+    precision: Annotated[float, between(0)] | None = None
+    confidence: Annotated[float, between(0, 1)] | None = None
+    shots: Count = 1
+    seed: Whole | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.exactly_one("settings", "precision") == "settings":
+            self.only(["settings", "shots", "seed"], "a fixed number of settings")
+        return self
+
+
+class ExperimentFile(Section):
+    state: StateSection
+    ensemble: EnsembleSection | None = None
+    symmetry: SymmetrySection | None = None
+    calibration: CalibrationSection | None = None
+    observables: dict[str, ObservableSection] = Field(default_factory=dict)
+    estimation: EstimationSection = EstimationSection()
+    backend: BackendSection = BackendSection()
+    sampling: SamplingSection
+
+    @classmethod
+    def advice_for(cls, unknown: str) -> str:
+        homes = {"sampling": SamplingSection, "symmetry": SymmetrySection, "state": StateSection}
+        for table, section in homes.items():
+            if unknown in section.model_fields:  # type: ignore[attr-defined]
+                return f"Put it under [{table}]."
+        return super().advice_for(unknown)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.observables and self.state.model is None:
+            raise Mistake("observables", 'there are none. Add one, such as zz = "Z0 Z1".')
+        if self.calibration and self.calibration.settings and self.sampling.precision:
+            raise Mistake(
+                "calibration.settings",
+                "with a precision, the calibration grows with the run. Remove this key.",
+            )
+        if self.calibration and self.symmetry and self.symmetry.operators:
+            raise Mistake("symmetry.operators", "it cannot go with [calibration]. Keep one.")
+        return self

@@ -1,0 +1,6 @@
+"""Pictures of estimates. Each function takes an optional `ax`, returns it, and shows the errors."""
+
+from sacs_core.plots.error_bars import convergence, estimates, fidelities
+from sacs_core.plots.heat_maps import correlations, rdm
+
+__all__ = ["convergence", "correlations", "estimates", "fidelities", "rdm"]

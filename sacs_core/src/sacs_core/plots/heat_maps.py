@@ -1,0 +1,92 @@
+"""Matrices, with each cell's error."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sacs_core.errors import SacsError
+from sacs_core.estimation.result import Estimate
+from sacs_core.plots import style
+
+_MAX_ANNOTATED = 8
+
+
+def correlations(
+    result: Estimate,
+    *,
+    labels: Sequence[str] | None = None,
+    raw: bool = False,
+    part: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A correlation matrix, from the estimate of its n x n observables, listed row by row.
+
+    Up to 8 x 8, each cell shows its value and error. In a larger matrix, a dot marks each value
+    within two errors of zero.
+
+    Args:
+        labels: A name for each site.
+        raw: Draw the raw values, on the same colour scale as the adjusted ones.
+        part: "real", "imag" or "abs", for complex values.
+    """
+    style.check_result(result)
+    shape = np.shape(result.value)
+    side = math.isqrt(math.prod(shape))
+    if shape not in ((side**2,), (side, side)):
+        raise SacsError(
+            f"A result of shape {shape} is not a square matrix. Estimate an observable for every "
+            "pair (i, j), row by row."
+        )
+    if labels is not None and len(labels) != side:
+        raise SacsError(f"There are {side} sites, but {len(labels)} labels. Give one for each.")
+    return _heat_map(result, [*map(str, range(side) if labels is None else labels)], raw, part, ax)
+
+
+def rdm(result: Estimate, *, raw: bool = False, part: str = "real", ax: Axes | None = None) -> Axes:
+    """A result of `qubit_rdm` or `fermion_rdm`, drawn as in `correlations`.
+
+    The first half of a tensor's indices give the row. Select one of a stack, as in ``result[0]``.
+    """
+    style.check_result(result)
+    shape = np.shape(result.value)
+    if len(shape) % 2 or len(set(shape)) != 1:
+        raise SacsError(
+            f"A result of shape {shape} is not one density matrix. Select one, as in result[0]."
+        )
+    labels = [",".join(map(str, index)) for index in np.ndindex(shape[: len(shape) // 2])]
+    return _heat_map(result, labels, raw, part, ax)
+
+
+def _heat_map(
+    result: Estimate, labels: Sequence[str], raw: bool, part: str | None, ax: Axes | None
+) -> Axes:
+    every, side = style.series(result, part), len(labels)
+    name, values, errors = every[0 if raw else -1]
+    values, errors = values.reshape(side, side), errors.reshape(side, side)
+    limit = max(np.abs(each.values).max() for each in every) or 1
+    ax = style.axes(ax)
+    image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label=f"{name} ({part})" if part else name)
+    style.name_ticks(ax.xaxis, labels)
+    style.name_ticks(ax.yaxis, labels)
+    if side <= _MAX_ANNOTATED:
+        # Enough places for the largest error, and for three digits of the colour scale.
+        scale = min(limit / 100, errors.max() or limit)
+        places = max(0, min(4, -math.floor(math.log10(scale))))
+        for (row, column), value in np.ndenumerate(values):
+            ax.text(
+                column,
+                row,
+                f"{value:z.{places}f}\n±{errors[row, column]:.{places}f}",
+                ha="center",
+                va="center",
+                fontsize=min(10, 54 / side),
+                color="white" if abs(value) > 0.6 * limit else "black",
+            )
+    else:
+        rows, columns = np.nonzero((np.abs(values) < 2 * errors) & (errors > 0))
+        ax.scatter(columns, rows, s=min(6, 100 / side), color="0.45", linewidths=0)
+        ax.set_xlabel(f"Errors up to {errors.max():.2g}. Dots: within two errors of 0.")
+    return ax

@@ -1,0 +1,80 @@
+"""What all the pictures share."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+
+from sacs_core.checks import one_of
+from sacs_core.errors import SacsError
+from sacs_core.estimation.result import Estimate
+from sacs_core.printing import printable
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+STYLES: dict[str, dict[str, Any]] = {
+    "raw": {"color": "#D55E00", "marker": "s", "markerfacecolor": "white", "markersize": 5},
+    "adjusted": {"color": "#0072B2", "marker": "o", "markersize": 5},
+}
+EXACT = "#222222"
+_PARTS = {"real": np.real, "imag": np.imag, "abs": np.abs}
+_MAX_TICKS = 24
+
+
+class Series(NamedTuple):
+    name: str
+    values: np.ndarray
+    errors: np.ndarray
+
+
+def check_result(result: object) -> None:
+    if not isinstance(result, Estimate):
+        raise SacsError(f"Expected the result of estimate(), not a {type(result).__name__}.")
+
+
+def take_part(values: Any, part: str | None) -> np.ndarray:
+    """Real numbers to draw. An imaginary part is never dropped unasked."""
+    if part is None and np.iscomplexobj(values) and np.any(np.imag(values)):
+        raise SacsError('The values are complex. Choose part="real", "imag" or "abs".')
+    one_of("part", part or "real", _PARTS)
+    return np.asarray(_PARTS[part or "real"](values), float)
+
+
+def series(result: Estimate, part: str | None) -> list[Series]:
+    """The raw values, and then the adjusted ones if there are any."""
+    check_result(result)
+    raw = Series("raw", take_part(result.raw_value, part), np.asarray(result.raw_stderr))
+    adjusted = Series("adjusted", take_part(result.value, part), np.asarray(result.stderr))
+    return [raw, adjusted] if result.mitigation else [raw]
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    return ax
+
+
+def literal(text: str, width: int = 40) -> str:
+    """`text` as matplotlib must get it to show it unchanged, and not as a formula."""
+    return printable(text, width).replace("$", r"\$")
+
+
+def name_ticks(axis: Axis, labels: Sequence[str]) -> None:
+    """Labels at 0, 1, 2, ..., or at as many of them as there is room for."""
+    stride = -(-len(labels) // _MAX_TICKS)
+    shown = [literal(label, 28) for label in labels[::stride]]
+    crowded = axis.axis_name == "x" and len(shown) * max(map(len, shown)) > 36
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(range(0, len(labels), stride), shown, **slant)
+
+
+def finish(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", alpha=0.25)
+    ax.set_axisbelow(True)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", framealpha=0.8)
+    return ax

@@ -54,3 +54,8 @@ def test_ctrl_c_keeps_the_result_in_hand_and_does_not_wait():
             for_each_result(lambda i: i or release.wait(60), zip((0, 7)), keep, executor=pool)
         release.set()
     assert calls == [7, 7]
+
+    calls.clear()
+    with pytest.raises(KeyboardInterrupt):
+        for_each_result(abs, zip((3, 4)), keep)
+    assert calls == [3, 3]

@@ -59,13 +59,18 @@ def for_each_result(
 ) -> None:
     """``keep(function(*task))`` for each task, as soon as it finishes.
 
-    `keep` runs on this thread. After an error or Ctrl-C, it still gets every result there is, and
-    once more the one that it was interrupted in.
+    `keep` runs on this thread. After an error or Ctrl-C, it still gets every result there is, so
+    it may get the one that it was interrupted in twice.
     """
     with _pool(function, executor, threads) as pool:
         if pool is None:
             for task in tasks:
-                keep(function(*task))
+                result = function(*task)
+                try:
+                    keep(result)
+                except KeyboardInterrupt:
+                    keep(result)
+                    raise
             return
         pending: set[Future[_Result]] = set()
 

@@ -40,6 +40,10 @@ def test_dask_gives_the_serial_data_though_a_worker_is_killed(tmp_path):
         assert len(set(backend.noted("prepared"))) == len(backend.noted("prepared"))
         assert shadow == collect(305, seed=1)
         assert collect(45, seed=2, executor=client) == collect(45, seed=2)
+        observable = sacs.PauliSum("X0 + Z2")
+        remote = sacs.estimate(sacs.load(tmp_path / "run"), observable, executor=client)
+        local = sacs.estimate(shadow, observable)
+        assert (remote.value, remote.stderr) == (local.value, local.stderr)
 
         # A tuple that starts with a function is data here, though Dask would call it.
         tasks = [((len, "abc"), index) for index in range(2)]

@@ -54,6 +54,13 @@ def test_slices_equal_those_in_memory(folder, monkeypatch, small):
             assert ours == theirs
 
 
+def test_estimation_never_reads_a_folder_whole(folder, monkeypatch):
+    monkeypatch.delattr(lazy.LazyShadow, "records")
+    observable = sacs.PauliSum("X0 + 0.5 Z2")
+    ours, theirs = (sacs.estimate(shadow, observable) for shadow in (sacs.load(folder), WHOLE))
+    assert (ours.value, ours.stderr) == (theirs.value, theirs.stderr)
+
+
 def test_a_small_slice_travels_without_its_files(folder):
     message = pickle.dumps(sacs.load(folder)[5:25])
     shutil.rmtree(folder)

@@ -52,6 +52,7 @@ def test_a_folder_of_format_1_stays_readable():
         sacs.SymmetrizedPauliEnsemble(40, ancillas=1),
         sacs.MatchgateEnsemble(5, routing="compact"),
         sacs.SpinAdaptedEnsemble(3, 2, ancillas=1),
+        sacs.CliffordEnsemble(9),
     ],
     ids=lambda ensemble: ensemble.kind,
 )
@@ -65,6 +66,12 @@ def test_round_trip(tmp_path, ensemble, settings):
     loaded = sacs.load(tmp_path / "new" / "no_ending")
     assert loaded == shadow
     assert [a.dtype for a in loaded.records] == [a.dtype for a in shadow.records]
+
+
+def test_a_calibration_is_saved_as_its_shadow(tmp_path):
+    calibration = sacs.calibrate(sacs.MatchgateEnsemble(2), 50, seed=1)
+    sacs.save(calibration, tmp_path / "calibration.npz")
+    assert sacs.Calibration(sacs.load(tmp_path / "calibration.npz")).shadow == calibration.shadow
 
 
 def test_saving_loses_nothing_unless_told_to(tmp_path):

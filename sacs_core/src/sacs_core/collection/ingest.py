@@ -95,7 +95,9 @@ def _drop_stored(new: dict[int, np.ndarray], folder: Folder) -> None:
 
 def _same_shots(first: np.ndarray, second: np.ndarray) -> bool:
     """Equality in any order, since counts do not keep it."""
-    return first is second or np.array_equal(*(a[np.lexsort(a.T)] for a in (first, second)))
+    if first is second:
+        return True
+    return np.array_equal(first[np.lexsort(first.T)], second[np.lexsort(second.T)])
 
 
 def _measured(prepared: Shadow, bits: list[np.ndarray]) -> Shadow:

@@ -114,9 +114,8 @@ def _prepare(
         settings * (len(example.tails.slots) + ensemble.n_measured) * _BYTES_PER_GATE,
         "Take fewer settings with more shots each, or use collect(out=...).",
     )
-    experiment = digest(
-        repr((ensemble.kind, run.provenance, source, run.seed, run.shots)), example.settings
-    )[:12]
+    identity = (ensemble.kind, ensemble.parameters(), run.provenance, source, run.seed, run.shots)
+    experiment = digest(repr(identity), example.settings)[:12]
     # A backend that cannot export should fail before the folder is tied to it.
     run.runner.circuits(run.job(0, 1), [str(Key(experiment, 0))])
 

@@ -23,13 +23,13 @@ def read_results(results: Any, width: int, order: str | None) -> Iterator[tuple[
     """Each circuit's key and its bits, of shape (shots, `width`)."""
     if isinstance(results, str | PathLike):
         yield from _from_file(results, width, order)
+    elif type(results) in (list, tuple) or isinstance(results, Iterator):
+        for item in results:
+            yield from read_results(item, width, order)
     elif (circuits := registry().ask("sacs_read_results", results=results)) is not None:
         yield from (_from_registers(registers, width) for registers in circuits)
     elif isinstance(results, Mapping):
         yield from (_from_counts(name, counts, width, order) for name, counts in results.items())
-    elif isinstance(results, list | tuple | Iterator):
-        for item in results:
-            yield from read_results(item, width, order)
     else:
         raise SacsError(
             f"A {type(results).__name__} holds no results. Give what the SDK's sampler or job "

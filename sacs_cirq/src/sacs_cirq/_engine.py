@@ -24,7 +24,7 @@ class Step(NamedTuple):
     qubits: list[int]
     """In qsim's numbering, where qubit 0 is the least significant bit."""
     branches: list[tuple[float, list[float], bool]]
-    """For each Kraus operator: a lower bound on its probability, its matrix, and if it is unitary."""
+    """For each Kraus operator: its least probability, its matrix, and whether that is unitary."""
 
 
 def is_unitary(steps: Iterable[Step]) -> bool:

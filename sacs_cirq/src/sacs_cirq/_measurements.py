@@ -1,8 +1,8 @@
 """Removing the final measurements of a user's circuit."""
 
-import cirq
+from collections.abc import Iterator
 
-_UNROLL = "sacs: unroll"
+import cirq
 
 
 def without_final_measurements(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
@@ -49,15 +49,17 @@ def _is_noise_or_idling(operation: cirq.Operation) -> bool:
     return cirq.has_kraus(gate) and not cirq.has_unitary(gate)
 
 
-def _unroll_measurements(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
+def _unroll_measurements(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Moment]:
     """Open the subcircuits that measure, unless they loop on the outcome."""
 
-    def mark(operation: cirq.Operation, _: int) -> cirq.Operation:
+    def opened(operation: cirq.Operation) -> cirq.Circuit:
         inner = operation.untagged
         is_plain = isinstance(inner, cirq.CircuitOperation) and inner.repeat_until is None
-        return (
-            operation.with_tags(_UNROLL) if is_plain and cirq.is_measurement(inner) else operation
-        )
+        if is_plain and cirq.is_measurement(inner):
+            return cirq.Circuit(_unroll_measurements(inner.mapped_circuit()))
+        return cirq.Circuit(operation)
 
-    marked = cirq.map_operations(circuit, mark, deep=True)
-    return cirq.unroll_circuit_op(marked, deep=True, tags_to_check=[_UNROLL])
+    for moment in circuit:
+        yield from (
+            cirq.Circuit.zip(*map(opened, moment)) if cirq.is_measurement(moment) else [moment]
+        )

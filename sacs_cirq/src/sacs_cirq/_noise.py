@@ -72,6 +72,7 @@ def warn_of_noiseless_gates(
         if cirq.has_unitary(operation) and not any(operation in known for known in errors):
             warn(
                 f"The noise model has no error rate for {operation}, so such gates run without "
-                "gate noise. Give device= to use the device's own gates and couplers."
+                "gate noise. Compile the circuit to the model's gates and couplers, and give "
+                "device= so that the tails follow them too."
             )
             return

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -113,9 +113,7 @@ class _Parser(QasmParser):
             "cu3": _controlled_u("cu3", 3),
             "cu": _controlled_u("cu", 4),
         }
-        # Inside a gate's definition, the angles are symbols.
-        for name, numeric in self.functions.items():
-            self.functions[name] = _also_symbolic(numeric, getattr(sympy, name))
+        self.functions = {name: _function(name) for name in self.functions}
         self.binary_operators["^"] = lambda base, exponent: (1.0 * base) ** exponent
 
     def p_expr_unary(self, p: Any) -> None:
@@ -142,7 +140,9 @@ class _Parser(QasmParser):
     p_if.__doc__ = QasmParser.p_if.__doc__
 
 
-def _also_symbolic(numeric: Any, symbolic: Any) -> Any:
+def _function(name: str) -> Callable[[Any], Any]:
+    """Inside a gate's definition the angles are symbols. Outside, a NaN should be an error."""
+    numeric, symbolic = getattr(math, name.replace("ln", "log")), getattr(sympy, name)
     return lambda angle: (symbolic if isinstance(angle, sympy.Basic) else numeric)(angle)
 
 

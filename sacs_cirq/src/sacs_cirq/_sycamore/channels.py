@@ -26,7 +26,7 @@ class Channel(NamedTuple):
 
 
 class ChannelTable(NamedTuple):
-    """Channels for the kernels. Channel `c` has the operators ``starts[c]`` to ``starts[c + 1]``."""
+    """Channels as arrays. Channel `c` has the operators ``starts[c]`` to ``starts[c + 1]``."""
 
     starts: np.ndarray
     operators: np.ndarray

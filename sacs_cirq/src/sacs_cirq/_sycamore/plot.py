@@ -25,9 +25,10 @@ class _Panel(NamedTuple):
 
 
 _RB, _XEB = "single_qubit_rb_{}_error_per_gate", "two_qubit_parallel_sqrt_iswap_gate_xeb_{}"
+# The metrics that Cirq builds its noise model from.
 _PANELS = {
-    "readout_0": _Panel("Readout error of 0 (%)", "parallel_p00_error", 100),
-    "readout_1": _Panel("Readout error of 1 (%)", "parallel_p11_error", 100),
+    "readout_0": _Panel("Readout error of 0 (%)", "single_qubit_p00_error", 100),
+    "readout_1": _Panel("Readout error of 1 (%)", "single_qubit_p11_error", 100),
     "t1": _Panel("$T_1$ (µs)", "single_qubit_idle_t1_micros", 1),
     "incoherent": _Panel("One-qubit incoherent error (%)", _RB.format("incoherent"), 100),
     "one_qubit": _Panel("One-qubit Pauli error (%)", _RB.format("pauli"), 100),
@@ -84,7 +85,8 @@ def plot_chip(
         raise SacsError(f"ax must hold {len(panels)} axes, one for each panel, not {np.size(ax)}.")
     calibration = engine.load_median_device_calibration(processor)
     for axes, (title, metric, scale) in zip(np.ravel(ax), panels, strict=True):
-        values = {part: abs(value) * scale for part, (value,) in calibration[metric].items()}
+        # Some metrics list each coupler in both directions.
+        values = {tuple(sorted(part)): abs(v) * scale for part, (v,) in calibration[metric].items()}
         _draw_values(axes, values)
         _draw_layouts(axes, layouts, on_couplers=len(next(iter(values))) == 2)
         axes.set_title(title, fontsize=10)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import cirq
 
 from sacs_cirq._circuits import CirqState, from_cirq, to_cirq
+from sacs_cirq._sycamore.lowering import lower
 from sacs_core import SacsError
 from sacs_core.plugin import State
 
@@ -73,6 +74,6 @@ def _lowered(
         stretch.append(cirq.Moment(moment))
         if waits or time == len(moments):
             gates = from_cirq(cirq.Circuit(stretch), qubits=qubits)
-            yield from map(list, to_cirq(gates, gateset="sqrt_iswap", qubits=qubits))
+            yield from map(list, to_cirq(lower(gates), qubits=qubits))
             yield [cirq.WaitGate(w.gate.duration).on(qubit) for w in waits for qubit in w.qubits]
             stretch = []

@@ -99,10 +99,12 @@ def _beam_search(
         growing = sorted({s for later in links[step + 1 :] for s, _ in later if s <= step})
         # Partial embeddings with the same used sites and growing ends have the same future.
         best: dict[tuple[int, Embedding], tuple[float, int, Embedding]] = {}
-        for cost, used, sites in beam:
-            for site in _open_sites(
-                chip, sites, links[step], len(circuit[vertex]), fixed.get(vertex)
-            ):
+        degree, pin = len(circuit[vertex]), fixed.get(vertex)
+        # A vertex without links may go anywhere, which multiplies the work.
+        for cost, used, sites in beam if links[step] else beam[:_NARROW_BEAM]:
+            near = _open_sites(chip, sites, links[step], degree, pin)
+            # Lone vertices come last, so they may as well take the cheapest sites in turn.
+            for site in near if degree else sorted(near, key=site_costs.__getitem__)[:1]:
                 added = site_costs[site] + sum(w * chip[site][sites[s]] for s, w in links[step])
                 grown = cost + added, used | 1 << site, (*sites, site)
                 key = grown[1], tuple(grown[2][s] for s in growing)

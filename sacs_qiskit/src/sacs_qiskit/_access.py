@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
-from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
@@ -40,18 +38,21 @@ class Access:
     @classmethod
     def of(cls, device: BackendV2 | BaseSamplerV2) -> Access:
         if isinstance(device, BackendV2):
-            return cls(device, _runtime_sampler(device))
-        backend = _backend_of(device)
-        if _has_stock_run(device, "qiskit", "qiskit_aer") and backend is not None:
-            # These only call their backend, with one seed for every call.
-            return cls(backend, run_options=dict(device.options.run_options or {}))
-        is_plain = _has_stock_run(device, "qiskit_ibm_runtime") and not sampler_options(device)
-        if is_plain and cls(backend).is_aer:
-            return cls(backend)
-        access = cls(backend, device)
-        if not isinstance(device, StatevectorSampler | AerSampler) and access.find_job is None:
+            access = cls(device, _runtime_sampler(device))
+        else:
+            access = cls._of_sampler(device)
+        if not (access.is_aer or access.takes_seed or _descends(access.backend, "IBMBackend")):
             access._refuse_fixed_seed()
         return access
+
+    @classmethod
+    def _of_sampler(cls, sampler: BaseSamplerV2) -> Access:
+        backend = _backend_of(sampler)
+        if _has_stock_run(sampler, "qiskit", "qiskit_aer") and backend is not None:
+            # These only call their backend, with one seed for every call.
+            return cls(backend, _runtime_sampler(backend), dict(sampler.options.run_options or {}))
+        is_plain = _has_stock_run(sampler, "qiskit_ibm_runtime") and not sampler_options(sampler)
+        return cls(backend) if is_plain and cls(backend).is_aer else cls(backend, sampler)
 
     @property
     def name(self) -> str:
@@ -64,8 +65,7 @@ class Access:
 
     @property
     def runs_on_aer(self) -> bool:
-        bases = [base.__name__ for base in type(self.backend).__mro__]
-        return isinstance(self.backend, AerSimulator | GenericBackendV2) or "FakeBackendV2" in bases
+        return _descends(self.backend, "AerSimulator", "GenericBackendV2", "FakeBackendV2")
 
     @property
     def find_job(self) -> Callable[[str], Any] | None:
@@ -78,6 +78,9 @@ class Access:
 
     @property
     def takes_seed(self) -> bool:
+        """Whether each call can be given a seed of its own."""
+        if self.find_job is not None:
+            return False
         if self.sampler is not None:
             return isinstance(self.sampler, StatevectorSampler | AerSampler)
         return hasattr(_look_up(self.backend, "options"), "seed_simulator")
@@ -122,6 +125,11 @@ def sampler_options(sampler: object) -> dict[str, Any]:
     return {name: text for name, text in flat(options).items() if defaults.get(name) != text}
 
 
+def _descends(device: object, *names: str) -> bool:
+    """`isinstance` by name, since IBM Runtime may not be installed."""
+    return any(base.__name__ in names for base in type(device).__mro__)
+
+
 def _has_stock_run(device: Any, *packages: str) -> bool:
     """Whether `run` is still the SDK's own, so that we know what it does."""
     return getattr(device.run, "__module__", "").partition(".")[0] in packages
@@ -138,7 +146,7 @@ def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
 
 def _runtime_sampler(backend: BackendV2) -> BaseSamplerV2 | None:
     """IBM's hardware takes jobs only through a sampler."""
-    if "IBMBackend" not in [base.__name__ for base in type(backend).__mro__]:
+    if not _descends(backend, "IBMBackend"):
         return None
     from qiskit_ibm_runtime import SamplerV2
 

@@ -20,7 +20,7 @@ from sacs_qiskit._gates import NativeGates
 from sacs_qiskit._jobs import MOST_CIRCUITS, DirectRunner, QueueRunner, SimulatedRunner
 from sacs_qiskit._placement import Placer
 from sacs_qiskit._simulation import METHODS, Simulation
-from sacs_qiskit._state import as_qiskit_state
+from sacs_qiskit._state import QiskitState, as_qiskit_state
 from sacs_qiskit._tails import Program, entangles
 from sacs_qiskit._translate import Translator
 from sacs_qiskit._walk import moved, used_qubits
@@ -91,8 +91,8 @@ class DeviceBackend(Backend):
         return _target.fingerprint(self.access.backend.target) if is_fake else "none"
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
-        programs = self._programs(state, ensemble)
         example = ensemble.tails(ensemble.sample(EXAMPLES, np.random.default_rng(0)))
+        programs = self._programs(state, ensemble, example)
         runner: Runner
         if self.access.is_aer:
             runner = SimulatedRunner(programs, partial(self._simulate, example))
@@ -104,25 +104,32 @@ class DeviceBackend(Backend):
             runner.assignments = tuple(tuple(map(str, each.measured)) for each in programs)
         return runner
 
-    def _programs(self, state: State, ensemble: Ensemble) -> list[Program]:
+    def _programs(self, state: State, ensemble: Ensemble, example: Tails) -> list[Program]:
         ours, backend = as_qiskit_state(state), self.access.backend
         if backend is None or not self.has_target:
-            circuit, _ = ours.compact(ensemble.n_measured - ensemble.n_qubits)
-            gates = NativeGates("u", "rz", plain_cx)
-            if isinstance(backend, AerSimulator):
-                noise = _noise.Noise(backend.options.noise_model, range(circuit.num_qubits))
-                gates = noise.native_gates(clifford=True)
-                circuit = noise.lower(circuit, gates, backend.operation_names)
-                noise.report_escapes(circuit)
-            elif backend is not None:
-                gates = _target.native_gates(backend.target)
-                circuit = Translator(backend).run(circuit)
-            return [Program(circuit, range(ensemble.n_measured), gates)]
+            return [self._unplaced(ours, ensemble, example)]
         placer, gates = Placer(backend, ours, ensemble), _target.native_gates(backend.target)
         return [
             Program(placer.preparation(layout), layout, gates, fenced=True)
             for layout in placer.layouts(self.layout, self.assignments)
         ]
+
+    def _unplaced(self, state: QiskitState, ensemble: Ensemble, example: Tails) -> Program:
+        """The program for a simulator on which all qubits are coupled."""
+        backend, measured = self.access.backend, range(ensemble.n_measured)
+        circuit, _ = state.compact(ensemble.n_measured - ensemble.n_qubits)
+        if backend is None:
+            return Program(circuit, measured, NativeGates("u", "rz", plain_cx))
+        if not isinstance(backend, AerSimulator):
+            gates = _target.native_gates(backend.target)
+            return Program(Translator(backend).run(circuit), measured, gates)
+        noise = _noise.Noise(
+            _simulator_options(self.access)["noise_model"], range(circuit.num_qubits)
+        )
+        gates = noise.native_gates(clifford=True)
+        program = Program(noise.lower(circuit, gates, backend.operation_names), measured, gates)
+        noise.report_escapes(program, example)
+        return program
 
     def _simulate(self, example: Tails, program: Program) -> Simulation:
         """`program` on Aer, with only the qubits that it uses."""

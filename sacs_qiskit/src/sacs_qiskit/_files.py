@@ -6,9 +6,11 @@ import re
 from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.circuit import Operation
 
 from sacs_core import SacsError
 from sacs_core.plugin import TextFile, read_text
+from sacs_qiskit._walk import Placed, is_standard, rewrite
 
 SIZE_LIMIT = 2**26
 """Bytes in the largest circuit file: millions of gates."""
@@ -103,7 +105,14 @@ def read_qpy(path: Path) -> QuantumCircuit:
 
 def write_qasm(circuit: QuantumCircuit) -> str:
     """OpenQASM 2, which more tools read, or OpenQASM 3 if the circuit needs it."""
-    try:
-        return qasm2.dumps(circuit) + "\n"
-    except qasm2.QASM2ExportError:
-        return qasm3.dumps(circuit)
+    circuit = rewrite(circuit, _keep_gates)
+    if "delay" not in circuit.count_ops():  # OpenQASM 2 would lose its unit.
+        with contextlib.suppress(qasm2.QASM2ExportError):
+            return qasm2.dumps(circuit) + "\n"
+    return qasm3.dumps(circuit)
+
+
+def _keep_gates(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:
+    """Spell out all else: OpenQASM cannot define `initialize`, which holds a reset."""
+    is_simple = is_standard(operation) or operation.name in ("barrier", "store")
+    return [(operation, qubits)] if is_simple else None

@@ -78,7 +78,7 @@ class DirectRunner(ProgramRunner):
     ) -> None:
         super().__init__(programs)
         self.access, self.template, self.max_circuits = access, template, max_circuits
-        self.seeded = access.takes_seed and access.find_job is None
+        self.seeded = access.takes_seed
 
     def job_size(self, shots: int) -> int:
         configuration = getattr(self.access.backend, "configuration", lambda: None)()
@@ -95,16 +95,16 @@ class DirectRunner(ProgramRunner):
     def run(self, job: Job) -> np.ndarray:
         pubs, access = self._pubs(job), self.access
         try:
-            if not self.seeded:
-                return self._bits(job, self._send(pubs, job.shots).result(), job.shots)
             if access.runs_on_aer:
                 batches = seeded_batches(job.shots, job.seed)
                 parts = [self._bits(job, self._send(pubs, *b).result(), b[0]) for b in batches]
                 return np.concatenate(parts, axis=1)
-            # Another simulator may start from its seed anew for every circuit.
-            seeds = job.seed.generate_state(len(pubs)).tolist()
-            jobs = [self._send([pub], job.shots, s) for pub, s in zip(pubs, seeds, strict=True)]
-            return self._bits(job, [sent.result() for sent in jobs], job.shots)
+            # An unknown simulator may start from its seed anew for every circuit.
+            one_by_one = self.seeded and access.sampler is None
+            calls = [[pub] for pub in pubs] if one_by_one else [pubs]
+            seeds = job.seed.generate_state(len(calls)).tolist()
+            sent = [self._send(c, job.shots, seed) for c, seed in zip(calls, seeds, strict=True)]
+            return self._bits(job, [each.result() for each in sent], job.shots)
         except QiskitError as error:
             raise SacsError(
                 f"{access.name} could not run the circuits: {error.message.rstrip('.')}. The "
@@ -124,16 +124,16 @@ class DirectRunner(ProgramRunner):
                 pubs.append((template, values))
         return pubs
 
-    def _send(self, pubs: list[tuple[Any, ...]], shots: int, seed: int | None = None) -> Any:
+    def _send(self, pubs: list[tuple[Any, ...]], shots: int, seed: int = 0) -> Any:
         access = self.access
         if access.sampler is not None:
-            sampler = access.sampler if seed is None else access.seeded_sampler(seed)
+            sampler = access.seeded_sampler(seed) if self.seeded else access.sampler
             return sampler.run(pubs, shots=shots)
         assert access.backend is not None
         options = {**access.run_options, "shots": shots}
         if hasattr(access.backend.options, "memory"):
             options["memory"] = True
-        if seed is not None:
+        if self.seeded:
             options["seed_simulator"] = seed
         return access.backend.run([pub[0] for pub in pubs], **options)
 

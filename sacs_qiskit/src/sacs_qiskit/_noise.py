@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay, Operation, library
 from qiskit.circuit import Gate as QiskitGate
-from qiskit.circuit import Operation, library
 from qiskit.quantum_info import Operator
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import digest, warn
+from sacs_core.plugin import Tails, digest, warn
 from sacs_qiskit._gates import (
     ENTANGLERS,
     PHASES,
@@ -30,6 +30,7 @@ from sacs_qiskit._gates import (
     make,
     synthesise,
 )
+from sacs_qiskit._tails import Program
 from sacs_qiskit._walk import Placed, is_standard, leaves, rewrite, standard_gates
 
 _NOT_GATES = ("barrier", "delay", "measure", "reset", "store", "break_loop", "continue_loop")
@@ -51,7 +52,6 @@ class Noise:
         noisy = [gate for gate in gates if gate.name in self.names and gate.name not in _VIRTUAL]
         self.widths = {gate.num_qubits for gate in noisy}
         """The sizes of the standard gates that have errors."""
-        self._escaped: set[tuple[str, tuple[int, ...]]] = set()
 
     def covers(self, name: str | None, qubits: tuple[int, ...]) -> bool:
         local = self.model._local_quantum_errors
@@ -63,11 +63,15 @@ class Noise:
             yield from errors.values()
 
     @property
+    def has_passes(self) -> bool:
+        return bool(self.model._custom_noise_passes)
+
+    @property
     def acts_on_gates(self) -> bool:
-        return bool(self.model._custom_noise_passes) or any(True for _ in self._errors())
+        return self.has_passes or any(True for _ in self._errors())
 
     def is_clifford(self) -> bool:
-        return all(
+        return not self.has_passes and all(
             instruction.name in _PAULI_LIKE
             for error in self._errors()
             for circuit in _as_circuits(error).circuits
@@ -92,7 +96,7 @@ class Noise:
     def lower(
         self, circuit: QuantumCircuit, gates: NativeGates, known: Collection[str]
     ) -> QuantumCircuit:
-        """`circuit` in the gates `known` to the simulator, and in noisy ones where there are any."""
+        """`circuit` in gates `known` to the simulator: in noisy ones, where there are any."""
         noisy_turns = gates.pulse in self.names
 
         def turn(matrix: np.ndarray, qubit: int) -> list[Placed]:
@@ -133,26 +137,31 @@ class Noise:
 
         return rewrite(circuit, rule)
 
-    def report_escapes(self, circuit: QuantumCircuit) -> None:
+    def report_escapes(self, program: Program, tails: Tails) -> None:
         """Warn of gates that run without an error although other gates of their size have one."""
-        if not self.widths:
-            return
-        escaped = {
-            (operation.name, tuple(self.qubits[qubit] for qubit in qubits))
-            for operation, qubits in leaves(circuit)
-            if len(qubits) in self.widths
-            and isinstance(operation, QiskitGate)
-            and operation.name not in _VIRTUAL
-            and not self.covers(operation.label or operation.name, qubits)
-        } - self._escaped
-        self._escaped |= escaped
+        gates = program.tail_gates(tails) | {
+            (operation.label or operation.name, qubits)
+            for operation, qubits in leaves(program.preparation)
+            if isinstance(operation, QiskitGate)
+        }
+        escaped = sorted(
+            f"{name} on {[self.qubits[qubit] for qubit in qubits]}"
+            for name, qubits in gates
+            if len(qubits) in self.widths and name not in _VIRTUAL and not self.covers(name, qubits)
+        )
         if escaped:
-            listed = ", ".join(f"{name} on {list(qubits)}" for name, qubits in sorted(escaped)[:4])
+            listed = ", ".join(escaped[:4]) + ", ..." * (len(escaped) > 4)
             warn(
-                f"The noise model has no error for {listed}{', ...' * (len(escaped) > 4)}, so these "
-                "gates run without noise. Add errors for them, or give the device itself as the "
-                "backend, so that circuits keep to its coupled qubits."
+                f"The noise model has no error for {listed}, so these gates run without noise. Add "
+                "errors for them, or give the device itself as the backend, so that circuits keep "
+                "to its coupled qubits."
             )
+
+    def drop_idle_passes(self, circuit: QuantumCircuit) -> None:
+        """Aer runs its passes in Python on every circuit, even those for delays that it lacks."""
+        if not any(operation.name == "delay" for operation, _ in leaves(circuit)):
+            passes = self.model._custom_noise_passes
+            passes[:] = [each for each in passes if getattr(each, "_ops", None) != (Delay,)]
 
 
 def is_clifford_circuit(circuit: QuantumCircuit, known: Collection[str]) -> bool:
@@ -162,11 +171,11 @@ def is_clifford_circuit(circuit: QuantumCircuit, known: Collection[str]) -> bool
             parts = _as_circuits(operation._quantum_error).circuits
             if not all(is_clifford_circuit(part, known) for part in parts):
                 return False
-        elif operation.name not in (*known, *_NOT_GATES):
+        elif operation.name not in (*known, *_NOT_GATES) or (
+            operation.name == "rz"
+            and (operation.is_parameterized() or as_clifford(operation.to_matrix()) is None)
+        ):
             return False
-        elif operation.name == "rz":
-            if operation.is_parameterized() or as_clifford(operation.to_matrix()) is None:
-                return False
     return True
 
 

@@ -54,6 +54,7 @@ class Simulation:
     ) -> None:
         self.noise, self.options, self.width = noise, dict(options), preparation.num_qubits
         self.is_named = method != "automatic"
+        noise.drop_idle_passes(preparation)
         if not self.is_named and self.width >= _STABILIZER_FROM:
             self.program = self._lower(preparation, measured, "stabilizer")
             if not self._obstacle(example):
@@ -72,7 +73,10 @@ class Simulation:
             )
         pads_noise = entangles(example) and bool(noise.widths)
         self.uses_template = not pads_noise if template is None else template
-        noise.report_escapes(self.program.template(example)[0])
+        noise.report_escapes(self.program, example)
+        pairs = [len(slot[0].qubits) == 2 for slot in example.slots]
+        # About how many native gates a tail has.
+        self._tail_size = 3 * len(measured) + 12 * (example.choices[:, pairs] > 0).sum(1).mean()
         self._saved: dict[str, Program] = {}
 
     def _lower(self, preparation: QuantumCircuit, measured: list[int], method: str) -> Program:
@@ -91,12 +95,7 @@ class Simulation:
             return "the noise model has errors other than Pauli errors and resets"
         if not _is_clifford(tails):
             return "the ensemble's tails are not Clifford circuits"
-        if not {gates.pulse, gates.phase, *self.program.template(tails)[0].count_ops()} <= {
-            *known,
-            "measure",
-            "barrier",
-            *self.program.preparation.count_ops(),
-        }:
+        if not {gates.phase, *(name for name, _ in self.program.tail_gates(tails))} <= known:
             return "the noise model's errors are on gates that it lacks (it has sx, h, rz, cx, cz)"
         return None
 
@@ -114,7 +113,7 @@ class Simulation:
                 kind = "channel"
             if operation.name != "barrier":
                 touched.update(qubits)
-        return "channel" if self.noise.model._custom_noise_passes else kind
+        return "channel" if self.noise.has_passes else kind
 
     def method_for(self, shots: int) -> str:
         """A trajectory for each shot, or a density matrix for each setting if that is quicker."""
@@ -126,7 +125,11 @@ class Simulation:
             or "initialize" in self.program.preparation.count_ops()
         ):
             return self.method
-        return "density_matrix" if shots >= 4.0 ** (self.width - 7) else self.method
+        # Costs, in units of handing Aer one gate. Only trajectories repeat the preparation.
+        per_gate = 1 + shots * (1 + 2**self.width / 256) / 30
+        trajectories = (self.program.preparation.size() + self._tail_size) * per_gate
+        matrices = (10 + self._tail_size) * (1 + 4**self.width / 27_000)
+        return "density_matrix" if matrices < trajectories else self.method
 
     def job_size(self, shots: int) -> int:
         """Few enough settings that their copies of a saved state fit in 256 MiB."""

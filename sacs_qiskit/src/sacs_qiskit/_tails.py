@@ -88,6 +88,18 @@ class Program:
                     circuits[row]._append(instruction)
         return [self._finish(circuit) for circuit in circuits]
 
+    def tail_gates(self, tails: Tails) -> set[tuple[str, tuple[int, ...]]]:
+        """The pulses and entanglers that tails like these are made of, with their qubits."""
+        pulses = [self.gates.pulse] + ["x"] * self.gates.has_x
+        found: set[tuple[str, tuple[int, ...]]]
+        found = {(name, (qubit,)) for name in pulses for qubit in self.measured}
+        for qubits in {slot[0].qubits for slot in tails.slots}:
+            if len(qubits) == 2 and self.gates.entangler:
+                pair = tuple(self.measured[qubit] for qubit in qubits)
+                name, reverse = self.gates.entangler(*pair)
+                found.add((name, pair[::-1] if reverse else pair))
+        return found
+
     def _start(self, key: str) -> QuantumCircuit:
         circuit = self.preparation.copy()
         circuit.add_register(ClassicalRegister(len(self.measured), key))

@@ -95,7 +95,7 @@ def used_qubits(circuit: QuantumCircuit) -> set[int]:
 
 
 def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> QuantumCircuit:
-    """`circuit` with qubit i at ``places[i]``, of `width` qubits. Only idle ones may be left out."""
+    """`circuit` on `width` qubits, with qubit i at ``places[i]``. Idle ones may be left out."""
     result = QuantumCircuit(width, global_phase=circuit.global_phase)
     result.add_bits(circuit.clbits)
     for register in circuit.cregs:

@@ -1,5 +1,6 @@
 """Tables with millions of rows, split into columns without a Python loop."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from sacs_core.kernel import kernel
 
 _LINE_FEED, _QUOTE, _SPACE = b'\n" '
 _CONTENT, _PADDING, _DELIMITER = range(3)
+_BIT_STRING = re.compile("0[01]+")
+_THOUSANDS = re.compile("[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class Cells:
             spellings, index = present.view(cells.dtype), np.searchsorted(present, keys)
         else:
             spellings, index = np.unique(cells, return_inverse=True)
-        values = [self._integer(spelling.decode(errors="replace")) for spelling in spellings]
+        values = [self._integer(word.decode(errors="replace"), allowed) for word in spellings]
         wrong = np.array([value is None or value not in allowed for value in values])
         if wrong.any():
             row = int(wrong[index].argmax())
@@ -45,10 +48,11 @@ class Cells:
             raise self.error(row, f"expected {expected} in column {column + 1}, found {found}.")
         return np.array(values, np.int8 if allowed.stop < 128 else np.int64)[index]
 
-    def _integer(self, word: str) -> int | None:
+    def _integer(self, word: str, allowed: range) -> int | None:
+        if _BIT_STRING.fullmatch(word) or (allowed.stop > 1000 and _THOUSANDS.fullmatch(word)):
+            return None
         try:
-            # 1,0 has a decimal comma, but 1,000 may not.
-            return self.file.integer(word if word[-4:-3] == "," else word.replace(",", "."), 0)
+            return self.file.integer(word.replace(",", "."), 0)
         except SacsError:
             return None
 

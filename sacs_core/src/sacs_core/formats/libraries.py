@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError, warn
 from sacs_core.formats.importing import (
-    nonempty_array,
     bit_rows,
     integer_rows,
     letter_codes,
+    nonempty_array,
     pauli_shadow,
 )
 from sacs_core.shadow.shadow import Shadow

@@ -16,6 +16,9 @@ OUTCOMES = ("bits", "eigenvalues")
 
 _BASES = re.compile(r"['=\"\[]*[XYZ][XYZ '\"\]]*", re.IGNORECASE)
 _NUMERIC = re.compile(r"['=\"\[]*[-+0-9][-+0-9.,eE '\"\]]*")
+_DAMAGED_ROW = re.compile(
+    r"(?!.*[A-W]{3})(?:\W*[XYZ].*|.*[XYZ]{2}.*|[\W01]*[01]\W*)", re.IGNORECASE
+)
 _COUNT_NAMES = re.compile(r"(?:n|num)?_?(?:counts?|shots)|frequency|occurrences")
 _IGNORED_NAMES = re.compile(
     r"|unnamed: 0|index|id|no\.?|row|shot|snapshot|(?:shot|setting|job)[ _](?:id|index)|time|"
@@ -56,7 +59,7 @@ def parse_table(
         )
     if not columns["counts"]:
         return bases, bits
-    counts = cells.integers(columns["counts"][0], range(2**32), "a count")
+    counts = cells.integers(columns["counts"][0], range(2**32), "a count without separators")
     fits_in_memory(
         f"{file.name}: its shots", 16 * int(counts.sum()) * n_qubits, "Check the counts."
     )
@@ -149,15 +152,15 @@ def _is_numeric(cells: list[str]) -> bool:
 def _refuse_lost_rows(table: Table) -> None:
     """A damaged first row must not pass for a title or a header."""
     above = list(takewhile(lambda line: line.number < table.first_line, table.file.lines()))
-    names = [name for name in table.header if name]
-    if names and names == [str(i) for i in range(len(names))]:  # As pandas numbers its columns.
-        above = table.titles
-    for number, text in above:
-        words = [word for word in re.split(r"[\s,;|\"]+", text) if word]
-        like_data = sum(bool(re.fullmatch("[XYZ]+|[-+]?[01]+", word, re.I)) for word in words)
-        if like_data and 2 * like_data >= len(words) and not re.search("[A-W]{3}", text, re.I):
-            cause = "this is not a row of bases and outcomes. Repair it, or start it with '#'."
-            raise table.file.error(number, cause)
+    suspects = [line for line in table.titles if _DAMAGED_ROW.fullmatch(line.text)]
+    # Columns may be numbered, as pandas does it.
+    numbers = [name for name in table.header if _NUMERIC.fullmatch(name)]
+    numberings = [[str(first + i) for i in range(len(numbers))] for first in (0, 1)]
+    if numbers not in numberings or any(map(_BASES.fullmatch, table.header)):
+        suspects.append(above[-1])
+    if suspects:
+        cause = "this is not a row of bases and outcomes. Repair it, or start it with '#'."
+        raise table.file.error(suspects[0].number, cause)
 
 
 def _roles(table: Table, cells: Cells) -> dict[str, list[int]]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -31,6 +32,7 @@ _LABELS = ("outcomes", "samples")
 _MAJORANAS = ("permutations", "signs", "inverse", "n_up")
 _KNOWN = (*_BITS, *_BASES, *_LABELS, *_MAJORANAS)
 _JSON_LIMIT = 2**28
+_COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//).*", re.MULTILINE)
 
 
 def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
@@ -69,12 +71,16 @@ def read_npz(path: Path) -> dict[str, np.ndarray | None]:
     return arrays
 
 
+def is_json(file: TextFile) -> bool:
+    return _COMMENT_LINE.sub("", file.raw[:4096]).lstrip().startswith(("{", "["))
+
+
 def parse_json(file: TextFile) -> Any:
     if len(file.raw) > _JSON_LIMIT:
         cause = f"it is larger than the limit of {_JSON_LIMIT >> 20} MiB for JSON. Use an .npz."
         raise file.error(None, cause)
     try:
-        return json.loads(plain(file.raw))
+        return json.loads(_COMMENT_LINE.sub("", plain(file.raw)))
     except json.JSONDecodeError as error:
         raise file.error(error.lineno, f"it is not valid JSON: {error.msg}.") from error
     except (RecursionError, ValueError) as error:

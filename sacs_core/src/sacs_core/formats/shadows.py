@@ -53,7 +53,7 @@ def read_shadow(
             raise SacsError(saved.NO_PICKLES)
 
     file = read_text(path)
-    if file.raw[:4096].lstrip().startswith(("{", "[")):
+    if saved.is_json(file):
         content = saved.parse_json(file)
         with reading(source):
             return saved.from_saved(content, shots, uniform)

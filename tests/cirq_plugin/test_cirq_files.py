@@ -1,7 +1,8 @@
 import cirq
 import cirq_google
 import pytest
-from qiskit import qasm2, qasm3
+from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.circuit.library import XXPlusYYGate
 from qiskit.quantum_info import Operator
 
 import sacs_core as sacs
@@ -29,7 +30,7 @@ include "stdgates.inc";
 qubit[2] r;
 qubit lone;
 bit[2] c;
-gate turn(t) x, y { ry(t) x; cx x, y; gphase(0.3); }
+gate turn(θ) x, y { ry(θ) x; cx x, y; gphase(0.3); }
 h r[1];
 turn(π/3) r[1], lone;
 barrier;
@@ -78,6 +79,17 @@ def test_every_standard_gate(read, gate):
         f"{HEADER}qreg q[{gate.num_qubits}];\n{gate.name}{f'({angles})' * bool(angles)} {qubits};"
     )
     assert_same_as_qiskit(read(text), qiskit_reads(text))
+
+
+@pytest.mark.parametrize("writer", [qasm2, qasm3], ids=["2", "3"])
+def test_what_qiskit_exports(read, writer):
+    circuit = QuantumCircuit(3)
+    circuit.r(0.3, -0.9, 0)
+    circuit.rzx(0.7, 0, 2)
+    circuit.append(XXPlusYYGate(-0.4, 1.3), [2, 1])
+    circuit.ecr(1, 0)
+    circuit.measure_all()
+    assert_same_as_qiskit(read(writer.dumps(circuit)), circuit)
 
 
 def test_qubits_are_numbered_as_declared(read):
@@ -132,6 +144,7 @@ def test_errors_name_the_file_and_line(read, statement, message):
         ("a.qasm", HEADER, "a.qasm: it declares no qubits"),
         ("a.json", '{\n"cirq_type": "Circuit",\n"mom', "a.json, line 3: this is not JSON"),
         ("a.json", '{"cirq_type": "Nothing"}', "a.json: Cirq cannot read it"),
+        ("a.json", cirq.to_json(cirq.Circuit(cirq.rx(float("nan"))(cirq.q(0)))), "not a finite"),
         ("a.json", "[1]", "holds a list, not a circuit"),
     ],
 )

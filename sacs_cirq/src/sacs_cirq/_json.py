@@ -15,6 +15,7 @@ def read_json(path: Path) -> cirq.AbstractCircuit:
     file = read_text(path, comments=(), size_limit=SIZE_LIMIT)
     advice = "Save the circuit with cirq.to_json."
     try:
+        json.loads(file.raw, parse_constant=_refuse_constant)
         circuit = cirq.read_json(json_text=file.raw)
     except json.JSONDecodeError as error:
         raise file.error(error.lineno, f"this is not JSON ({error.msg}). {advice}") from error
@@ -23,3 +24,7 @@ def read_json(path: Path) -> cirq.AbstractCircuit:
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise file.error(None, f"it holds a {type(circuit).__name__}, not a circuit. {advice}")
     return circuit
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a finite number")

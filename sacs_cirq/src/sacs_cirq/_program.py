@@ -30,7 +30,7 @@ class Target:
         if device is not None and not (isinstance(device, cirq.Device) and device.metadata):
             raise SacsError(f"device= takes a cirq.Device that has metadata, not {device!r}.")
         if gateset is None and (accepted := _device_gates(device)):
-            offered = getattr(device.metadata, "compilation_target_gatesets", ())
+            offered = getattr(device and device.metadata, "compilation_target_gatesets", ())
             gateset = "sqrt_iswap" if cirq.SQRT_ISWAP in accepted else next(iter(offered), None)
         if not (
             gateset in (None, "sqrt_iswap") or isinstance(gateset, cirq.CompilationTargetGateset)

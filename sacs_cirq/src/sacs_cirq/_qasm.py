@@ -27,7 +27,8 @@ _RESPELLINGS = {
     r"\binclude\s*[\"']([\w.]+)[\"']\s*;": r'include "\1";',
     r"\bbarrier\s*;|(?<=[;{])\s*gphase\s*\([^;]*\)\s*;": "",
     r"(?<![\w.])(\d+)(\d\.\d+[eE][+-]?\d+)": lambda match: repr(float(match[0])),
-    r"\bπ": "pi",
+    r"\bπ\b": "pi",
+    r"[^\W\x00-\x7f]": lambda match: f"_u{ord(match[0]):x}",  # Names such as θ.
     r"\*\*": "^",
 }
 
@@ -113,7 +114,7 @@ class _Parser(QasmParser):
             "cu3": _controlled_u("cu3", 3),
             "cu": _controlled_u("cu", 4),
         }
-        self.functions = {name: _function(name) for name in self.functions}
+        self.functions.update({name: _function(name) for name in self.functions})
         self.binary_operators["^"] = lambda base, exponent: (1.0 * base) ** exponent
 
     def p_expr_unary(self, p: Any) -> None:

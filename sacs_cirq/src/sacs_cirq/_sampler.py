@@ -54,7 +54,7 @@ class SamplerBackend(Backend):
     ) -> None:
         super().__init__(readout=readout)
         self.name = f"cirq:{type(sampler).__name__}"
-        processor = getattr(sampler, "processor", None)  # Quantum Engine's samplers have one.
+        processor: Any = getattr(sampler, "processor", None)  # Quantum Engine's samplers have one.
         if device is None and hasattr(processor, "get_device"):
             device = processor.get_device()
         self.target = Target.from_options(gateset, layout, device)

@@ -102,7 +102,7 @@ def _check(
     groups = {f"qubit {qubit}": [qubit] for qubit in range(width)}
     for name, group in {**groups, "the whole outcome": list(range(width))}.items():
         others = tuple(1 + qubit for qubit in range(width) if qubit not in group)
-        error = _error(possible.any(axis=others), bits[..., group])
+        error = _error(np.asarray(possible.any(axis=others)), bits[..., group])
         require(
             error <= max_error,
             backend,

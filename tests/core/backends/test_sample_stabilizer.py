@@ -75,6 +75,5 @@ def test_only_clifford_circuits_are_run_as_stabilizers():
 )
 def test_a_wide_calibration_finds_every_qubit_in_zero(ensemble):
     shadow = sacs.calibrate(ensemble, 1000, seed=0).shadow
-    outcomes = ensemble.z_outcomes(shadow.snapshots())
-    assert (outcomes == 1).any(axis=0).all()
-    assert not (outcomes == 2).any()
+    every_z = [f"Z{qubit}" for qubit in range(ensemble.n_qubits)]
+    np.testing.assert_allclose(sacs.estimate(shadow, every_z, estimator="hits").value, 1)

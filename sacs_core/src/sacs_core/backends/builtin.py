@@ -14,7 +14,7 @@ from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
 from sacs_core.states.state import State
 
-# Up to this width, a state vector is about as quick as stabilizers.
+# Up to this width, a state vector is quick enough for any state.
 _NARROW = 8
 
 

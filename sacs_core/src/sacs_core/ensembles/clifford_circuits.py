@@ -49,8 +49,7 @@ def _skeleton(n_qubits: int) -> tuple[tuple[tuple[Operation, ...], ...], np.ndar
     )
     actions = np.zeros((len(_GATES), 3, 16), np.uint8)
     for kind, gates in _GATES.items():
-        for choice, gate in enumerate(gates):
-            actions[kind, choice] = gate_action(gate)
+        actions[kind, : len(gates)] = np.array([gate_action(gate) for gate in gates])
     return slots, np.array(steps), actions
 
 

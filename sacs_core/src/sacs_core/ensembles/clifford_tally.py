@@ -130,7 +130,7 @@ def _measured_subgroup(generators: np.ndarray, tableau: np.ndarray) -> np.ndarra
 
 
 @kernel
-def _as_parity(paulis: np.ndarray, i: int, tableau: np.ndarray) -> tuple[np.ndarray, int]:
+def _as_parity(paulis: np.ndarray, i: int, tableau: np.ndarray) -> tuple[np.ndarray, np.int64]:
     """The packed mask of the bits whose parity gives a measured string, and 1 if it is inverted."""
     n_qubits = len(tableau) // 2
     mask, rest = np.zeros((n_qubits + 7) // 8, np.uint8), paulis[i : i + 1].copy()

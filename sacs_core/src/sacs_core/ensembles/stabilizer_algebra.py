@@ -82,7 +82,7 @@ def unpack(paulis: np.ndarray, n_qubits: int) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def anticommute(these: np.ndarray, i: int, those: np.ndarray, j: int) -> int:
     """1 if the packed strings ``these[i]`` and ``those[j]`` anticommute, else 0."""
-    clashes = 0
+    clashes = np.int64(0)
     for byte in range(these.shape[1] - 1):
         a, b = np.int64(these[i, byte]), np.int64(those[j, byte])
         clashes ^= (a & b >> 1) ^ (a >> 1 & b)
@@ -109,5 +109,5 @@ def exchange(paulis: np.ndarray, i: int, j: int) -> None:
 
 
 @kernel
-def _count_y(letters: int) -> int:
+def _count_y(letters: np.int64) -> int:
     return popcount(letters & letters >> 1 & _X_BITS)

@@ -18,8 +18,9 @@ from sacs_core.operators.pauli import PauliSum
 class StabilizerProjector(PooledObservable):
     """|psi><psi| for a stabilizer state psi. Its mean is the fidelity <psi|rho|psi>.
 
-    Estimate it from a shadow of `CliffordEnsemble`. A snapshot gives (2^n + 1) |<b|U|psi>|^2 - 1,
-    with a variance below 3 at any n, in O(n^3) bit operations. It needs stim, the extra "clifford".
+    Estimate it from a shadow of `CliffordEnsemble`. The estimator "mean" averages
+    (2^n + 1) |<b|U|psi>|^2 - 1, whose variance is below 3 at any n. A setting takes O(n^3) bit
+    operations. It needs stim, the extra "clifford".
 
     Args:
         state: A `Circuit` of Clifford gates, a `stim.Circuit` or a `stim.Tableau`, each applied to
@@ -81,7 +82,8 @@ def _tableau(state: Any, stim: Any) -> Any:
         return _from_generators(state, stim)
     raise SacsError(
         "A stabilizer state is a SACS or stim circuit, a stim.Tableau, or a list of generators "
-        f'such as ["X0 X1", "Z0 Z1"], not a {type(state).__module__}.{type(state).__name__}.'
+        f'such as ["X0 X1", "Z0 Z1"], not a {type(state).__name__}. Convert other circuits '
+        "with sacs_cirq.from_cirq or sacs_qiskit.from_qiskit."
     )
 
 

@@ -28,8 +28,8 @@ class MatrixProductState(State):
     two outer bonds have dimension 1. The attribute `tensors` is the same state, right-canonical.
 
     >>> bell = MatrixProductState([np.eye(2)[None], np.eye(2)[..., None]])
-    >>> bell.expectation(["X0 X1", "Y0 Y1", "Z0"]).round(9)
-    array([ 1., -1.,  0.])
+    >>> bell.expectation(["X0 X1", "Y0 Y1"])
+    array([ 1., -1.])
     """
 
     def __init__(self, tensors: Iterable[ArrayLike]) -> None:

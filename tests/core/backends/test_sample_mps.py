@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -47,3 +49,27 @@ def test_a_long_chain_keeps_its_magnetization_in_every_shot():
     )
     assert (bits.sum(axis=2) == 603).all()
     assert len(np.unique(bits[0], axis=0)) == 70
+
+
+def test_a_large_state_gives_the_same_bits_as_plain_contraction():
+    rng, ensemble = np.random.default_rng(7), sacs.PauliEnsemble(32)
+    bonds = itertools.pairwise([1, *[32] * 31, 1])
+    state = sacs.MatrixProductState(
+        [rng.normal(size=(a, 2, 2 * b)).view(complex) for a, b in bonds]
+    )
+    bases = rng.integers(3, size=(500, 32))
+    job = make_job(ensemble, ensemble.encode(bases), 1)
+    bits, draws = (
+        MpsRunner(state, 32).run(job)[:, 0],
+        np.random.default_rng(job.seed).random((500, 32)),
+    )
+    eigenvectors = np.array([np.linalg.eigh(-sacs.Gate(axis).matrix)[1] for axis in "xyz"])
+    vectors = np.ones((500, 1))
+    for qubit, tensor in enumerate(state.tensors):
+        bras = eigenvectors[bases[:, qubit]].conj()
+        branches = np.einsum("spb,spr->sbr", bras, np.tensordot(vectors, tensor, 1))
+        chances = np.linalg.norm(branches, axis=2) ** 2
+        np.testing.assert_array_equal(
+            bits[:, qubit], draws[:, qubit] >= chances[:, 0] / chances.sum(axis=1)
+        )
+        vectors = branches[np.arange(500), bits[:, qubit].astype(int)]

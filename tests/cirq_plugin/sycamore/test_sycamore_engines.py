@@ -1,6 +1,5 @@
 """Both engines against Cirq's density matrix simulator, on whole noisy circuits."""
 
-import copy
 from functools import cache
 
 import cirq
@@ -177,7 +176,7 @@ def test_samples_follow_the_real_model():
 def loud(monkeypatch):
     """A processor on which jumps of every kind are common, so that a wrong one shows."""
     real = load_processor("rainbow", True)
-    properties = copy.copy(real.properties).with_params(
+    properties = real.properties.with_params(
         t1_ns={qubit: time / 40 for qubit, time in real.properties.t1_ns.items()},
         tphi_ns=3000.0,
         gate_pauli_errors={cirq.PhasedXZGate: 0.06, cirq.ISwapPowGate: 0.16},

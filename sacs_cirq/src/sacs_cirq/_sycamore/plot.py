@@ -109,8 +109,9 @@ def _draw_values(ax: Axes, values: dict[tuple[cirq.GridQubit, ...], float]) -> N
     tiles.set_linewidth(0.4)
     ax.add_collection(tiles)
     ax.figure.colorbar(tiles, ax=ax, shrink=0.75).ax.tick_params(labelsize=8)
+    least, most = min(values.values()), max(values.values())
     for (x, y), value in zip(centres, values.values(), strict=True):
-        colour = "white" if tiles.norm(value) > 0.6 else "black"
+        colour = "white" if value > 0.4 * least + 0.6 * most else "black"
         text = f"{value:.0f}" if value >= 10 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
         ax.text(x, y, text, ha="center", va="center", fontsize=7, color=colour)
     columns = sorted({qubit.col for part in values for qubit in part})

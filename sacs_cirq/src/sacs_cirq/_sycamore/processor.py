@@ -12,6 +12,8 @@ from cirq_google import engine
 from sacs_core.plugin import Chip
 
 PROCESSORS = ("rainbow", "weber")
+IDLE_PHXZ = cirq.PhasedXZGate(x_exponent=0, z_exponent=0, axis_phase_exponent=0)
+"""Stands for any PhXZ gate: the model looks only at a gate's type."""
 
 
 @cache
@@ -38,7 +40,10 @@ class Processor:
     ) -> None:
         self.device, self.properties = device, properties
         self.noise = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
-        self._additions = cache(self._find_additions)
+        # Each question to the model takes milliseconds.
+        self.gate_noise = cache(self._gate_noise)
+        self.decay = cache(self._decay)
+        self.misreading = cache(self._misreading)
 
     @cached_property
     def chip(self) -> Chip:
@@ -59,7 +64,7 @@ class Processor:
             return gate.duration.total_nanos()
         return self.properties.gate_times_ns[type(gate)]
 
-    def gate_noise(self, *qubits: cirq.GridQubit) -> np.ndarray:
+    def _gate_noise(self, *qubits: cirq.GridQubit) -> np.ndarray:
         """What follows any PhXZ or sqrt-iSWAP on `qubits`, before the moment's decay."""
         gate = IDLE_PHXZ if len(qubits) == 1 else cirq.SQRT_ISWAP
         *errors, _decay = self._additions(gate.on(*qubits))
@@ -68,18 +73,18 @@ class Processor:
             channel = (error[:, None] @ channel).reshape(-1, *channel.shape[1:])
         return channel
 
-    def decay(self, qubit: cirq.GridQubit, nanoseconds: float) -> np.ndarray:
+    def _decay(self, qubit: cirq.GridQubit, nanoseconds: float) -> np.ndarray:
         """What a moment of this length does to every qubit, busy or idle."""
         ((channel,),) = self._additions(cirq.wait(qubit, nanos=nanoseconds))
         return channel
 
-    def misreading(self, qubit: cirq.GridQubit) -> np.ndarray:
+    def _misreading(self, qubit: cirq.GridQubit) -> np.ndarray:
         """The chances that a 0 and a 1 are read as the other."""
         ((channel,),) = self._additions(cirq.measure(qubit))
         transitions = (np.abs(channel) ** 2).sum(axis=0)
         return np.array([transitions[1, 0], transitions[0, 1]])
 
-    def _find_additions(self, operation: cirq.Operation) -> list[list[np.ndarray]]:
+    def _additions(self, operation: cirq.Operation) -> list[list[np.ndarray]]:
         """The channels in each moment that the model adds to `operation`."""
         moments = self.noise.noisy_moments([cirq.Moment(operation)], operation.qubits)
         return [
@@ -87,7 +92,3 @@ class Processor:
             for moment in moments
             if moment.operations[0].untagged != operation
         ]
-
-
-IDLE_PHXZ = cirq.PhasedXZGate(x_exponent=0, z_exponent=0, axis_phase_exponent=0)
-"""Stands for any PhXZ gate: the model looks only at a gate's type."""

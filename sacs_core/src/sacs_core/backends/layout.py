@@ -147,7 +147,7 @@ def _rearrangements(chip: Chip, layout: Layout, pairs: Pairs) -> tuple[Layout, .
 def _labels(chip: Chip, given: Iterable[Hashable]) -> list[Hashable]:
     if isinstance(given, str | Mapping | set | frozenset) or not isinstance(given, Iterable):
         raise SacsError(f"A layout must be a list of device qubits, not {given!r}.")
-    known = {str(label): label for label in chip.qubit_errors}
+    known: dict[Hashable, Hashable] = {str(label): label for label in chip.qubit_errors}
     known.update({label: label for label in chip.qubit_errors})
     return [known.get(label, label) if isinstance(label, Hashable) else label for label in given]
 

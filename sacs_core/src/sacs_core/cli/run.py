@@ -47,13 +47,14 @@ def run_file(
             if out
             else "With --out DIR, a run keeps its work and can continue."
         )
-        with _progress_bars() as progress:
-            for steps in experiment.states:
-                session.context = f"Step {steps}: " if experiment.is_series else ""
+        for steps in experiment.states:
+            session.context = f"Step {steps}: " if experiment.is_series else ""
+            with _progress_bars() as progress:
                 outcomes.append(runs.finish(steps, executor, progress))
+            if not as_json:
+                session.say(output.as_table(outcomes[-1]) + "\n")
+            session.show_warnings()
         session.context = ""
-    if not as_json:
-        session.say("\n\n".join(map(output.as_table, outcomes)))
     if not no_plot:
         default = out / "estimates.png" if out else Path(f"{file.stem}-estimates.png")
         plot = _save_plot(session, outcomes, plot or default, file.name)

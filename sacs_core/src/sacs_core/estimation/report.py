@@ -40,9 +40,9 @@ def with_error(value: complex, stderr: float) -> str:
 
 
 def beside(value: complex, stderr: float) -> str:
-    """An exact value, to the place of an estimate that has this error."""
-    if _is_significant(value, stderr) and 0 <= _places(stderr) <= 8:
-        return _fixed(value, _places(stderr))
+    """An exact value, to four places or to those of an estimate with this error."""
+    if _is_significant(value, stderr) and _places(stderr) <= 8:
+        return _fixed(value, max(4, _places(stderr)))
     return f"{value + 0:.6g}"
 
 

@@ -1,6 +1,7 @@
 """An experiment file as the library's objects."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -157,7 +158,9 @@ def _ensemble(file: ExperimentFile, request: Request, n_qubits: int) -> Ensemble
             if adjusting is None and ensemble.ancillas:
                 ensemble = ensemble.with_ancillas(0)
         elif section and section.ancillas is None:
-            ensemble = choose_ensemble(request.operators, adjusting, n_qubits, like=ensemble)
+            # If no number of ancillas will do, the rehearsal names the observable at fault.
+            with suppress(SacsError):
+                ensemble = choose_ensemble(request.operators, adjusting, n_qubits, like=ensemble)
         if section and section.kind == "derandomized":
             return _derandomized(file, request, ensemble)
     return ensemble

@@ -12,7 +12,7 @@ import numpy as np
 import sacs_core as sacs
 from sacs_core.errors import SacsError, suggest
 from sacs_core.estimation.observables import Operator
-from sacs_core.estimation.result import Estimate
+from sacs_core.estimation.result import Estimate, rearranged
 from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.schema import ObservableSection
 from sacs_core.experiment.section import blame
@@ -88,8 +88,20 @@ def estimate_all(
         if quantity.function is not None:
             results[name] = quantity.function(shadow, **options)
         elif means is not None:
-            results[name] = replace(means[positions[name]], labels=quantity.labels)
+            results[name] = _own_result(means[positions[name]], quantity)
     return results
+
+
+def _own_result(result: Estimate, quantity: Quantity) -> Estimate:
+    """With its labels, and real again if only its neighbours in the pass were complex."""
+    sums = (each for each in quantity.operators if isinstance(each, OperatorSum))
+    if np.iscomplexobj(result.value) and all(each.is_hermitian() for each in sums):
+        return rearranged(
+            result,
+            lambda flat: flat.real.reshape(flat.shape[:-1] + np.shape(result.value)),
+            labels=quantity.labels,
+        )
+    return replace(result, labels=quantity.labels)
 
 
 def _check_index(index: int, n_qubits: int) -> None:

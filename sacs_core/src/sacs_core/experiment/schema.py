@@ -56,6 +56,15 @@ def _steps(value: object) -> int | list[int]:
     return steps
 
 
+def _numbers(value: object) -> object:
+    """A number or nested lists of them. NumPy would also take text, true and false."""
+    if isinstance(value, list):
+        return [_numbers(entry) for entry in value]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise SacsError(f"it must hold numbers, without quotes, not {value!r}.")
+    return value
+
+
 class StateSection(Section):
     file: str | None = None
     model: Annotated[str, keyword(_MODEL_KEYS)] | None = None
@@ -66,7 +75,7 @@ class StateSection(Section):
     u: Real | None = None
     up: Whole | None = None
     down: Whole | None = None
-    potential: list[Any] | None = None
+    potential: Annotated[list[Any], BeforeValidator(_numbers)] | None = None
     spins: Annotated[int, whole(2)] | None = None
     j: Real | None = None
     delta: Real | None = None
@@ -193,7 +202,7 @@ class EstimationSection(Section):
 
 class ReadoutSection(Section):
     kind: Annotated[str, keyword(READOUTS)]
-    p: Any
+    p: Annotated[Any, BeforeValidator(_numbers)]
 
 
 class BackendSection(Section):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -39,14 +38,21 @@ def blame(key: str) -> Iterator[None]:
         raise Mistake(key, str(error)) from error
 
 
+def _unquoted(value: object) -> object:
+    if isinstance(value, str):
+        raise SacsError(f"it must be a number, not the text {value!r}. Write it without quotes.")
+    return value
+
+
 def whole(minimum: int | None = 0) -> BeforeValidator:
-    return BeforeValidator(partial(whole_number, "it", minimum=minimum))
+    return BeforeValidator(lambda value: whole_number("it", _unquoted(value), minimum=minimum))
 
 
 def between(low: float = -math.inf, high: float = math.inf) -> BeforeValidator:
     """A real number, strictly between the two."""
 
     def check(value: object) -> float:
+        _unquoted(value)
         if isinstance(value, bool) or not isinstance(value, int | float) or not low < value < high:
             limits = [f"above {low}"] * (low > -math.inf) + [f"below {high}"] * (high < math.inf)
             wanted = f"a finite number {' and '.join(limits)}".strip()

@@ -1,9 +1,11 @@
 """The states of an experiment, and what a model knows about its own."""
 
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
-from sacs_core.backends.registry import as_state, read_circuit
+from sacs_core.backends.registry import as_state, read_circuit, registry
+from sacs_core.errors import SacsError
 from sacs_core.estimation.sectors import Magnetization, ParticleNumber, Sector
 from sacs_core.experiment.schema import StateSection
 from sacs_core.experiment.section import Mistake, blame
@@ -21,7 +23,7 @@ class Hubbard:
     def __init__(self, section: StateSection) -> None:
         self.section = section
         self.chain = HubbardChain(**section.given("sites", "t", "u"))
-        self.electrons = {"up": 1, "down": 1} | section.given("up", "down")
+        self.electrons: dict[str, Any] = {"up": 1, "down": 1} | section.given("up", "down")
         self.symmetry: Sector = ParticleNumber(**self.electrons)
 
     def state(self, steps: int | None) -> object:
@@ -91,13 +93,24 @@ def make_states(
     if model is None:
         with blame("state.file"):
             path = resolve(folder, section.file or "")
-            return {None: as_state(read_circuit(path, plugin=plugin))}
+            return {None: _read_state(path, plugin)}
     every = section.steps if isinstance(section.steps, list) else [section.steps]
     with blame("state"):
         return {steps: as_state(model.state(steps)) for steps in every}
 
 
+def _read_state(path: Path, plugin: str) -> State:
+    """Qiskit reads the most of OpenQASM, so it stands in for a backend's own SDK."""
+    if plugin != "qiskit" and registry().manager.has_plugin(plugin):
+        try:
+            return as_state(read_circuit(path, plugin=plugin))
+        except SacsError:
+            if not registry().manager.has_plugin("qiskit"):
+                raise
+    return as_state(read_circuit(path, plugin="qiskit"))
+
+
 def resolve(folder: Path, name: str) -> Path:
     """A path of the file. Backslashes work on any system, unless a name really holds them."""
-    path = folder / Path(name).expanduser()
-    return path if path.exists() else folder / Path(name.strip().replace("\\", "/")).expanduser()
+    path = folder / expanduser(name)
+    return path if path.exists() else folder / expanduser(name.strip().replace("\\", "/"))

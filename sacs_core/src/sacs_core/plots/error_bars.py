@@ -53,6 +53,7 @@ def estimates(
             linestyle="",
             capsize=3 * (size <= 50),
             label=name,
+            markersize=5 if size <= 24 else 2.5,
             **STYLES[name],
         )
     if x is None:
@@ -107,7 +108,7 @@ def convergence(
         ax.axhline(float(style.take_part(exact, part)), color=EXACT, linewidth=1, label="exact")
     for curve in curves:
         name, (values, errors) = curve[0].name, np.array([point[1:] for point in curve]).T
-        ax.plot(snapshots, values, label=name, **STYLES[name])
+        ax.plot(snapshots, values, label=name, markersize=5, **STYLES[name])
         band = {"color": STYLES[name]["color"], "alpha": 0.18, "linewidth": 0}
         ax.fill_between(snapshots, values - errors, values + errors, **band)
     ax.set(xscale="log", xlabel="snapshots", ylabel=style.literal(whole.labels[0]))
@@ -125,8 +126,9 @@ def fidelities(result: Estimate | Fidelities, *, ax: Axes | None = None) -> Axes
     ax = style.axes(ax)
     ax.bar(range(len(named)), values, 0.6, yerr=errors, color="#56B4E9", capsize=3)
     ax.axhline(1, color=EXACT, linewidth=1, linestyle="--")
-    if len(named) <= 4:
+    if len(named) <= 5:
         ax.set_xticks(range(len(named)), [name.replace(" and ", ",\n") for name in named])
+        ax.tick_params("x", labelsize=min(10, 38 / len(named)))
     else:
         style.name_ticks(ax.xaxis, [name.replace(" and ", ", ") for name in named])
     ax.set(ylabel="fidelity", xlim=(-0.8, len(named) - 0.2))

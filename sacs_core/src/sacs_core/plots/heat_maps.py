@@ -10,7 +10,7 @@ from sacs_core.errors import SacsError
 from sacs_core.estimation.result import Estimate
 from sacs_core.plots import style
 
-_MAX_ANNOTATED = 8
+_MAX_ANNOTATED = 6
 
 
 def correlations(
@@ -23,7 +23,7 @@ def correlations(
 ) -> Axes:
     """A correlation matrix, from the estimate of its n x n observables, listed row by row.
 
-    Up to 8 x 8, each cell shows its value and error. In a larger matrix, a dot marks each value
+    Up to 6 x 6, each cell shows its value and error. In a larger matrix, a dot marks each value
     within two errors of zero.
 
     Args:
@@ -68,9 +68,10 @@ def _heat_map(
     limit = max(np.abs(each.values).max() for each in every) or 1
     ax = style.axes(ax)
     image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label=f"{name} ({part})" if part else name)
-    style.name_ticks(ax.xaxis, labels)
-    style.name_ticks(ax.yaxis, labels)
+    bar = ax.inset_axes((1.04, 0, 0.05, 1))
+    ax.figure.colorbar(image, cax=bar, label=f"{name} ({part})" if part else name)
+    style.name_ticks(ax.xaxis, labels, most=10)
+    style.name_ticks(ax.yaxis, labels, most=10)
     if side <= _MAX_ANNOTATED:
         # Enough places for the largest error, and for three digits of the colour scale.
         scale = min(limit / 100, errors.max() or limit)
@@ -82,11 +83,13 @@ def _heat_map(
                 f"{value:z.{places}f}\n±{errors[row, column]:.{places}f}",
                 ha="center",
                 va="center",
-                fontsize=min(10, 54 / side),
+                fontsize=min(10, 38 / side),
                 color="white" if abs(value) > 0.6 * limit else "black",
             )
     else:
         rows, columns = np.nonzero((np.abs(values) < 2 * errors) & (errors > 0))
         ax.scatter(columns, rows, s=min(6, 100 / side), color="0.45", linewidths=0)
-        ax.set_xlabel(f"Errors up to {errors.max():.2g}. Dots: within two errors of 0.")
+        ax.set_xlabel(
+            f"errors up to {errors.max():.2g}\ndots: within two errors of 0", size="small"
+        )
     return ax

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
@@ -14,12 +14,12 @@ from sacs_core.printing import printable
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 STYLES: dict[str, dict[str, Any]] = {
-    "raw": {"color": "#D55E00", "marker": "s", "markerfacecolor": "white", "markersize": 5},
-    "adjusted": {"color": "#0072B2", "marker": "o", "markersize": 5},
+    "raw": {"color": "#D55E00", "marker": "s", "markerfacecolor": "white"},
+    "adjusted": {"color": "#0072B2", "marker": "o"},
 }
 EXACT = "#222222"
-_PARTS = {"real": np.real, "imag": np.imag, "abs": np.abs}
-_MAX_TICKS = 24
+_SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+_PARTS: dict[str, Any] = {"real": np.real, "imag": np.imag, "abs": np.abs}
 
 
 class Series(NamedTuple):
@@ -62,13 +62,12 @@ def literal(text: str, width: int = 40) -> str:
     return printable(text, width).replace("$", r"\$")
 
 
-def name_ticks(axis: Axis, labels: Sequence[str]) -> None:
-    """Labels at 0, 1, 2, ..., or at as many of them as there is room for."""
-    stride = -(-len(labels) // _MAX_TICKS)
+def name_ticks(axis: Axis, labels: Sequence[str], most: int = 24) -> None:
+    """Labels at 0, 1, 2, ..., or at `most` evenly spaced ones."""
+    stride = -(-len(labels) // most)
     shown = [literal(label, 28) for label in labels[::stride]]
-    crowded = axis.axis_name == "x" and len(shown) * max(map(len, shown)) > 36
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    axis.set_ticks(range(0, len(labels), stride), shown, **slant)
+    crowded = isinstance(axis, XAxis) and len(shown) * max(map(len, shown)) > 36
+    axis.set_ticks(range(0, len(labels), stride), shown, **(_SLANTED if crowded else {}))
 
 
 def finish(ax: Axes) -> Axes:

@@ -1,0 +1,107 @@
+"""The files in examples/, and a run that leaves the process, through the real SDKs."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
+
+import sacs_core as sacs
+from support.command_line import EXAMPLES, assert_agrees, run_json, sacs_command, write_experiment
+
+
+def smaller(tmp_path, name, **lines):
+    text = (EXAMPLES / name).read_text()
+    for key, value in lines.items():
+        text = re.sub(f"(?m)^{key} = .*", f"{key} = {value}", text)
+    shutil.copy(EXAMPLES / "xxz_8_spins.qasm", tmp_path)
+    (tmp_path / name).write_text(text)
+    return tmp_path / name
+
+
+@pytest.mark.parametrize("backend", ["builtin", "cirq:qsim", "qiskit:aer"])
+def test_the_xxz_circuit_from_openqasm(tmp_path, backend):
+    output = run_json(smaller(tmp_path, "xxz_qasm.toml", settings=5000), "--backend", backend)
+    energy = output["estimates"]["energy_per_spin"]
+    assert output["exact"]["energy_per_spin"] == pytest.approx(-1.0549, abs=5e-5)
+    assert_agrees(energy, -1.0549, sigmas=3)
+    assert abs(energy["raw_value"] - 0.81 * -1.0549) < 3 * energy["raw_stderr"]
+    assert abs(energy["raw_value"] + 1.0549) > 4 * energy["raw_stderr"]
+
+
+def test_the_qasm_file_is_the_models_circuit():
+    circuit = QuantumCircuit.from_qasm_file(EXAMPLES / "xxz_8_spins.qasm")
+    ours = sacs.models.XXZChain(8).trotter_circuit(2).state_vector()
+    assert abs(np.vdot(Statevector(circuit.reverse_bits()).data, ours)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "quantity", "exact"),
+    [
+        ("hubbard_rainbow.toml", 2, "charge_spread", 1.6141),
+        ("xxz_rainbow.toml", 1, "energy_per_spin", -1.1184),
+    ],
+)
+def test_the_papers_experiments_at_a_small_size(tmp_path, name, steps, quantity, exact):
+    output = run_json(smaller(tmp_path, name, steps=steps, settings=4800))
+    estimate = output["estimates"][quantity]
+    assert output["exact"][quantity] == pytest.approx(exact, abs=5e-5)
+    assert abs(estimate["value"] - exact) < abs(estimate["raw_value"] - exact) / 2
+
+
+def test_a_circuit_that_cirq_cannot_read_still_runs_on_it(tmp_path):
+    (tmp_path / "prep.qasm").write_text(
+        'OPENQASM 2.0;\ninclude "qelib1.inc";\ngate turn(angle) a { rx(angle) a; }\n'
+        "qreg q[2];\nturn(1.0) q[1];\n"
+    )
+    path = write_experiment(
+        tmp_path,
+        state='file = "prep.qasm"',
+        observables='y = "Y1"',
+        backend='name = "cirq:qsim"',
+        sampling="settings = 500\nseed = 1",
+    )
+    assert_agrees(run_json(path)["estimates"]["y"], -np.sin(1))
+
+
+def test_prepare_ingest_and_estimate(tmp_path):
+    path = write_experiment(
+        tmp_path,
+        state='model = "xxz"\nspins = 2\nsteps = 1',
+        observables='current = "X0 Y1 + Z0"',
+        calibration="settings = 60",
+        sampling="settings = 150\nshots = 50\nseed = 1",
+    )
+    prepared = sacs_command("prepare", path, "--out", tmp_path / "run", "--backend", "qiskit:aer")
+    assert "150 circuits of 50 shots" in prepared.out
+    assert "backend.readout" in prepared.err
+
+    rng = np.random.default_rng(2)
+    for folder in (tmp_path / "run", tmp_path / "run" / "calibration"):
+        counts = {}
+        for file in sorted(folder.glob("qasm/*.qasm")):
+            circuit = sacs.read_circuit(file, plugin="qiskit")
+            chances = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities()
+            drawn = rng.multinomial(50, chances / chances.sum())
+            counts[file.stem] = {f"{bits:02b}": int(count) for bits, count in enumerate(drawn)}
+        (results := tmp_path / "counts.json").write_text(json.dumps(counts))
+        assert "order" in sacs_command("ingest", folder, results).error
+        assert sacs_command("ingest", folder, results, "--order", "qiskit").status == 0
+
+    output = sacs_command("estimate", tmp_path / "run", "--experiment", path, "--json").json
+    assert_agrees(output["estimates"]["current"], run_json(path)["exact"]["current"])
+    assert "|0...0>" in output["runs"][0]["mitigation"]
+
+
+def test_the_manuals_file_runs_as_it_stands(tmp_path):
+    manual = (EXAMPLES.parent / "docs" / "experiment-file.md").read_text("utf-8")
+    (tmp_path / "job.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", manual)[1])
+    (tmp_path / "prep.qasm").write_text(
+        'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nh q[0];\ncx q[0], q[1];\nx q[1];\n'
+    )
+    zz = run_json(tmp_path / "job.toml")["estimates"]["zz"]
+    assert_agrees(zz, -1)
+    assert abs(zz["raw_value"] + 0.81) < 4 * zz["raw_stderr"]

@@ -68,7 +68,7 @@ def _qiskit_gate(gate: Gate) -> QiskitGate:
         case "hop":
             return library.XXPlusYYGate(2 * params[0])
         case "givens":
-            return library.XXPlusYYGate(2 * params[0], math.pi / 2)
+            return library.XXPlusYYGate(2 * params[0], -math.pi / 2)
     return standard_gates()[_QISKIT_NAMES[gate.name]].base_class(*params)
 
 

@@ -1,5 +1,6 @@
 """OpenQASM 2 and 3 and QPY files, through Qiskit's own readers."""
 
+import bisect
 import contextlib
 import io
 import re
@@ -51,34 +52,44 @@ def _parse_2(file: TextFile, source: str, path: Path) -> QuantumCircuit:
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
     except (qasm2.QASM2ParseError, RecursionError) as error:
-        raise _parse_error(file, "OpenQASM 2", getattr(error, "message", str(error))) from None
+        raise _parse_error(file, 2, getattr(error, "message", str(error))) from None
 
 
 def _parse_3(file: TextFile, source: str) -> QuantumCircuit:
+    # These two do the work of qiskit.qasm3.loads, which hides where an error is.
+    import openqasm3
+    from qiskit_qasm3_import import convert
+
     printed = io.StringIO()
     try:
-        # The parser prints what is wrong with the syntax, and raises an error without a message.
         with contextlib.redirect_stderr(printed):
-            return qasm3.loads(source)
-    except ImportError:
-        raise
-    except Exception as error:
-        message = getattr(error, "message", str(error)) or printed.getvalue()
-        cause: BaseException | None = error
-        while cause and not message:
-            for culprit in (cause, *cause.args):
-                if token := getattr(culprit, "offendingToken", None):
-                    message = f"{token.line},0: unexpected {token.text!r}"
-            cause = cause.__cause__
-        raise _parse_error(file, "OpenQASM 3", message or "its syntax is wrong") from None
+            program = openqasm3.parse(source)
+    except (openqasm3.parser.QASM3ParsingError, RecursionError) as error:
+        culprits = getattr(error.__cause__, "args", ())
+        if token := getattr(next(iter(culprits), None), "offendingToken", None):
+            raise _parse_error(file, 3, f"unexpected {token.text!r}", token.line) from None
+        raise _parse_error(file, 3, printed.getvalue() or str(error)) from None
+
+    def fails(count: int) -> bool:
+        try:
+            convert(openqasm3.ast.Program(program.statements[: count + 1], program.version))
+        except Exception:
+            return True
+        return False
+
+    try:
+        return convert(program)
+    except Exception as error:  # The importer lets many kinds through, such as IndexError.
+        first = bisect.bisect_left(range(len(program.statements) - 1), True, key=fails)
+        line = getattr(program.statements[first].span, "start_line", None)
+        raise _parse_error(file, 3, getattr(error, "message", str(error)), line) from None
 
 
-def _parse_error(file: TextFile, language: str, message: str) -> SacsError:
-    message = message.strip().partition("\n")[0]
-    position = _POSITION.search(message)
-    cause = message[position.end() :] if position else message
-    line = int(position[1]) if position else None
-    return file.error(line, f"this is not valid {language}: {cause[:200].rstrip('.')}.")
+def _parse_error(file: TextFile, version: int, message: str, line: int | None = None) -> SacsError:
+    cause = message.strip().partition("\n")[0]
+    if position := _POSITION.search(cause):
+        line, cause = int(position[1]), cause[position.end() :]
+    return file.error(line, f"this is not valid OpenQASM {version}: {cause[:200].rstrip('.')}.")
 
 
 def read_qpy(path: Path) -> QuantumCircuit:

@@ -14,7 +14,7 @@ from sacs_core import SacsError
 from sacs_core.plugin import Job, JobLost, QueuedRunner, Runner, Tails
 from sacs_qiskit._access import Access
 from sacs_qiskit._results import read_results
-from sacs_qiskit._simulation import Simulation, seeded_batches
+from sacs_qiskit._simulation import Simulation, can_bind, seeded_batches
 from sacs_qiskit._tails import REGISTER, Program
 
 MOST_EXECUTIONS = 10**7
@@ -118,7 +118,7 @@ class DirectRunner(ProgramRunner):
                 pubs += [(circuit,) for circuit in self.programs[index].circuits(tails)]
                 continue
             template, values = self.programs[index].template(tails)
-            if self.access.sampler is None:
+            if self.access.sampler is None or (self.access.runs_on_aer and not can_bind(template)):
                 pubs += [(template.assign_parameters(row),) for row in values]
             else:
                 pubs.append((template, values))

@@ -23,7 +23,9 @@ METHODS = ("automatic", "statevector", "density_matrix", "stabilizer", "matrix_p
 
 # Aer seeds circuit i with seed + 2113 i, and its shot j with that plus j.
 _SHOTS_PER_SEED = 2048
-_STABILIZER_FROM, _MPS_FROM, _DENSITY_MATRIX_TO, _SAVED_VECTOR_TO = 13, 25, 10, 22
+# Numbers of qubits.
+_STABILIZER_FROM, _MPS_FROM = 13, 25
+_DENSITY_MATRIX_TO, _LATE_BINDING_TO, _SAVED_VECTOR_TO = 10, 12, 22
 
 
 def seeded_batches(shots: int, seed: np.random.SeedSequence) -> Iterator[tuple[int, int]]:
@@ -31,6 +33,11 @@ def seeded_batches(shots: int, seed: np.random.SeedSequence) -> Iterator[tuple[i
     seeds = seed.generate_state(-(-shots // _SHOTS_PER_SEED), np.uint64) >> np.uint64(2)
     for index, word in enumerate(seeds.tolist()):
         yield min(_SHOTS_PER_SEED, shots - index * _SHOTS_PER_SEED), word
+
+
+def can_bind(template: QuantumCircuit) -> bool:
+    """Whether Aer can bind the values itself. It loses the jumps of control flow when it does."""
+    return bool(template.num_parameters) and not template.has_control_flow_op()
 
 
 @cache
@@ -147,10 +154,11 @@ class Simulation:
         options: dict[str, Any] = {}
         if self.uses_template:
             template, values = program.template(tails)
-            circuits = [template] * (1 if values.size else len(tails))
-            if values.size:
+            if can_bind(template):
                 binds = zip(template.parameters, values.T.tolist(), strict=True)
-                options["parameter_binds"] = [dict(binds)]
+                circuits, options = [template], {"parameter_binds": [dict(binds)]}
+            else:
+                circuits = [template.assign_parameters(row) for row in values]
         else:
             circuits = program.circuits(tails)
         batches = []
@@ -178,14 +186,17 @@ class Simulation:
 
     def _execute(self, circuits: list[QuantumCircuit], method: str, **options: Any) -> Any:
         # The method is always named: "automatic" would go by the first parameter set alone.
-        simulator = AerSimulator(**{**self.options, "method": method, "enable_truncation": False})
+        fixed = {"method": method, "enable_truncation": False}
+        # Late binding gives the same bits without a copy of the circuit for every setting.
+        late = method in ("statevector", "density_matrix") and self.width <= _LATE_BINDING_TO
+        simulator = AerSimulator(**{"runtime_parameter_bind_enable": late, **self.options, **fixed})
         if not self.noise.is_ideal:
             simulator.set_options(noise_model=self.noise.model)
         result = simulator.run(circuits, memory=True, **options).result()
         if not result.success:
             failed = [each.status for each in result.results if not each.success] or [result.status]
             raise SacsError(
-                f"Aer's {method} method could not run the circuit ({failed[0].strip()}). Try "
+                f"Aer's {method} method could not run the circuit ({failed[0].strip()[:300]}). Try "
                 "another method=."
             )
         return result

@@ -133,6 +133,8 @@ def _describe(circuit: QuantumCircuit) -> Iterator[str | np.ndarray]:
             for block in operation.blocks:
                 yield from _describe(block)
                 yield "end"
+        elif operation.name == "store":
+            yield _IDENTITIES.sub("", str(operation.params))
         elif operation.name == "quantum_channel":
             yield from (np.asarray(kraus) for kraus in operation.definition[0].params)
         elif is_standard(operation) or operation.name in _DESCRIBED_BY_PARAMETERS:

@@ -1,0 +1,166 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit.circuit import Parameter, library
+from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random_unitary
+from qiskit.transpiler import CouplingMap
+from qiskit_aer.noise import pauli_error
+
+import sacs_core as sacs
+from sacs_core.circuits.gates import _N_PARAMS
+from sacs_core.plugin import as_state
+from sacs_qiskit import from_qiskit, to_qiskit
+from support.qiskit_truth import check_backend_samples, tangled, vector_of
+
+LINE = {"coupling_map": CouplingMap.from_line(6), "basis_gates": ["cz", "rz", "sx", "x"]}
+
+
+def assert_same_state(first, second):
+    assert abs(np.vdot(first, second)) == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", [*_N_PARAMS, "unitary"])
+def test_every_gate_keeps_its_matrix_both_ways(name):
+    if name == "unitary":
+        gate = sacs.Gate.from_matrix(random_unitary(4, seed=1).data)
+    else:
+        gate = sacs.Gate(name, (0.3, 0.8, -0.45)[: _N_PARAMS[name]])
+    ours = sacs.Circuit(3, [gate.on(*(2, 0)[: gate.n_qubits])])
+    theirs = to_qiskit(ours)
+    assert Operator(theirs).reverse_qargs().equiv(ours.unitary())
+    assert Operator(from_qiskit(theirs).unitary()).equiv(ours.unitary())
+
+
+def awkward_circuit():
+    """Two registers, an idle qubit, and instructions that no simulator has by name."""
+    circuit = QuantumCircuit(QuantumRegister(3, "b"), QuantumRegister(2, "a"))
+    circuit.initialize([0.6, 0, 0.48j, 0.64], [2, 0])
+    circuit.ry(0.7, 1)
+    circuit.ccx(0, 1, 4)
+    circuit.barrier()
+    circuit.delay(10, 3)
+    circuit.cx(4, 1, ctrl_state=0)
+    circuit.append(random_clifford(2, seed=3), [4, 0])
+    circuit.unitary(random_unitary(8, seed=2), [1, 4, 2])
+    circuit.append(library.PauliEvolutionGate(SparsePauliOp("XYZ"), 0.3), [0, 2, 4])
+    circuit.append(library.SGate().control(1, annotated=True), [2, 1])
+    impostor = QuantumCircuit(1, name="h")
+    impostor.rx(0.4, 0)
+    circuit.append(impostor.to_gate(), [1])
+    return circuit
+
+
+def test_an_awkward_circuit_gives_one_state_in_the_ir_and_on_aer():
+    circuit = awkward_circuit()
+    vector = vector_of(circuit)
+    circuit.measure_all()
+    before = circuit.copy()
+    assert_same_state(from_qiskit(circuit).state_vector(), vector)
+    check_backend_samples("qiskit:aer", circuit, sacs.PauliEnsemble(5), vector, shots=1000)
+    assert circuit == before
+
+
+def test_final_measurements_do_not_reorder_the_qubits():
+    circuit = tangled()
+    circuit.add_register(ClassicalRegister(3))
+    circuit.measure([0, 1], [2, 0])
+    circuit.barrier()
+    circuit.measure(2, 1)
+    assert from_qiskit(circuit) == from_qiskit(tangled())
+
+
+def test_qubits_gives_another_order():
+    circuit = tangled()
+    reordered = from_qiskit(circuit, qubits=[circuit.qubits[2], 0, 1]).state_vector()
+    assert_same_state(reordered, vector_of(circuit).reshape(2, 2, 2).transpose(2, 0, 1).ravel())
+    for qubits, message in [([0, 0, 1], "twice"), ([0, 1, 3], "not in"), ([0, 1], "not measured")]:
+        with pytest.raises(sacs.SacsError, match=message):
+            from_qiskit(circuit, qubits=qubits)
+
+
+def test_a_transpiled_circuit_comes_back_on_its_logical_qubits():
+    circuit = tangled(4)
+    circuit.swap(0, 3)
+    routed = transpile(circuit, **LINE, initial_layout=[4, 2, 3, 1], seed_transpiler=1)
+    assert_same_state(from_qiskit(routed).state_vector(), vector_of(circuit))
+
+
+def test_a_circuit_transpiled_with_its_measurements_is_doubted():
+    circuit = QuantumCircuit(1)
+    circuit.sx(0)
+    circuit.s(0)
+    measured = transpile(circuit.measure_all(inplace=False), **LINE)
+    with pytest.warns(sacs.SacsWarning, match="before transpiling"):
+        as_state(measured)
+
+
+def test_unbound_parameters_are_named():
+    circuit = QuantumCircuit(1)
+    circuit.rx(Parameter("tilt"), 0)
+    with pytest.raises(sacs.SacsError, match="unbound parameters: tilt.*assign_parameters"):
+        sacs.collect(circuit, sacs.PauliEnsemble(1), 10)
+
+
+@pytest.mark.parametrize("name", ["measure", "reset", "if_else", "quantum_channel"])
+def test_the_ir_refuses_what_is_not_a_gate(name):
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(0)
+    if name == "if_else":
+        circuit.measure(0, 0)
+        with circuit.if_test((0, 1)):
+            circuit.x(1)
+    elif name == "quantum_channel":
+        circuit.append(pauli_error([("X", 0.5), ("I", 0.5)]), [0])
+    else:
+        circuit.measure(0, 0) if name == "measure" else circuit.reset(0)
+        circuit.h(0)
+    with pytest.raises(sacs.SacsError, match=f"'{name}'.*qiskit:aer"):
+        from_qiskit(circuit)
+
+
+def test_wrong_types_are_refused():
+    with pytest.raises(sacs.SacsError, match="takes a QuantumCircuit"):
+        from_qiskit(sacs.Circuit(1))
+    with pytest.raises(sacs.SacsError, match="takes a sacs_core.Circuit"):
+        to_qiskit(QuantumCircuit(1))
+
+
+FINGERPRINTED = """
+from qiskit import QuantumCircuit
+from qiskit.circuit.classical import expr
+from qiskit_aer.noise import pauli_error
+from sacs_core.plugin import as_state
+
+def fingerprint(angle=0.3, rate=0.25, value=1, qubit=1):
+    inner = QuantumCircuit(2)
+    inner.rzx(angle, 0, 1)
+    circuit = QuantumCircuit(2, 1)
+    circuit.append(inner.to_gate(), [0, 1])
+    circuit.append(pauli_error([("X", rate), ("I", 1 - rate)]), [0])
+    circuit.measure(0, 0)
+    flag = circuit.add_var("flag", expr.lift(circuit.clbits[0]))
+    with circuit.if_test((0, value)), circuit.if_test(flag):
+        circuit.x(qubit)
+    return as_state(circuit).fingerprint()
+"""
+
+
+def test_a_fingerprint_is_the_same_in_another_process_and_sees_every_change():
+    scope = {}
+    exec(FINGERPRINTED, scope)
+    fingerprint = scope["fingerprint"]
+    changed = {
+        fingerprint(**{k: v})
+        for k, v in {"angle": 0.31, "rate": 0.2, "value": 0, "qubit": 0}.items()
+    }
+    assert len(changed | {fingerprint()}) == 5
+    command = [sys.executable, "-c", FINGERPRINTED + "print(fingerprint())"]
+    assert subprocess.check_output(command, text=True).strip() == fingerprint()
+
+
+def test_finding_the_plugin_does_not_import_qiskit():
+    code = "import sys, sacs_qiskit._hooks as h; h.sacs_backends(); print('qiskit' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

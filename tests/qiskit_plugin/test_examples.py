@@ -1,0 +1,24 @@
+import runpy
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def quick_run(name):
+    return runpy.run_path(str(EXAMPLES / name))["main"](quick=True)
+
+
+def test_vqe_nears_the_ground_state_and_only_the_adjusted_energy_is_right():
+    found = quick_run("vqe.py")
+    assert found["ground"] <= found["exact"] < found["ground"] + 0.25
+    assert abs(found["evs"] - found["exact"]) < 4 * found["stds"]
+    assert abs(found["raw_evs"] - 0.9**2 * found["exact"]) < 4 * found["raw_stds"]
+
+
+def test_adjustment_brings_the_molecule_closer_to_the_truth():
+    rows = quick_run("molecule.py")
+    for exact, result in rows.values():
+        # Not all of the preparation's gate noise can be seen in the particle numbers.
+        assert abs(result.value - exact) < 0.6 * abs(result.raw_value - exact)
+    occupations = [result.value for name, (_, result) in rows.items() if "occupation" in name]
+    assert abs(sum(occupations) - 2) < 0.03

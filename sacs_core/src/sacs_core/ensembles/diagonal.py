@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -17,19 +16,12 @@ def krawtchouk(n: int, ones: int, k: int) -> int:
     return sum((-1) ** j * math.comb(ones, j) * math.comb(n - ones, k - j) for j in range(k + 1))
 
 
-@cache
-def _krawtchouk_table(n: int, k: int) -> np.ndarray:
-    """``table[plus, minus]`` is `krawtchouk` for that many signs of each kind."""
-    table = np.zeros((n + 1, n + 1))
-    for plus in range(n + 1):
-        for minus in range(n + 1 - plus):
-            table[plus, minus] = krawtchouk(plus + minus, minus, k)
-    return table
-
-
 class MeasuresZ(Protocol):
-    def z_outcomes(self, snapshots: Snapshots) -> np.ndarray:
-        """For each snapshot and qubit: 1 if Z was measured and gave +1, 2 for -1, else 0."""
+    def z_factors(self, snapshots: Snapshots) -> np.ndarray:
+        """The disjoint products of Z whose unions are all that each snapshot measured.
+
+        Each stands at ``[snapshot, its first qubit]``, as its length times its outcome.
+        """
 
     def z_products(self, qubits: np.ndarray) -> np.ndarray:
         """The terms that are products of Z on each row of `qubits`."""
@@ -52,24 +44,27 @@ class DiagonalPool(Pool):
         return self.ensemble.z_products(joined_subsets(self.groups, self.bodies))
 
     def tally(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
-        outcomes = self.ensemble.z_outcomes(snapshots)
-        sums, hits = np.ones((2, len(outcomes)))
+        factors = self.ensemble.z_factors(snapshots)
+        totals = np.ones((2, len(factors)))
         for group, k in zip(self.groups, self.bodies, strict=True):
             if k:
-                plus, minus = _count(outcomes, np.array(group))
-                table = _krawtchouk_table(len(group), k)
-                sums *= table[plus, minus]
-                hits *= table[plus + minus, 0]
-        return sums, hits
+                totals *= _unions(factors, np.array(group), k)
+        return totals[0], totals[1]
 
 
 @kernel
-def _count(outcomes: np.ndarray, group: np.ndarray) -> np.ndarray:
-    counts = np.empty((2, len(outcomes)), np.int64)
-    for i in range(len(outcomes)):
-        plus = minus = 0
+def _unions(factors: np.ndarray, group: np.ndarray, k: int) -> np.ndarray:
+    """The coefficient of x^k in the product of (1 + outcome x^length), and with outcomes of 1."""
+    totals = np.empty((2, len(factors)))
+    sums, hits = np.ones(k + 1), np.ones(k + 1)
+    for i in range(len(factors)):
+        sums[1:] = hits[1:] = 0
         for qubit in group:
-            plus += outcomes[i, qubit] & 1
-            minus += outcomes[i, qubit] >> 1
-        counts[0, i], counts[1, i] = plus, minus
-    return counts
+            if factors[i, qubit]:
+                length = abs(factors[i, qubit])
+                outcome = 1.0 if factors[i, qubit] > 0 else -1.0
+                for power in range(k, length - 1, -1):
+                    sums[power] += outcome * sums[power - length]
+                    hits[power] += hits[power - length]
+        totals[0, i], totals[1, i] = sums[k], hits[k]
+    return totals

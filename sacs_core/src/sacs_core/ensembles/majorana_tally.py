@@ -10,12 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.ensembles.bitwise import bit_at
 from sacs_core.ensembles.ensemble import Snapshots
+from sacs_core.ensembles.majorana_pairs import Pairs, link, read_pairs
 from sacs_core.ensembles.terms import lengths
-from sacs_core.kernel import kernel
+from sacs_core.kernel import kernel, step
 
 _LARGEST_LOOKUP = 2**25
+_LANES = 64
 
 
 class MajoranaTally:
@@ -39,8 +40,9 @@ class MajoranaTally:
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
         counts = np.zeros((len(edges) - 1, self.n_terms, 2), np.uint32)
+        pairs = read_pairs(snapshots)
         for counter in self.counters:
-            counter.add(snapshots, edges, counts)
+            counter.add(pairs, edges, counts)
         return counts
 
 
@@ -58,15 +60,15 @@ class _ByUnion:
                 [min(math.comb(mu, i + 1), _LARGEST_LOOKUP) for mu in range(2 * n_modes)]
                 for i in range(degree)
             ],
-            np.uint64,
+            np.uint32,
         )
         column_of_rank = np.full(math.comb(2 * n_modes, degree), -1, np.int32)
         column_of_rank[binomials[np.arange(degree), terms].sum(axis=1)] = columns
         return cls(binomials, column_of_rank)
 
-    def add(self, snapshots: Snapshots, edges: np.ndarray, counts: np.ndarray) -> None:
-        count = _count_two_body if len(self.binomials) == 4 else _count_unions
-        count(*snapshots, edges, self.binomials, self.column_of_rank, counts)
+    def add(self, pairs: Pairs, edges: np.ndarray, counts: np.ndarray) -> None:
+        count = {2: _count_one_body, 4: _count_two_body}.get(len(self.binomials), _count_unions)
+        count(pairs, edges, self.binomials, self.column_of_rank, counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,90 +84,120 @@ class _ByFirstPair:
         row, position = np.nonzero(terms[columns, 1:] >= 0)
         owners = columns[row]
         pairs = 2 * n_modes * terms[owners, 0].astype(np.int64) + terms[owners, position + 1]
-        starts = np.cumsum(np.bincount(pairs + 1, minlength=4 * n_modes**2 + 1), dtype=np.int32)
-        return cls(terms, lengths(terms), starts, owners[np.argsort(pairs)])
+        starts = np.cumsum(np.bincount(pairs + 1, minlength=4 * n_modes**2 + 1), dtype=np.uint32)
+        return cls(
+            terms.astype(np.uint32),
+            lengths(terms),
+            starts,
+            owners[np.argsort(pairs)].astype(np.uint32),
+        )
 
-    def add(self, snapshots: Snapshots, edges: np.ndarray, counts: np.ndarray) -> None:
+    def add(self, pairs: Pairs, edges: np.ndarray, counts: np.ndarray) -> None:
         _count_candidates(
-            *snapshots, edges, self.terms, self.degrees, self.starts, self.candidates, counts
+            pairs, edges, self.terms, self.degrees, self.starts, self.candidates, counts
         )
 
 
 @kernel
-def _read_pairs(setting: np.ndarray, packed_bits: np.ndarray, i: int, pairs: np.ndarray) -> None:
-    """Fill ``pairs[qubit]`` with mu < nu, and 1 if Gamma_(mu, nu) gave -1."""
-    for qubit in range(len(pairs)):
-        first, second = np.int64(setting[2 * qubit]), np.int64(setting[2 * qubit + 1])
-        pairs[qubit, 0] = min(first, second) >> 1
-        pairs[qubit, 1] = max(first, second) >> 1
-        pairs[qubit, 2] = (bit_at(packed_bits, i, qubit) ^ first ^ second ^ (first > second)) & 1
+def _count_one_body(
+    pairs: Pairs,
+    edges: np.ndarray,
+    binomials: np.ndarray,
+    column_of_rank: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    low, high, minus = pairs
+    for batch, tally in enumerate(counts):
+        for i in range(edges[batch], edges[batch + 1]):
+            for p in range(low.shape[1]):
+                column = column_of_rank[low[i, p] + binomials[1, high[i, p]]]
+                if column >= 0:
+                    tally[np.uint32(column), minus[i, p]] += 1
 
 
 @kernel
 def _count_two_body(
-    settings: np.ndarray,
-    rows: np.ndarray,
-    packed_bits: np.ndarray,
+    pairs: Pairs,
     edges: np.ndarray,
     binomials: np.ndarray,
     column_of_rank: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    pairs = np.empty((settings.shape[1] // 2, 3), np.uint64)
+    """Rank the unions of `_LANES` snapshots at a time, in vector instructions with no branches."""
+    low, high, minus = pairs
+    n_modes = low.shape[1]
+    # For each pair, nine runs of lanes: the four binomials of each index, then the outcome.
+    tile = np.zeros((n_modes, 9 * _LANES), np.uint32)
+    keys = np.empty(_LANES, np.uint32)
     for batch, tally in enumerate(counts):
-        for i in range(edges[batch], edges[batch + 1]):
-            _read_pairs(settings[rows[i]], packed_bits, i, pairs)
-            for p in range(len(pairs)):
-                a, b, minus = pairs[p, 0], pairs[p, 1], pairs[p, 2]
+        for start in range(edges[batch], edges[batch + 1], _LANES):
+            n_lanes = min(_LANES, edges[batch + 1] - start)
+            for lane in range(n_lanes):
+                i = np.uint64(start + lane)
+                for p in range(n_modes):
+                    for place in range(4):
+                        tile[p, place * _LANES + lane] = binomials[place, low[i, p]]
+                        tile[p, (4 + place) * _LANES + lane] = binomials[place, high[i, p]]
+                    tile[p, 8 * _LANES + lane] = minus[i, p]
+            for p in range(n_modes):
                 for q in range(p):
-                    c, d = pairs[q, 0], pairs[q, 1]
-                    later_start, earlier_end = max(a, c), min(b, d)
-                    column = column_of_rank[
-                        min(a, c)
-                        + binomials[1, min(later_start, earlier_end)]
-                        + binomials[2, max(later_start, earlier_end)]
-                        + binomials[3, max(b, d)]
-                    ]
-                    # Sorting the four indices costs a sign if the two pairs cross.
-                    crossed = np.uint64((a < c) ^ (b < c) ^ (a < d) ^ (b < d))
-                    if column >= 0:
-                        tally[np.uint32(column), minus ^ pairs[q, 2] ^ crossed] += 1
+                    for lane in range(n_lanes):
+                        keys[lane] = _rank_and_sign(tile, p, q, lane)
+                    for lane in range(n_lanes):
+                        column = column_of_rank[keys[lane] >> np.uint32(1)]
+                        if column >= 0:
+                            tally[np.uint32(column), keys[lane] & np.uint32(1)] += 1
+
+
+@step
+def _rank_and_sign(tile: np.ndarray, p: int, q: int, lane: int) -> int:
+    """Binomials grow with the index, so sorting the four indices is sorting their binomials."""
+    a0, a1, a2, b0, b1, b2, b3, first_minus = _unpack(tile, p, lane)
+    c0, c1, c2, d0, d1, d2, d3, second_minus = _unpack(tile, q, lane)
+    rank = min(a0, c0) + min(max(a1, c1), min(b1, d1)) + max(max(a2, c2), min(b2, d2)) + max(b3, d3)
+    crossed = (a0 < c0) ^ (b0 < c0) ^ (a0 < d0) ^ (b0 < d0)
+    return np.uint32(2 * rank) + (first_minus ^ second_minus ^ np.uint32(crossed))
+
+
+@step
+def _unpack(tile: np.ndarray, pair: int, lane: int) -> tuple:
+    def run(index: int) -> int:
+        return tile[pair, np.uint64(index * _LANES + lane)]
+
+    return run(0), run(1), run(2), run(4), run(5), run(6), run(7), run(8)
 
 
 @kernel
 def _count_unions(
-    settings: np.ndarray,
-    rows: np.ndarray,
-    packed_bits: np.ndarray,
+    pairs: Pairs,
     edges: np.ndarray,
     binomials: np.ndarray,
     column_of_rank: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    n_modes, k = settings.shape[1] // 2, len(binomials) // 2
-    pairs = np.empty((n_modes, 3), np.int64)
+    low, high, minus = pairs
+    k = len(binomials) // 2
     chosen, indices = np.empty(k, np.int64), np.empty(2 * k, np.int64)
     for batch, tally in enumerate(counts):
         for i in range(edges[batch], edges[batch + 1]):
-            _read_pairs(settings[rows[i]], packed_bits, i, pairs)
             for j in range(k):
                 chosen[j] = j
             while True:
-                minus = 0
+                outcome = 0
                 for j in range(k):
-                    minus ^= pairs[chosen[j], 2]
-                    minus ^= _insert(indices, 2 * j, pairs[chosen[j], 0])
-                    minus ^= _insert(indices, 2 * j + 1, pairs[chosen[j], 1])
-                rank = np.uint64(0)
+                    outcome ^= minus[i, chosen[j]]
+                    outcome ^= _insert(indices, 2 * j, low[i, chosen[j]])
+                    outcome ^= _insert(indices, 2 * j + 1, high[i, chosen[j]])
+                rank = 0
                 for j in range(2 * k):
                     rank += binomials[j, indices[j]]
                 if column_of_rank[rank] >= 0:
-                    tally[column_of_rank[rank], minus] += 1
-                if not _next_subset(chosen, n_modes):
+                    tally[column_of_rank[rank], outcome] += 1
+                if not _next_subset(chosen, low.shape[1]):
                     break
 
 
-@kernel
+@step
 def _insert(indices: np.ndarray, length: int, index: int) -> int:
     """Insert `index` among the first `length` sorted `indices`. Return the parity of the move."""
     position = length
@@ -176,7 +208,7 @@ def _insert(indices: np.ndarray, length: int, index: int) -> int:
     return (length - position) & 1
 
 
-@kernel
+@step
 def _next_subset(chosen: np.ndarray, n: int) -> bool:
     for j in range(len(chosen) - 1, -1, -1):
         if chosen[j] < n - len(chosen) + j:
@@ -189,9 +221,7 @@ def _next_subset(chosen: np.ndarray, n: int) -> bool:
 
 @kernel
 def _count_candidates(
-    settings: np.ndarray,
-    rows: np.ndarray,
-    packed_bits: np.ndarray,
+    pairs: Pairs,
     edges: np.ndarray,
     terms: np.ndarray,
     degrees: np.ndarray,
@@ -199,25 +229,22 @@ def _count_candidates(
     candidates: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    n_majoranas = settings.shape[1]
-    pairs = np.empty((n_majoranas // 2, 3), np.int64)
-    partners, minuses = np.empty(n_majoranas, np.int64), np.empty(n_majoranas, np.int64)
+    low, high, _ = pairs
+    n_majoranas = 2 * low.shape[1]
+    partners, minuses = np.empty(n_majoranas, np.uint32), np.empty(n_majoranas, np.uint8)
     for batch, tally in enumerate(counts):
         for i in range(edges[batch], edges[batch + 1]):
-            _read_pairs(settings[rows[i]], packed_bits, i, pairs)
-            for p in range(len(pairs)):
-                mu, nu = pairs[p, 0], pairs[p, 1]
-                partners[mu], partners[nu], minuses[mu] = nu, mu, pairs[p, 2]
-            for p in range(len(pairs)):
-                pair = n_majoranas * pairs[p, 0] + pairs[p, 1]
-                for slot in range(starts[pair], starts[pair + 1]):
+            link(pairs, i, partners, minuses)
+            for p in range(low.shape[1]):
+                pair = np.uint64(n_majoranas) * low[i, p] + high[i, p]
+                for slot in range(starts[pair], starts[pair + np.uint64(1)]):
                     column = candidates[slot]
                     outcome = _outcome(terms, column, degrees[column], partners, minuses)
                     if outcome >= 0:
                         tally[column, outcome] += 1
 
 
-@kernel
+@step
 def _outcome(
     terms: np.ndarray, column: int, degree: int, partners: np.ndarray, minuses: np.ndarray
 ) -> int:
@@ -237,15 +264,3 @@ def _outcome(
             for other in range(j + 1, degree):
                 minus ^= terms[column, other] < partner < partners[terms[column, other]]
     return minus
-
-
-@kernel
-def z_outcomes(settings: np.ndarray, rows: np.ndarray, packed_bits: np.ndarray) -> np.ndarray:
-    pairs = np.empty((settings.shape[1] // 2, 3), np.int64)
-    outcomes = np.zeros((len(rows), len(pairs)), np.uint8)
-    for i in range(len(rows)):
-        _read_pairs(settings[rows[i]], packed_bits, i, pairs)
-        for p in range(len(pairs)):
-            if pairs[p, 0] ^ pairs[p, 1] == 1:
-                outcomes[i, pairs[p, 0] >> 1] = 1 << pairs[p, 2]
-    return outcomes

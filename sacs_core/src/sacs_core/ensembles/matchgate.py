@@ -15,10 +15,11 @@ from sacs_core.checks import one_of, whole_number
 from sacs_core.circuits.tails import Tails
 from sacs_core.compiler.routing import compact_order
 from sacs_core.compiler.sorting import majorana_network
-from sacs_core.ensembles import majorana_tally
-from sacs_core.ensembles.bitwise import below, bit_at, random_words
+from sacs_core.ensembles.bitwise import below, permutes, random_words
 from sacs_core.ensembles.diagonal import DiagonalPool
 from sacs_core.ensembles.ensemble import Ensemble, Irrep, MajoranaFrames, Pool, Snapshots, Tally
+from sacs_core.ensembles.majorana_pairs import parity, read_pairs, z_factors
+from sacs_core.ensembles.majorana_tally import MajoranaTally
 from sacs_core.ensembles.terms import BLANK, Term, joined_subsets, stack, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.kernel import kernel
@@ -56,8 +57,7 @@ class _MajoranaEnsemble(Ensemble):
 
     def check_settings(self, settings: np.ndarray) -> None:
         if settings.shape[1] != 2 * self.n_measured or not all(
-            (np.sort(settings[:, majoranas] >> 1, axis=1) == majoranas).all()
-            for majoranas in self._majoranas
+            permutes(settings, 1, majoranas) for majoranas in self._majoranas
         ):
             raise SacsError(
                 f"These are not settings of {self!r}: each must permute the Majoranas of every "
@@ -134,10 +134,10 @@ class _MajoranaEnsemble(Ensemble):
         )
 
     def tally(self, terms: np.ndarray) -> Tally:
-        return majorana_tally.MajoranaTally(terms, self.n_measured)
+        return MajoranaTally(terms, self.n_measured)
 
-    def z_outcomes(self, snapshots: Snapshots) -> np.ndarray:
-        return majorana_tally.z_outcomes(*snapshots)
+    def z_factors(self, snapshots: Snapshots) -> np.ndarray:
+        return z_factors(read_pairs(snapshots))
 
     def z_products(self, qubits: np.ndarray) -> np.ndarray:
         return (2 * qubits[..., None] + np.arange(2, dtype=np.int32)).reshape(len(qubits), -1)
@@ -146,7 +146,7 @@ class _MajoranaEnsemble(Ensemble):
         return DiagonalPool(self, self.sectors, self.bodies(irrep), irrep)
 
     def parities(self, snapshots: Snapshots) -> np.ndarray:
-        return np.stack([_parity(*snapshots, group) for group in self._majoranas], axis=1)
+        return np.stack([parity(*snapshots, group) for group in self._majoranas], axis=1)
 
 
 class MatchgateEnsemble(_MajoranaEnsemble, kind="matchgate"):
@@ -197,29 +197,3 @@ def _shuffle(words: np.ndarray, majoranas: np.ndarray, settings: np.ndarray) -> 
             other = majoranas[below(word, i + 1)]
             settings[row, majorana] = settings[row, other]
             settings[row, other] = 2 * majorana + np.int64(word & np.uint64(1))
-
-
-@kernel
-def _parity(
-    settings: np.ndarray, rows: np.ndarray, packed_bits: np.ndarray, majoranas: np.ndarray
-) -> np.ndarray:
-    """The parity of a sector's bits, corrected by the determinant of its signed permutation."""
-    parities = np.empty(len(rows), np.uint8)
-    sources = np.empty(settings.shape[1], np.int64)
-    determinant = 0
-    for i in range(len(rows)):
-        if i == 0 or rows[i] != rows[i - 1]:
-            determinant = 0
-            for j in majoranas:
-                sources[j] = settings[rows[i], j] >> 1
-                determinant ^= settings[rows[i], j] & 1
-            for j in majoranas:
-                while sources[j] != j:
-                    source = sources[j]
-                    sources[j], sources[source] = sources[source], source
-                    determinant ^= 1
-        parity = determinant
-        for j in range(0, len(majoranas), 2):
-            parity ^= bit_at(packed_bits, i, majoranas[j] >> 1)
-        parities[i] = parity
-    return parities

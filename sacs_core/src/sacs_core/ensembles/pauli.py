@@ -15,7 +15,7 @@ from sacs_core.circuits.gates import Gate
 from sacs_core.circuits.tails import Tails
 from sacs_core.compiler.sorting import swap_network
 from sacs_core.ensembles import pauli_tally
-from sacs_core.ensembles.bitwise import below, random_words
+from sacs_core.ensembles.bitwise import below, permutes, random_words
 from sacs_core.ensembles.diagonal import DiagonalPool
 from sacs_core.ensembles.ensemble import Irrep, PauliFrames, Pool, Snapshots, Tally
 from sacs_core.ensembles.pauli_strings import PauliStringEnsemble
@@ -51,13 +51,10 @@ class _LocalEnsemble(PauliStringEnsemble):
         return settings
 
     def check_settings(self, settings: np.ndarray) -> None:
-        expected = np.arange(self.n_measured) * self._routed
-        if (
-            settings.shape[1] != self.n_measured
-            or (settings & 7).max(initial=0) > 5
-            or not (
-                np.sort(settings >> 3, axis=1) == expected if self._routed else settings < 8
-            ).all()
+        if not (
+            settings.shape[1] == self.n_measured
+            and (settings & 7 if self._routed else settings).max(initial=0) < 6
+            and (not self._routed or permutes(settings, 3, np.arange(self.n_measured)))
         ):
             raise SacsError(f"These are not settings of {self!r}. Draw them with its sample().")
 
@@ -81,8 +78,8 @@ class _LocalEnsemble(PauliStringEnsemble):
     def tally(self, terms: np.ndarray) -> Tally:
         return pauli_tally.PauliTally(terms, self._routed)
 
-    def z_outcomes(self, snapshots: Snapshots) -> np.ndarray:
-        return pauli_tally.z_outcomes(*snapshots, self._routed)
+    def z_factors(self, snapshots: Snapshots) -> np.ndarray:
+        return pauli_tally.z_factors(snapshots, self._routed)
 
 
 class PauliEnsemble(_LocalEnsemble, kind="pauli"):

@@ -3,14 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import uint64
 
-from sacs_core.ensembles.bitwise import bit_at, popcount
+from sacs_core.ensembles.bitwise import popcount
 from sacs_core.ensembles.ensemble import Snapshots
 from sacs_core.ensembles.terms import BLANK
-from sacs_core.kernel import kernel
+from sacs_core.kernel import kernel, step
 
 # Snapshots are taken 1,024 at a time, so that their bit planes stay in the first-level cache.
 _WORDS = 16
+_LOW_BITS = uint64(0x0101010101010101)
+# Entry b has the bits of b in its eight bytes.
+_SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(uint64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +24,7 @@ class PauliTally:
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
         counts = np.zeros((len(edges) - 1, len(self.terms), 2), np.uint32)
-        qubits = np.unique(self.terms[self.terms != BLANK] // 3).astype(np.int64)
-        _tally(*snapshots, self.routed, qubits, self.terms, edges, counts)
+        _tally(*snapshots, self.routed, self.terms, edges, counts)
         return counts
 
 
@@ -31,93 +34,106 @@ def _tally(
     rows: np.ndarray,
     packed_bits: np.ndarray,
     routed: bool,
-    qubits: np.ndarray,
     terms: np.ndarray,
     edges: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    # planes[letter, 0] marks the snapshots that measured the letter; [letter, 1] its qubit's -1s.
-    # The last letter, which BLANK selects, is the identity.
-    planes = np.zeros((3 * settings.shape[1] + 1, 2, _WORDS), np.uint64)
-    planes[BLANK, 0] = ~np.uint64(0)
+    width = 8 * packed_bits.shape[1]
+    codes = np.zeros((64 * _WORDS, width), np.uint8)
+    planes = np.empty((width, 3, 8 * _WORDS), np.uint8)
+    # For each letter, the snapshots that measured it, and those in which it gave -1. The last
+    # letter, which BLANK selects, is the identity.
+    measured, minus = np.zeros((2, 3 * width + 1, _WORDS), uint64)
+    measured[BLANK] = ~uint64(0)
     for batch in range(len(edges) - 1):
         for start in range(edges[batch], edges[batch + 1], 64 * _WORDS):
             stop = min(start + 64 * _WORDS, edges[batch + 1])
             n_words = (stop - start + 63) // 64
-            for word in range(n_words):
-                first = start + 64 * word
-                last = min(first + 64, stop)
-                _slice(
-                    settings,
-                    rows[first:last],
-                    packed_bits[first:last],
-                    routed,
-                    qubits,
-                    planes,
-                    word,
-                )
-            _count(planes, n_words, terms, counts[batch])
+            _decode(settings, rows[start:stop], packed_bits[start:stop], routed, codes)
+            codes[stop - start : 64 * n_words] = 6  # No basis has this code.
+            _transpose(codes[: 64 * n_words].view(uint64), planes)
+            _by_letter(planes.view(uint64), n_words, measured, minus)
+            _count(measured, minus, n_words, terms, counts[batch])
 
 
 @kernel
-def _slice(
-    settings: np.ndarray,
-    rows: np.ndarray,
-    packed_bits: np.ndarray,
-    routed: bool,
-    qubits: np.ndarray,
-    planes: np.ndarray,
-    word: int,
+def _decode(
+    settings: np.ndarray, rows: np.ndarray, packed_bits: np.ndarray, routed: bool, codes: np.ndarray
 ) -> None:
-    """Turn up to 64 snapshots into one word of every plane."""
-    present = ~np.uint64(0) >> np.uint64(64 - len(rows))
-    for qubit in qubits:
-        is_y = is_z = is_minus = 0
-        for i in range(len(rows)):
-            code = np.int64(settings[np.uint64(rows[i]), np.uint64(qubit)])
-            bit = bit_at(packed_bits, i, code >> 3 if routed else qubit)
-            is_y |= (code >> 1 & 1) << i
-            is_z |= (code >> 2 & 1) << i
-            is_minus |= ((code ^ bit) & 1) << i
-        planes[3 * qubit, 0, word] = present & ~np.uint64(is_y | is_z)
-        planes[3 * qubit + 1, 0, word] = is_y
-        planes[3 * qubit + 2, 0, word] = is_z
-        for letter in range(3 * qubit, 3 * qubit + 3):
-            planes[letter, 1, word] = is_minus
+    """``codes[snapshot, qubit]`` becomes 2 * basis, plus 1 if the qubit's outcome was -1."""
+    words = np.empty(packed_bits.shape[1], uint64)
+    bits = words.view(np.uint8)
+    for i in range(len(rows)):
+        row = uint64(rows[i])
+        for byte in range(len(words)):
+            words[byte] = _SPREAD[packed_bits[i, byte]]
+        if routed:
+            for qubit in range(settings.shape[1]):
+                code = settings[row, qubit]
+                codes[i, qubit] = (code & 7) ^ bits[uint64(code >> 3)]
+        else:
+            for qubit in range(settings.shape[1]):
+                codes[i, qubit] = settings[row, qubit] ^ bits[qubit]
 
 
 @kernel
-def _count(planes: np.ndarray, n_words: int, terms: np.ndarray, counts: np.ndarray) -> None:
-    width = terms.shape[1]
+def _transpose(codes: np.ndarray, planes: np.ndarray) -> None:
+    """``planes[qubit, b]`` gets bit `b` of every code. A word of `codes` holds eight qubits."""
+    for group in range(len(codes) // 8):
+        for word in range(codes.shape[1]):
+            for b in range(3):
+                gathered = uint64(0)
+                for i in range(8):
+                    gathered |= (
+                        codes[uint64(8 * group + i), word] >> uint64(b) & _LOW_BITS
+                    ) << uint64(i)
+                for i in range(8):
+                    planes[uint64(8 * word + i), b, group] = gathered >> uint64(8 * i)
+
+
+@kernel
+def _by_letter(planes: np.ndarray, n_words: int, measured: np.ndarray, minus: np.ndarray) -> None:
+    for qubit in range(len(planes)):
+        for word in range(n_words):
+            low, high = planes[qubit, 1, word], planes[qubit, 2, word]
+            for basis, mask in enumerate((~low & ~high, low & ~high, ~low & high)):
+                measured[3 * qubit + basis, word] = mask
+                minus[3 * qubit + basis, word] = planes[qubit, 0, word]
+
+
+@kernel
+def _count(
+    measured: np.ndarray, minus: np.ndarray, n_words: int, terms: np.ndarray, counts: np.ndarray
+) -> None:
     for t in range(len(terms)):
-        first, second = terms[t, 0], terms[t, 1] if width > 1 else BLANK
-        hits = minus = 0
-        if width <= 2 or terms[t, 2] == BLANK:
+        first, second = _letter(terms, t, 0, measured), _letter(terms, t, 1, measured)
+        hits = minuses = 0
+        if terms.shape[1] <= 2 or terms[t, 2] == BLANK:
             for word in range(n_words):
-                hit = planes[first, 0, word] & planes[second, 0, word]
+                hit = measured[first, word] & measured[second, word]
                 hits += popcount(hit)
-                minus += popcount(hit & (planes[first, 1, word] ^ planes[second, 1, word]))
+                minuses += popcount(hit & (minus[first, word] ^ minus[second, word]))
         else:
             for word in range(n_words):
-                hit, sign = planes[first, 0, word], planes[first, 1, word]
-                for i in range(1, width):
+                hit, sign = measured[first, word], minus[first, word]
+                for i in range(1, terms.shape[1]):
                     if terms[t, i] == BLANK or not hit:
                         break
-                    hit &= planes[terms[t, i], 0, word]
-                    sign ^= planes[terms[t, i], 1, word]
+                    hit &= measured[terms[t, i], word]
+                    sign ^= minus[terms[t, i], word]
                 hits += popcount(hit)
-                minus += popcount(hit & sign)
-        counts[t, 0] += hits - minus
-        counts[t, 1] += minus
+                minuses += popcount(hit & sign)
+        counts[t, 0] += hits - minuses
+        counts[t, 1] += minuses
 
 
-@kernel
-def z_outcomes(
-    settings: np.ndarray, rows: np.ndarray, packed_bits: np.ndarray, routed: bool
-) -> np.ndarray:
-    outcomes = np.empty((len(rows), settings.shape[1]), np.uint8)
-    for i in range(len(rows)):
-        for qubit, code in enumerate(settings[rows[i]]):
-            bit = bit_at(packed_bits, i, code >> 3 if routed else qubit)
-            outcomes[i, qubit] = (code >> 2 & 1) << ((code ^ bit) & 1)
-    return outcomes
+@step
+def _letter(terms: np.ndarray, t: int, i: int, measured: np.ndarray) -> uint64:
+    present = i < terms.shape[1] and terms[t, i] != BLANK
+    return uint64(terms[t, i] if present else len(measured) - 1)
+
+
+def z_factors(snapshots: Snapshots, routed: bool) -> np.ndarray:
+    codes = np.empty((len(snapshots.rows), snapshots.settings.shape[1]), np.uint8)
+    _decode(*snapshots, routed, codes)
+    return (codes == 4).astype(np.int16) - (codes == 5)

@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+from pyscf import ao2mo, gto, scf
+from scipy.sparse.linalg import eigsh
+
+import sacs_core as sacs
+from support.sector_states import exact_value, noisy, sector_state
+
+STATE = sector_state([3], [1], seed=11)
+OBSERVABLE = sacs.FermionSum("[0^ 1] + [1^ 0] + 0.7 [2^ 2] + 0.4j [1^ 2] - 0.4j [2^ 1]")
+NUMBER = sacs.ParticleNumber(1)
+NOISE = noisy(sacs.BitFlip(0.05))
+
+
+def repeats(state, ensemble, count, settings, shots=1, seed=0):
+    """Independent shadows, cut from one long run."""
+    shadow = sacs.collect(state, ensemble, count * settings, shots=shots, backend=NOISE, seed=seed)
+    return [shadow[i * settings : (i + 1) * settings] for i in range(count)]
+
+
+def coverage(results, exact, prefix=""):
+    values = np.array([getattr(result, f"{prefix}value") for result in results])
+    errors = np.array([getattr(result, f"{prefix}stderr") for result in results])
+    return np.mean(np.abs(values - exact) <= 1.96 * errors)
+
+
+@pytest.mark.parametrize("estimator", ["mean", "hits"])
+@pytest.mark.parametrize(("settings", "shots"), [(3000, 1), (800, 100)])
+def test_95_percent_intervals_cover_93_to_97_percent(estimator, settings, shots):
+    shadows = repeats(STATE, sacs.MatchgateEnsemble(3), 1000, settings, shots)
+    results = [
+        sacs.estimate(s, OBSERVABLE, mitigation=NUMBER, estimator=estimator) for s in shadows
+    ]
+    exact = exact_value(STATE, OBSERVABLE)
+    assert 0.93 <= coverage(results, exact) <= 0.97
+    assert 0.93 <= coverage(results, 0.35 + 0.9 * (exact - 0.35), "raw_") <= 0.97
+
+
+def assert_errors_match_spread(results):
+    spread = np.std([result.value for result in results], ddof=1)
+    typical = np.sqrt(np.mean([result.stderr**2 for result in results]))
+    # A standard deviation from n samples is uncertain by 1 / sqrt(2 n).
+    assert typical / spread == pytest.approx(1, abs=3.5 / np.sqrt(2 * len(results)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"error_bars": "bootstrap"},
+        {"estimator": "median_of_means", "groups": 7},
+        {"postselect": "parity"},
+        {"postselect": "parity", "estimator": "mean"},
+    ],
+    ids=str,
+)
+def test_other_error_bars_match_the_spread(options):
+    shadows = repeats(STATE, sacs.MatchgateEnsemble(3), 300, 4000, shots=3, seed=1)
+    assert_errors_match_spread(
+        [sacs.estimate(s, OBSERVABLE, mitigation=NUMBER, **options) for s in shadows]
+    )
+
+
+@pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
+def test_a_calibration_adds_its_own_error(error_bars):
+    ensemble = sacs.PauliEnsemble(2)
+    state = sacs.StateVector([0.8, 0, 0, 0.6j])
+    zeros = sacs.calibrate(ensemble, 300 * 1500, backend=NOISE, seed=2).shadow
+    results = [
+        sacs.estimate(
+            shadow,
+            "X0 Y1 + Z0 Z1 + Z0",
+            mitigation=sacs.Calibration(zeros[1500 * i : 1500 * (i + 1)]),
+            error_bars=error_bars,
+        )
+        for i, shadow in enumerate(repeats(state, ensemble, 300, 4000, seed=2))
+    ]
+    assert_errors_match_spread(results)
+    assert results[0].stderr > 2 * results[0].raw_stderr
+
+
+def test_shots_of_one_setting_are_one_sample():
+    shadow = sacs.collect(sacs.StateVector([1, 0]), sacs.PauliEnsemble(1), 100, shots=100, seed=3)
+    result = sacs.estimate(shadow, "Z0", estimator="mean")
+    per_setting = 3.0 * (shadow.ensemble.pauli_frames(shadow.settings).bases[:, 0] == 2)
+    assert result.value == pytest.approx(per_setting.mean())
+    assert result.stderr == pytest.approx(per_setting.std(ddof=1) / 10)
+    assert result.stderr == pytest.approx(0.14, abs=0.015)
+
+
+@pytest.mark.parametrize("estimator", ["mean", "hits"])
+def test_the_symmetry_itself_is_adjusted_without_error(estimator):
+    shadow = sacs.collect(STATE, sacs.MatchgateEnsemble(3, 1), 5000, backend=NOISE, seed=4)
+    result = sacs.estimate(
+        shadow, "G(0,1) + G(2,3) + G(4,5)", mitigation=NUMBER, estimator=estimator
+    )
+    assert result.stderr > 0.01  # The ancilla is part of the symmetry, and not of this sum.
+    shadow = sacs.collect(STATE, sacs.MatchgateEnsemble(3), 5000, backend=NOISE, seed=4)
+    result = sacs.estimate(
+        shadow, "G(0,1) + G(2,3) + G(4,5)", mitigation=NUMBER, estimator=estimator
+    )
+    assert (result.value, result.stderr) == pytest.approx((1, 0), abs=1e-12)
+    assert result.raw_stderr > 0.01
+
+
+def test_bootstrap_serves_any_function():
+    shadow = sacs.collect(STATE, sacs.MatchgateEnsemble(3), 50_000, backend=NOISE, seed=5)
+    options = {"mitigation": NUMBER, "error_bars": "bootstrap"}
+    result = sacs.estimate(shadow, ["[0^ 0]", "[1^ 1]"], **options)
+    assert result.resamples.shape == (200, 2)
+    direct = sacs.estimate(shadow, "[0^ 0] - [1^ 1]", **options)
+    applied = result.apply(lambda n: n[0] - n[1])
+    assert (applied.value, applied.stderr) == pytest.approx((direct.value, direct.stderr))
+    assert applied.raw_stderr == pytest.approx(direct.raw_stderr)
+    with pytest.raises(sacs.SacsError, match="finite"):
+        result.apply(lambda n: np.nan)
+    with pytest.raises(sacs.SacsError, match="bootstrap"):
+        sacs.estimate(shadow, "[0^ 0]").apply(abs)
+
+
+def test_hits_beats_mean_on_the_h4_chain():
+    molecule = gto.M(atom=[("H", (0, 0, z)) for z in range(4)], basis="sto-3g", verbose=0)
+    field = scf.RHF(molecule).run()
+    orbitals = field.mo_coeff
+    hamiltonian = sacs.molecular_hamiltonian(
+        orbitals.T @ field.get_hcore() @ orbitals,
+        ao2mo.restore(1, ao2mo.kernel(molecule, orbitals), 4),
+        molecule.energy_nuc(),
+    )
+    energies, vectors = eigsh(hamiltonian.to_sparse(), 1, which="SA", v0=np.arange(256.0) ** 0.5)
+    assert energies[0] == pytest.approx(-2.166387, abs=1e-6)
+    shadow = sacs.collect(
+        sacs.StateVector(vectors[:, 0]), sacs.MatchgateEnsemble(8), 50_000, seed=6
+    )
+    hits, mean = (sacs.estimate(shadow, hamiltonian, estimator=e) for e in ("auto", "mean"))
+    assert hits.estimator == "hits"
+    assert abs(hits.value - energies[0]) < 4 * hits.stderr
+    assert (mean.stderr / hits.stderr) ** 2 > 3.5

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import sacs_core as sacs
+from support.sector_states import exact_values, noisy, sector_state
+
+HUBBARD = sacs.models.HubbardChain(4).hamiltonian()
+XXZ = sacs.models.XXZChain(8).hamiltonian()
+NOISE = noisy(sacs.BitFlip(0.05))
+
+
+@pytest.mark.parametrize(
+    ("observables", "symmetry", "expected"),
+    [
+        (HUBBARD, sacs.ParticleNumber(up=1, down=1), sacs.SpinAdaptedEnsemble(4, 4)),
+        (HUBBARD, sacs.ParticleNumber(2), sacs.MatchgateEnsemble(8)),
+        (HUBBARD.to_pauli(), sacs.ParticleNumber(2), sacs.MatchgateEnsemble(8)),
+        (HUBBARD, None, sacs.MatchgateEnsemble(8)),
+        (XXZ, sacs.Magnetization(0), sacs.SymmetrizedPauliEnsemble(8)),
+        (XXZ, None, sacs.PauliEnsemble(8)),
+        ("X4", sacs.ParticleNumber(0), sacs.SymmetrizedPauliEnsemble(5)),
+    ],
+)
+def test_choice_of_ensemble(observables, symmetry, expected):
+    assert sacs.plan(observables, symmetry=symmetry, precision=0.1).ensemble == expected
+
+
+def test_ancillas_avoid_zero_and_needlessly_small_values():
+    half = sacs.ParticleNumber(up=2, down=2)
+    chosen = sacs.plan(HUBBARD, symmetry=half, precision=0.1)
+    fewest = sacs.plan(
+        HUBBARD, symmetry=half, precision=0.1, ensemble=sacs.SpinAdaptedEnsemble(4, 4, 1)
+    )
+    assert chosen.ancillas > 1
+    assert chosen.bound < fewest.bound / 2
+    with pytest.raises(sacs.SacsError, match="ancillas=1"):
+        sacs.plan(HUBBARD, symmetry=half, precision=0.1, ensemble=sacs.SpinAdaptedEnsemble(4, 4))
+
+
+def test_the_bound_of_one_pauli_string():
+    plan = sacs.plan("X0 Y1", precision=0.1, confidence=0.9, fidelity=0.5)
+    assert plan.snapshots == np.ceil(2 * np.log(2 / 0.1) * 9 / (0.5 * 0.1) ** 2)
+
+
+@pytest.mark.parametrize("shots", [None, 1, 10])
+def test_planned_runs_reach_the_precision(shots):
+    state, spin = sector_state([3], [1], seed=1), sacs.Magnetization(1)
+    observables, precision = ["X0 Y1 + 0.5 Z2", "Z0 Z2"], 0.1 if shots else 0.6
+    request = {"symmetry": spin, "precision": precision, "confidence": 0.9, "fidelity": 0.8}
+    plan = sacs.plan(observables, **request)
+    if shots:
+        pilot = sacs.collect(state, plan.ensemble, 3000, shots=shots, backend=NOISE, seed=2)
+        plan = sacs.plan(observables, pilot=pilot, **request)
+        assert plan.settings < plan.bound / 5
+    size, count = plan.settings, 100
+    runs = sacs.collect(state, plan.ensemble, count * size, shots=plan.shots, backend=NOISE, seed=3)
+    values = [
+        sacs.estimate(runs[i * size : (i + 1) * size], observables, mitigation=spin).value
+        for i in range(count)
+    ]
+    errors = np.abs(values - exact_values(state, observables)).max(axis=1)
+    assert np.mean(errors <= precision) >= 0.9
+    if shots:
+        assert errors.max() > precision / 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"precision": 0},
+        {"confidence": 95},
+        {"fidelity": 1.1},
+        {"symmetry": 2},
+        {"estimator": "mean"},
+    ],
+)
+def test_bad_requests(options):
+    with pytest.raises(sacs.SacsError, match=next(iter(options))):
+        sacs.plan("Z0", **{"precision": 0.1, **options})

@@ -12,7 +12,7 @@ from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
-from sacs_core.states.state import State
+from sacs_core.states.state import CircuitState, State
 
 # Up to this width, a state vector is quick enough for any state.
 _NARROW = 8
@@ -33,13 +33,14 @@ class BuiltinBackend(Backend):
             return GaussianRunner(state.covariance, ensemble.n_measured)
         if isinstance(state, MatrixProductState) and ensemble.pauli_frames(example):
             return MpsRunner(state, ensemble.n_measured)
+        # A calibration's |0...0> has every form, and these two need no tails.
+        is_vacuum = isinstance(state, CircuitState) and not state.circuit.moments
+        if is_vacuum and ensemble.majorana_frames(example):
+            return GaussianRunner(np.empty((0, 0)), ensemble.n_measured)
+        if is_vacuum and ensemble.pauli_frames(example):
+            return MpsRunner(MatrixProductState([[[[1], [0]]]]), ensemble.n_measured)
         if ensemble.n_measured <= _NARROW or not (circuit := _clifford_circuit(state)):
             return VectorRunner(state, ensemble.n_measured)
-        # A calibration's |0...0> has every form, and these two need no tails.
-        if not circuit.moments and ensemble.majorana_frames(example):
-            return GaussianRunner(np.empty((0, 0)), ensemble.n_measured)
-        if not circuit.moments and ensemble.pauli_frames(example):
-            return MpsRunner(MatrixProductState([[[[1], [0]]]]), ensemble.n_measured)
         return StabilizerRunner(circuit, ensemble.n_measured)
 
 

@@ -114,6 +114,12 @@ def test_a_mistake_in_a_flag(tmp_path, monkeypatch, flags):
     assert line.startswith(f"Error: {flags[0]}: ")
 
 
+def test_a_refusal_after_the_bar_has_started_is_still_one_line(tmp_path, monkeypatch):
+    monkeypatch.undo()
+    path = write_experiment(tmp_path, sampling="precision = 1e-7\nseed = 1")
+    assert "sampling.precision: 1e-07 needs about" in sacs_command("run", path).error
+
+
 def test_a_missing_file(tmp_path):
     assert "absent.toml: No such file" in sacs_command("run", tmp_path / "absent.toml").error
 

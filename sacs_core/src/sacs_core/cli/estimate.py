@@ -34,6 +34,8 @@ def estimate_stored(
     """What the flags give takes the place of what the `experiment` file gives."""
     if not (observables or files or experiment):
         raise SacsError('there is nothing to estimate. Add "Z0 Z1", --file or --experiment.')
+    if runs := sorted(data.glob("steps-*/")):
+        raise SacsError(f"{data} holds a series. Name one of its runs, such as {runs[0]}.")
     file = read_file(experiment) if experiment else None
     shadow = read_shadow(data, **reading)
     n_qubits, request = shadow.ensemble.n_qubits, Request({}, None, EstimationSection())

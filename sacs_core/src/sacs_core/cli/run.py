@@ -15,6 +15,7 @@ from rich.console import Console
 from sacs_core.checks import import_extra, whole_number
 from sacs_core.cli import output
 from sacs_core.cli.session import Session
+from sacs_core.errors import SacsError
 from sacs_core.experiment.backends import make_backend
 from sacs_core.experiment.experiment import read_experiment
 from sacs_core.experiment.running import Outcome, Progress, Runs
@@ -96,7 +97,8 @@ def _progress_bars() -> Iterator[Progress]:
         bars.TextColumn("{task.completed:,}/{task.total:,}"),
         bars.TimeRemainingColumn(elapsed_when_finished=True),
     )
-    with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as display:
+    console = Console(stderr=True)
+    with bars.Progress(*columns, console=console, redirect_stdout=False) as display:
         tasks: dict[str, bars.TaskID] = {}
 
         def advance(name: str, done: int, total: int) -> None:
@@ -104,7 +106,12 @@ def _progress_bars() -> Iterator[Progress]:
                 tasks[name] = display.add_task(name, total=total)
             display.update(tasks[name], completed=done, total=total)
 
-        yield advance
+        try:
+            yield advance
+        except SacsError:
+            # The error's one line should stand alone. A terminal erases the bar, a log omits it.
+            display.live.transient, console.quiet = True, not console.is_terminal
+            raise
 
 
 @contextmanager

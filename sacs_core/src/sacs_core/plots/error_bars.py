@@ -1,5 +1,6 @@
 """Values with one standard error."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -127,8 +128,8 @@ def fidelities(result: Estimate | Fidelities, *, ax: Axes | None = None) -> Axes
     ax.bar(range(len(named)), values, 0.6, yerr=errors, color="#56B4E9", capsize=3)
     ax.axhline(1, color=EXACT, linewidth=1, linestyle="--")
     if len(named) <= 5:
-        ax.set_xticks(range(len(named)), [name.replace(" and ", ",\n") for name in named])
-        ax.tick_params("x", labelsize=min(10, 38 / len(named)))
+        ax.set_xticks(range(len(named)), [fill(name, 9) for name in named])
+        ax.tick_params("x", labelsize=min(10, 44 / len(named)))
     else:
         style.name_ticks(ax.xaxis, [name.replace(" and ", ", ") for name in named])
     ax.set(ylabel="fidelity", xlim=(-0.8, len(named) - 0.2))

@@ -75,3 +75,11 @@ def test_postselection_with_a_calibration(shadow):
         sacs.estimate(shadow, "[0^ 0]", **options)
     value, stderr = sacs.estimate(shadow, "[0^ 0]", sector=NUMBER, **options).fidelities[1]
     assert abs(value - (0.9 + 0.9**4) / (1 + 0.9**5)) < 4 * stderr
+
+
+def test_planned_settings_take_a_calibration_at_random():
+    state, plan = sacs.StateVector([0.6, 0.8]), sacs.derandomize("X0", settings=20_000)
+    shadow = sacs.collect(state, plan, plan.n_settings, backend=NOISE, seed=6)
+    calibration = sacs.calibrate(plan, 20_000, backend=NOISE, seed=6)
+    result = sacs.estimate(shadow, "X0", mitigation=calibration)
+    assert abs(result.value - 0.96) < 4 * result.stderr < 0.96 - result.raw_value

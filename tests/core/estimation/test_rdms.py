@@ -101,7 +101,7 @@ def test_openfermion_convention(molecule):
     one = [[expectation((p, 1), (q, 0)) for q in range(6)] for p in range(6)]
     assert_within_errors(sacs.fermion_rdm(shadow, 1, **options), one)
     two = sacs.fermion_rdm(shadow, 2, **options)
-    for p, q, r, s in list(itertools.permutations(range(6), 4))[::7] + [(0, 2, 2, 0), (0, 1, 3, 0)]:
+    for p, q, r, s in [*list(itertools.permutations(range(6), 4))[::7], (0, 2, 2, 0), (0, 1, 3, 0)]:
         expected = expectation((p, 1), (q, 1), (r, 0), (s, 0))
         assert abs(two.value[p, q, r, s] - expected) <= 4.5 * two.stderr[p, q, r, s] + 1e-10
 

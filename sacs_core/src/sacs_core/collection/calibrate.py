@@ -34,5 +34,7 @@ def calibrate(
     check_ensemble(ensemble)
     settings = whole_number("settings", settings, minimum=1)
     vacuum = CircuitState(Circuit(ensemble.n_qubits))
-    run = Run(vacuum, ensemble, get_backend(backend), shots=shots, seed=seed, source="calibrate")
+    # Planned settings are made for other terms than the products of Z that calibrate.
+    ensemble, device = ensemble.at_random(), get_backend(backend)
+    run = Run(vacuum, ensemble, device, shots=shots, seed=seed, source="calibrate")
     return Calibration(execute(run, settings, out=out, executor=executor, progress=progress))

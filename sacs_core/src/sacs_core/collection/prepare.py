@@ -88,6 +88,7 @@ def prepare_calibration(
     """`prepare` for the circuits of `calibrate`. Wrap the ingested shadow in `Calibration`."""
     check_ensemble(ensemble)
     zeros = Circuit(ensemble.n_qubits)
+    ensemble = ensemble.at_random()
     return _prepare(zeros, ensemble, settings, out, shots, seed, backend, None, "calibrate")
 
 

@@ -60,6 +60,9 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
             f"<DerandomizedEnsemble: {self.n_qubits} qubits, {self.n_settings:,} settings{options}>"
         )
 
+    def at_random(self) -> PauliStringEnsemble:
+        return self._random
+
     def sample(self, count: int, rng: np.random.Generator, first: int = 0) -> np.ndarray:
         bases = np.full((count, self.n_measured), _Z, np.uint8)
         bases[:, : self.n_qubits] = self.bases[np.arange(first, first + count) % len(self.bases)]

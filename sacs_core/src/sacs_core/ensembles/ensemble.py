@@ -118,6 +118,10 @@ class Ensemble(ABC):
     def with_ancillas(self, ancillas: int) -> Ensemble:
         return type(self)(**{**self.parameters(), "ancillas": ancillas})
 
+    def at_random(self) -> Ensemble:
+        """The ensemble that draws the same tails at random, and so has the same fidelities."""
+        return self
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Ensemble):
             return NotImplemented

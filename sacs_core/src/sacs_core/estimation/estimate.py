@@ -9,7 +9,7 @@ from sacs_core.ensembles.terms import as_tuples
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimation.analysis import Analysis, check_shadow
 from sacs_core.estimation.diagnosis import check_spin_order
-from sacs_core.estimation.observables import Observables, expand, read_observables
+from sacs_core.estimation.observables import Observables, as_operators, expand
 from sacs_core.estimation.options import Mitigation, Options
 from sacs_core.estimation.resampling import bootstrap, median_inflation, median_of_means
 from sacs_core.estimation.result import Estimate
@@ -63,7 +63,7 @@ def estimate(
     )
     check_shadow(shadow)
     ensemble = shadow.ensemble
-    operators, names, single = read_observables(
+    operators, names, single = as_operators(
         observables, shadow.provenance.qubit_labels, ensemble.n_qubits
     )
     rows = Observables.from_expansions([expand(operator, ensemble) for operator in operators])

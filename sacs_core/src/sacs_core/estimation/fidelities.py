@@ -35,7 +35,7 @@ class Origin:
     def check_applies_to(self, shadow: Shadow, postselect: str | None) -> None:
         """Refuse a `shadow` whose noise these fidelities do not describe."""
         ours, theirs = self.provenance, shadow.provenance
-        if self.ensemble != shadow.ensemble:
+        if self.ensemble.at_random() != shadow.ensemble.at_random():
             raise SacsError(
                 f"These fidelities belong to {self.ensemble!r}, and the shadow to "
                 f"{shadow.ensemble!r}. Calibrate with the shadow's ensemble."

@@ -10,7 +10,7 @@ from sacs_core.ensembles.ensemble import Irrep
 from sacs_core.errors import SacsError
 from sacs_core.estimation.analysis import Analysis, check_shadow
 from sacs_core.estimation.estimate import summarise
-from sacs_core.estimation.observables import Observables, expand, read_observables
+from sacs_core.estimation.observables import Observables, as_operators, expand
 from sacs_core.estimation.options import Options
 from sacs_core.shadow.shadow import Shadow
 
@@ -39,7 +39,7 @@ def gate_dependence_floor(
     """
     check_shadow(shadow)
     ensemble = shadow.ensemble
-    operators, names, _ = read_observables(
+    operators, names, _ = as_operators(
         observables, shadow.provenance.qubit_labels, ensemble.n_qubits
     )
     ideal = np.real_if_close(np.atleast_1d(exact), tol=1e6)

@@ -69,7 +69,7 @@ class Observables:
         return replace(self, terms=self.terms[wanted], weights=self.weights[:, columns])
 
 
-def read_observables(
+def as_operators(
     observables: object, labels: Sequence[str], n_qubits: int | None
 ) -> tuple[list[Operator], tuple[str, ...], bool]:
     """The user's observables, their names, and whether there was just one, not in a sequence."""

@@ -11,7 +11,7 @@ from sacs_core.ensembles.ensemble import Ensemble, Irrep
 from sacs_core.ensembles.terms import as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues, Probe
-from sacs_core.estimation.observables import Observables, expand, read_observables
+from sacs_core.estimation.observables import Observables, as_operators, expand
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 
@@ -71,7 +71,7 @@ class Symmetry(KnownValues):
         self, ensemble: Ensemble, qubit_labels: Sequence[str]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Terms whose ideal values x obey ``x @ matrix == values``. The columns have norm 1."""
-        operators, names, _ = read_observables(self.operators, qubit_labels, ensemble.n_qubits)
+        operators, names, _ = as_operators(self.operators, qubit_labels, ensemble.n_qubits)
         known: list[tuple[OperatorSum, float]] = [(PauliSum(1), 1.0)]
         for operator, name, value in zip(operators, names, self.values, strict=True):
             if not isinstance(operator, OperatorSum) or not operator.is_hermitian():

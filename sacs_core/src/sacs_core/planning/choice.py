@@ -8,7 +8,7 @@ from sacs_core.ensembles.matchgate import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import Operator, read_observables
+from sacs_core.estimation.observables import Operator, as_operators
 from sacs_core.estimation.sectors import Magnetization, ParticleNumber
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
@@ -31,7 +31,7 @@ def choose_ensemble(
 
     It has the fewest ancillas with which no needed symmetry value is zero or needlessly noisy.
     """
-    operators, _, _ = read_observables(observables, (), like.n_qubits if like else n_qubits)
+    operators, _, _ = as_operators(observables, (), like.n_qubits if like else n_qubits)
     ensemble = like or _natural_ensemble(operators, symmetry, n_qubits or _width(operators))
     if symmetry is None or not ensemble.is_random or "ancillas" not in ensemble.parameters():
         return ensemble

@@ -12,7 +12,7 @@ from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool
 from sacs_core.ensembles.terms import Term, as_array, as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import expand, read_observables
+from sacs_core.estimation.observables import as_operators, expand
 from sacs_core.estimation.sectors import Sector
 from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.greedy_bases import choose_bases
@@ -99,7 +99,7 @@ def _read(
     if n_qubits is not None or labels:
         given = len(labels) if n_qubits is None else n_qubits
         n_qubits = whole_number("n_qubits", given, minimum=1)
-    operators, _, _ = read_observables(observables, labels, n_qubits)
+    operators, _, _ = as_operators(observables, labels, n_qubits)
     sums = [operator for operator in operators if isinstance(operator, OperatorSum)]
     if len(sums) < len(operators):
         raise SacsError("Only sums of terms can be planned. A projector needs CliffordEnsemble.")

@@ -15,7 +15,7 @@ from sacs_core.estimation.batches import BATCHES
 from sacs_core.estimation.columns import UNMEASURED_RISK, irreps_of
 from sacs_core.estimation.estimate import estimate
 from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import read_observables
+from sacs_core.estimation.observables import as_operators
 from sacs_core.estimation.result import Estimate
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
@@ -102,7 +102,7 @@ def plan(
     ensemble = pilot.ensemble if pilot is not None else ensemble
     ensemble = ensemble or choose_ensemble(observables, symmetry, n_qubits, fidelity=fidelity)
     labels = pilot.provenance.qubit_labels if pilot is not None else ()
-    operators, _, _ = read_observables(observables, labels, ensemble.n_qubits)
+    operators, _, _ = as_operators(observables, labels, ensemble.n_qubits)
     rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
     miss = (1 - confidence) / len(operators)
     bound = None

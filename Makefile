@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PROJECTS := pyproject.toml sacs_cirq/pyproject.toml sacs_qiskit/pyproject.toml
+
+.PHONY: demo test lint test-install paper benchmarks
+
+demo: $(VENV)/core.installed
+	$(BIN)/sacs run examples/demo.toml
+
+# pytest runs a process on each core, so each process keeps its linear algebra to one thread.
+test: lint
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
+
+lint: $(VENV)/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-install: $(VENV)/dev.installed
+	$(BIN)/pytest -m install tests/integration/test_install.py
+
+paper: $(VENV)/dev.installed
+	$(BIN)/python examples/paper/run.py
+
+benchmarks: $(VENV)/dev.installed
+	set -e; for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/core.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/dev.installed: $(PROJECTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[dev]" -e ./sacs_cirq -e ./sacs_qiskit
+	touch $@

@@ -61,7 +61,7 @@ def main(quick: bool = False) -> dict[str, tuple]:
     circuit, vector = optimised_ansatz(hamiltonian)
 
     ensemble = sacs.SpinAdaptedEnsemble(ORBITALS, ORBITALS)
-    settings = 400 if quick else 5000
+    settings = 600 if quick else 5000
     shadow = sacs.collect(circuit, ensemble, settings, shots=200, backend=FakeTorino(), seed=1)
     symmetry = sacs.ParticleNumber(up=ELECTRONS[0], down=ELECTRONS[1])
     energy = sacs.estimate(shadow, hamiltonian, mitigation=symmetry)

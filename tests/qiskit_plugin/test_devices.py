@@ -1,4 +1,5 @@
 import pickle
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -10,11 +11,13 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke
 from scipy.stats import chi2
 
 import sacs_core as sacs
+from sacs_core.plugin import QueuedRunner
 from sacs_core.testing import check_backend, check_independence, check_seeds
 from sacs_qiskit._translate import Translator
 from support.qiskit_queue import assert_isa, line_device
@@ -230,7 +233,22 @@ def test_a_device_backend_pickles_and_is_told_from_another():
     assert pickle.loads(pickle.dumps(first)).describe() == first.describe() != other.describe()
 
 
+def test_ibm_hardware_is_reached_through_a_queued_sampler():
+    fake, client = FakeManilaV2(), MagicMock()
+    hardware = IBMBackend(fake.configuration(), MagicMock(), client)
+    hardware._target, hardware._properties = fake.target, fake.properties()
+    for device in (hardware, RuntimeSampler(mode=hardware)):
+        runner = runner_for(device, CIRCUIT, ENSEMBLES[0])
+        assert isinstance(runner, QueuedRunner)
+        assert isinstance(runner.access.sampler, RuntimeSampler)
+        assert runner.access.find_job is hardware.service.job
+
+
 def test_refusals():
+    tee = GenericBackendV2(4, coupling_map=[[0, 1], [0, 2], [0, 3]], noise_info=False)
+    check_backend_samples(tee, CIRCUIT, ENSEMBLES[0], VECTOR)
+    with pytest.raises(sacs.SacsError, match="lines of 4 coupled ones"):
+        runner_for(tee, CIRCUIT, sacs.MatchgateEnsemble(4))
     with pytest.raises(sacs.SacsError, match="needs 4 qubits"):
         runner_for(line_device(3), CIRCUIT, ENSEMBLES[0])
     with pytest.raises(sacs.SacsError, match="no device qubits"):

@@ -72,7 +72,7 @@ class DeviceBackend(Backend):
 
     def options(self) -> dict[str, Any]:
         # The layout is left out: the shadow records the qubits themselves.
-        options = {
+        options: dict[str, Any] = {
             "template": self.template,
             "sampler": sampler_options(self.access.sampler) or None,
         }
@@ -138,7 +138,7 @@ class DeviceBackend(Backend):
         measured = list(program.measured)
         qubits = measured + sorted(used_qubits(program.preparation) - set(measured))
         if model is None and not isinstance(backend, AerSimulator):
-            noise = _noise.Noise(_target.patch_noise(backend.target, qubits), range(len(qubits)))
+            noise = _noise.Noise(_target.patch_noise(backend, qubits), range(len(qubits)))
             noise.qubits = qubits
         else:
             noise = _noise.Noise(model, qubits)

@@ -36,7 +36,7 @@ class ProgramRunner(Runner):
         self.programs = programs
 
     def circuits(self, job: Job, keys: Sequence[str]) -> list[QuantumCircuit]:
-        circuits = {}
+        circuits: dict[int, QuantumCircuit] = {}
         for index, rows, tails in by_assignment(job):
             made = self.programs[index].circuits(tails, [keys[row] for row in rows])
             circuits.update(zip(rows.tolist(), made, strict=True))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -55,10 +56,18 @@ class Placer:
             layout = self._layout_in_place()
         chain = Counter(dict.fromkeys(pairwise(range(self.ensemble.n_qubits)), _CHAIN_GATES))
         options = {"layout": layout, "assignments": assignments}
-        try:
+        with suppress(SacsError):
             return self._resolve(self.chip, self.lines + chain, **options)
-        except SacsError:
+        try:
             return self._resolve(self.chip, self.lines, **options)
+        except SacsError:
+            if (
+                layout is None
+                and assignments is None
+                and self.ensemble.n_measured <= len(self.graph)
+            ):
+                raise self._no_line() from None
+            raise
 
     def preparation(self, layout: Layout) -> QuantumCircuit:
         """The ISA circuit, as wide as the device, that leaves measured qubit i on ``layout[i]``."""
@@ -71,6 +80,14 @@ class Placer:
     def _resolve(self, chip: Chip, pairs: Counter, **options: Any) -> tuple[Layout, ...]:
         n_measured = self.ensemble.n_measured
         return resolve_layouts(chip, n_measured, pairs, ancillas=self.ancillas, **options)
+
+    def _no_line(self) -> SacsError:
+        lengths = " and ".join(str(len(line)) for line in self.ensemble.lines if len(line) > 1)
+        return SacsError(
+            f"The device has no room for {self.ensemble!r}, which needs {self.ensemble.n_measured} "
+            f"working qubits{lengths and f', with lines of {lengths} coupled ones'}. Use a larger "
+            "device, or an ensemble with shorter lines, such as PauliEnsemble."
+        )
 
     def _is_routed(self, circuit: QuantumCircuit) -> bool:
         return all(
@@ -97,7 +114,7 @@ class Placer:
                 return min(found, key=lambda ends: sum(map(self._distance, logical, ends)))
             except SacsError:
                 if not (border := nx.node_boundary(self.graph, region)):
-                    raise
+                    raise self._no_line() from None
                 region |= border
 
     def _swaps_to(self, layout: Layout) -> QuantumCircuit:

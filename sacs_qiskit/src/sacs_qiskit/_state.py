@@ -78,7 +78,8 @@ def as_qiskit_state(state: State) -> QiskitState:
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     """A copy less the measurements that nothing depends on, and the barriers around them."""
-    kept, busy = [], set()
+    kept = []
+    busy: set[Qubit | Clbit] = set()
     for instruction in reversed(circuit.data):
         bits = {*instruction.qubits, *instruction.clbits}
         if instruction.name in ("measure", "barrier") and busy.isdisjoint(bits):

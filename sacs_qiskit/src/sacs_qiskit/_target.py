@@ -11,6 +11,7 @@ from qiskit.circuit import Gate as QiskitGate
 from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise.device import basic_device_readout_errors
 
 from sacs_core import SacsError
 from sacs_core.plugin import Chip, digest
@@ -74,9 +75,9 @@ def fingerprint(target: Target) -> str:
     return digest(*sorted(rows), *times)
 
 
-def patch_noise(target: Target, qubits: Sequence[int]) -> NoiseModel:
+def patch_noise(backend: BackendV2, qubits: Sequence[int]) -> NoiseModel:
     """Aer's model of only these `qubits`, numbered from 0. That of a whole device takes seconds."""
-    place = {qubit: index for index, qubit in enumerate(qubits)}
+    target, place = backend.target, {qubit: index for index, qubit in enumerate(qubits)}
     ageless = QubitProperties(t1=np.inf, t2=np.inf)
     known = target.qubit_properties or [None] * target.num_qubits
     times = [known[qubit] or ageless for qubit in qubits]
@@ -92,7 +93,13 @@ def patch_noise(target: Target, qubits: Sequence[int]) -> NoiseModel:
             patch.add_instruction(operation, inside, name=name)
     if "measure" not in patch:
         return NoiseModel()
-    return NoiseModel.from_backend(_Described(patch))
+    # A target has one readout error for a qubit. IBM's fake devices have one for 0 and one for 1.
+    properties = getattr(backend, "properties", lambda: None)()
+    model = NoiseModel.from_backend(_Described(patch), readout_error=properties is None)
+    for (qubit,), error in basic_device_readout_errors(properties) if properties else ():
+        if qubit in place:
+            model.add_readout_error(error, [place[qubit]])
+    return model
 
 
 class _Described(BackendV2):

@@ -47,9 +47,9 @@ from .operators.fermion import FermionSum as FermionSum
 from .operators.majorana import MajoranaSum as MajoranaSum
 from .operators.matrix import MatrixObservable as MatrixObservable
 from .operators.pauli import PauliSum as PauliSum
+from .planning.derandomize import derandomize as derandomize
 from .planning.plan import Plan as Plan
 from .planning.plan import plan as plan
-from .planning.derandomize import derandomize as derandomize
 from .shadow.shadow import Shadow as Shadow
 from .shadow.shadow import join as join
 from .states.gaussian import GaussianState as GaussianState

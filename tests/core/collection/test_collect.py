@@ -7,6 +7,7 @@ import pytest
 import sacs_core as sacs
 from sacs_core.collection.collect import execute
 from sacs_core.collection.run import Run
+from sacs_core.plugin import Backend, Runner
 from support.runs import ENSEMBLE, STATE, Scripted, collect
 
 
@@ -90,3 +91,22 @@ def test_a_small_result_outlives_its_folder(tmp_path):
     shadow = collect(25, seed=1, out=tmp_path / "run")
     shutil.rmtree(tmp_path / "run")
     assert shadow == collect(25, seed=1)
+
+
+def test_planned_settings_meet_every_assignment():
+    class TwoLayouts(Runner):
+        assignments = (("a", "b"), ("c", "d"))
+
+        def run(self, job):
+            return np.zeros((len(job), job.shots, 2), bool)
+
+    class Device(Backend):
+        name = "device"
+
+        def prepare(self, state, ensemble):
+            return TwoLayouts()
+
+    plan = sacs.derandomize(["X0 X1", "Z0 Z1"], hits=2000)
+    shadow = sacs.collect(sacs.Circuit(2), plan, plan.n_settings, backend=Device(), seed=0)
+    in_x = plan.pauli_frames(shadow.settings).bases[:, 0] == 0
+    assert abs(shadow.assignment[in_x].mean() - 0.5) < 4 * 0.5 / np.sqrt(in_x.sum())

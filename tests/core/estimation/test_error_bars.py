@@ -135,3 +135,54 @@ def test_hits_beats_mean_on_the_h4_chain():
     assert hits.estimator == "hits"
     assert abs(hits.value - energies[0]) < 4 * hits.stderr
     assert (mean.stderr / hits.stderr) ** 2 > 3.5
+
+
+@pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
+def test_hits_that_all_agree_still_have_an_error(error_bars):
+    state = sacs.StateVector([0.975**0.5, 0, 0, 0, 0, 0, 0, 0.025**0.5])
+    shadow = sacs.collect(state, sacs.PauliEnsemble(3), 50_000, seed=7)
+    results = [
+        sacs.estimate(shadow[i : i + 500], "Z0 Z1 Z2", error_bars=error_bars)
+        for i in range(0, 50_000, 500)
+    ]
+    assert np.mean([result.value == 1 for result in results]) > 0.5
+    assert coverage(results, 0.95) >= 0.93
+
+
+@pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
+def test_a_calibration_whose_hits_all_agree_still_has_an_error(error_bars):
+    ensemble = sacs.PauliEnsemble(3)
+    shadow = sacs.collect(sacs.Circuit(3), ensemble, 100_000, seed=8)
+    calibration = sacs.calibrate(ensemble, 500, seed=8)
+    result = sacs.estimate(shadow, "Z0 Z1 Z2", mitigation=calibration, error_bars=error_bars)
+    hits = (ensemble.pauli_frames(calibration.shadow.settings).bases == 2).all(axis=1).sum()
+    assert result.fidelities[0, 1, 2] == pytest.approx((1, 3 / (hits + 2)))
+    assert result.stderr == pytest.approx(3 / (hits + 2), rel=0.25)
+
+
+def test_the_floor_cancels_in_the_symmetry_itself():
+    shadow = sacs.collect(
+        sacs.SlaterDeterminant(np.eye(3, 1)), sacs.MatchgateEnsemble(3), 500, seed=9
+    )
+    result = sacs.estimate(shadow, "[0^ 0] + [1^ 1] + [2^ 2]", mitigation=NUMBER)
+    assert result.stderr < 1e-8 < 0.01 < result.raw_stderr
+
+
+def test_settings_with_many_shots_get_batches_of_their_own(tmp_path):
+    ensemble, uneven = sacs.SymmetrizedPauliEnsemble(2), noisy(sacs.BitFlip([0.01, 0.2]))
+    light = sacs.collect(sacs.Circuit(2), ensemble, 150 * 3000, backend=uneven, seed=10)
+    heavy = sacs.collect(sacs.Circuit(2), ensemble, 150 * 45, shots=1000, backend=uneven, seed=11)
+    joined = [light[3000 * i : 3000 * (i + 1)] + heavy[45 * i : 45 * (i + 1)] for i in range(150)]
+    results = [sacs.estimate(shadow, "Z0") for shadow in joined]
+    assert_errors_match_spread(results)
+    sacs.save(joined[0], tmp_path / "joined.npz")
+    assert sacs.estimate(sacs.load(tmp_path / "joined.npz"), "Z0").stderr == results[0].stderr
+
+
+def test_a_function_inherits_the_error_of_an_unmeasured_term():
+    shadow = sacs.collect(sacs.Circuit(8), sacs.PauliEnsemble(8), 20, seed=12)
+    with pytest.warns(sacs.SacsWarning, match="No setting measured"):
+        result = sacs.estimate(
+            shadow, "Z0 Z1 Z2 Z3 Z4 Z5 Z6", estimator="mean", error_bars="bootstrap"
+        )
+    assert result.apply(lambda value: 2 * value).stderr == pytest.approx(2, rel=0.2)

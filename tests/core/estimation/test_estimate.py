@@ -84,7 +84,7 @@ def test_median_of_means_uses_every_setting(shadow, groups):
 
 def test_median_of_sparse_groups_warns(shadow):
     with pytest.warns(sacs.SacsWarning, match="towards zero"):
-        sacs.estimate(shadow[:1000], "Z0 Z1 Z2", estimator="median_of_means", groups=100)
+        sacs.estimate(shadow[:1000], "Z0 Z1 Z2 + 0.01 Z0", estimator="median_of_means", groups=100)
 
 
 def test_results_do_not_depend_on_how_the_work_is_split(shadow, monkeypatch):

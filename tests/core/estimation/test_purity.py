@@ -19,6 +19,7 @@ def purities(settings, shots, backend, count=200, **options):
     return np.array([(result.value, result.stderr) for result in results]).T
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than two settings")
 @pytest.mark.parametrize(("estimator", "settings"), [("mean", 12), ("hits", 200)])
 def test_unbiased_with_many_shots_per_setting(estimator, settings):
     values, _ = purities(settings, 20, "builtin", count=400, estimator=estimator)
@@ -41,6 +42,7 @@ def test_entropy_with_a_calibration():
     assert result.stderr > 2 * result.raw_stderr
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than two settings")
 def test_a_purity_near_zero_has_no_entropy():
     ensemble = sacs.PauliEnsemble(1)
     shadow = sacs.Shadow(ensemble, ensemble.encode(np.full((4, 1), 2)), [[0], [1], [0], [1]])
@@ -67,3 +69,10 @@ def test_the_floor_sees_only_noise_that_depends_on_the_term():
     assert abs(floor.value - abs(exact[2]) / 3) < 4 * floor.stderr + floor.shot_noise
     with pytest.raises(sacs.SacsError, match="one irrep"):
         sacs.gate_dependence_floor(shadow, "Z0 + Z0 Z1", [0.5])
+
+
+def test_squares_that_were_not_measured_widen_the_error():
+    shadow = sacs.collect(sacs.Circuit(12), sacs.CliffordEnsemble(12), 300, seed=1)
+    with pytest.warns(sacs.SacsWarning, match="Fewer than two settings"):
+        result = sacs.purity(shadow, [0, 1])
+    assert abs(result.value - 1) < 2 * result.stderr

@@ -26,15 +26,20 @@ def test_choice_of_ensemble(observables, symmetry, expected):
 
 
 def test_ancillas_avoid_zero_and_needlessly_small_values():
-    half = sacs.ParticleNumber(up=2, down=2)
-    chosen = sacs.plan(HUBBARD, symmetry=half, precision=0.1)
+    half, hamiltonian = (
+        sacs.ParticleNumber(up=5, down=5),
+        sacs.models.HubbardChain(10).hamiltonian(),
+    )
+    chosen = sacs.plan(hamiltonian, symmetry=half, precision=0.1)
     fewest = sacs.plan(
-        HUBBARD, symmetry=half, precision=0.1, ensemble=sacs.SpinAdaptedEnsemble(4, 4, 1)
+        hamiltonian, symmetry=half, precision=0.1, ensemble=sacs.SpinAdaptedEnsemble(10, 10, 1)
     )
     assert chosen.ancillas > 1
     assert chosen.bound < fewest.bound / 2
     with pytest.raises(sacs.SacsError, match="ancillas=1"):
-        sacs.plan(HUBBARD, symmetry=half, precision=0.1, ensemble=sacs.SpinAdaptedEnsemble(4, 4))
+        sacs.plan(
+            hamiltonian, symmetry=half, precision=0.1, ensemble=sacs.SpinAdaptedEnsemble(10, 10)
+        )
 
 
 def test_the_bound_of_one_pauli_string():
@@ -71,9 +76,21 @@ def test_planned_runs_reach_the_precision(shots):
         {"confidence": 95},
         {"fidelity": 1.1},
         {"symmetry": 2},
+        {"ensemble": "pauli"},
         {"estimator": "mean"},
     ],
 )
 def test_bad_requests(options):
     with pytest.raises(sacs.SacsError, match=next(iter(options))):
         sacs.plan("Z0", **{"precision": 0.1, **options})
+
+
+def test_a_calibration_error_does_not_shrink_with_the_settings():
+    ensemble = sacs.PauliEnsemble(2)
+    pilot = sacs.collect(sacs.Circuit(2), ensemble, 3000, backend=NOISE, seed=4)
+    options = {"mitigation": sacs.calibrate(ensemble, 20_000, backend=NOISE, seed=4)}
+    with pytest.raises(sacs.SacsError, match="Calibrate with about"):
+        sacs.plan("Z0 Z1", precision=0.02, pilot=pilot, **options)
+    plan = sacs.plan("Z0 Z1", precision=0.035, pilot=pilot, **options)
+    shadow = sacs.collect(sacs.Circuit(2), ensemble, plan.settings, backend=NOISE, seed=5)
+    assert 0.03 < 1.96 * sacs.estimate(shadow, "Z0 Z1", **options).stderr < 0.035

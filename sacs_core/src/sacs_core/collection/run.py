@@ -6,7 +6,7 @@ import json
 import secrets
 import threading
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -25,7 +25,7 @@ from sacs_core.storage.manifest import Manifest
 # Settings are drawn in blocks of this size, so that they depend on neither backend nor job size.
 _BLOCK = 1024
 _SOURCES = ("collect", "calibrate")
-_SETTINGS, _OUTCOMES, _READOUT = range(3)
+_SETTINGS, _OUTCOMES, _READOUT, _ASSIGNMENTS = range(4)
 
 # A worker process keeps the runners of its latest runs, so that it prepares a state only once.
 _KEPT_RUNNERS = 2
@@ -118,16 +118,20 @@ class Run:
         return self._stream(_OUTCOMES, start)
 
     def job(self, start: int, stop: int) -> Job:
-        blocks = [
-            self.ensemble.sample(
-                _BLOCK, np.random.default_rng(self._stream(_SETTINGS, block)), block * _BLOCK
-            )
-            for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1)
-        ]
-        settings = np.concatenate(blocks)[start % _BLOCK :][: stop - start].copy()
-        assignment = np.arange(start, stop) % max(1, len(self.provenance.assignments))
-        seed = self.outcome_seed(start)
-        return Job(self.ensemble, settings, self.shots, assignment.astype(np.uint16), seed)
+        def drawn(purpose: int, draw: Callable[[np.random.Generator, int], np.ndarray]) -> Any:
+            blocks = [
+                draw(np.random.default_rng(self._stream(purpose, block)), block * _BLOCK)
+                for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1)
+            ]
+            return np.concatenate(blocks)[start % _BLOCK :][: stop - start].copy()
+
+        settings = drawn(_SETTINGS, lambda rng, first: self.ensemble.sample(_BLOCK, rng, first))
+        turns = np.arange(start, stop)
+        if not self.ensemble.is_random:
+            # Taking turns could lock onto the plan's period, and tie each term to one layout.
+            turns = drawn(_ASSIGNMENTS, lambda rng, _: rng.bit_generator.random_raw(_BLOCK))
+        assignment = (turns % max(1, len(self.provenance.assignments))).astype(np.uint16)
+        return Job(self.ensemble, settings, self.shots, assignment, self.outcome_seed(start))
 
     def shadow(self, job: Job, start: int, bits: np.ndarray) -> Shadow:
         """The shadow of a finished `job`, whose first setting is number `start`."""

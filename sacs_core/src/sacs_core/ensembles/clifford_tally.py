@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sacs_core.ensembles.bitwise import popcount
-from sacs_core.ensembles.ensemble import Irrep, Pool, Snapshots
+from sacs_core.ensembles.ensemble import Irrep, Pool, Snapshots, no_counts
 from sacs_core.ensembles.stabilizer_algebra import anticommute, exchange, multiply
 from sacs_core.kernel import kernel
 
@@ -22,7 +22,7 @@ class CliffordTally:
     paulis: np.ndarray
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
-        counts = np.zeros((len(edges) - 1, len(self.paulis), 2), np.uint32)
+        counts = no_counts(edges, len(self.paulis))
         _tally_strings(*_with_tableaux(snapshots, self.paulis), self.paulis, edges, counts)
         return counts
 

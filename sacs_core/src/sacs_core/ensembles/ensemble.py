@@ -31,7 +31,14 @@ class Snapshots(NamedTuple):
 
 Tally = Callable[[Snapshots, np.ndarray], np.ndarray]
 """``tally(snapshots, edges)[b, t]``: how often term `t` gave +1, and how often -1, in snapshots
-``edges[b]`` to ``edges[b + 1]``. The type is uint32."""
+``edges[b]`` to ``edges[b + 1]``. The type is an unsigned integer."""
+
+
+def no_counts(edges: np.ndarray, n_terms: int) -> np.ndarray:
+    """What a `Tally` starts from."""
+    dtype = np.uint16 if np.diff(edges).max() < 2**16 else np.uint32
+    # The pages of np.zeros would fault twice, once when read and once when written.
+    return np.full((len(edges) - 1, n_terms, 2), 0, dtype)
 
 
 class Pool(ABC):

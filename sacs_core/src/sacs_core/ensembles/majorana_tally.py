@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Snapshots
+from sacs_core.ensembles.ensemble import Snapshots, no_counts
 from sacs_core.ensembles.majorana_pairs import Pairs, link, read_pairs
 from sacs_core.ensembles.terms import lengths
 from sacs_core.kernel import kernel, step
@@ -39,7 +39,7 @@ class MajoranaTally:
             self.counters.append(_ByFirstPair.of(terms, np.flatnonzero(searched), n_modes))
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
-        counts = np.zeros((len(edges) - 1, self.n_terms, 2), np.uint32)
+        counts = no_counts(edges, self.n_terms)
         pairs = read_pairs(snapshots)
         for counter in self.counters:
             counter.add(pairs, edges, counts)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class PauliStringEnsemble(Ensemble):
         }
 
     def label(self, term: Term) -> str:
-        return " ".join([f"{_AXES[letter % 3]}{letter // 3}" for letter in term])
+        return " ".join(map(_letter_name, term))
 
     def count_local_terms(self, k: int) -> int:
         return sum(3**weight * math.comb(self.n_qubits, weight) for weight in range(1, k + 1))
@@ -37,3 +38,8 @@ class PauliStringEnsemble(Ensemble):
 
     def z_products(self, qubits: np.ndarray) -> np.ndarray:
         return 3 * qubits + 2
+
+
+@cache
+def _letter_name(letter: int) -> str:
+    return f"{_AXES[letter % 3]}{letter // 3}"

@@ -6,12 +6,10 @@ import numpy as np
 from numpy import uint64
 
 from sacs_core.ensembles.bitwise import popcount
-from sacs_core.ensembles.ensemble import Snapshots
+from sacs_core.ensembles.ensemble import Snapshots, no_counts
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.kernel import kernel, step
 
-# Snapshots are taken 1,024 at a time, so that their bit planes stay in the first-level cache.
-_WORDS = 16
 _LOW_BITS = uint64(0x0101010101010101)
 # Entry b has the bits of b in its eight bytes.
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(uint64)
@@ -23,37 +21,45 @@ class PauliTally:
     routed: bool
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
-        counts = np.zeros((len(edges) - 1, len(self.terms), 2), np.uint32)
-        _tally(*snapshots, self.routed, self.terms, edges, counts)
+        # Each batch starts on a new word. The odd row length keeps the rows apart in the cache.
+        word_edges = np.append(0, np.cumsum(-(-np.diff(edges) // 64)))
+        shape = (24 * snapshots.packed_bits.shape[1] + 1, word_edges[-1] | 7)
+        # For each letter, the snapshots that measured it, and those in which it gave -1. The last
+        # letter, which BLANK selects, is the identity.
+        measured, minus = np.empty((2, *shape), uint64)
+        measured[BLANK], minus[BLANK] = ~uint64(0), 0
+        _slice(*snapshots, self.routed, edges, measured, minus)
+        counts = no_counts(edges, len(self.terms))
+        _count(measured, minus, word_edges, self.terms, counts)
         return counts
 
 
 @kernel
-def _tally(
+def _slice(
     settings: np.ndarray,
     rows: np.ndarray,
     packed_bits: np.ndarray,
     routed: bool,
-    terms: np.ndarray,
     edges: np.ndarray,
-    counts: np.ndarray,
+    measured: np.ndarray,
+    minus: np.ndarray,
 ) -> None:
-    width = 8 * packed_bits.shape[1]
-    codes = np.zeros((64 * _WORDS, width), np.uint8)
-    planes = np.empty((width, 3, 8 * _WORDS), np.uint8)
-    # For each letter, the snapshots that measured it, and those in which it gave -1. The last
-    # letter, which BLANK selects, is the identity.
-    measured, minus = np.zeros((2, 3 * width + 1, _WORDS), uint64)
-    measured[BLANK] = ~uint64(0)
+    codes = np.zeros((64, 8 * packed_bits.shape[1]), np.uint8)
+    planes = np.empty((codes.shape[1], 3, 8), np.uint8)
+    code_words, plane_words = codes.view(uint64), planes.view(uint64)
+    word = 0
     for batch in range(len(edges) - 1):
-        for start in range(edges[batch], edges[batch + 1], 64 * _WORDS):
-            stop = min(start + 64 * _WORDS, edges[batch + 1])
-            n_words = (stop - start + 63) // 64
+        for start in range(edges[batch], edges[batch + 1], 64):
+            stop = min(start + 64, edges[batch + 1])
             _decode(settings, rows[start:stop], packed_bits[start:stop], routed, codes)
-            codes[stop - start : 64 * n_words] = 6  # No basis has this code.
-            _transpose(codes[: 64 * n_words].view(uint64), planes)
-            _by_letter(planes.view(uint64), n_words, measured, minus)
-            _count(measured, minus, n_words, terms, counts[batch])
+            codes[stop - start :] = 6  # No basis has this code.
+            _transpose(code_words, planes)
+            for qubit in range(settings.shape[1]):
+                low, high = plane_words[qubit, 1, 0], plane_words[qubit, 2, 0]
+                for basis, mask in enumerate((~low & ~high, low & ~high, ~low & high)):
+                    measured[3 * qubit + basis, word] = mask
+                    minus[3 * qubit + basis, word] = plane_words[qubit, 0, 0]
+            word += 1
 
 
 @kernel
@@ -92,39 +98,34 @@ def _transpose(codes: np.ndarray, planes: np.ndarray) -> None:
 
 
 @kernel
-def _by_letter(planes: np.ndarray, n_words: int, measured: np.ndarray, minus: np.ndarray) -> None:
-    for qubit in range(len(planes)):
-        for word in range(n_words):
-            low, high = planes[qubit, 1, word], planes[qubit, 2, word]
-            for basis, mask in enumerate((~low & ~high, low & ~high, ~low & high)):
-                measured[3 * qubit + basis, word] = mask
-                minus[3 * qubit + basis, word] = planes[qubit, 0, word]
-
-
-@kernel
 def _count(
-    measured: np.ndarray, minus: np.ndarray, n_words: int, terms: np.ndarray, counts: np.ndarray
+    measured: np.ndarray,
+    minus: np.ndarray,
+    word_edges: np.ndarray,
+    terms: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
-    for t in range(len(terms)):
-        first, second = _letter(terms, t, 0, measured), _letter(terms, t, 1, measured)
-        hits = minuses = 0
-        if terms.shape[1] <= 2 or terms[t, 2] == BLANK:
-            for word in range(n_words):
-                hit = measured[first, word] & measured[second, word]
-                hits += popcount(hit)
-                minuses += popcount(hit & (minus[first, word] ^ minus[second, word]))
-        else:
-            for word in range(n_words):
-                hit, sign = measured[first, word], minus[first, word]
-                for i in range(1, terms.shape[1]):
-                    if terms[t, i] == BLANK or not hit:
-                        break
-                    hit &= measured[terms[t, i], word]
-                    sign ^= minus[terms[t, i], word]
-                hits += popcount(hit)
-                minuses += popcount(hit & sign)
-        counts[t, 0] += hits - minuses
-        counts[t, 1] += minuses
+    for batch in range(len(counts)):
+        start, stop = uint64(word_edges[batch]), uint64(word_edges[batch + 1])
+        for t in range(len(terms)):
+            first, second = _letter(terms, t, 0, measured), _letter(terms, t, 1, measured)
+            hits = minuses = 0
+            if terms.shape[1] <= 2 or terms[t, 2] == BLANK:
+                for word in range(start, stop):
+                    hit = measured[first, word] & measured[second, word]
+                    hits += popcount(hit)
+                    minuses += popcount(hit & (minus[first, word] ^ minus[second, word]))
+            else:
+                for word in range(start, stop):
+                    hit, sign = measured[first, word], minus[first, word]
+                    for i in range(1, terms.shape[1]):
+                        if terms[t, i] == BLANK or not hit:
+                            break
+                        hit &= measured[terms[t, i], word]
+                        sign ^= minus[terms[t, i], word]
+                    hits += popcount(hit)
+                    minuses += popcount(hit & sign)
+            counts[batch, t, 0], counts[batch, t, 1] = hits - minuses, minuses
 
 
 @step

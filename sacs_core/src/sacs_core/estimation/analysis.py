@@ -15,8 +15,15 @@ from sacs_core.errors import SacsError
 from sacs_core.estimation import diagnosis
 from sacs_core.estimation.batches import Batches
 from sacs_core.estimation.columns import Columns, choose_estimator, irreps_of
-from sacs_core.estimation.fidelities import Calibration, Fidelities, Origin, origin_of, select
-from sacs_core.estimation.influence import Slopes, spread
+from sacs_core.estimation.fidelities import (
+    Calibration,
+    Errors,
+    Fidelities,
+    Origin,
+    origin_of,
+    select,
+)
+from sacs_core.estimation.influence import Slopes, floor_variances, spread
 from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.observables import Observables
 from sacs_core.estimation.options import Options
@@ -35,9 +42,8 @@ class Values(NamedTuple):
 class Analysis:
     """The estimates of `observables`, with their analytic variances.
 
-    `irreps` asks for fidelities when there are no observables. The variances leave out
-    `foreign_variance`, which comes from fidelities learned on other data, and `blind_variances`,
-    the most that the terms with too few hits for an error bar could add.
+    `irreps` asks for fidelities when there are no observables. `variance` leaves out
+    `foreign_variance`, which comes from fidelities learned on other data.
     """
 
     def __init__(
@@ -102,8 +108,19 @@ class Analysis:
         self.means = totals.sums / denominators
         self.unmeasured = unmeasured[self.columns.observed]
         self._blind = unmeasured | (leverage > 1 - 1e-12)
+        self.floors = self._floors()
         # Residuals about a fitted mean run small. For equal batches this is Bessel's correction.
         self._per_sum = 1 / (denominators * np.sqrt(np.where(self._blind, 1, 1 - leverage)))
+
+    def _floors(self) -> np.ndarray:
+        """An error for each column whose outcomes have no scatter to give it one, and else 0."""
+        totals, floors = self.batches.totals, np.zeros(len(self.means))
+        if self.estimator == "hits":
+            # The rule of three: h equal outcomes allow a mean 6 / h away, at two of these errors.
+            unanimous = np.abs(totals.sums) == totals.hits
+            return np.where(self._blind, 1, unanimous * 3 / (totals.hits + 2))
+        floors[self.columns.observed] = self.unmeasured
+        return floors
 
     def _refuse_unmeasured(self, unmeasured: np.ndarray) -> None:
         if (missing := unmeasured[self.columns.observed]).any():
@@ -182,27 +199,35 @@ class Analysis:
         self.raw_variance, self.variance, deviations = spread(
             self.batches, slopes, columns.weights, probes
         )
-        squares = abs(columns.weights).power(2)
-        self.blind_variances = squares @ self._blind, squares @ (self._blind / divisors**2)
+        by_irrep = sparse.csr_array(
+            (slopes.per_fidelity[columns.observed], (columns.observed, self.irrep_index)),
+            shape=(len(means), len(self.irreps)),
+        )
+        sensitivity = columns.weights @ by_irrep
+        by_probe = sparse.eye_array(probes.shape[0], format="csr")[columns.probe_of_irrep]
+        raw_floor, floor, probe_floors = floor_variances(
+            self.floors,
+            divisors,
+            columns.weights,
+            probes,
+            sensitivity @ by_probe if self.symmetry else None,
+        )
+        self.raw_variance += raw_floor
+        self.variance += floor
 
         self.foreign_variance = np.zeros(len(self.variance))
-        origin = Origin(
-            self.shadow.ensemble, self.shadow.provenance, self.symmetry, self.options.postselect
-        )
-        if self.foreign is not None:
-            self.deviations, origin = select(self.foreign, self.irreps)[1], origin_of(self.foreign)
-            by_irrep = sparse.csr_array(
-                (slopes.per_fidelity[columns.observed], (columns.observed, self.irrep_index)),
-                shape=(len(means), len(self.irreps)),
-            )
-            sensitivity = columns.weights @ by_irrep
-            for batch in self.deviations:
-                self.foreign_variance += np.abs(sensitivity @ batch) ** 2
+        if self.foreign is None:
+            shadow, postselect = self.shadow, self.options.postselect
+            self.origin = Origin(shadow.ensemble, shadow.provenance, self.symmetry, postselect)
+            own = columns.probe_of_irrep
+            self.errors = Errors(deviations[:, own], np.sqrt(probe_floors[own]))
         else:
-            self.deviations = deviations[:, columns.probe_of_irrep]
-        self.origin = origin
-        learned = self.irreps if origin.symmetry else []
-        self.fidelities = Fidelities(learned, self.values.fidelities, self.deviations, origin)
+            self.origin, self.errors = origin_of(self.foreign), select(self.foreign, self.irreps)[1]
+            self.foreign_variance += abs(sensitivity).power(2) @ self.errors.floors**2
+            for batch in self.errors.deviations:
+                self.foreign_variance += np.abs(sensitivity @ batch) ** 2
+        learned = self.irreps if self.origin.symmetry else []
+        self.fidelities = Fidelities(learned, self.values.fidelities, self.errors, self.origin)
         if self.symmetry:
             diagnosis.check_fidelities(self.shadow, self.symmetry, self.fidelities)
 
@@ -255,8 +280,14 @@ def _resolve_mitigation(
         return origin.symmetry, None
     if isinstance(mitigation, Calibration):
         estimator = "auto" if options.estimator in ("auto", "hits") else "mean"
+        # A symmetry that does not state its sector is taken to be of a state in the shadow's.
+        sector = None if isinstance(mitigation.symmetry, Sector) else options.sector
         own = replace(
-            options, mitigation=mitigation.symmetry, sector=None, estimator=estimator, groups=None
+            options,
+            mitigation=mitigation.symmetry,
+            sector=sector if options.postselect else None,
+            estimator=estimator,
+            groups=None,
         )
         nothing = Observables.from_terms(as_array([]))
         return None, Analysis(mitigation.shadow, nothing, own, irreps).fidelities

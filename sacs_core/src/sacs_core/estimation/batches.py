@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Ensemble, Pool, Snapshots, Tally
+from sacs_core.ensembles.ensemble import Ensemble, Pool, Snapshots, Tally, no_counts
 from sacs_core.kernel import kernel
 from sacs_core.parallel import ordered_map
 from sacs_core.shadow.shadow import Shadow
@@ -74,8 +74,7 @@ class _Counter:
             batch_of = np.repeat(np.arange(len(sizes)), sizes)
             for which, values in enumerate(pool.tally(snapshots)):
                 pooled[:, column, which] = np.bincount(batch_of, values, len(sizes))
-        no_counts = np.zeros((len(sizes), 0, 2), np.uint32)
-        counts = self.tally(snapshots, edges) if self.tally else no_counts
+        counts = self.tally(snapshots, edges) if self.tally else no_counts(edges, 0)
         return Block(counts, pooled, sizes.astype(float)), _totals(counts, pooled)
 
 
@@ -100,7 +99,7 @@ class Batches:
         self._shadow, self._executor = shadow, executor
         tally = shadow.ensemble.tally(terms) if len(terms) else None
         self._counter = _Counter(shadow.ensemble, tally, pools, parities)
-        self._edges = np.arange(self.count + 1) * len(shadow) // self.count
+        self._edges = _batch_edges(shadow, self.count)
         batch_bytes = 8 * len(terms) + 16 * len(pools) + 8
         step = min(_BLOCK_SNAPSHOTS * self.count // shadow.n_snapshots, _BLOCK_BYTES // batch_bytes)
         self._bounds = [*range(0, self.count, max(1, step)), self.count]
@@ -108,11 +107,12 @@ class Batches:
 
         self._kept: list[Block] = []
         totals, sizes = np.zeros((3, len(terms) + len(pools))), []
+        keep = True
         for block, block_totals in self._count():
             totals += block_totals
             sizes.append(block.snapshots)
-            if self.count * batch_bytes <= _KEPT_BYTES:
-                self._kept.append(block)
+            keep &= self.count * (block.counts[0].nbytes + block.pooled[0].nbytes) <= _KEPT_BYTES
+            self._kept = [*self._kept, block] if keep else []
         self.totals, self.snapshots = Totals(*totals), np.concatenate(sizes)
 
     def _count(self) -> Iterator[tuple[Block, np.ndarray]]:
@@ -131,6 +131,15 @@ class Batches:
             sums += weights[:, first:last] @ block_sums
             hits += weights[:, first:last] @ block_hits
         return sums, hits
+
+
+def _batch_edges(shadow: Shadow, count: int) -> np.ndarray:
+    """The first setting of each batch. A setting with more than a batch's shots leaves some empty."""
+    if len(shadow) <= BATCHES or shadow.n_snapshots == len(shadow):
+        return np.arange(count + 1) * len(shadow) // count
+    # Settings with many shots dominate the error, so they must not share a few batches.
+    targets = np.arange(count + 1) * shadow.n_snapshots // count
+    return np.searchsorted(shadow.offsets, targets, side="right") - 1
 
 
 @kernel

@@ -125,9 +125,9 @@ def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:
         raw_variance, variance = raw_resamples.var(axis=0, ddof=1), resamples.var(axis=0, ddof=1)
     return Estimate(
         value=values.adjusted,
-        stderr=np.sqrt(variance + analysis.blind_variances[1]),
+        stderr=np.sqrt(variance),
         raw_value=values.raw,
-        raw_stderr=np.sqrt(raw_variance + analysis.blind_variances[0]),
+        raw_stderr=np.sqrt(raw_variance),
         labels=labels,
         resamples=resamples,
         raw_resamples=raw_resamples,

@@ -9,7 +9,7 @@ from scipy import sparse
 from sacs_core.checks import fits_in_memory, one_of, whole_number
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.ensembles.terms import subsets
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, warn
 from sacs_core.estimation.analysis import Analysis, check_shadow
 from sacs_core.estimation.estimate import summarise
 from sacs_core.estimation.observables import Observables
@@ -83,6 +83,7 @@ def fermion_rdm(
     result = summarise(Analysis(shadow, rows, chosen))
 
     if blocks is not None:
+        _check_traces(result, size, blocks, chosen.sector)
         result = with_projection(result, lambda flat: _project(flat, size, blocks, k))
 
     def values(flat: np.ndarray) -> np.ndarray:
@@ -135,6 +136,8 @@ def _blocks(
         )
     k = basis.shape[1]
     if isinstance(sector, ParticleNumber) and (up := sector.spin_up_modes(ensemble)) is not None:
+        if (sector.up or 0) > len(up) or (sector.down or 0) > ensemble.n_qubits - len(up):
+            raise SacsError(f"{sector!r} is impossible: each spin has {len(up)} modes.")
         n_up = np.isin(basis, up).sum(axis=1)
         return [
             (
@@ -144,6 +147,23 @@ def _blocks(
             for a in np.unique(n_up).tolist()
         ]
     return [(np.arange(len(basis)), math.comb(sum(sector.ones(ensemble)), k))]
+
+
+def _check_traces(
+    result: Estimate, size: int, blocks: list[tuple[np.ndarray, float]], sector: Sector | None
+) -> None:
+    """Projection would overwrite data that contradicts the sector, so say if it does."""
+    diagonal = np.flatnonzero(np.equal(*np.triu_indices(size)))
+    for indices, trace in blocks:
+        found, error = result.value[diagonal[indices]].real.sum(), result.stderr[diagonal[indices]]
+        # The margin leaves room for the bias of gate noise.
+        if abs(found - trace) > 5 * np.linalg.norm(error) + 0.25 * max(1, trace):
+            warn(
+                f"physical=True sets the trace of a block to {trace}, and the data gives "
+                f"{found:.2f}. Check {sector!r} and its spin order, which takes half the modes for "
+                "each spin."
+            )
+            return
 
 
 def _project(

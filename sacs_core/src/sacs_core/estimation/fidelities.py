@@ -23,6 +23,15 @@ class Fidelity(NamedTuple):
     stderr: float
 
 
+class Errors(NamedTuple):
+    """The errors of some fidelities, one to a column."""
+
+    deviations: np.ndarray
+    """How far each batch moves each fidelity."""
+    floors: np.ndarray
+    """A further, independent error of each."""
+
+
 @dataclass(frozen=True)
 class Origin:
     """The data and the symmetry that fidelities come from."""
@@ -76,15 +85,15 @@ class Fidelities(Mapping[Irrep, Fidelity]):
     """
 
     def __init__(
-        self, irreps: Sequence[Irrep], values: np.ndarray, deviations: np.ndarray, origin: Origin
+        self, irreps: Sequence[Irrep], values: np.ndarray, errors: Errors, origin: Origin
     ) -> None:
-        """``deviations[b, i]`` is how far batch `b` moves the fidelity of ``irreps[i]``."""
         self._index = {irrep: i for i, irrep in enumerate(irreps)}
-        self._values, self._deviations, self._origin = values, deviations, origin
+        self._values, self._errors, self._origin = values, errors, origin
 
     def __getitem__(self, irrep: Irrep) -> Fidelity:
         i = self._index[irrep]
-        return Fidelity(float(self._values[i]), float(np.linalg.norm(self._deviations[:, i])))
+        stderr = np.hypot(np.linalg.norm(self._errors.deviations[:, i]), self._errors.floors[i])
+        return Fidelity(float(self._values[i]), float(stderr))
 
     def __iter__(self) -> Iterator[Irrep]:
         return iter(sorted(self._index, key=lambda irrep: (np.size(irrep), irrep)))  # type: ignore[arg-type]
@@ -106,8 +115,8 @@ def origin_of(fidelities: Fidelities) -> Origin:
     return fidelities._origin
 
 
-def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> tuple[np.ndarray, np.ndarray]:
-    """The values and deviations of `irreps`, all of which must be there."""
+def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> tuple[np.ndarray, Errors]:
+    """The values and errors of `irreps`, all of which must be there."""
     for irrep in irreps:
         if irrep not in fidelities._index:
             raise SacsError(
@@ -116,7 +125,7 @@ def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> tuple[np.ndarray,
                 "Calibration(shadow, symmetry) instead, which learns whichever are needed."
             )
     columns = [fidelities._index[irrep] for irrep in irreps]
-    return fidelities._values[columns], fidelities._deviations[:, columns]
+    return fidelities._values[columns], Errors(*(part[..., columns] for part in fidelities._errors))
 
 
 class Calibration:

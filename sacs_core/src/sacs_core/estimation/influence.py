@@ -50,6 +50,27 @@ def spread(
     return raw, adjusted, np.concatenate(deviations)
 
 
+def floor_variances(
+    floors: np.ndarray,
+    divisors: np.ndarray,
+    weights: sparse.csr_array,
+    probes: sparse.csr_array,
+    sensitivity: sparse.csr_array | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What independent errors `floors` on the columns add to raw, adjusted and probe variances.
+
+    Row `i` falls by ``sensitivity[i, p]`` when the fidelity from probe `p` rises by 1.
+    """
+    variances, squares = floors**2, abs(weights).power(2)
+    adjusted, of_probes = squares @ (variances / divisors**2), probes.power(2) @ variances
+    if sensitivity is not None and floors.any():
+        # The square of (own move - move through the fidelity), expanded so that it stays sparse.
+        covariance = weights @ sparse.diags_array(variances / divisors) @ probes.T
+        adjusted += abs(sensitivity).power(2) @ of_probes
+        adjusted -= 2 * sensitivity.conj().multiply(covariance).sum(axis=1).real
+    return squares @ variances, np.maximum(adjusted, 0), of_probes
+
+
 def _as_rows(matrix: sparse.csr_array) -> _Rows:
     matrix = matrix.copy()
     matrix.eliminate_zeros()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from sacs_core.estimation.estimate import BYTES_PER_TERM, context
 from sacs_core.estimation.observables import Observables
 from sacs_core.estimation.options import Options
 from sacs_core.estimation.qubit_rdm import pauli_strings, subsystem
-from sacs_core.estimation.resampling import draw_batches
 from sacs_core.estimation.result import Estimate
 from sacs_core.shadow.shadow import Shadow
 
@@ -47,8 +47,9 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
     raw_stderr, stderr = np.linalg.norm(moves, axis=0).tolist()
     raw_resamples = resamples = None
     if chosen.error_bars == "bootstrap":
-        weights = draw_batches(len(moves), chosen.resamples, np.random.default_rng(chosen.seed))
-        raw_resamples, resamples = ((raw, value) + (weights - 1) @ moves).T
+        # Resampling would pair a batch with its own copy, so each batch's move is scaled at random.
+        weights = np.random.default_rng(chosen.seed).normal(size=(chosen.resamples, len(moves)))
+        raw_resamples, resamples = ((raw, value) + weights @ moves).T
         raw_stderr, stderr = float(raw_resamples.std(ddof=1)), float(resamples.std(ddof=1))
     return Estimate(
         value=float(value),
@@ -66,7 +67,7 @@ def renyi_entropy(
     shadow: Shadow, qubits: Sequence[Any], *, base: float = math.e, **options: Any
 ) -> Estimate:
     """The second Renyi entropy -log tr rho^2, from `purity`. Use ``base=2`` for bits."""
-    if not base > 1:
+    if not (isinstance(base, Real) and float(base) > 1):
         raise SacsError(f"base must be above 1, not {base!r}.")
     result = purity(shadow, qubits, **options)
     label = result.labels[0].replace("purity", "Renyi entropy")
@@ -119,11 +120,22 @@ def _sum_of_squares(analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
     jackknife = np.concatenate(left_out)
     moves = (jackknife.mean(axis=0) - jackknife) * math.sqrt(1 - 1 / len(jackknife))
 
-    if analysis.origin.symmetry:
-        per_irrep = np.bincount(analysis.irrep_index, squares, len(fidelities))
-        through_fidelities = np.outer(
-            analysis.deviations @ (-2 * per_irrep / fidelities**3), [0, 1]
+    # A square that no pair of batches measured is 0 for want of data, and could be up to 1.
+    hits = analysis.batches.totals
+    unpaired = (hits.hits**2 == hits.squared_hits)[observed]
+    if unpaired.any():
+        warn(
+            f"Fewer than two settings measured {analysis.describe(unpaired)}. Each square counts "
+            "as 0 with an error of 1. Collect more settings."
         )
+    floors = np.where(unpaired, 1, 2 * analysis.floors[observed])
+    independent = [np.linalg.norm(floors[:, None] * scales, axis=0)]
+
+    if analysis.origin.symmetry:
+        slopes = -2 * np.bincount(analysis.irrep_index, squares, len(fidelities)) / fidelities**3
+        independent.append(np.array([0, np.linalg.norm(analysis.errors.floors * slopes)]))
+        through_fidelities = np.outer(analysis.errors.deviations @ slopes, [0, 1])
         own_data = analysis.foreign is None
         moves = moves + through_fidelities if own_data else np.vstack([moves, through_fidelities])
+    moves = np.vstack([moves, *independent])
     return squares @ scales, moves

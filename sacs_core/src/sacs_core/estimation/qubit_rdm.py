@@ -70,7 +70,9 @@ def qubit_rdm(
 
 def subsystem(shadow: Shadow, qubits: Sequence[Any]) -> list[int]:
     """The indices of some distinct qubits of the shadow."""
-    indices = list(qubit_indices(qubits, shadow.provenance.qubit_labels))
+    indices = list(
+        qubit_indices(qubits if np.iterable(qubits) else [qubits], shadow.provenance.qubit_labels)
+    )
     n_qubits = shadow.ensemble.n_qubits
     if not indices or max(indices) >= n_qubits:
         raise SacsError(f"Choose one or more qubits from 0 to {n_qubits - 1}, not {indices}.")

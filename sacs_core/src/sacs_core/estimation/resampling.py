@@ -19,10 +19,15 @@ def median_of_means(analysis: Analysis) -> Values:
     """The median over groups of consecutive settings, each adjusted as a shadow of its own."""
     groups = analysis.groups
     members = np.repeat(np.eye(groups), analysis.batches.count // groups, axis=1)
-    hits_per_group = abs(analysis.columns.weights).sign() @ analysis.batches.totals.hits / groups
-    if groups > 2 and ((hits_per_group > 0) & (hits_per_group < 3)).any():
+    # How many hits carry each observable's variance: one over its kurtosis, times the snapshots.
+    squares, rates = abs(analysis.columns.weights).power(2), np.minimum(analysis.columns.rates, 1)
+    per_group = analysis.batches.snapshots.sum() / groups
+    if (
+        groups > 2
+        and (per_group * (squares @ (1 / rates)) ** 2 < 3 * (squares.power(2) @ rates**-3)).any()
+    ):
         warn(
-            f"With {groups:,} groups, an observable is measured fewer than 3 times in each, which "
+            f"With {groups:,} groups, an observable's main terms get under 3 hits in each, which "
             'pulls its median towards zero. Use fewer groups, or estimator="mean".'
         )
     values = analysis.evaluate(_reweighted_means(analysis, members))
@@ -35,7 +40,7 @@ def _median(samples: np.ndarray) -> np.ndarray:
     return np.median(samples, axis=0)
 
 
-def draw_batches(count: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
+def _draw_batches(count: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
     """The weight of each of `count` batches in each resample."""
     # Drawing one fewer than there are removes the bootstrap's bias in the variance.
     return rng.multinomial(count - 1, np.full(count, 1 / count), resamples) * count / (count - 1)
@@ -44,13 +49,17 @@ def draw_batches(count: int, resamples: int, rng: np.random.Generator) -> np.nda
 def bootstrap(analysis: Analysis) -> Values:
     """The results for each resample of the batches, and of those of a calibration."""
     resamples, rng = analysis.options.resamples, np.random.default_rng(analysis.options.seed)
-    means = _reweighted_means(analysis, draw_batches(analysis.batches.count, resamples, rng))
+    means = _reweighted_means(analysis, _draw_batches(analysis.batches.count, resamples, rng))
+    # Resampling cannot move a column that has no scatter.
+    flat = np.flatnonzero(analysis.floors)
+    means[:, flat] += analysis.floors[flat] * rng.normal(size=(resamples, len(flat)))
     if analysis.foreign is None:
         return analysis.evaluate(means)
-    count = len(analysis.deviations)
-    shifts = (draw_batches(count, resamples, rng) - 1) @ analysis.deviations
+    deviations, floors = analysis.errors
+    shifts = (_draw_batches(len(deviations), resamples, rng) - 1) @ deviations
     # Both the weights and the deviations hold Bessel's correction, so one is taken out.
-    return analysis.evaluate(means, shifts * math.sqrt(1 - 1 / count))
+    shifts *= math.sqrt(1 - 1 / len(deviations))
+    return analysis.evaluate(means, shifts + floors * rng.normal(size=shifts.shape))
 
 
 def _reweighted_means(analysis: Analysis, weights: np.ndarray) -> np.ndarray:

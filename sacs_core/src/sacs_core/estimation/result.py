@@ -87,6 +87,8 @@ class Estimate:
             if not np.ndim(self.value):
                 return self
             key = self.labels.index(key)
+        if not np.ndim(self.value):
+            raise SacsError("This result is a single number. Read its .value and .stderr.")
         chosen = np.arange(np.size(self.value)).reshape(np.shape(self.value))[key]
         labels = tuple(self.labels[i] for i in np.ravel(chosen)) if self.labels else ()
         return rearranged(self, lambda flat: flat[..., chosen], labels=labels)

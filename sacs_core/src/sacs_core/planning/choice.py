@@ -15,7 +15,7 @@ from sacs_core.operators.pauli import PauliSum
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 
 _MOST_ANCILLAS = 4
-# Ancillas cost qubits and gates, so they are added only to save more than this factor in snapshots.
+# Ancillas add noisy gates, so they must save more than this factor in snapshots times qubits.
 _TOLERATED_COST = 2
 
 
@@ -40,7 +40,8 @@ def choose_ensemble(
         candidate = ensemble.with_ancillas(ancillas)
         try:
             rows = observable_rows(operators, candidate, symmetry)
-            costs[candidate] = worst_deviation(rows, candidate, symmetry, fidelity) ** 2
+            variance = worst_deviation(rows, candidate, symmetry, fidelity) ** 2
+            costs[candidate] = variance * candidate.n_measured
         except SacsError as refusal:
             refusals.append(refusal)
     if not costs:

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from sacs_core.checks import whole_number
+from sacs_core.collection.collect import check_ensemble
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.errors import SacsError
+from sacs_core.estimation.analysis import Analysis, check_shadow
 from sacs_core.estimation.batches import BATCHES
 from sacs_core.estimation.columns import UNMEASURED_RISK, irreps_of
-from sacs_core.estimation.estimate import estimate
+from sacs_core.estimation.estimate import summarise
 from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.observables import as_operators
+from sacs_core.estimation.options import Options
 from sacs_core.estimation.result import Estimate
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
@@ -83,13 +86,17 @@ def plan(
     >>> sacs.plan(chain.hamiltonian(), symmetry=half, precision=0.1).ancillas > 0
     True
     """
-    _check_range("precision", precision, math.inf, "above 0")
+    _check_range("precision", precision, math.inf, "a number above 1e-12", minimum=1e-12)
     _check_range("confidence", confidence, 1, "between 0 and 1, such as 0.95")
     _check_range("fidelity", fidelity, math.nextafter(1, 2), "above 0 and at most 1")
     if not isinstance(symmetry, KnownValues | None):
         raise SacsError(
             f"symmetry must be a ParticleNumber, Magnetization or Symmetry, not {symmetry!r}."
         )
+    if pilot is not None:
+        check_shadow(pilot)
+    if ensemble is not None:
+        check_ensemble(ensemble)
     if pilot is None and options:
         raise SacsError(
             f"{next(iter(options))}= is not an option of plan() without a pilot shadow."
@@ -112,8 +119,10 @@ def plan(
         bound = max(bound, _FEWEST_SETTINGS)
 
     if pilot is not None:
-        result = estimate(pilot, operators, **{"mitigation": symmetry, **options})
-        settings = _scaled(result, NormalDist().inv_cdf(1 - miss / 2) / precision)
+        analysis = Analysis(pilot, rows, Options.of({"mitigation": symmetry, **options}))
+        result = summarise(analysis)
+        allowed = precision / NormalDist().inv_cdf(1 - miss / 2)
+        settings = _scaled(result, analysis.foreign_variance, allowed)
         if result.estimator == "hits":
             # With fewer, "auto" would turn to "mean", which the pilot's error bars do not describe.
             rates = irreps_of(ensemble, rows.terms, rows.pools)[2] * result.share_kept
@@ -134,13 +143,18 @@ def plan(
     )
 
 
-def _scaled(pilot: Estimate, sigmas_per_unit: float) -> int:
+def _scaled(pilot: Estimate, fixed_variance: np.ndarray, allowed_error: float) -> int:
     """The settings at which the pilot's worst error bar, with a margin for its own error, fits."""
+    if (excess := fixed_variance.max() / allowed_error**2) >= 1:
+        raise SacsError(
+            "The calibration's own error is beyond this precision, and more settings do not shrink "
+            f"it. Calibrate with about {2 * excess:,.0f} times as many settings."
+        )
     doubt = 1 / math.sqrt(2 * (min(pilot.n_settings, BATCHES) - 1))
     # An adjusted error bar goes as up to 1 / F^2, and the pilot's F is itself uncertain.
     doubt += max((f.stderr / abs(f.value) for f in pilot.fidelities.values()), default=0)
-    worst = np.max(pilot.stderr) * (1 + 2 * doubt)
-    return max(_FEWEST_SETTINGS, math.ceil(pilot.n_settings * (sigmas_per_unit * worst) ** 2))
+    growth = (pilot.stderr**2 - fixed_variance) / (allowed_error**2 - fixed_variance)
+    return max(_FEWEST_SETTINGS, math.ceil(pilot.n_settings * growth.max() * (1 + 2 * doubt) ** 2))
 
 
 def _enough_for_hits(rates: np.ndarray) -> int:
@@ -149,6 +163,6 @@ def _enough_for_hits(rates: np.ndarray) -> int:
     return math.ceil(math.log(len(rates) / UNMEASURED_RISK) / min(0.5, rates.min()))
 
 
-def _check_range(name: str, value: object, limit: float, wanted: str) -> None:
-    if not isinstance(value, Real) or not 0 < float(value) < limit:
+def _check_range(name: str, value: object, limit: float, wanted: str, minimum: float = 0) -> None:
+    if not isinstance(value, Real) or not minimum < float(value) < limit:
         raise SacsError(f"{name} must be {wanted}, not {value!r}.")

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sacs_core.checks import fits_in_memory
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.shadow.provenance import Provenance
@@ -49,6 +51,10 @@ class LazyShadow(Shadow):
             else self._read(piece).n_snapshots
             for piece in self._pieces
         )
+
+    @cached_property
+    def shots(self) -> np.ndarray:
+        return np.concatenate([self._read(piece).shots for piece in self._pieces])
 
     @cached_property
     def records(self) -> Records:

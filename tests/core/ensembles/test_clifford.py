@@ -9,7 +9,6 @@ from scipy.stats import chisquare
 
 import sacs_core as sacs
 from sacs_core.ensembles.registry import make_ensemble
-from sacs_core.ensembles.terms import as_tuples
 from support.cliffords import random_clifford_circuit, setting_of, stim_tableau
 
 
@@ -67,7 +66,7 @@ def test_the_tail_is_the_stored_clifford_on_a_line(n):
 def test_tallies_match_dense_matrices():
     ensemble, rng = sacs.CliffordEnsemble(3), np.random.default_rng(2)
     settings, terms = ensemble.sample(30, rng), ensemble.local_terms(3)
-    matrices = np.array([sacs.PauliSum(ensemble.label(t)).to_matrix(3) for t in as_tuples(terms)])
+    matrices = np.array([sacs.PauliSum(label).to_matrix(3) for label in ensemble.labels(terms)])
     unitaries = np.array([ensemble.tail(setting).unitary() for setting in settings])
     values = np.einsum("sbi,tij,sbj->sbt", unitaries, matrices, unitaries.conj()).real.round()
     signs = values.reshape(240, 63, 1) == [1, -1]
@@ -114,7 +113,7 @@ def test_calibration_is_exact_under_uneven_readout_noise(n):
     state /= np.linalg.norm(state)
     counts = ensemble.tally(terms)(snapshots, np.arange(len(snapshots.rows) + 1)).astype(int)
     raw = weights(state) @ (counts[..., 0] - counts[..., 1]) / ensemble.hit_probability(irrep)
-    matrices = [sacs.PauliSum(ensemble.label(term)).to_matrix(n) for term in as_tuples(terms)]
+    matrices = [sacs.PauliSum(label).to_matrix(n) for label in ensemble.labels(terms)]
     np.testing.assert_allclose(raw / fidelity, matrices @ state @ state.conj(), atol=1e-10)
 
     target = random_clifford_circuit(n, seed=6)

@@ -29,7 +29,7 @@ def random_shadow(ensemble, count, seed=0):
 
 def dense_outcomes(shadow, terms):
     ensemble, n = shadow.ensemble, shadow.ensemble.n_measured
-    labels = [ensemble.label(term) for term in as_tuples(terms)]
+    labels = ensemble.labels(terms)
     kind = sacs.MajoranaSum if labels[0].startswith("G") else sacs.PauliSum
     matrices = np.array([kind(label).to_matrix(n) for label in labels])
     unitaries = np.array([ensemble.tail(setting).unitary() for setting in shadow.settings])

@@ -28,7 +28,7 @@ def terms_of(plan, observable):
 @pytest.mark.parametrize("hits", [1, 7, 100_000])
 def test_every_term_gets_its_hits_with_few_settings_to_spare(hits):
     terms = as_tuples(sacs.PauliEnsemble(10).local_terms(2))
-    plan = sacs.derandomize(list(map(sacs.PauliEnsemble(10).label, terms)), hits=hits)
+    plan = sacs.derandomize(sacs.PauliEnsemble(10).labels(as_array(terms)), hits=hits)
     settings = plan.sample(plan.n_settings, np.random.default_rng(0))
     snapshots = sacs.Shadow(plan, settings, np.zeros_like(settings)).snapshots()
     counts = plan.tally(as_array(terms))(snapshots, np.array([0, plan.n_settings]))
@@ -63,7 +63,9 @@ def test_it_beats_random_settings_on_a_molecule_by_exact_variance():
     plan = sacs.derandomize(hamiltonian, settings=5000)
     terms = terms_of(plan, hamiltonian)
     coefficients = np.array([plan.expand(hamiltonian)[term].real for term in terms])
-    images = np.array([sacs.PauliSum(plan.label(term)).to_matrix(6) @ ground for term in terms])
+    images = np.array(
+        [sacs.PauliSum(label).to_matrix(6) @ ground for label in plan.labels(as_array(terms))]
+    )
     means = (images @ ground.conj()).real
     products = (images.conj() @ images.T).real
 

@@ -192,8 +192,8 @@ class Ensemble(ABC):
         return as_array(terms), np.real(signs)
 
     @abstractmethod
-    def label(self, term: Term) -> str:
-        """The term as text that parses back to it."""
+    def labels(self, terms: np.ndarray) -> list[str]:
+        """Each term as text that parses back to it."""
 
     @abstractmethod
     def count_local_terms(self, k: int) -> int:

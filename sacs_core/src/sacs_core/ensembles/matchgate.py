@@ -20,7 +20,15 @@ from sacs_core.ensembles.diagonal import DiagonalPool
 from sacs_core.ensembles.ensemble import Ensemble, Irrep, MajoranaFrames, Pool, Snapshots, Tally
 from sacs_core.ensembles.majorana_pairs import parity, read_pairs, z_factors
 from sacs_core.ensembles.majorana_tally import MajoranaTally
-from sacs_core.ensembles.terms import BLANK, Term, joined_subsets, stack, unique_rows
+from sacs_core.ensembles.terms import (
+    BLANK,
+    Term,
+    as_array,
+    joined_subsets,
+    spell,
+    stack,
+    unique_rows,
+)
 from sacs_core.errors import SacsError
 from sacs_core.kernel import kernel
 from sacs_core.operators.base import OperatorSum
@@ -79,8 +87,9 @@ class _MajoranaEnsemble(Ensemble):
         terms = dict(operator.to_majorana().terms)
         for term in terms:
             if len(term) % 2:
+                (label,) = self.labels(as_array([term]))
                 raise SacsError(
-                    f"Matchgates cannot measure {self.label(term)}, an odd product of Majoranas. "
+                    f"Matchgates cannot measure {label}, an odd product of Majoranas. "
                     "Drop the odd terms (they vanish on any state of definite parity), or collect "
                     "with a Pauli ensemble."
                 )
@@ -89,8 +98,8 @@ class _MajoranaEnsemble(Ensemble):
     def expand_majoranas(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return products, np.ones(len(products))
 
-    def label(self, term: Term) -> str:
-        return f"G({','.join(map(str, term))})"
+    def labels(self, terms: np.ndarray) -> list[str]:
+        return [f"G({text})" for text in spell(terms, [*map(str, range(2 * self.n_measured))], ",")]
 
     def _local_degrees(self, k: int) -> Iterator[tuple[list[list[int]], list[int]]]:
         """Each sector's Majoranas without the ancillas', and how many of them a term may take."""

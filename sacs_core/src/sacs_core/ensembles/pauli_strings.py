@@ -2,12 +2,11 @@
 
 import itertools
 import math
-from functools import cache
 
 import numpy as np
 
 from sacs_core.ensembles.ensemble import Ensemble
-from sacs_core.ensembles.terms import Term, stack, subsets
+from sacs_core.ensembles.terms import Term, spell, stack, subsets
 from sacs_core.operators.base import OperatorSum
 
 _AXES = "XYZ"
@@ -22,8 +21,8 @@ class PauliStringEnsemble(Ensemble):
             for string, coefficient in operator.to_pauli().terms.items()
         }
 
-    def label(self, term: Term) -> str:
-        return " ".join(map(_letter_name, term))
+    def labels(self, terms: np.ndarray) -> list[str]:
+        return spell(terms, [f"{a}{qubit}" for qubit in range(self.n_measured) for a in _AXES], " ")
 
     def count_local_terms(self, k: int) -> int:
         return sum(3**weight * math.comb(self.n_qubits, weight) for weight in range(1, k + 1))
@@ -38,8 +37,3 @@ class PauliStringEnsemble(Ensemble):
 
     def z_products(self, qubits: np.ndarray) -> np.ndarray:
         return 3 * qubits + 2
-
-
-@cache
-def _letter_name(letter: int) -> str:
-    return f"{_AXES[letter % 3]}{letter // 3}"

@@ -21,17 +21,23 @@ class PauliTally:
     routed: bool
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
-        # Each batch starts on a new word. The odd row length keeps the rows apart in the cache.
-        word_edges = np.append(0, np.cumsum(-(-np.diff(edges) // 64)))
-        shape = (24 * snapshots.packed_bits.shape[1] + 1, word_edges[-1] | 7)
-        # For each letter, the snapshots that measured it, and those in which it gave -1. The last
-        # letter, which BLANK selects, is the identity.
-        measured, minus = np.empty((2, *shape), uint64)
+        word_edges = np.append(0, np.cumsum(-(-np.diff(edges) // 64)))  # Batches start new words.
+        # For each letter, the snapshots that measured it; for each qubit, those that gave -1. The
+        # last rows, which BLANK selects, are the identity's.
+        n_qubits = snapshots.settings.shape[1]
+        measured, minus = (_planes(rows + 1, word_edges[-1]) for rows in (3 * n_qubits, n_qubits))
         measured[BLANK], minus[BLANK] = ~uint64(0), 0
         _slice(*snapshots, self.routed, edges, measured, minus)
         counts = no_counts(edges, len(self.terms))
         _count(measured, minus, word_edges, self.terms, counts)
         return counts
+
+
+def _planes(n_rows: int, n_words: int) -> np.ndarray:
+    """Rows that start on cache lines, an odd number of lines apart so that they share no set."""
+    length = 8 * (-(-n_words // 8) | 1)
+    words = np.empty(n_rows * length + 7, uint64)
+    return words[-words.ctypes.data % 64 // 8 :][: n_rows * length].reshape(n_rows, length)
 
 
 @kernel
@@ -58,7 +64,7 @@ def _slice(
                 low, high = plane_words[qubit, 1, 0], plane_words[qubit, 2, 0]
                 for basis, mask in enumerate((~low & ~high, low & ~high, ~low & high)):
                     measured[3 * qubit + basis, word] = mask
-                    minus[3 * qubit + basis, word] = plane_words[qubit, 0, 0]
+                minus[qubit, word] = plane_words[qubit, 0, 0]
             word += 1
 
 
@@ -109,23 +115,28 @@ def _count(
         start, stop = uint64(word_edges[batch]), uint64(word_edges[batch + 1])
         for t in range(len(terms)):
             first, second = _letter(terms, t, 0, measured), _letter(terms, t, 1, measured)
-            hits = minuses = 0
+            a, b, both = first // uint64(3), second // uint64(3), 0
             if terms.shape[1] <= 2 or terms[t, 2] == BLANK:
                 for word in range(start, stop):
                     hit = measured[first, word] & measured[second, word]
-                    hits += popcount(hit)
-                    minuses += popcount(hit & (minus[first, word] ^ minus[second, word]))
+                    both += _hits_and_minuses(hit, minus[a, word] ^ minus[b, word])
             else:
                 for word in range(start, stop):
-                    hit, sign = measured[first, word], minus[first, word]
+                    hit, sign = measured[first, word], minus[a, word]
                     for i in range(1, terms.shape[1]):
                         if terms[t, i] == BLANK or not hit:
                             break
                         hit &= measured[terms[t, i], word]
-                        sign ^= minus[terms[t, i], word]
-                    hits += popcount(hit)
-                    minuses += popcount(hit & sign)
+                        sign ^= minus[terms[t, i] // 3, word]
+                    both += _hits_and_minuses(hit, sign)
+            hits, minuses = both & 0xFFFFFFFF, both >> 32
             counts[batch, t, 0], counts[batch, t, 1] = hits - minuses, minuses
+
+
+@step
+def _hits_and_minuses(hit: uint64, sign: uint64) -> int:
+    """Both counts in one word, so that a loop has only one sum to reduce."""
+    return popcount(hit) + (popcount(hit & sign) << 32)
 
 
 @step

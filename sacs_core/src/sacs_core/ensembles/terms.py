@@ -69,3 +69,12 @@ def joined_subsets(groups: Sequence[Sequence[int]], sizes: Sequence[int]) -> np.
         more = subsets(group, size)
         rows = np.hstack([np.repeat(rows, len(more), axis=0), np.tile(more, (len(rows), 1))])
     return np.sort(rows, axis=1)
+
+
+def spell(terms: np.ndarray, names: Sequence[str], separator: str) -> list[str]:
+    """Each term as the `names` of its letters."""
+    text = np.array([*names, ""], object)[terms[:, 0]]
+    later = np.array([*(separator + name for name in names), ""], object)
+    for letters in terms.T[1:]:
+        text += later[letters]
+    return text.tolist()

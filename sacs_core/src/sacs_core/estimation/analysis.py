@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.ensembles.ensemble import Ensemble, Irrep
-from sacs_core.ensembles.terms import as_array, as_tuples
+from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError
 from sacs_core.estimation import diagnosis
 from sacs_core.estimation.batches import Batches
@@ -151,9 +151,9 @@ class Analysis:
 
     def labels(self, which: np.ndarray, limit: int | None = None) -> list[str]:
         columns, terms = self.columns.observed[which][:limit], self.columns.terms
-        listed = as_tuples(terms[columns[columns < len(terms)]])
+        listed = self.shadow.ensemble.labels(terms[columns[columns < len(terms)]])
         pools = ["the observable's terms"] * (len(columns) - len(listed))
-        return [*map(self.shadow.ensemble.label, listed), *pools]
+        return listed + pools
 
     def divisors(self, fidelities: np.ndarray) -> np.ndarray:
         """Each column's fidelity from each irrep's, along the last axis. 1 for a probe's own."""
@@ -250,7 +250,7 @@ def measurable(ensemble: Ensemble, observables: Observables, sector: Sector | No
     if visible.all():
         return observables
     if sector is None:
-        example = ensemble.label(as_tuples(observables.terms[~visible][:1])[0])
+        (example,) = ensemble.labels(observables.terms[~visible][:1])
         raise SacsError(
             f"{ensemble!r} cannot measure {example}, which changes the particle number of one "
             "spin. Such terms are zero given ParticleNumber(up=..., down=...) as mitigation= or "

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sacs_core.ensembles.ensemble import Ensemble, Pool, Snapshots, Tally, no_counts
-from sacs_core.kernel import kernel
+from sacs_core.kernel import kernel, step
 from sacs_core.parallel import ordered_map
 from sacs_core.shadow.shadow import Shadow
 
@@ -134,12 +134,18 @@ class Batches:
 
 
 def _batch_edges(shadow: Shadow, count: int) -> np.ndarray:
-    """The first setting of each batch. A setting with more than a batch's shots leaves some empty."""
+    """The first setting of each batch. A setting with very many shots leaves some empty."""
     if len(shadow) <= BATCHES or shadow.n_snapshots == len(shadow):
         return np.arange(count + 1) * len(shadow) // count
     # Settings with many shots dominate the error, so they must not share a few batches.
     targets = np.arange(count + 1) * shadow.n_snapshots // count
     return np.searchsorted(shadow.offsets, targets, side="right") - 1
+
+
+@step
+def outcome_counts(row: np.ndarray, term: int) -> tuple[float, float]:
+    """From one batch's counts, flattened so that a loop over the terms vectorises."""
+    return float(row[np.uint64(2 * term)]), float(row[np.uint64(2 * term + 1)])
 
 
 @kernel
@@ -148,8 +154,9 @@ def _totals(counts: np.ndarray, pooled: np.ndarray) -> np.ndarray:
     totals = np.zeros((3, n_terms + pooled.shape[1]))
     sums, hits, squared_hits = totals[0], totals[1], totals[2]
     for batch in range(len(counts)):
+        row = counts[batch].ravel()
         for term in range(n_terms):
-            plus, minus = float(counts[batch, term, 0]), float(counts[batch, term, 1])
+            plus, minus = outcome_counts(row, term)
             sums[term] += plus - minus
             hits[term] += plus + minus
             squared_hits[term] += (plus + minus) ** 2

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from sacs_core.checks import fits_in_memory, whole_number
-from sacs_core.ensembles.terms import as_tuples
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimation.analysis import Analysis, check_shadow
 from sacs_core.estimation.diagnosis import check_spin_order
@@ -102,7 +101,7 @@ def local_expectations(shadow: Shadow, k: int, **options: Any) -> Estimate:
     )
     terms = ensemble.local_terms(k)
     analysis = Analysis(shadow, Observables.from_terms(terms), Options.of(options))
-    return summarise(analysis, tuple(map(ensemble.label, as_tuples(terms))))
+    return summarise(analysis, tuple(ensemble.labels(terms)))
 
 
 def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:

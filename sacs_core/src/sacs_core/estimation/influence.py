@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sacs_core.estimation.batches import Batches
+from sacs_core.estimation.batches import Batches, outcome_counts
 from sacs_core.kernel import kernel
 from sacs_core.parallel import ordered_map
 
@@ -39,13 +39,19 @@ def spread(
     # The modulus of a complex move squares to the sum of its two parts' squares.
     is_complex = np.iscomplexobj(weights)
     rows = sparse.vstack([weights.real, weights.imag], format="csr") if is_complex else weights
-    measure = partial(_moves, slopes, _as_rows(rows), _as_rows(probes))
-    variances, deviations = np.zeros((2, rows.shape[0])), []
-    for block_variances, block_deviations in ordered_map(
-        measure, batches, threads=batches.threaded
-    ):
-        variances += block_variances
-        deviations.append(block_deviations[:, : probes.shape[0]])
+    rows = rows.copy()
+    rows.eliminate_zeros()
+    # A row of one term only scales that term's variance, which is far quicker to find.
+    is_sum = np.diff(rows.indptr) > 1
+    measure = partial(_moves, slopes, _as_rows(rows[is_sum]), _as_rows(probes))
+    of_sums, of_columns = np.zeros((2, is_sum.sum())), np.zeros((2, rows.shape[1]))
+    deviations = []
+    for sums, columns, phi in ordered_map(measure, batches, threads=batches.threaded):
+        of_sums += sums
+        of_columns += columns
+        deviations.append(phi[:, : probes.shape[0]])
+    variances = (rows.power(2) @ of_columns.T).T
+    variances[:, is_sum] = of_sums
     raw, adjusted = variances.reshape(2, 1 + is_complex, weights.shape[0]).sum(axis=1)
     return raw, adjusted, np.concatenate(deviations)
 
@@ -72,8 +78,6 @@ def floor_variances(
 
 
 def _as_rows(matrix: sparse.csr_array) -> _Rows:
-    matrix = matrix.copy()
-    matrix.eliminate_zeros()
     return (
         matrix.indptr.astype(np.uint32),
         matrix.indices.astype(np.uint32),
@@ -89,19 +93,19 @@ def _moves(
     counts: np.ndarray,
     pooled: np.ndarray,
     snapshots: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     per_sum, per_hit, per_snapshot, inverse_fidelity, per_fidelity, probe = slopes
     starts, columns, weights = outputs
     probe_starts, probe_columns, probe_weights = probes
     n_terms = counts.shape[1]
-    variances = np.zeros((2, len(starts) - 1))
+    variances, of_columns = np.zeros((2, len(starts) - 1)), np.zeros((2, len(per_sum)))
     # The spare last entry stays zero, for columns that no probe of this shadow adjusts.
     deviations = np.zeros((len(counts), len(probe_starts)))
     raw, adjusted = np.empty(len(per_sum)), np.empty(len(per_sum))
     for batch, phi in enumerate(deviations):
-        size = snapshots[batch]
+        size, row_counts = snapshots[batch], counts[batch].ravel()
         for c in range(n_terms):
-            plus, minus = float(counts[batch, c, 0]), float(counts[batch, c, 1])
+            plus, minus = outcome_counts(row_counts, c)
             raw[c] = (
                 per_sum[c] * (plus - minus) - per_hit[c] * (plus + minus) - per_snapshot[c] * size
             )
@@ -112,7 +116,11 @@ def _moves(
             for entry in range(probe_starts[row], probe_starts[row + 1]):
                 phi[row] += probe_weights[entry] * raw[probe_columns[entry]]
         for c in range(len(raw)):
-            adjusted[c] = raw[c] * inverse_fidelity[c] - per_fidelity[c] * phi[probe[c]]
+            adjusted[c] = phi[probe[c]]
+        for c in range(len(raw)):
+            adjusted[c] = raw[c] * inverse_fidelity[c] - per_fidelity[c] * adjusted[c]
+            of_columns[0, c] += raw[c] ** 2
+            of_columns[1, c] += adjusted[c] ** 2
         for row in range(len(starts) - 1):
             raw_move = move = 0.0
             for entry in range(starts[row], starts[row + 1]):
@@ -120,4 +128,4 @@ def _moves(
                 move += weights[entry] * adjusted[columns[entry]]
             variances[0, row] += raw_move**2
             variances[1, row] += move**2
-    return variances, deviations
+    return variances, of_columns, deviations

@@ -37,12 +37,12 @@ def dense_outcomes(shadow, terms):
     return np.einsum("si,tij,sj->st", bras, matrices, bras.conj(), optimize=True).real.round(9)
 
 
-@pytest.mark.parametrize("stride", [1, 29])
+@pytest.mark.parametrize("stride", [1, -1, -29])
 @pytest.mark.parametrize("ensemble", ENSEMBLES, ids=repr)
 def test_tally_of_many_terms_and_of_few(ensemble, stride):
     shadow, terms = random_shadow(ensemble, 80), ensemble.local_terms(4)
     assert len(terms) == ensemble.count_local_terms(4)
-    terms = terms[::-stride].copy()
+    terms = terms[::stride].copy()
     edges = np.array([0, 1, 1, 70, shadow.n_snapshots])
     outcomes = np.split(dense_outcomes(shadow, terms), edges[1:-1])
     expected = [np.stack([(o == 1).sum(axis=0), (o == -1).sum(axis=0)], axis=1) for o in outcomes]

@@ -1,3 +1,4 @@
+import ffsim
 import numpy as np
 import pytest
 
@@ -94,3 +95,10 @@ def test_a_calibration_error_does_not_shrink_with_the_settings():
     plan = sacs.plan("Z0 Z1", precision=0.035, pilot=pilot, **options)
     shadow = sacs.collect(sacs.Circuit(2), ensemble, plan.settings, backend=NOISE, seed=5)
     assert 0.03 < 1.96 * sacs.estimate(shadow, "Z0 Z1", **options).stderr < 0.035
+
+
+def test_ffsim_observables_without_a_width():
+    hamiltonian = ffsim.random.random_molecular_hamiltonian(3, seed=0)
+    assert sacs.plan(hamiltonian, precision=0.1).ensemble == sacs.MatchgateEnsemble(6)
+    with pytest.raises(sacs.SacsError, match="n_qubits="):
+        sacs.plan(ffsim.fermion_operator(hamiltonian), precision=0.1)

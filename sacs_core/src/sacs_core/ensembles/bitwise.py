@@ -26,7 +26,7 @@ def random_words(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray
 
 
 @step
-def below(word: np.uint64, bound: int) -> int:
+def below(word: np.uint64, bound: int) -> np.int64:
     """An integer uniform below `bound`, from the top 48 bits of a random `word`."""
     return np.int64(((word >> np.uint64(16)) * np.uint64(bound)) >> np.uint64(48))
 

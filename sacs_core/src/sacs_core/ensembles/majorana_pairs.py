@@ -48,7 +48,7 @@ def link(pairs: Pairs, i: int, partners: np.ndarray, minuses: np.ndarray) -> Non
 def z_factors(pairs: Pairs) -> np.ndarray:
     """The pairs link the modes into cycles, and each cycle measures its product of Z."""
     factors = np.zeros(pairs.low.shape, np.int16)
-    n_modes = factors.shape[1]
+    n_modes = pairs.low.shape[1]
     partners, minuses = np.empty(2 * n_modes, np.int64), np.empty(2 * n_modes, np.int64)
     for i in range(len(factors)):
         link(pairs, i, partners, minuses)

@@ -1,13 +1,11 @@
 """Counting the outcomes of Pauli strings, 64 snapshots to a machine word."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy import uint64
 
 from sacs_core.ensembles.bitwise import popcount
 from sacs_core.ensembles.ensemble import Snapshots, no_counts
-from sacs_core.ensembles.terms import BLANK
+from sacs_core.ensembles.terms import BLANK, lengths
 from sacs_core.kernel import kernel, step
 
 _LOW_BITS = uint64(0x0101010101010101)
@@ -15,10 +13,15 @@ _LOW_BITS = uint64(0x0101010101010101)
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(uint64)
 
 
-@dataclass(frozen=True, eq=False)
 class PauliTally:
-    terms: np.ndarray
-    routed: bool
+    def __init__(self, terms: np.ndarray, routed: bool) -> None:
+        self.terms, self.routed = terms, routed
+        # Three two-qubit terms in a row that end in X, Y and Z are counted in one loop.
+        self.triples = np.zeros(len(terms), bool)
+        if terms.shape[1] > 1:
+            follows = (np.diff(terms, axis=0) == np.eye(1, terms.shape[1], 1)).all(axis=1)
+            starts = (lengths(terms) == 2) & (terms[:, 1] % 3 == 0)
+            self.triples[:-2] = starts[:-2] & follows[:-1] & follows[1:]
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
         word_edges = np.append(0, np.cumsum(-(-np.diff(edges) // 64)))  # Batches start new words.
@@ -29,7 +32,7 @@ class PauliTally:
         measured[BLANK], minus[BLANK] = ~uint64(0), 0
         _slice(*snapshots, self.routed, edges, measured, minus)
         counts = no_counts(edges, len(self.terms))
-        _count(measured, minus, word_edges, self.terms, counts)
+        _count(measured, minus, word_edges, self.terms, self.triples, counts)
         return counts
 
 
@@ -109,28 +112,44 @@ def _count(
     minus: np.ndarray,
     word_edges: np.ndarray,
     terms: np.ndarray,
+    triples: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    for batch in range(len(counts)):
-        start, stop = uint64(word_edges[batch]), uint64(word_edges[batch + 1])
-        for t in range(len(terms)):
+    for batch, tally in enumerate(counts):
+        words = uint64(word_edges[batch]), uint64(word_edges[batch + 1])
+        t = 0
+        while t < len(terms):
             first, second = _letter(terms, t, 0, measured), _letter(terms, t, 1, measured)
-            a, b, both = first // uint64(3), second // uint64(3), 0
-            if terms.shape[1] <= 2 or terms[t, 2] == BLANK:
-                for word in range(start, stop):
+            a, b = first // uint64(3), second // uint64(3)
+            x = y = z = 0
+            if triples[t]:
+                for word in range(*words):
+                    hit, sign = measured[first, word], minus[a, word] ^ minus[b, word]
+                    x += _hits_and_minuses(hit & measured[second, word], sign)
+                    y += _hits_and_minuses(hit & measured[second + uint64(1), word], sign)
+                    z += _hits_and_minuses(hit & measured[second + uint64(2), word], sign)
+                _record(tally, t + 1, y)
+                _record(tally, t + 2, z)
+            elif _letter(terms, t, 2, measured) == len(measured) - 1:
+                for word in range(*words):
                     hit = measured[first, word] & measured[second, word]
-                    both += _hits_and_minuses(hit, minus[a, word] ^ minus[b, word])
+                    x += _hits_and_minuses(hit, minus[a, word] ^ minus[b, word])
             else:
-                for word in range(start, stop):
+                for word in range(*words):
                     hit, sign = measured[first, word], minus[a, word]
                     for i in range(1, terms.shape[1]):
                         if terms[t, i] == BLANK or not hit:
                             break
                         hit &= measured[terms[t, i], word]
                         sign ^= minus[terms[t, i] // 3, word]
-                    both += _hits_and_minuses(hit, sign)
-            hits, minuses = both & 0xFFFFFFFF, both >> 32
-            counts[batch, t, 0], counts[batch, t, 1] = hits - minuses, minuses
+                    x += _hits_and_minuses(hit, sign)
+            _record(tally, t, x)
+            t += 3 if triples[t] else 1
+
+
+@step
+def _record(tally: np.ndarray, t: int, both: int) -> None:
+    tally[uint64(t), 0], tally[uint64(t), 1] = (both & 0xFFFFFFFF) - (both >> 32), both >> 32
 
 
 @step

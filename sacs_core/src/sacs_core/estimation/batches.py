@@ -64,7 +64,8 @@ class _Counter:
     def __call__(self, part: Shadow, setting_edges: np.ndarray) -> tuple[Block, np.ndarray]:
         snapshots, edges = part.snapshots(), part.offsets[setting_edges]
         if self.parities is not None:
-            kept = np.flatnonzero((self.ensemble.parities(snapshots) == self.parities).all(axis=1))
+            seen = np.asarray(self.ensemble.parities(snapshots))
+            kept = np.flatnonzero((seen == self.parities).all(axis=1))
             settings, rows, packed_bits = snapshots
             snapshots = Snapshots(settings, rows[kept], packed_bits[kept])
             edges = np.searchsorted(kept, edges)

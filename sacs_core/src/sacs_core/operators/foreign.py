@@ -19,7 +19,9 @@ from sacs_core.operators.qubits import qubit_indices
 from sacs_core.operators.rounding import coefficient
 
 
-def convert_known(observable: Any, *, labels: Sequence[str], n_qubits: int) -> OperatorSum | None:
+def convert_known(
+    observable: Any, *, labels: Sequence[str], n_qubits: int | None
+) -> OperatorSum | None:
     """`observable` as one of our sums, or None if its type is not known to the core.
 
     `labels` and `n_qubits` describe the measured system, without ancillas.
@@ -33,8 +35,13 @@ def convert_known(observable: Any, *, labels: Sequence[str], n_qubits: int) -> O
     if isinstance(observable, MatrixObservable):
         return PauliSum.from_matrix(observable.matrix, qubit_indices(observable.qubits, labels))
     if _is(observable, "ffsim", "FermionOperator"):
+        if n_qubits is None:
+            raise SacsError("An ffsim FermionOperator does not state its size. Give n_qubits=.")
         return _from_ffsim(observable, n_qubits)
-    if _is(observable, "ffsim", "MolecularHamiltonian") and 2 * observable.norb != n_qubits:
+    if _is(observable, "ffsim", "MolecularHamiltonian") and n_qubits not in (
+        None,
+        2 * observable.norb,
+    ):
         raise SacsError(
             f"This MolecularHamiltonian has {observable.norb} orbitals, so it needs "
             f"{2 * observable.norb} qubits, but {n_qubits} were measured. Use the Hamiltonian of "

@@ -24,7 +24,7 @@ def energy_per_electron(length: int, p: float, snapshots: int, seed: int) -> Dat
 def measure(work: Workspace) -> Data:
     return work.sweep(
         energy_per_electron,
-        length=work.size(list(range(4, 21, 2)), quick=[4, 6]),
+        length=work.size([4, 8, 12, 16, 20], quick=[4, 6]),
         p=energies.BIT_FLIPS,
         snapshots=work.size(2_000_000, quick=200_000),
     )

@@ -11,18 +11,17 @@ from workspace import Data, Workspace
 
 CURVES = {
     "Hubbard chain: charge spread": (hubbard, hubbard.SPREAD),
-    "Hubbard chain: energy per electron": (hubbard, hubbard.ENERGY),
     "Spin chain: Néel order": (xxz, xxz.NEEL),
+    "Hubbard chain: energy per electron": (hubbard, hubbard.ENERGY),
 }
 KEYS = ("exact", "raw", "raw_stderr", "adjusted", "adjusted_stderr")
 
 
 def measure(work: Workspace) -> Data:
-    data = {}
+    data, runs = {}, {script: script.measure(work) for script in (hubbard, xxz)}
     for title, (script, index) in CURVES.items():
-        run = script.measure(work)
-        data[f"{title} steps"] = run["steps"]
-        data |= {f"{title} {key}": run[key][index] for key in KEYS}
+        data[f"{title} steps"] = runs[script]["steps"]
+        data |= {f"{title} {key}": runs[script][key][index] for key in KEYS}
     return data
 
 
@@ -36,7 +35,8 @@ def draw(data: Data) -> Figure:
         points = curve(data, title)
         style.compare(ax, points["steps"], points, linestyle=":", markersize=6.5)
         ax.set(title=title, xlabel="Trotter steps", xticks=points["steps"])
-        ax.locator_params(axis="y", nbins=4)
+        ax.locator_params(axis="y", nbins=5)
+    figure.set_layout_engine("constrained", h_pad=0.1, wspace=0.06)
     labels = ["exact", "raw, on a simulated Sycamore chip", "the same shots, adjusted by SACS"]
     handles = axes[0].get_legend_handles_labels()[0]
     figure.legend(handles, labels, loc="outside upper center", ncols=3, fontsize=12)

@@ -56,7 +56,9 @@ def test_conformance(backend):
 
 
 def test_conformance_with_noise_and_a_gateset():
-    check_backend(sacs.get_backend("cirq:qsim", noise=cirq.depolarize(0.002), gateset="sqrt_iswap"))
+    check_backend(
+        sacs.get_backend("cirq:qsim", noise_model=cirq.depolarize(0.002), gateset="sqrt_iswap")
+    )
 
 
 @pytest.mark.parametrize(
@@ -100,14 +102,14 @@ def test_noise_reaches_idle_qubits_and_stops_at_the_measurement(simulator, noise
 
 
 def test_an_empty_tail_gets_the_same_noise_as_the_others():
-    backend = sacs.get_backend("cirq:qsim", noise=cirq.X)
+    backend = sacs.get_backend("cirq:qsim", noise_model=cirq.X)
     shadow = sacs.collect(cirq.Circuit(), sacs.PauliEnsemble(1), 300, backend=backend, seed=1)
     assert sacs.estimate(shadow, "Z0", estimator="hits").value == -1
 
 
 def test_a_users_model_sees_gates_idle_qubits_and_the_measurement():
     model, ensemble = GateAndReadoutNoise(), sacs.SymmetrizedPauliEnsemble(3)
-    backend = sacs.get_backend("cirq:qsim", noise=model)
+    backend = sacs.get_backend("cirq:qsim", noise_model=model)
     shadow = sacs.collect(lopsided(LINE), ensemble, 6, shots=2000, backend=backend, seed=3)
 
     class WithDecayLast(cirq.NoiseModel):
@@ -204,12 +206,12 @@ def test_a_sampler_that_cannot_be_reseeded_stays_in_this_process():
 
 def test_noise_models_are_told_apart():
     models = [None, cirq.bit_flip(0.1), cirq.bit_flip(0.2), GateAndReadoutNoise()]
-    assert len({str(sacs.get_backend("cirq:qsim", noise=model)) for model in models}) == 4
+    assert len({str(sacs.get_backend("cirq:qsim", noise_model=model)) for model in models}) == 4
 
 
 def test_a_calibration_on_other_qubits_is_refused():
     def adjusted(**options):
-        backend = sacs.get_backend("cirq:qsim", noise=GateAndReadoutNoise(), **options)
+        backend = sacs.get_backend("cirq:qsim", noise_model=GateAndReadoutNoise(), **options)
         ensemble = sacs.PauliEnsemble(1)
         calibration = sacs.calibrate(ensemble, 300, backend=backend, seed=1)
         shadow = sacs.collect(cirq.Circuit(cirq.X(GRID[0])), ensemble, 300, backend=backend, seed=2)
@@ -266,8 +268,8 @@ def test_gates_that_a_calibrated_model_would_skip_are_reported(rainbow):
     noise = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
     circuit, ensemble = cirq.Circuit(cirq.H(GRID[0]), cirq.CZ(*GRID[:2])), sacs.MatchgateEnsemble(2)
     with pytest.warns(sacs.SacsWarning, match="without gate noise"):
-        sacs.collect(circuit, ensemble, 1, backend=sacs.get_backend("cirq:qsim", noise=noise))
-    backend = sacs.get_backend("cirq:qsim", noise=noise, device=rainbow)
+        sacs.collect(circuit, ensemble, 1, backend=sacs.get_backend("cirq:qsim", noise_model=noise))
+    backend = sacs.get_backend("cirq:qsim", noise_model=noise, device=rainbow)
     circuit = cirq.optimize_for_target_gateset(circuit, gateset=cirq.SqrtIswapTargetGateset())
     shadow = sacs.collect(circuit, ensemble, 4, shots=500, backend=backend, seed=1)
     assert p_value(shadow, circuit, GRID[:2]) < 1e-9
@@ -287,10 +289,13 @@ class Crosstalk(cirq.NoiseModel):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"noise": 0.1}, "noise= takes"),
-        ({"noise": cirq.depolarize(0.1, n_qubits=2)}, "noise= takes"),
-        ({"noise": cirq.devices.noise_model.GateSubstitutionNoiseModel(_inverted)}, "replaces"),
-        ({"noise": Crosstalk()}, r"q\(9\), which is not measured"),
+        ({"noise_model": 0.1}, "noise_model= takes"),
+        ({"noise_model": cirq.depolarize(0.1, n_qubits=2)}, "noise_model= takes"),
+        (
+            {"noise_model": cirq.devices.noise_model.GateSubstitutionNoiseModel(_inverted)},
+            "replaces",
+        ),
+        ({"noise_model": Crosstalk()}, r"q\(9\), which is not measured"),
         ({"gateset": "cz"}, "Unknown gateset"),
         ({"layout": GRID[:2]}, "lists 2 qubits"),
         ({"device": "rainbow"}, "device= takes"),

@@ -131,7 +131,7 @@ def test_noise_after_a_final_measurement_does_not_make_it_a_middle_one():
         ([cirq.depolarize(0.1)(a)], "noise channel.*Cirq backend"),
         ([cirq.X(a).with_probability(0.5)], "noise channel"),
         ([cirq.CircuitOperation(cirq.FrozenCircuit(cirq.bit_flip(0.1)(a)))], "noise channel"),
-        ([cirq.reset(a)], "a reset"),
+        ([cirq.H(a), cirq.reset(a)], "a reset"),
         ([cirq.measure(a), cirq.H(a)], "mid-circuit measurement"),
         ([cirq.measure(a, key="m"), cirq.X(b).with_classical_controls("m")], "mid-circuit"),
         ([cirq.X(a) ** sympy.Symbol("t")], "unbound parameters: t"),
@@ -198,7 +198,7 @@ class Noise(cirq.NoiseModel):
         self.gate = Mine()
     noisy_operation = lambda self, operation: operation
 circuit = cirq.Circuit(Mine().on_each(set(cirq.NamedQubit.range(5, prefix="n"))))
-print(as_state(circuit).fingerprint(), get_backend("cirq:qsim", noise=Noise()).describe())
+print(as_state(circuit).fingerprint(), get_backend("cirq:qsim", noise_model=Noise()).describe())
 """
 
 
@@ -206,3 +206,26 @@ def test_cirq_is_imported_late_and_fingerprints_hold_across_processes(capsys):
     command = [sys.executable, "-c", IMPORTS_NO_SDK + PRINTS_FINGERPRINTS]
     exec(PRINTS_FINGERPRINTS, {"__name__": "__main__"})
     assert subprocess.check_output(command, text=True) == capsys.readouterr().out
+
+
+@pytest.mark.parametrize("backend", ["builtin", "cirq:rainbow"])
+def test_a_circuit_may_start_with_resets(backend):
+    circuit = cirq.Circuit(cirq.X(a), cirq.ISWAP(a, b) ** 0.3)
+    plain, reset = (
+        sacs.collect(each, sacs.PauliEnsemble(2), 50, backend=backend, seed=1)
+        for each in (circuit, cirq.Circuit(cirq.reset_each(a, b)) + circuit)
+    )
+    assert np.array_equal(plain.bits, reset.bits)
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        cirq.PhasedXZGate(x_exponent=np.nan, z_exponent=0, axis_phase_exponent=0).on(a),
+        cirq.CircuitOperation(cirq.FrozenCircuit(cirq.FSimGate(0.1, np.nan).on(a, b))),
+    ],
+    ids=["native", "nested"],
+)
+def test_an_angle_that_is_not_a_number_is_refused(operation):
+    with pytest.raises(sacs.SacsError, match="not finite"):
+        sacs.collect(cirq.Circuit(operation), sacs.PauliEnsemble(2), 1, backend="cirq:rainbow")

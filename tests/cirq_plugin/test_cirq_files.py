@@ -92,6 +92,28 @@ def test_what_qiskit_exports(read, writer):
     assert_same_as_qiskit(read(writer.dumps(circuit)), circuit)
 
 
+def test_version_2_may_use_the_keywords_of_version_3(read):
+    text = f"""{HEADER}qreg qubit[2]; creg bit[2];
+gate turn(angle, float) input {{ u3(angle, float, 1/2) input; }}
+gate link() a, b {{ cx a, b; }}
+turn(0.3, 1) qubit[1]; link() qubit[1], qubit[0]; measure qubit -> bit;
+"""
+    assert_same_as_qiskit(read(text), qiskit_reads(text))
+
+
+@pytest.mark.parametrize("plugin", ["cirq", "qiskit"])
+def test_version_3_refuses_a_quotient_that_the_readers_disagree_on(tmp_path, plugin):
+    path = tmp_path / "prep.qasm"
+    path.write_text(f"{QASM3}rx(-(1 + 2)/4*pi) lone;\n")
+    with pytest.raises(sacs.SacsError, match="line 15: .* Write -3.0/4"):
+        sacs.read_circuit(path, plugin=plugin)
+
+
+def test_version_3_takes_other_quotients(read):
+    text = f"{QASM3}rx(6/3 + 1.0/2 + pi*3/4) lone;"
+    assert_same_as_qiskit(read(text), qasm3.loads(text))
+
+
 def test_qubits_are_numbered_as_declared(read):
     circuit = read(f"{HEADER}qreg q[11];\nqreg a[2];\nx q[10];\ny q[2];\nz a[0];")
     assert sorted(circuit.all_qubits()) == cirq.LineQubit.range(13)

@@ -74,12 +74,12 @@ def test_a_sweep_matches_cirq_in_shape_and_value():
 
 
 def test_equal_parameter_sets_get_independent_shadows():
-    circuit, sweep = cirq.Circuit(cirq.ry(T)(a)), cirq.Points("t", [1.0] * 200)
+    circuit, sweep = cirq.Circuit(cirq.ry(T)(a)), cirq.Points("t", [1.0] * 50)
     estimates = sample_estimates(
         "builtin", circuit, cirq.Z(a), num_samples=300, params=sweep, seed=1
     )
     spread = np.std([each.value for each in estimates], ddof=1)
-    assert abs(spread / np.mean([each.stderr for each in estimates]) - 1) < 4 / np.sqrt(400)
+    assert abs(spread / np.mean([each.stderr for each in estimates]) - 1) < 4 / np.sqrt(100)
 
 
 def test_mitigation_removes_readout_error():
@@ -92,6 +92,19 @@ def test_mitigation_removes_readout_error():
         (result,) = sample_estimates(backend, circuit, cirq.X(a) * cirq.Y(b), **options)
         assert result.n_snapshots == 40_000
         assert abs(result.value - exact) < 4 * result.stderr < abs(result.raw_value - exact)
+
+
+@pytest.mark.parametrize("symmetry", [sacs.Magnetization(0), sacs.ParticleNumber(1)], ids=str)
+def test_the_default_ensemble_has_the_ancillas_that_the_symmetry_needs(symmetry):
+    circuit = cirq.Circuit(cirq.X(a), cirq.ISWAP(a, b) ** 0.4)
+    backend = sacs.get_backend("builtin", readout=sacs.BitFlip(0.1))
+    observables = [cirq.Z(b), sacs.MatrixObservable(np.diag([-1, 1]), [a])]
+    options = {"num_samples": 50_000, "mitigation": symmetry, "estimator": "mean", "seed": 1}
+    (result,) = sample_estimates(backend, circuit, observables, qubits=[b, a], **options)
+    exact = np.cos(0.4 * np.pi)
+    assert result.estimator == "mean"
+    assert (abs(result.value - exact) < 4 * result.stderr).all()
+    assert (4 * result.stderr < exact / 2).all()
 
 
 def test_final_measurements_need_permission():

@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import Parameter, library
-from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random_unitary
+from qiskit.quantum_info import (
+    Operator,
+    SparsePauliOp,
+    Statevector,
+    random_clifford,
+    random_unitary,
+)
+from qiskit.synthesis import LieTrotter
 from qiskit.transpiler import CouplingMap
 from qiskit_aer.noise import pauli_error
 
@@ -119,6 +126,53 @@ def test_the_ir_refuses_what_is_not_a_gate(name):
         circuit.h(0)
     with pytest.raises(sacs.SacsError, match=f"'{name}'.*qiskit:aer"):
         from_qiskit(circuit)
+
+
+@pytest.mark.parametrize("cover", ["subcircuit", "box", "identity", "save"])
+def test_nothing_hides_a_final_measurement(cover):
+    circuit = tangled()
+    circuit.add_register(ClassicalRegister(3))
+    readout = QuantumCircuit(3, 3)
+    readout.measure([0, 1, 2], [2, 0, 1])
+    if cover == "subcircuit":
+        circuit.append(readout, circuit.qubits, circuit.clbits)
+    elif cover == "box":
+        circuit.box(readout, circuit.qubits, circuit.clbits)
+    else:
+        circuit.compose(readout, inplace=True)
+        circuit.id(0) if cover == "identity" else circuit.save_statevector()
+    vector = vector_of(tangled())
+    assert_same_state(from_qiskit(circuit).state_vector(), vector)
+    check_backend_samples("qiskit:aer", circuit, sacs.PauliEnsemble(3), vector)
+
+
+def test_boxes_and_counted_loops_are_spelled_out():
+    circuit, plain = tangled(), tangled()
+    with circuit.for_loop([1, 3]) as step:
+        with circuit.box():
+            circuit.cx(2, 0)
+        circuit.rx(step, 2)
+    for step in (1, 3):
+        plain.cx(2, 0)
+        plain.rx(step, 2)
+    assert_same_state(from_qiskit(circuit).state_vector(), vector_of(plain))
+
+
+def test_an_evolution_that_becomes_one_trotter_step_is_doubted():
+    def evolved(terms, **options):
+        circuit = tangled()
+        circuit.append(library.PauliEvolutionGate(SparsePauliOp(terms), **options), [0, 2])
+        return from_qiskit(circuit)
+
+    with pytest.warns(sacs.SacsWarning, match="one Trotter step"):
+        evolved(["XY", "IZ"])
+    evolved(["XY", "ZZ"])
+    evolved(["XY", "IZ"], synthesis=LieTrotter(reps=5))
+
+
+def test_a_statevector_keeps_its_qubits():
+    ensemble = sacs.PauliEnsemble(3)
+    check_backend_samples("builtin", Statevector(tangled()), ensemble, vector_of(tangled()))
 
 
 def test_wrong_types_are_refused():

@@ -9,7 +9,7 @@ from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime import SamplerV2 as RuntimeSampler
@@ -63,8 +63,11 @@ def exported(backend, state, ensemble, settings=4, **options):
     return runner, job, runner.circuits(job, [f"key{index}" for index in range(settings)])
 
 
-def test_conformance_of_a_fake_device_and_a_sampler():
+def test_conformance_of_a_fake_device():
     check_backend(FakeManilaV2())
+
+
+def test_conformance_of_a_sampler():
     check_backend(StatevectorSampler(seed=7), max_error=0)
 
 
@@ -206,6 +209,23 @@ def test_the_noise_model_inside_a_sampler_is_used():
         sampler = AerSampler(options={place: {"noise_model": model}})
         shadow = sacs.collect(QuantumCircuit(1), sacs.PauliEnsemble(1), 99, backend=sampler, seed=1)
         assert sacs.estimate(shadow, "Z0").value == -1
+
+
+def test_aer_keeps_to_a_coupling_map():
+    pairs, model = [[1, 0], [1, 2], [3, 2]], NoiseModel()
+    for pair in pairs:
+        model.add_quantum_error(depolarizing_error(1e-9, 2), "cx", pair)
+    device = AerSimulator(noise_model=model, coupling_map=pairs)
+    ensemble = sacs.SymmetrizedPauliEnsemble(4)
+    check_backend_samples(device, CIRCUIT, ensemble, VECTOR)
+    (circuit,) = exported(device, CIRCUIT, ensemble, settings=1)[2]
+    gates = [each for each in circuit.data if each.operation.num_qubits == 2]
+    assert circuit.num_qubits == 4
+    assert all([circuit.find_bit(q).index for q in gate.qubits] in pairs for gate in gates)
+    circuit = tangled()
+    circuit.cp(0.8, 0, 1)
+    device, ensemble = AerSimulator(coupling_map=pairs), sacs.PauliEnsemble(3)
+    check_backend_samples(device, circuit, ensemble, vector_of(circuit), layout=[0, 1, 2])
 
 
 def test_a_large_fake_device_is_simulated_on_a_patch_and_calibrated_there():

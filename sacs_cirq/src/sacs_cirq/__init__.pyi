@@ -5,3 +5,5 @@ from ._expectations import sample_expectation_values as sample_expectation_value
 from ._sycamore.counts import GateCounts as GateCounts
 from ._sycamore.counts import gate_counts as gate_counts
 from ._sycamore.plot import plot_chip as plot_chip
+
+__version__: str

@@ -6,7 +6,7 @@ import cirq
 import numpy as np
 
 from sacs_cirq._gates import cirq_gate, sacs_gate
-from sacs_cirq._measurements import without_final_measurements
+from sacs_cirq._measurements import without_final_measurements, without_initial_resets
 from sacs_cirq._qubits import checked_qubits, qubit_order
 from sacs_core import Circuit, Operation, SacsError, lower_to_sqrt_iswap
 from sacs_core.plugin import State, digest
@@ -51,8 +51,8 @@ def from_cirq(
 ) -> Circuit:
     """A Cirq circuit in SACS, with the same unitary up to a global phase.
 
-    Final measurements and tags are dropped, and subcircuits and larger gates are decomposed. Noise
-    channels, resets and other measurements are refused.
+    Initial resets, final measurements and tags are dropped, and subcircuits and larger gates are
+    decomposed. Noise channels, and other resets and measurements, are refused.
 
     Args:
         qubits: The Cirq qubit for each index, idle ones included. By default, those of the
@@ -87,6 +87,7 @@ class CirqState(State):
             )
         if cirq.is_parameterized(self.circuit):  # Constants such as sympy.pi.
             self.circuit = cirq.resolve_parameters(self.circuit, {"": 0})
+        _check_finite(self.circuit)
 
     def fingerprint(self) -> str:
         parts: list[str | np.ndarray] = ["cirq", *self.qubit_labels]
@@ -100,10 +101,19 @@ class CirqState(State):
         indices = {qubit: index for index, qubit in enumerate(self.qubits)}
         layers = (
             Circuit(self.n_qubits, (new for old in moment for new in _translate(old, indices)))
-            for moment in self.circuit
+            for moment in without_initial_resets(self.circuit)
         )
         moments = (moment for layer in layers for moment in layer.moments)
         return Circuit.from_moments(self.n_qubits, moments)
+
+
+def _check_finite(circuit: cirq.AbstractCircuit) -> None:
+    """Cirq takes any angle, and a simulator may then sample from amplitudes that are NaN."""
+    for operation in circuit.all_operations():
+        if isinstance(inner := operation.untagged, cirq.CircuitOperation):
+            _check_finite(inner.circuit if inner.repeat_until else inner.mapped_circuit())
+        elif len(operation.qubits) <= 3 and not np.isfinite(cirq.unitary(operation, 0)).all():
+            raise SacsError(f"The gate {operation!r} has an angle that is not finite. Correct it.")
 
 
 def _translate(operation: cirq.Operation, indices: Mapping[cirq.Qid, int]) -> Iterator[Operation]:

@@ -7,9 +7,9 @@ import cirq
 import numpy as np
 
 import sacs_core as sacs
-from sacs_cirq._observables import pauli_strings
+from sacs_cirq._observables import convert_observable, pauli_strings
 from sacs_cirq._qubits import qubit_order
-from sacs_core.plugin import Ensemble, whole_number
+from sacs_core.plugin import Ensemble, qubit_index, whole_number
 
 
 def sample_expectation_values(
@@ -48,6 +48,7 @@ def sample_estimates(
     mitigation: Any = None,
     ensemble: Ensemble | None = None,
     shots: int = 1,
+    estimator: str = "auto",
     seed: int | None = None,
     qubits: Sequence[cirq.Qid] | None = None,
     executor: Any = None,
@@ -59,9 +60,8 @@ def sample_estimates(
         observables: One or a list. They may act on qubits that the `program` leaves idle.
         num_samples: Snapshots for each parameter set, rounded up to a multiple of `shots`.
         permit_terminal_measurements: Drop final measurements, rather than refuse them.
-        mitigation: As for `estimate`.
-        ensemble: By default that of a `Calibration`, else `SymmetrizedPauliEnsemble` if there is a
-            mitigation, else `PauliEnsemble`.
+        mitigation: As for `estimate`, and so is `estimator`.
+        ensemble: By default, the one that suits the observables and the mitigation.
         seed: Fixes the whole sweep. The parameter sets get independent streams from it.
     """
     if not isinstance(program, cirq.AbstractCircuit):
@@ -82,13 +82,18 @@ def sample_estimates(
         ensemble = mitigation.shadow.ensemble
     order = qubit_order(used, qubits, getattr(ensemble, "n_qubits", None))
     if ensemble is None:
-        kind = sacs.PauliEnsemble if mitigation is None else sacs.SymmetrizedPauliEnsemble
-        ensemble = kind(len(order))
+        ensemble = _choose_ensemble(listed, mitigation, order)
+    try:
+        resolvers = list(cirq.to_resolvers(params))
+    except TypeError:
+        raise sacs.SacsError(
+            f"params= takes a sweep, or dicts of the symbols' values, not {params!r}."
+        ) from None
 
     backend = sacs.get_backend(sampler)
     streams = np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
     estimates = []
-    for resolver in cirq.to_resolvers(params):
+    for resolver in resolvers:
         shadow = sacs.collect(
             cirq.resolve_parameters(program, resolver),
             ensemble,
@@ -99,5 +104,25 @@ def sample_estimates(
             qubits=order,
             executor=executor,
         )
-        estimates.append(sacs.estimate(shadow, listed, mitigation=mitigation))
+        estimates.append(sacs.estimate(shadow, listed, mitigation=mitigation, estimator=estimator))
     return estimates
+
+
+def _choose_ensemble(
+    observables: list[object], mitigation: object, qubits: Sequence[cirq.Qid]
+) -> Ensemble:
+    if mitigation is None:
+        return sacs.PauliEnsemble(len(qubits))
+    if not isinstance(mitigation, sacs.ParticleNumber | sacs.Magnetization):
+        return sacs.SymmetrizedPauliEnsemble(len(qubits))
+    labels = [str(qubit) for qubit in qubits]
+    indexed = [_on_indices(observable, labels) for observable in observables]
+    return sacs.plan(indexed, symmetry=mitigation, n_qubits=len(qubits), precision=1).ensemble
+
+
+def _on_indices(observable: object, labels: Sequence[str]) -> object:
+    if isinstance(observable, sacs.MatrixObservable):
+        indices = [qubit_index(qubit, labels) for qubit in observable.qubits]
+        return sacs.MatrixObservable(observable.matrix, indices)
+    converted = convert_observable(observable, labels)
+    return observable if converted is None else converted

@@ -1,8 +1,23 @@
-"""Removing the final measurements of a user's circuit."""
+"""Removing the first resets and the final measurements of a user's circuit."""
 
 from collections.abc import Iterator
 
 import cirq
+
+
+def without_initial_resets(circuit: cirq.Circuit) -> cirq.Circuit:
+    """`circuit` less the resets of qubits that are still in |0>, as OpenQASM files often start."""
+    used: set[cirq.Qid] = set()
+    moments = []
+    for moment in circuit:
+        kept = [
+            operation
+            for operation in moment
+            if not isinstance(operation.gate, cirq.ResetChannel) or operation.qubits[0] in used
+        ]
+        used.update(qubit for operation in kept for qubit in operation.qubits)
+        moments.append(cirq.Moment(kept))
+    return cirq.Circuit(moments)
 
 
 def without_final_measurements(circuit: cirq.AbstractCircuit) -> cirq.Circuit:

@@ -12,13 +12,13 @@ from sacs_core import SacsError
 from sacs_core.plugin import Ensemble, digest, warn
 
 
-def noise_model(noise: Any) -> cirq.NoiseModel | None:
+def as_noise_model(noise: Any) -> cirq.NoiseModel | None:
     try:
         model = cirq.NoiseModel.from_noise_model_like(noise)
     except (TypeError, ValueError):
         raise SacsError(
-            "noise= takes a cirq.NoiseModel or a one-qubit channel such as cirq.depolarize(0.01), "
-            f"not {noise!r}."
+            "noise_model= takes a cirq.NoiseModel or a one-qubit channel such as "
+            f"cirq.depolarize(0.01), not {noise!r}."
         ) from None
     return None if model == cirq.NO_NOISE else model
 
@@ -36,7 +36,7 @@ def describe_noise(model: cirq.NoiseModel | None) -> dict[str, str]:
         contents = cirq.to_json(model)
     except (TypeError, ValueError):
         contents = re.sub(r" at 0x\w+", "", repr(vars(model)))
-    return {"noise": f"{type(model).__name__} {digest(contents)[:12]}"}
+    return {"noise_model": f"{type(model).__name__} {digest(contents)[:12]}"}
 
 
 def noisy_operations(

@@ -28,9 +28,12 @@ _RESPELLINGS = {
     r"\bbarrier\s*;|(?<=[;{])\s*gphase\s*\([^;]*\)\s*;": "",
     r"(?<![\w.])(\d+)(\d\.\d+[eE][+-]?\d+)": lambda match: repr(float(match[0])),
     r"\bπ\b": "pi",
+    r"(?<=\w)\s*\(\s*\)": " ",
     r"[^\W\x00-\x7f]": lambda match: f"_u{ord(match[0]):x}",  # Names such as θ.
     r"\*\*": "^",
 }
+# Cirq reserves these in version 2 as well, where they are plain names.
+_KEYWORDS_OF_VERSION_3 = r"\b(angle|bit|float|input|qubit)\b"
 
 
 def read_qasm(path: Path) -> cirq.Circuit:
@@ -41,7 +44,10 @@ def read_qasm(path: Path) -> cirq.Circuit:
         text = _substitute(pattern, new, text)
     if not re.match(r"\s*OPENQASM\b", text) and "stdgates.inc" in text:
         text = "OPENQASM 3.0; " + text
-    parser = _Parser()
+    version = 3 if re.match(r"\s*OPENQASM 3", text) else 2
+    if version == 2:
+        text = re.sub(_KEYWORDS_OF_VERSION_3, r"_\1", text)
+    parser = _Parser(version)
     try:
         parser.parse(text)
     except (QasmException, ArithmeticError, ValueError, TypeError) as error:
@@ -103,7 +109,7 @@ class _Parser(QasmParser):
 
     precedence = (("left", "+", "-"), ("left", "*", "/"), ("right", "SIGN"), ("right", "^"))
 
-    def __init__(self) -> None:
+    def __init__(self, version: int) -> None:
         super().__init__()
         stock = QasmParser.qelib_gates
         self.gate_set["barrier"] = _Barrier()
@@ -116,6 +122,8 @@ class _Parser(QasmParser):
         }
         self.functions.update({name: _function(name) for name in self.functions})
         self.binary_operators["^"] = lambda base, exponent: (1.0 * base) ** exponent
+        if version == 3:
+            self.binary_operators["/"] = _unambiguous_quotient
 
     def p_expr_unary(self, p: Any) -> None:
         """expr : '-' expr %prec SIGN
@@ -139,6 +147,17 @@ class _Parser(QasmParser):
 
     p_new_reg.__doc__ = QasmParser.p_new_reg.__doc__
     p_if.__doc__ = QasmParser.p_if.__doc__
+
+
+def _unambiguous_quotient(a: Any, b: Any) -> Any:
+    if not (isinstance(a, int) and isinstance(b, int)):
+        return a / b
+    if a % b:
+        raise QasmException(
+            f"OpenQASM 3 rounds {a}/{b} to an integer, and not every reader does. Write {a}.0/{b} "
+            "for the fraction."
+        )
+    return a // b
 
 
 def _function(name: str) -> Callable[[Any], Any]:

@@ -10,9 +10,9 @@ from qsimcirq import QSimOptions
 
 from sacs_cirq._engine import Engine, Step, is_unitary
 from sacs_cirq._noise import (
+    as_noise_model,
     describe_noise,
     is_uniform,
-    noise_model,
     noisy_operations,
     warn_of_noiseless_gates,
 )
@@ -36,7 +36,7 @@ class QsimBackend(Backend):
     def __init__(
         self,
         *,
-        noise: cirq.NOISE_MODEL_LIKE = None,
+        noise_model: cirq.NOISE_MODEL_LIKE = None,
         readout: Readout | None = None,
         gateset: str | cirq.CompilationTargetGateset | None = None,
         layout: Sequence[cirq.Qid] | None = None,
@@ -44,7 +44,7 @@ class QsimBackend(Backend):
         qsim_options: QSimOptions | Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(readout=readout)
-        self.noise = noise_model(noise)
+        self.noise = as_noise_model(noise_model)
         self.target = Target.from_options(gateset, layout, device)
         if isinstance(qsim_options, QSimOptions):
             qsim_options = qsim_options.as_dict()

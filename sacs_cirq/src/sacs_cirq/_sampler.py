@@ -9,9 +9,9 @@ import numpy as np
 from qsimcirq import QSimSimulator
 
 from sacs_cirq._noise import (
+    as_noise_model,
     describe_noise,
     is_uniform,
-    noise_model,
     noisy_operations,
     warn_of_noiseless_gates,
 )
@@ -31,10 +31,10 @@ _RESEEDABLE = (
 
 def wrap_sampler(sampler: cirq.Sampler, /, **options: Any) -> Backend:
     if type(sampler) is QSimSimulator and not sampler.qsim_options["g"]:
-        if "noise" in options and noise_model(sampler.noise):
-            raise SacsError("This QSimSimulator has a noise model already. Leave out noise=.")
+        if "noise_model" in options and as_noise_model(sampler.noise):
+            raise SacsError("This QSimSimulator has a noise model already. Leave out noise_model=.")
         return QsimBackend(
-            **{"noise": sampler.noise, "qsim_options": sampler.qsim_options, **options}
+            **{"noise_model": sampler.noise, "qsim_options": sampler.qsim_options, **options}
         )
     return SamplerBackend(sampler, **options)
 
@@ -59,7 +59,7 @@ class SamplerBackend(Backend):
             device = processor.get_device()
         self.target = Target.from_options(gateset, layout, device)
         noise = getattr(sampler, "noise", None)
-        self.noise = noise_model(noise) if isinstance(noise, cirq.NoiseModel) else None
+        self.noise = as_noise_model(noise) if isinstance(noise, cirq.NoiseModel) else None
         reseedable = type(sampler) in _RESEEDABLE
         self.source = _Reseeded(sampler, self.noise) if reseedable else _AsGiven(sampler)
         self._options = {**describe_noise(self.noise), **self.target.describe()}

@@ -9,9 +9,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit import Operation, library
 from qiskit.quantum_info import Operator
+from qiskit.transpiler.passes import UnrollForLoops
 
 from sacs_core import Circuit, Gate, SacsError
-from sacs_qiskit._walk import Placed, is_standard, leaves, rewrite, standard_gates
+from sacs_qiskit._walk import CHANNELS, Placed, is_standard, leaves, rewrite, standard_gates
 
 _SHARED = "x y z h s sdg t rx ry rz cx cz swap iswap rxx ryy rzz".split()  # noqa: SIM905
 _QISKIT_NAMES = {**{name: name for name in _SHARED}, "cphase": "cp"}
@@ -36,8 +37,8 @@ def to_qiskit(circuit: Circuit) -> QuantumCircuit:
 def from_qiskit(circuit: QuantumCircuit, *, qubits: Sequence[Any] | None = None) -> Circuit:
     """A Qiskit circuit as a SACS circuit that prepares the same state from |0...0>.
 
-    Barriers, delays and final measurements are dropped, and larger gates are decomposed. A
-    transpiled circuit comes back on its logical qubits. `qubits` gives another order.
+    Barriers, delays and final measurements are dropped, and loops and larger gates are spelled
+    out. A transpiled circuit comes back on its logical qubits. `qubits` gives another order.
     """
     from sacs_qiskit._state import QiskitState
 
@@ -88,13 +89,15 @@ def lower_to_ir(circuit: QuantumCircuit) -> Circuit:
             return []
         if name == "reset" and touched.isdisjoint(qubits):
             return []
-        if name in ("measure", "reset", "kraus", "quantum_channel", "superop"):
+        if name in ("measure", "reset", *CHANNELS):
             raise refuse(name)
         if len(qubits) > 2 or not (is_standard(operation) or name == "unitary"):
             return None
         touched.update(qubits)
         return [(operation, qubits)]
 
+    if circuit.has_control_flow_op():
+        circuit = UnrollForLoops()(circuit)
     for instruction in circuit.data:
         if instruction.is_control_flow():
             raise refuse(instruction.name)

@@ -108,6 +108,7 @@ class DeviceBackend(Backend):
         ours, backend = as_qiskit_state(state), self.access.backend
         if backend is None or not self.has_target:
             return [self._unplaced(ours, ensemble, example)]
+        backend = _target.with_true_target(backend)
         placer, gates = Placer(backend, ours, ensemble), _target.native_gates(backend.target)
         return [
             Program(placer.preparation(layout), layout, gates, fenced=True)

@@ -5,6 +5,7 @@ import contextlib
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Operation
@@ -70,6 +71,8 @@ def _parse_3(file: TextFile, source: str) -> QuantumCircuit:
             raise _parse_error(file, 3, f"unexpected {token.text!r}", token.line) from None
         raise _parse_error(file, 3, printed.getvalue() or str(error)) from None
 
+    _check_quotients(file, program)
+
     def fails(count: int) -> bool:
         try:
             convert(openqasm3.ast.Program(program.statements[: count + 1], program.version))
@@ -83,6 +86,29 @@ def _parse_3(file: TextFile, source: str) -> QuantumCircuit:
         first = bisect.bisect_left(range(len(program.statements) - 1), True, key=fails)
         line = getattr(program.statements[first].span, "start_line", None)
         raise _parse_error(file, 3, getattr(error, "message", str(error)), line) from None
+
+
+def _check_quotients(file: TextFile, node: Any) -> int | None:
+    """Refuse a quotient of integers that is not whole. Gives `node`'s value if it is an integer."""
+    parts = node if isinstance(node, list) else getattr(node, "__dict__", {}).values()
+    children = (part for part in parts if isinstance(part, list) or hasattr(part, "span"))
+    values = [_check_quotients(file, child) for child in children]
+    match getattr(getattr(node, "op", None), "name", type(node).__name__), *values:
+        case ("IntegerLiteral",):
+            return node.value
+        case "-", int(a):
+            return -a
+        case (("+" | "-" | "*") as sign, int(a), int(b)):
+            return {"+": a + b, "-": a - b, "*": a * b}[sign]
+        case "/", int(a), int(b) if b:
+            if a % b:
+                raise file.error(
+                    node.span.start_line,
+                    f"OpenQASM 3 rounds {a}/{b} to an integer, and not every reader does. Write "
+                    f"{a}.0/{b} for the fraction.",
+                )
+            return a // b
+    return None
 
 
 def _parse_error(file: TextFile, version: int, message: str, line: int | None = None) -> SacsError:

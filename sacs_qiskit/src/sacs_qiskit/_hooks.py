@@ -38,11 +38,9 @@ def sacs_wrap_backend(device: object, options: Mapping[str, Any]) -> Backend | N
 def sacs_wrap_circuit(circuit: object, qubits: Sequence[Any] | None) -> State | None:
     if not comes_from(circuit, "qiskit"):
         return None
-    from qiskit import QuantumCircuit
+    from sacs_qiskit._state import wrap_circuit
 
-    from sacs_qiskit._state import QiskitState
-
-    return QiskitState(circuit, qubits) if isinstance(circuit, QuantumCircuit) else None
+    return wrap_circuit(circuit, qubits)
 
 
 @hookimpl

@@ -31,10 +31,17 @@ from sacs_qiskit._gates import (
     synthesise,
 )
 from sacs_qiskit._tails import Program
-from sacs_qiskit._walk import Placed, is_standard, leaves, rewrite, standard_gates
+from sacs_qiskit._walk import (
+    CHANNELS,
+    DIRECTIVES,
+    Placed,
+    is_standard,
+    leaves,
+    rewrite,
+    standard_gates,
+)
 
-_NOT_GATES = ("barrier", "delay", "measure", "reset", "store", "break_loop", "continue_loop")
-CHANNELS = ("kraus", "quantum_channel", "superop", "roerror")
+_NOT_GATES = (*DIRECTIVES, "delay", "measure", "reset")
 _VIRTUAL = (*PHASES, "id", "z", "s", "sdg", "t", "tdg")
 _PAULI_LIKE = ("id", "x", "y", "z", "h", "s", "sdg", "pauli", "cx", "cz", "swap", "reset")
 

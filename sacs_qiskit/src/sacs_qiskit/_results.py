@@ -31,7 +31,7 @@ def read_results(results: object) -> list[Registers] | None:
     return circuits
 
 
-def unpack(array: BitArray) -> np.ndarray:
+def _unpack(array: BitArray) -> np.ndarray:
     """The bits, of shape (parameter sets, shots, width)."""
     bits = array.to_bool_array(order="little")
     return bits.reshape(-1, array.num_shots, array.num_bits)
@@ -46,7 +46,7 @@ def from_hex(memory: Sequence[str], width: int) -> np.ndarray:
 
 
 def _read_pub(pub: PubResult) -> list[Registers]:
-    arrays = {name: unpack(data) for name, data in pub.data.items() if isinstance(data, BitArray)}
+    arrays = {name: _unpack(data) for name, data in pub.data.items() if isinstance(data, BitArray)}
     if not arrays:
         raise SacsError("This result holds no measured bits. Run the circuits with a sampler.")
     return [dict(zip(arrays, bits, strict=True)) for bits in zip(*arrays.values(), strict=True)]

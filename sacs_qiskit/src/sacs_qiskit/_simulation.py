@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit_aer import AerSimulator
+from qiskit_aer import AerError, AerSimulator
 
 from sacs_core import SacsError
 from sacs_core.plugin import Tails, fits_in_memory
 from sacs_qiskit._gates import as_clifford
-from sacs_qiskit._noise import CHANNELS, Noise, is_clifford_circuit
+from sacs_qiskit._noise import Noise, is_clifford_circuit
 from sacs_qiskit._results import from_hex
 from sacs_qiskit._tails import Program, entangles
-from sacs_qiskit._walk import leaves
+from sacs_qiskit._walk import CHANNELS, leaves
 
 METHODS = ("automatic", "statevector", "density_matrix", "stabilizer", "matrix_product_state")
 
@@ -192,19 +192,26 @@ class Simulation:
         simulator = AerSimulator(**{"runtime_parameter_bind_enable": late, **self.options, **fixed})
         if not self.noise.is_ideal:
             simulator.set_options(noise_model=self.noise.model)
-        result = simulator.run(circuits, memory=True, **options).result()
+        try:
+            result = simulator.run(circuits, memory=True, **options).result()
+        except AerError as error:
+            raise _failure(method, error.message) from error
         if not result.success:
             failed = [each.status for each in result.results if not each.success] or [result.status]
-            raise SacsError(
-                f"Aer's {method} method could not run the circuit ({failed[0].strip()[:300]}). Try "
-                "another method=."
-            )
+            raise _failure(method, failed[0])
         return result
 
 
 def _is_clifford(tails: Tails) -> bool:
     gates = {operation.gate for slot in tails.slots for operation in slot}
     return all(as_clifford(gate.matrix) is not None for gate in gates)
+
+
+def _failure(method: str, cause: str) -> SacsError:
+    return SacsError(
+        f"Aer's {method} method could not run the circuit ({cause.strip()[:300]}). Try another "
+        "method=."
+    )
 
 
 def _not_clifford(obstacle: str) -> SacsError:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import ClassicalRegister, Clbit, ControlFlowOp, Qubit, SwitchCaseOp
+from qiskit.circuit import ClassicalRegister, Clbit, ControlFlowOp, Operation, Qubit, SwitchCaseOp
+from qiskit.quantum_info import Statevector
 
-from sacs_core import Circuit, SacsError
-from sacs_core.plugin import State, digest, warn
+from sacs_core import Circuit, SacsError, StateVector
+from sacs_core.plugin import State, as_state, comes_from, digest, warn
 from sacs_qiskit._convert import lower_to_ir, to_qiskit
-from sacs_qiskit._walk import definition, indices, is_standard, moved, used_qubits
+from sacs_qiskit._walk import Placed, definition, indices, is_standard, moved, rewrite, used_qubits
 
 _IDENTITIES = re.compile(r"UUID\([^)]*\)|uid=\d+| at 0x[0-9a-f]+")
 _DESCRIBED_BY_PARAMETERS = ("barrier", "initialize", "kraus", "state_preparation", "unitary")
@@ -28,7 +29,8 @@ class QiskitState(State):
 
     def __init__(self, circuit: QuantumCircuit, qubits: Sequence[Any] | None = None) -> None:
         _check_bound(circuit)
-        self.circuit = without_final_measurements(circuit)
+        opened = rewrite(circuit, _expose_measurements)
+        self.circuit = _without_final_measurements(opened)
         self.is_placed = circuit.layout is not None
         if qubits is not None:
             self.logical = _chosen_qubits(circuit, qubits)
@@ -39,7 +41,7 @@ class QiskitState(State):
         self.n_qubits = len(self.logical)
         if not self.n_qubits:
             raise SacsError("The circuit has no qubits, so there is nothing to measure.")
-        measurements = [c.count_ops().get("measure", 0) for c in (circuit, self.circuit)]
+        measurements = [c.count_ops().get("measure", 0) for c in (opened, self.circuit)]
         if self.is_placed and measurements[0] > measurements[1]:
             warn(
                 "This circuit was transpiled with its final measurements. At optimisation levels "
@@ -67,16 +69,32 @@ class QiskitState(State):
         if len(order) > self.n_qubits:
             raise SacsError(
                 f"The circuit also acts on qubits {order[self.n_qubits :]}, which are not "
-                'measured. Only a Qiskit backend, such as "qiskit:aer", can run it.'
+                'measured. Run it on a Qiskit backend, such as "qiskit:aer". If routing added '
+                "them, you can also give the circuit as it was before transpiling."
             )
         return lower_to_ir(circuit)
+
+
+def wrap_circuit(circuit: object, qubits: Sequence[Any] | None) -> State | None:
+    if isinstance(circuit, Statevector) and circuit.num_qubits:
+        # Qiskit's qubit 0 is the least significant bit.
+        return as_state(StateVector(circuit.reverse_qargs().data), qubits=qubits)
+    return QiskitState(circuit, qubits) if isinstance(circuit, QuantumCircuit) else None
 
 
 def as_qiskit_state(state: State) -> QiskitState:
     return state if isinstance(state, QiskitState) else QiskitState(to_qiskit(state.to_circuit()))
 
 
-def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+def _expose_measurements(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:
+    """Open subcircuits that measure, and drop Aer's saves, so that neither hides a final one."""
+    if operation.name.startswith("save_") and comes_from(operation, "qiskit_aer"):
+        return []
+    is_subcircuit = operation.num_clbits and getattr(operation, "definition", None) is not None
+    return None if is_subcircuit else [(operation, qubits)]
+
+
+def _without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     """A copy less the measurements that nothing depends on, and the barriers around them."""
     kept = []
     busy: set[Qubit | Clbit] = set()
@@ -87,7 +105,7 @@ def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
         kept.append(instruction)
         if instruction.name == "store":
             busy.update(circuit.clbits)
-        elif instruction.name not in ("barrier", "delay"):
+        elif instruction.name not in ("barrier", "delay", "id"):
             busy |= bits
     if circuit.num_identifiers or any(instruction.clbits for instruction in kept):
         result = circuit.copy_empty_like()

@@ -10,12 +10,31 @@ import numpy as np
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_readout_errors
 
 from sacs_core import SacsError
 from sacs_core.plugin import Chip, digest
 from sacs_qiskit._gates import ENTANGLERS, PHASES, PULSES, NativeGates, first_of
+
+
+def with_true_target(backend: BackendV2) -> BackendV2:
+    """Given only a coupling map, Aer states a target with all gates on all pairs of many qubits."""
+    if not isinstance(backend, AerSimulator) or backend._target is not None:
+        return backend
+    stated, pairs = backend.target, list(map(tuple, backend.configuration().coupling_map))
+    target = Target(num_qubits=max(map(max, pairs)) + 1)
+    for name in sorted(stated.operation_names):
+        operation = stated.operation_from_name(name)
+        width = operation.num_qubits if isinstance(operation, QiskitGate) else 1
+        if width == 2:
+            # The transpiler cannot turn every gate round.
+            turned = [] if name in ("cx", "cz", "ecr") else [pair[::-1] for pair in pairs]
+            target.add_instruction(operation, dict.fromkeys(pairs + turned), name)
+        elif width < 2:
+            target.add_instruction(operation, name=name)
+    return _Described(target, backend.name)
 
 
 def chip_of(target: Target) -> Chip:
@@ -103,12 +122,12 @@ def patch_noise(backend: BackendV2, qubits: Sequence[int]) -> NoiseModel:
 
 
 class _Described(BackendV2):
-    """A target, in the shape that `NoiseModel.from_backend` takes."""
+    """A target, for what takes only a backend."""
 
     max_circuits = None
 
-    def __init__(self, target: Target) -> None:
-        super().__init__()
+    def __init__(self, target: Target, name: str | None = None) -> None:
+        super().__init__(name=name)
         self._target = target
 
     @property

@@ -9,9 +9,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager, generate_preset_pass_manager, passes
 
 from sacs_core import SacsError
-from sacs_qiskit._walk import Placed, is_standard, leaves, rewrite, standard_gates
-
-_DIRECTIVES = ("barrier", "store", "break_loop", "continue_loop")
+from sacs_qiskit._walk import DIRECTIVES, Placed, is_standard, leaves, rewrite, standard_gates
 
 
 class Translator:
@@ -39,7 +37,7 @@ class Translator:
             known = is_standard(operation) or name == "unitary"
             special = name in self.target and getattr(operation, "definition", None) is None
             small = len(qubits) <= 2 and (known or special)
-            return [(operation, qubits)] if small or name in _DIRECTIVES else None
+            return [(operation, qubits)] if small or name in DIRECTIVES else None
 
         return rewrite(circuit, rule)
 
@@ -47,7 +45,7 @@ class Translator:
         if operation.name in standard_gates() and not is_standard(operation):
             return False
         name = operation.name
-        return name in _DIRECTIVES or self.target.instruction_supported(name, qubits)
+        return name in DIRECTIVES or self.target.instruction_supported(name, qubits)
 
     @cached_property
     def _passes(self) -> PassManager:

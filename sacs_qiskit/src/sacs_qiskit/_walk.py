@@ -4,16 +4,22 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, ControlFlowOp, Operation
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit import BoxOp, CircuitInstruction, ControlFlowOp, Operation
+from qiskit.circuit.library import PauliEvolutionGate, get_standard_gate_name_mapping
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.synthesis import LieTrotter
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from sacs_core import SacsError
+from sacs_core.plugin import warn
 
 Placed = tuple[Operation, tuple[int, ...]]
 """An operation, and the indices of its qubits."""
 Rule = Callable[[Operation, tuple[int, ...]], Iterable[Placed] | None]
 """What stands for an operation on these qubits, or None to go on to its definition."""
+
+CHANNELS = ("kraus", "quantum_channel", "superop", "roerror")
+DIRECTIVES = ("barrier", "store", "break_loop", "continue_loop")
 
 standard_gates = cache(get_standard_gate_name_mapping)
 
@@ -30,6 +36,12 @@ def indices(circuit: QuantumCircuit, bits: Iterable[object]) -> tuple[int, ...]:
 
 def definition(operation: Operation) -> QuantumCircuit:
     """`operation` in terms of simpler ones."""
+    if isinstance(operation, PauliEvolutionGate) and _is_roughly_trotterised(operation):
+        warn(
+            "A PauliEvolutionGate whose terms do not commute runs as one Trotter step, as it would "
+            "on a device, whereas Qiskit's Statevector applies the exact exponential. Give it a "
+            "synthesis= with more steps, or decompose() the circuit if one step is what you mean."
+        )
     if (defined := getattr(operation, "definition", None)) is not None:
         return defined
     holder = QuantumCircuit(operation.num_qubits, operation.num_clbits)
@@ -41,6 +53,20 @@ def definition(operation: Operation) -> QuantumCircuit:
             "gates. Define it, remove it, or choose a backend that knows it."
         )
     return synthesised
+
+
+def _is_roughly_trotterised(gate: PauliEvolutionGate) -> bool:
+    """Whether the gate has Qiskit's default synthesis, and that is not exact."""
+    if type(gate.synthesis) is not LieTrotter or gate.synthesis.reps > 1:
+        return False
+    parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+    total = SparsePauliOp.sum(
+        [
+            part if isinstance(part, SparsePauliOp) else SparsePauliOp.from_sparse_observable(part)
+            for part in parts
+        ]
+    )
+    return not all(total.paulis.commutes(pauli).all() for pauli in total.paulis)
 
 
 def leaves(circuit: QuantumCircuit, wires: Sequence[int] | None = None) -> Iterator[Placed]:
@@ -58,7 +84,10 @@ def leaves(circuit: QuantumCircuit, wires: Sequence[int] | None = None) -> Itera
 def rewrite(
     circuit: QuantumCircuit, rule: Rule, wires: Sequence[int] | None = None
 ) -> QuantumCircuit:
-    """`circuit` with `rule` applied to every operation. The rule sees qubit i as ``wires[i]``."""
+    """`circuit` with its boxes opened, and `rule` applied to every operation.
+
+    The rule sees qubit i as ``wires[i]``.
+    """
     result = circuit.copy_empty_like()
     wires = range(circuit.num_qubits) if wires is None else wires
     bit_of = dict(zip(wires, result.qubits, strict=True))
@@ -69,6 +98,9 @@ def rewrite(
             on = tuple(qubits[index] for index in indices(source, instruction.qubits))
             into = [clbits[index] for index in indices(source, instruction.clbits)]
             replacement: Iterable[Placed] | None
+            if isinstance(operation, BoxOp):
+                visit(operation.body, on, into)
+                continue
             if isinstance(operation, ControlFlowOp):
                 blocks = [rewrite(block, rule, on) for block in operation.blocks]
                 replacement = [(operation.replace_blocks(blocks), on)]

@@ -14,7 +14,7 @@ import sacs_cirq
 import sacs_core as sacs
 from sacs_cirq._sycamore.fast import FastRunner
 from sacs_cirq._sycamore.lowering import lower
-from sacs_cirq._sycamore.runner import QsimRunner
+from sacs_cirq._sycamore.runner import VirtualMachineRunner
 from sacs_core.plugin import Job, as_state
 from sacs_core.testing import check_backend
 
@@ -125,7 +125,7 @@ def test_lowering_keeps_waits():
 )
 def test_what_is_not_unitary_is_refused(operation):
     with pytest.raises(sacs.SacsError, match="only unitary gates.*cirq:qsim"):
-        preparation_of(cirq.Circuit(operation, cirq.CZ(A, B)))
+        preparation_of(cirq.Circuit(cirq.H(A), operation, cirq.CZ(A, B)))
 
 
 def stray_phase_error(circuit):
@@ -241,7 +241,7 @@ def test_circuits_that_do_not_fit():
         sacs.collect(sacs.Circuit(40), sacs.PauliEnsemble(40), 1, backend="cirq:weber")
 
 
-@pytest.mark.parametrize(("n_qubits", "kind"), [(12, FastRunner), (13, QsimRunner)])
+@pytest.mark.parametrize(("n_qubits", "kind"), [(12, FastRunner), (13, VirtualMachineRunner)])
 def test_wide_circuits_go_to_qsim(n_qubits, kind):
     assert type(prepare(sacs.Circuit(n_qubits), sacs.PauliEnsemble(n_qubits))) is kind
 

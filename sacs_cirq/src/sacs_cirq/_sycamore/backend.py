@@ -6,7 +6,7 @@ from sacs_cirq._sycamore.fast import FastRunner
 from sacs_cirq._sycamore.placement import place, read_assignments, read_layout
 from sacs_cirq._sycamore.preparation import native_preparation
 from sacs_cirq._sycamore.processor import PROCESSORS, load_processor
-from sacs_cirq._sycamore.runner import QsimRunner
+from sacs_cirq._sycamore.runner import VirtualMachineRunner
 from sacs_core import SacsError
 from sacs_core.plugin import Backend, Ensemble, Readout, Runner, State, one_of
 
@@ -57,5 +57,5 @@ class SycamoreBackend(Backend):
         preparation = native_preparation(state)
         layouts = place(processor.chip, state, preparation, ensemble, self.layout, self.assignments)
         if self.engine == "qsim" or (self.engine == "auto" and ensemble.n_measured > WIDEST_FAST):
-            return QsimRunner(processor, preparation, layouts)
+            return VirtualMachineRunner(processor, preparation, layouts)
         return FastRunner(processor, preparation, layouts, ensemble)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import cirq
 
 from sacs_cirq._circuits import CirqState, from_cirq, to_cirq
+from sacs_cirq._measurements import without_initial_resets
 from sacs_cirq._sycamore.lowering import lower
 from sacs_core import SacsError
 from sacs_core.plugin import State
@@ -25,7 +26,7 @@ def native_preparation(state: State) -> Moments:
     else:
         qubits = tuple(cirq.LineQubit.range(state.n_qubits))
         circuit = to_cirq(state.to_circuit(), qubits=qubits)
-    circuit = cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None)
+    circuit = without_initial_resets(cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None))
     for operation in circuit.all_operations():
         if not cirq.has_unitary(operation):
             raise SacsError(

@@ -63,7 +63,7 @@ class SycamoreRunner(Runner):
         return placed
 
 
-class QsimRunner(SycamoreRunner):
+class VirtualMachineRunner(SycamoreRunner):
     """The Quantum Virtual Machine: the device checks each circuit, and qsim runs it with noise."""
 
     def job_size(self, shots: int) -> int:

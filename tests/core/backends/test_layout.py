@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sacs_core import SacsError
-from sacs_core.backends.layout import MOST_ASSIGNMENTS
-from sacs_core.plugin import Chip, check_layout, choose_layout, resolve_layouts
+from sacs_core.backends.layout import MOST_ASSIGNMENTS, choose_layout
+from sacs_core.plugin import Chip, check_layout, resolve_layouts
 
 LADDER = dict.fromkeys(nx.ladder_graph(4).edges, 1)
 

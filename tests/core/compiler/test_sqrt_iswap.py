@@ -5,7 +5,6 @@ from scipy.stats import unitary_group
 
 from sacs_core import Circuit, Gate, SacsError, lower_to_sqrt_iswap
 from sacs_core.compiler.kak import interaction
-from sacs_core.compiler.sqrt_iswap import lower_gate
 from support.two_qubit import awkward_coordinates, distance_up_to_phase, dressed
 
 
@@ -16,6 +15,10 @@ def lowered(n_qubits, *operations):
     assert {operation.gate.name for operation in result.operations} <= {"phxz", "sqrt_iswap"}
     assert distance_up_to_phase(result.unitary(), circuit.unitary()) < 2e-11
     return result
+
+
+def lower_gate(gate):
+    return lower_to_sqrt_iswap(Circuit(gate.n_qubits, [gate.on(*range(gate.n_qubits))]))
 
 
 def cost(matrix):
@@ -134,8 +137,7 @@ def test_a_gate_rounded_to_nine_digits_is_lowered():
     assert distance_up_to_phase(lower_gate(Gate.from_matrix(matrix)).unitary(), matrix) < 1e-8
 
 
-def test_single_gates_are_cached_and_identities_vanish():
-    assert lower_gate(Gate("rxx", (np.pi / 2,))) is lower_gate(Gate("rxx", (np.pi / 2,)))
+def test_identities_vanish_and_a_phase_is_one_gate():
     assert lower_gate(Gate("rz", (2 * np.pi,))) == Circuit(1)
     assert lower_gate(Gate("s")) == Circuit(1, [Gate("phxz", (0, 0.5, 0)).on(0)])
 

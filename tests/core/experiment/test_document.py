@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sacs_core as sacs
 from sacs_core.experiment.document import read_document
-from sacs_core.experiment.experiment import read_file
+from sacs_core.experiment.experiment import read_tables
 
 CLEAN = """\
 [state]
@@ -53,9 +53,9 @@ def saved(tmp_path, data):
     ids=range(16),
 )
 def test_a_file_means_the_same_however_it_was_saved(tmp_path, variant):
-    clean = read_file(saved(tmp_path, CLEAN))
+    clean = read_tables(saved(tmp_path, CLEAN))
     assert (clean.state.delta, clean.sampling.settings) == (-0.0015, 100_000)
-    assert read_file(saved(tmp_path, variant)) == clean
+    assert read_tables(saved(tmp_path, variant)) == clean
 
 
 def test_strings_and_keys_are_not_respelled(tmp_path):

@@ -60,7 +60,7 @@ def no_shots(monkeypatch):
         ({"estimation": 'estimator = "median_of_means"\ngroups = 1e6'}, "estimation.groups", ""),
         ({"backend": 'name = "bultin"'}, "backend.name", "'builtin'"),
         ({"backend": "readot = 0.1"}, "backend.readot", "'readout'"),
-        ({"backend": "readout = 0.1"}, "backend.readout", "a table"),
+        ({"backend": "readout = 0.1"}, "backend.readout", 'a table, such as { kind = "'),
         ({"backend": 'readout = { kind = "bit_flip", p = 5 }'}, "backend.readout.p", "0.05"),
         ({"backend": 'readout = { kind = "bit_flip", p = true }'}, "backend.readout.p", "number"),
         (
@@ -72,7 +72,7 @@ def no_shots(monkeypatch):
         (
             {"ensemble": 'kind = "symmetrized_pauli"\nancillas = 0', "observables": 'a = "Z0"'},
             "observables.a",
-            "ancillas=1",
+            "ancillas = 1 under [ensemble]",
         ),
         ({"ensemble": 'kind = "matchgate"', "observables": 'a = "X0"'}, "observables.a", "odd"),
         ({**WIDE, "observables": "a = { local_expectations = 4 }"}, "observables.a", "GiB"),

@@ -54,7 +54,7 @@ def test_rough_states_come_with_a_warning(monkeypatch):
 
 
 def test_bad_requests_are_refused(monkeypatch):
-    with pytest.raises(SacsError, match="5 spins cannot have magnetization 0"):
+    with pytest.raises(SacsError, match="magnetization of 0 is impossible on 5 qubits"):
         XXZChain(5).ground_state()
     with pytest.raises(SacsError, match="j = 0"):
         XXZChain(4, j=0).ground_state()

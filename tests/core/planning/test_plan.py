@@ -102,3 +102,22 @@ def test_ffsim_observables_without_a_width():
     assert sacs.plan(hamiltonian, precision=0.1).ensemble == sacs.MatchgateEnsemble(6)
     with pytest.raises(sacs.SacsError, match="n_qubits="):
         sacs.plan(ffsim.fermion_operator(hamiltonian), precision=0.1)
+
+
+def test_named_qubits_are_planned_in_the_order_given():
+    import cirq
+
+    a, b, c = cirq.GridQubit.rect(1, 3)
+    exchange, parity = cirq.X(a) * cirq.X(c), sacs.Symmetry([(cirq.Z(a) * cirq.Z(c), -1)])
+    expected = sacs.plan("X0 X1", precision=0.1, symmetry=sacs.Symmetry({"Z0 Z1": -1}), n_qubits=3)
+    assert sacs.plan(exchange, precision=0.1, symmetry=parity, qubits=[c, a, b]) == expected
+
+    pilot = sacs.collect(
+        cirq.Circuit(cirq.X(a), cirq.I(b), cirq.I(c)), expected.ensemble, 2000, seed=1
+    )
+    assert sacs.plan(exchange, precision=0.1, symmetry=parity, pilot=pilot).bound == expected.bound
+
+    with pytest.raises(sacs.SacsError, match="plan.*in order, as qubits="):
+        sacs.plan(exchange, precision=0.1)
+    with pytest.raises(sacs.SacsError, match="derandomize.*in order, as qubits="):
+        sacs.derandomize(exchange, hits=10)

@@ -108,7 +108,7 @@ def test_the_fingerprint_follows_the_state():
         (lambda: SlaterDeterminant(np.eye(1, 3)), "transposed"),
         (lambda: SlaterDeterminant([[1], [1]]), "orthonormal"),
         (lambda: SlaterDeterminant("0011"), "two dimensions"),
-        (lambda: GaussianState(EMPTY).expectation("Z1"), "modes are 0 to 0"),
+        (lambda: GaussianState(EMPTY).expectation("Z1"), "modes 0 to 0, and found qubit 1"),
         (lambda: GaussianState(EMPTY).expectation(None), "NoneType"),
     ],
 )

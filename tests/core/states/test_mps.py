@@ -88,7 +88,7 @@ def test_bad_tensors_are_refused(tensors, message):
 
 
 def test_bad_requests_are_refused():
-    with pytest.raises(SacsError, match="odd number from -5 to 5"):
+    with pytest.raises(SacsError, match="from -5 to 5 in steps of 2"):
         MatrixProductState.random(5, magnetization=0, bond_dimension=2)
     with pytest.raises(SacsError, match="Lower bond_dimension"):
         MatrixProductState.random(100, magnetization=0, bond_dimension=10**6)

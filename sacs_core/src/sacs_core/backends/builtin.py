@@ -8,7 +8,7 @@ from sacs_core.backends.sample_mps import MpsRunner
 from sacs_core.backends.sample_stabilizer import StabilizerRunner, is_clifford
 from sacs_core.backends.sample_vector import VectorRunner
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.ensemble import Ensemble, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
@@ -28,7 +28,7 @@ class BuiltinBackend(Backend):
     name = "builtin"
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
-        example = ensemble.sample(1, np.random.default_rng(0))
+        example = example_settings(ensemble)
         if isinstance(state, GaussianState) and ensemble.majorana_frames(example):
             return GaussianRunner(state.covariance, ensemble.n_measured)
         if isinstance(state, MatrixProductState) and ensemble.pauli_frames(example):

@@ -14,6 +14,7 @@ from typing import Any
 
 from sacs_core.backends.embedding import Graph, cheapest_embedding, other_embeddings
 from sacs_core.errors import SacsError
+from sacs_core.printing import listed
 
 Layout = tuple[Any, ...]
 Pairs = Mapping[tuple[int, int], float]
@@ -77,14 +78,14 @@ def choose_layout(
         return tuple(labels[position] for position in found)
     if fixed:
         raise SacsError(
-            f"The layout {_listed(fixed.values())} leaves no room for the other "
+            f"The layout {listed(fixed.values(), 12)} leaves no room for the other "
             f"{n_qubits - len(fixed)} qubit(s). An ancilla must be coupled to the last qubit of "
             "its chain: move that qubit next to a free one, or leave the layout to SACS."
         )
     raise SacsError(
         f"The circuit does not fit the device: found no way to place its {n_qubits} qubits with "
-        f"a coupler for each of the pairs {_listed(sorted(pairs))}. Route the circuit so that its "
-        "two-qubit gates follow the device's couplers, or use fewer qubits."
+        f"a coupler for each of the pairs {listed(sorted(pairs), 12)}. Route the circuit so that "
+        "its two-qubit gates follow the device's couplers, or use fewer qubits."
     )
 
 
@@ -157,7 +158,7 @@ def _check_placed(chip: Chip, placed: Mapping[int, Hashable], pairs: Pairs) -> N
     for label in labels:
         if not isinstance(label, Hashable) or label not in chip.qubit_errors:
             raise SacsError(
-                f"The device has no qubit {label}. It has {_listed(chip.qubit_errors, 24)}."
+                f"The device has no qubit {label}. It has {listed(chip.qubit_errors, 24)}."
             )
         if labels.count(label) > 1:
             raise SacsError(f"The layout lists {label} more than once. Give each qubit its own.")
@@ -190,8 +191,3 @@ def _graph(size: int, edges: Pairs) -> Graph:
 def _cost(error: float) -> float:
     """Minus the logarithm of the fidelity, so that costs add."""
     return -math.log(max(1 - error, 1e-9))
-
-
-def _listed(items: Iterable[object], most: int = 12) -> str:
-    words = [str(item) for item in items]
-    return ", ".join(words[:most] + ["..."] * (len(words) > most))

@@ -65,7 +65,8 @@ class Registry:
         if plugin in self.broken:
             return f" The plugin {plugin!r} failed to load ({self.broken[plugin]}). Reinstall it."
         if plugin in OUR_PLUGINS and not self.manager.has_plugin(plugin):
-            return f" Install its plugin from the SACS checkout: {install_command(plugin)}"
+            command = install_command(plugin)
+            return f" For the {plugin.title()} plugin, run '{command}' in the SACS checkout."
         return ""
 
     def advice_for(self, value: object) -> str:
@@ -123,7 +124,8 @@ def _named_backend(name: str, options: dict[str, Any]) -> Backend:
     plugin = name.partition(":")[0]
     if name not in known:
         advice = registry().advice(plugin) or f" {suggest(name, known)}"
-        raise SacsError(f"The backend {name!r} is not installed.{advice}")
+        fault = "not installed" if ":" in name else "unknown"
+        raise SacsError(f"The backend {name!r} is {fault}.{advice}")
     try:
         return known[name].create(**options)
     except ImportError as error:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sacs_core.backends.backend import Job, Runner
-from sacs_core.checks import fits_in_memory
+from sacs_core.checks import state_vector_fits
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.ensemble import PauliFrames
 from sacs_core.kernel import kernel
@@ -15,9 +15,8 @@ EIGENBRAS = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], [[2**0.5, 0], [0, 
 
 class VectorRunner(Runner):
     def __init__(self, state: State, n_measured: int) -> None:
-        fits_in_memory(
-            f"A state vector of {n_measured} qubits",
-            48 << n_measured,
+        state_vector_fits(
+            n_measured,
             "Use a SlaterDeterminant or GaussianState with a matchgate ensemble, a "
             'MatrixProductState with a Pauli ensemble, or the backend "qiskit:aer" with its '
             "stabilizer or matrix_product_state method.",

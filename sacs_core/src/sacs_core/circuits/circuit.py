@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sacs_core.checks import fits_in_memory, whole_number
+from sacs_core.checks import fits_in_memory, state_vector_fits, whole_number
 from sacs_core.circuits.diagram import draw
 from sacs_core.circuits.gates import Operation
 from sacs_core.errors import SacsError
@@ -75,9 +75,8 @@ class Circuit:
 
     def state_vector(self) -> np.ndarray:
         """The amplitudes that the circuit prepares. Qubit 0 is the most significant bit."""
-        fits_in_memory(
-            f"A state vector of {self.n_qubits} qubits",
-            48 << self.n_qubits,
+        state_vector_fits(
+            self.n_qubits,
             "Use a SlaterDeterminant, GaussianState or MatrixProductState, or the backend "
             '"qiskit:aer" with its stabilizer or matrix_product_state method.',
         )

@@ -1,5 +1,6 @@
 """The commands and their arguments."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,10 +8,9 @@ import typer
 from typer import Argument, Option
 
 import sacs_core
-from sacs_core.cli.session import command
+from sacs_core.cli.terminal import Terminal, command
 
 app = typer.Typer(
-    no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -25,7 +25,16 @@ AsJson = Annotated[bool, Option("--json", help="Print only JSON on standard outp
 
 
 def main(arguments: list[str] | None = None) -> None:
-    app(arguments, prog_name="sacs")
+    if not (sys.argv[1:] if arguments is None else arguments):
+        arguments = ["--help"]
+    try:
+        status = app(arguments, prog_name="sacs", standalone_mode=False)
+    except typer.TyperException as error:
+        name = getattr(getattr(error, "ctx", None), "command_path", "sacs")
+        cause = error.format_message()
+        stop = "" if cause.endswith((".", "?", ")")) else "."
+        Terminal().fail(f"Error: {cause}{stop} See '{name} --help'.", error, error.exit_code)
+    raise SystemExit(status or 0)
 
 
 def _show_version(wanted: bool) -> None:
@@ -67,19 +76,19 @@ def run(
     ] = None,
 ) -> None:
     """Run an experiment, and show raw and adjusted estimates."""
-    with command(file) as session:
+    with command(file) as terminal:
         from sacs_core.cli.run import run_file
 
-        run_file(session, file, backend, out, as_json, plot, no_plot, workers, scheduler)
+        run_file(terminal, file, backend, out, as_json, plot, no_plot, workers, scheduler)
 
 
 @app.command()
 def backends() -> None:
     """List the backends, and how to install the missing ones."""
-    with command() as session:
+    with command() as terminal:
         from sacs_core.cli.backends import describe_backends
 
-        session.say(describe_backends())
+        terminal.say(describe_backends())
 
 
 @app.command()
@@ -94,10 +103,10 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Choose the ensemble, and count the settings for a precision."""
-    with command(file) as session:
+    with command(file) as terminal:
         from sacs_core.cli.plan import plan_file
 
-        plan_file(session, file, precision, confidence, fidelity, pilot, as_json)
+        plan_file(terminal, file, precision, confidence, fidelity, pilot, as_json)
 
 
 @app.command()
@@ -107,17 +116,17 @@ def prepare(
     backend: BackendName = None,
 ) -> None:
     """Write an experiment's circuits as OpenQASM, to run anywhere."""
-    with command(file) as session:
+    with command(file) as terminal:
         from sacs_core.cli.offline import prepare_file
 
-        prepare_file(session, file, out, backend)
+        prepare_file(terminal, file, out, backend)
 
 
 @app.command()
 def ingest(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder from 'sacs prepare'.")],
     results: Annotated[
-        list[Path], Argument(metavar="RESULTS...", help='JSON files of {"KEY": {"0110": 3}}.')
+        list[Path], Argument(metavar="RESULTS", help='JSON files of {"KEY": {"0110": 3}}.')
     ],
     order: Annotated[
         str | None,
@@ -126,10 +135,10 @@ def ingest(
     partial: Annotated[bool, Option("--partial", help="Allow missing results.")] = False,
 ) -> None:
     """Store the results of prepared circuits in their folder."""
-    with command() as session:
+    with command(as_flags=True) as terminal:
         from sacs_core.cli.offline import ingest_results
 
-        ingest_results(session, folder, results, order, partial)
+        ingest_results(terminal, folder, results, order, partial)
 
 
 @app.command()
@@ -138,7 +147,11 @@ def estimate(
         Path, Argument(metavar="DATA", help="A run's folder, a saved shadow, or foreign data.")
     ],
     observables: Annotated[
-        list[str] | None, Argument(metavar="[OBSERVABLE]...", help='As "Z0 Z1" or "zz=Z0 Z1".')
+        list[str] | None,
+        Argument(
+            metavar="OBSERVABLE",
+            help='As "Z0 Z1", or with a name, which a leading minus needs: "h=-Z0".',
+        ),
     ] = None,
     files: Annotated[
         list[Path] | None,
@@ -181,11 +194,11 @@ def estimate(
     as_json: AsJson = False,
 ) -> None:
     """Estimate observables from stored or foreign data."""
-    with command(experiment) as session:
+    with command(experiment, as_flags=True) as terminal:
         from sacs_core.cli.estimate import estimate_stored
 
         estimate_stored(
-            session,
+            terminal,
             data,
             reading={
                 "shots": shots,

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from sacs_core.cli import output
-from sacs_core.cli.session import Session
+from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
 from sacs_core.estimation.fidelities import Calibration
-from sacs_core.experiment.experiment import Request, make_request, make_symmetry, read_file
+from sacs_core.experiment.experiment import read_tables
 from sacs_core.experiment.quantities import Quantity, make_quantities
+from sacs_core.experiment.request import Request, make_request, make_symmetry
 from sacs_core.experiment.running import analyse, stored_calibration
 from sacs_core.experiment.schema import EstimationSection, ObservableSection, SymmetrySection
 from sacs_core.experiment.section import Mistake, Section, blame
@@ -18,7 +19,7 @@ from sacs_core.formats import read_shadow
 
 
 def estimate_stored(
-    session: Session,
+    terminal: Terminal,
     data: Path,
     *,
     reading: Mapping[str, Any],
@@ -34,9 +35,11 @@ def estimate_stored(
     """What the flags give takes the place of what the `experiment` file gives."""
     if not (observables or files or experiment):
         raise SacsError('there is nothing to estimate. Add "Z0 Z1", --file or --experiment.')
+    if data.suffix.lower() == ".toml":
+        raise SacsError(f"{data} is an experiment file. Give a run's data, and --experiment.")
     if runs := sorted(data.glob("steps-*/")):
         raise SacsError(f"{data} holds a series. Name one of its runs, such as {runs[0]}.")
-    file = read_file(experiment) if experiment else None
+    file = read_tables(experiment) if experiment else None
     shadow = read_shadow(data, **reading)
     n_qubits, request = shadow.ensemble.n_qubits, Request({}, None, EstimationSection())
     if file and experiment:
@@ -57,8 +60,8 @@ def estimate_stored(
         elif file and file.calibration:
             zeros = stored_calibration(data)
     outcome = analyse((shadow, zeros), request)
-    session.say(
-        output.as_json([outcome], session.warnings) if as_json else output.as_table(outcome)
+    terminal.say(
+        output.as_json([outcome], terminal.warnings) if as_json else output.as_table(outcome)
     )
 
 

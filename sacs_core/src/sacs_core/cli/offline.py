@@ -2,18 +2,20 @@
 
 from pathlib import Path
 
-from sacs_core.cli.session import Session
+from sacs_core.checks import one_of
+from sacs_core.cli.terminal import Terminal
 from sacs_core.collection.ingest import ingest
 from sacs_core.collection.prepare import prepare, prepare_calibration
 from sacs_core.experiment.backends import backend_name, make_backend
 from sacs_core.experiment.experiment import read_experiment
 from sacs_core.experiment.running import CALIBRATION_FOLDER, run_folder, run_seed
-from sacs_core.experiment.section import Mistake
+from sacs_core.experiment.section import Mistake, blame
+from sacs_core.operators.pauli import LABEL_ORDERS
 from sacs_core.printing import printable
 from sacs_core.storage.folder import Folder
 
 
-def prepare_file(session: Session, file: Path, out: Path, override: str | None) -> None:
+def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None) -> None:
     experiment = read_experiment(file, override)
     sampling, section = experiment.file.sampling, experiment.file.backend
     ensemble = experiment.ensemble
@@ -22,7 +24,7 @@ def prepare_file(session: Session, file: Path, out: Path, override: str | None) 
             "sampling.precision", "circuits need a count. Give settings from 'sacs plan'."
         )
     if section.readout:
-        session.warn("backend.readout simulates errors, so it is left out of the circuits.")
+        terminal.warn("backend.readout simulates errors, so it is left out of the circuits.")
     backend = make_backend(section.model_copy(update={"readout": None}), override)
     compiler = None if backend_name(section, override) == "builtin" else backend
 
@@ -52,18 +54,21 @@ def prepare_file(session: Session, file: Path, out: Path, override: str | None) 
     for batch in batches:
         paths = batch.write_qasm()
         shots = f"{batch.shots:,} shot{'s' * (batch.shots > 1)}"
-        session.say(printable(f"{len(paths):,} circuits of {shots} each: {paths[0].parent}"))
-    session.say(
+        terminal.say(printable(f"{len(paths):,} circuits of {shots} each: {paths[0].parent}"))
+    terminal.say(
         'Save the counts of each KEY.qasm as JSON, in the form {"KEY": {"0110": 3, ...}, ...}.\n'
         "Then run: sacs ingest DIR COUNTS.json --order qiskit|cirq"
     )
 
 
 def ingest_results(
-    session: Session, folder: Path, results: list[Path], order: str | None, partial: bool
+    terminal: Terminal, folder: Path, results: list[Path], order: str | None, partial: bool
 ) -> None:
+    if order is not None:
+        with blame("--order"):
+            one_of("value", order, LABEL_ORDERS)
     shadow = ingest(folder, results, order=order, partial=partial)
     total = Folder(folder.expanduser()).manifest.n_settings
     holds = f"{len(shadow):,} of {total:,} settings and {shadow.n_snapshots:,} snapshots"
-    session.say(printable(f"{folder} holds {holds}."))
-    session.say("Then run: sacs estimate DIR --experiment FILE")
+    terminal.say(printable(f"{folder} holds {holds}."))
+    terminal.say("Then run: sacs estimate DIR --experiment FILE")

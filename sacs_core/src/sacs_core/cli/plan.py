@@ -3,7 +3,8 @@
 import json
 from pathlib import Path
 
-from sacs_core.cli.session import Session
+from sacs_core.checks import real_number
+from sacs_core.cli.terminal import Terminal
 from sacs_core.estimation.sectors import Vacuum
 from sacs_core.experiment.experiment import Experiment, read_experiment
 from sacs_core.experiment.precision import CONFIDENCE, needed_settings
@@ -16,7 +17,7 @@ from sacs_core.storage.store import load
 
 
 def plan_file(
-    session: Session,
+    terminal: Terminal,
     file: Path,
     precision: float | None,
     confidence: float | None,
@@ -24,6 +25,8 @@ def plan_file(
     pilot: Path | None,
     as_json: bool,
 ) -> None:
+    with blame("--fidelity"):
+        real_number("it", fidelity, above=0, at_most=1)
     experiment = read_experiment(file)
     sampling, ensemble = experiment.file.sampling, experiment.ensemble
     precision = sampling.precision if precision is None else precision
@@ -55,11 +58,11 @@ def plan_file(
     }
     if as_json:
         goal = {"precision": precision, "confidence": precision and confidence, "source": source}
-        session.say(json.dumps(figures | goal, indent=2, allow_nan=False))
+        terminal.say(json.dumps(figures | goal, indent=2, allow_nan=False))
         return
     for name, value in figures.items():
-        session.say(printable(f"{name:12}{value:{',' * isinstance(value, int)}}"))
-    session.say(f"\n{remark}{' That is for each run of the series.' * experiment.is_series}")
+        terminal.say(printable(f"{name:12}{value:{',' * isinstance(value, int)}}"))
+    terminal.say(f"\n{remark}{' That is for each run of the series.' * experiment.is_series}")
 
 
 def _bound(experiment: Experiment, precision: float, confidence: float, fidelity: float) -> int:

@@ -14,18 +14,18 @@ from rich.console import Console
 
 from sacs_core.checks import import_extra, whole_number
 from sacs_core.cli import output
-from sacs_core.cli.session import Session
+from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
 from sacs_core.experiment.backends import make_backend
 from sacs_core.experiment.experiment import read_experiment
-from sacs_core.experiment.running import Outcome, Progress, Runs
+from sacs_core.experiment.running import NamedProgress, Outcome, Runs
 from sacs_core.experiment.section import Mistake, blame
 
 _PICTURES = (".png", ".pdf", ".svg")
 
 
 def run_file(
-    session: Session,
+    terminal: Terminal,
     file: Path,
     backend: str | None,
     out: Path | None,
@@ -42,29 +42,29 @@ def run_file(
     outcomes: list[Outcome] = []
     with _executor(workers, scheduler) as executor:
         runs = Runs(experiment, device, out)
-        session.show_warnings()
-        session.on_interrupt = (
+        terminal.show_warnings()
+        terminal.on_interrupt = (
             f"The finished work is in {out}. Repeat the command to continue."
             if out
             else "With --out DIR, a run keeps its work and can continue."
         )
         for steps in experiment.states:
-            session.context = f"Step {steps}: " if experiment.is_series else ""
+            terminal.context = f"Step {steps}: " if experiment.is_series else ""
             with _progress_bars() as progress:
                 outcomes.append(runs.finish(steps, executor, progress))
             if not as_json:
-                session.say(output.as_table(outcomes[-1]) + "\n")
-            session.show_warnings()
-        session.context = ""
+                terminal.say(output.as_table(outcomes[-1]) + "\n")
+            terminal.show_warnings()
+        terminal.context = ""
     if not no_plot:
         default = out / "estimates.png" if out else Path(f"{file.stem}-estimates.png")
-        plot = _save_plot(session, outcomes, plot or default, file.name)
+        plot = _save_plot(terminal, outcomes, plot or default, file.name)
     if as_json:
         series = experiment.is_series
-        session.say(output.as_json(outcomes, session.warnings, is_series=series, plot=plot))
+        terminal.say(output.as_json(outcomes, terminal.warnings, is_series=series, plot=plot))
     for what, path in (("Data", out), ("Plot", plot)):
         if path:
-            session.note(f"{what}: {path}")
+            terminal.note(f"{what}: {path}")
 
 
 def _check_plot(plot: Path | None, no_plot: bool, out: Path | None) -> None:
@@ -73,24 +73,24 @@ def _check_plot(plot: Path | None, no_plot: bool, out: Path | None) -> None:
     if no_plot:
         raise Mistake("--plot", "it cannot go with --no-plot. Keep one of the two.")
     if plot.suffix.lower() not in _PICTURES or plot.is_dir():
-        raise Mistake("--plot", f"name a file that ends in {' or '.join(_PICTURES)}.")
+        raise Mistake("--plot", f"name a file that ends in one of {', '.join(_PICTURES)}.")
     if plot.parent != out and not (plot.parent.is_dir() and os.access(plot.parent, os.W_OK)):
         raise Mistake("--plot", f"{plot.parent} is not a folder that can be written. Create it.")
 
 
-def _save_plot(session: Session, outcomes: list[Outcome], path: Path, title: str) -> Path | None:
+def _save_plot(terminal: Terminal, outcomes: list[Outcome], path: Path, title: str) -> Path | None:
     try:
         from sacs_core.cli.picture import save_picture
 
         save_picture(outcomes, path, title)
     except Exception as error:  # No picture is worth the results of a run.
-        session.warn(f"The plot was not saved: {error} Choose another path with --plot.")
+        terminal.warn(f"The plot was not saved: {error} Choose another path with --plot.")
         return None
     return path
 
 
 @contextmanager
-def _progress_bars() -> Iterator[Progress]:
+def _progress_bars() -> Iterator[NamedProgress]:
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),

@@ -7,9 +7,9 @@ from typing import Any
 from sacs_core.backends.registry import get_backend
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.collection.collect import check_ensemble, execute
+from sacs_core.collection.collect import execute
 from sacs_core.collection.run import Run
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
 from sacs_core.estimation.fidelities import Calibration
 from sacs_core.states.state import CircuitState
 

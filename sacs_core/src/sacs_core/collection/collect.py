@@ -12,10 +12,9 @@ from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.queue import Queue
 from sacs_core.collection.run import Run
-from sacs_core.ensembles.ensemble import Ensemble
-from sacs_core.errors import SacsError
+from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
 from sacs_core.parallel import for_each_result, ordered_map
-from sacs_core.shadow.shadow import Shadow, join
+from sacs_core.shadow.shadow import Shadow, from_records, join
 from sacs_core.storage.atomic import as_path
 from sacs_core.storage.file import SETTINGS
 from sacs_core.storage.folder import Folder, gaps
@@ -54,11 +53,6 @@ def collect(
     prepared = as_state(state, ensemble.n_qubits, qubits)
     run = Run(prepared, ensemble, get_backend(backend), shots=shots, seed=seed)
     return execute(run, settings, out=out, executor=executor, progress=progress)
-
-
-def check_ensemble(ensemble: object) -> None:
-    if not isinstance(ensemble, Ensemble):
-        raise SacsError(f"Expected an ensemble, such as PauliEnsemble(4), not {ensemble!r}.")
 
 
 def execute(
@@ -125,7 +119,7 @@ def _with_rescue(run: Run, settings: int, executor: Any, progress: Progress) -> 
     folder = Folder(Path(tempfile.mkdtemp(prefix="sacs-")))
     try:
         stored = _into_folder(run, settings, folder, executor, progress)
-        shadow = Shadow.from_records(run.ensemble, stored.records, stored.provenance)
+        shadow = from_records(run.ensemble, stored.records, stored.provenance)
     except BaseException as error:
         if folder.stretches() or folder.stretches(SETTINGS):
             error.add_note(

@@ -9,7 +9,7 @@ from sacs_core.collection.keys import Key
 from sacs_core.collection.results import read_results
 from sacs_core.errors import SacsError
 from sacs_core.operators.pauli import LABEL_ORDERS
-from sacs_core.shadow.shadow import Shadow, pack_bits
+from sacs_core.shadow.shadow import Shadow, from_records, pack_bits
 from sacs_core.storage.atomic import as_path
 from sacs_core.storage.file import SETTINGS
 from sacs_core.storage.folder import Folder, describe, gaps
@@ -103,4 +103,4 @@ def _same_shots(first: np.ndarray, second: np.ndarray) -> bool:
 def _measured(prepared: Shadow, bits: list[np.ndarray]) -> Shadow:
     shots = np.array([len(rows) for rows in bits], np.uint32)
     records = prepared.records._replace(shots=shots, packed_bits=np.concatenate(bits))
-    return Shadow.from_records(prepared.ensemble, records, prepared.provenance)
+    return from_records(prepared.ensemble, records, prepared.provenance)

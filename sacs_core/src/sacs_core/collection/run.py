@@ -18,7 +18,7 @@ from sacs_core.checks import whole_number
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
-from sacs_core.shadow.shadow import Records, Shadow, pack_bits
+from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
 from sacs_core.states.state import State
 from sacs_core.storage.manifest import Manifest
 
@@ -155,7 +155,7 @@ class Run:
         counts = np.full(len(job), shots, np.uint32)
         records = Records(job.settings, counts, job.assignment, pack_bits(bits))
         span = Span(self.source, self.seed, start, start + len(job))
-        return Shadow.from_records(self.ensemble, records, replace(self.provenance, spans=(span,)))
+        return from_records(self.ensemble, records, replace(self.provenance, spans=(span,)))
 
     def measure(self, start: int, stop: int) -> Shadow:
         """Run one of the `stretches`."""

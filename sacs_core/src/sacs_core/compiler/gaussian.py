@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sacs_core.checks import finite_matrix
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate, Operation
-from sacs_core.compiler.matrices import ROUNDING, finite_matrix, sectors
+from sacs_core.compiler.matrices import ROUNDING, sectors
 from sacs_core.compiler.sorting import signed_permutation_circuit
 from sacs_core.errors import SacsError
 

@@ -37,12 +37,6 @@ def lower_to_sqrt_iswap(circuit: Circuit) -> Circuit:
     return Circuit(circuit.n_qubits, _native(circuit.n_qubits, _fuse(list(circuit.operations))))
 
 
-@lru_cache(maxsize=4096)
-def lower_gate(gate: Gate) -> Circuit:
-    """`gate` on qubit 0, or on qubits 0 and 1, lowered. The identity gives an empty circuit."""
-    return Circuit(gate.n_qubits, _native(gate.n_qubits, [gate.on(*range(gate.n_qubits))]))
-
-
 def phxz(unitary: np.ndarray) -> Gate | None:
     """The "phxz" gate of a 2 x 2 unitary, with x in [0, 1], or None for the identity."""
     (stay, top_right), (flip, bottom_right) = unitary.tolist()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.checks import fits_in_memory, whole_number
+from sacs_core.checks import fits_in_memory, true_or_false, whole_number
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.ensemble import Irrep, PauliFrames, Pool, Tally
 from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
@@ -117,8 +117,7 @@ def random_counterpart(
     n_qubits: int, ancillas: int, swap_network: bool
 ) -> PauliEnsemble | SymmetrizedPauliEnsemble:
     """The ensemble that has the same tails, with random bases."""
-    if not isinstance(swap_network, bool | np.bool_):
-        raise SacsError(f"swap_network must be True or False, not {swap_network!r}.")
+    true_or_false("swap_network", swap_network)
     return (SymmetrizedPauliEnsemble if swap_network else PauliEnsemble)(n_qubits, ancillas)
 
 

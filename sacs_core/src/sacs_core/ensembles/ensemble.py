@@ -18,6 +18,10 @@ from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.majorana import MajoranaSum
 
 Irrep = Hashable
+"""Names a set of terms that noise shrinks alike. Those of one ensemble must be sortable."""
+
+KINDS: dict[str, type[Ensemble]] = {}
+"""Every subclass of `Ensemble`, by the name under which it is stored."""
 
 
 class Snapshots(NamedTuple):
@@ -90,11 +94,13 @@ class Ensemble(ABC):
     The user's `n_qubits` come first, and the ancillas last. A setting is one row of integers, and
     each setting measures some basis terms, each with outcome +1 or -1. Terms of one irrep are
     measured equally often, and noise that ignores the setting shrinks them equally.
+
+    A term is an ascending tuple of integers, and an array of terms has a row for each, padded with
+    -1.
     """
 
-    kinds: ClassVar[dict[str, type[Ensemble]]] = {}
-    """Every subclass, by the name under which it is stored."""
     kind: ClassVar[str]
+    """The name under which it is stored, as in ``class Mine(Ensemble, kind="mine")``."""
 
     is_random: bool = True
     """False if the settings are planned, so that `hit_probability` does not describe them."""
@@ -105,7 +111,7 @@ class Ensemble(ABC):
 
     def __init_subclass__(cls, *, kind: str | None = None) -> None:
         cls.kind = kind or f"{cls.__module__}.{cls.__qualname__}"
-        Ensemble.kinds[cls.kind] = cls
+        KINDS[cls.kind] = cls
 
     def __init__(self, sector_sizes: Sequence[int], ancillas: int = 0) -> None:
         """Sectors of these sizes, in order, each with `ancillas` extra qubits in |0>."""
@@ -243,3 +249,13 @@ class Ensemble(ABC):
     def parities(self, snapshots: Snapshots) -> np.ndarray | None:
         """For each snapshot and sector, 1 if it shows an odd particle number. None if it cannot."""
         return None
+
+
+def check_ensemble(ensemble: object) -> None:
+    if not isinstance(ensemble, Ensemble):
+        raise SacsError(f"Expected an ensemble, such as PauliEnsemble(4), not {ensemble!r}.")
+
+
+def example_settings(ensemble: Ensemble) -> np.ndarray:
+    """One setting in an array, which shows the ensemble's integer type and its kind of frames."""
+    return ensemble.sample(1, np.random.default_rng(0))

@@ -33,11 +33,13 @@ from sacs_core.errors import SacsError
 from sacs_core.kernel import kernel
 from sacs_core.operators.base import OperatorSum
 
+ROUTINGS = ("uniform", "compact")
+
 
 class _MajoranaEnsemble(Ensemble):
     def __init__(self, sector_sizes: Sequence[int], ancillas: int, routing: str) -> None:
         super().__init__(sector_sizes, ancillas)
-        one_of("routing", routing, ("uniform", "compact"))
+        one_of("routing", routing, ROUTINGS)
         self.routing = routing
         if routing == "compact":
             self.assumptions = (

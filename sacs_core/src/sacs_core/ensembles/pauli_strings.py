@@ -13,7 +13,7 @@ _AXES = "XYZ"
 
 
 class PauliStringEnsemble(Ensemble):
-    """An ensemble whose terms are Pauli strings."""
+    """An ensemble whose terms are Pauli strings, with X, Y, Z on qubit q as 3q, 3q + 1, 3q + 2."""
 
     def expand(self, operator: OperatorSum) -> dict[Term, complex]:
         return {

@@ -5,12 +5,12 @@ from typing import Any
 
 # Importing these modules registers their ensembles.
 from sacs_core.ensembles import clifford, derandomized, matchgate, nonuniform, pauli  # noqa: F401
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.ensemble import KINDS, Ensemble
 from sacs_core.errors import SacsError
 
 
 def make_ensemble(kind: str, parameters: Mapping[str, Any]) -> Ensemble:
     """The ensemble with this `kind` and these `parameters()`."""
-    if kind not in Ensemble.kinds:
+    if kind not in KINDS:
         raise SacsError(f"Unknown ensemble {kind!r}. Import the module that defines it first.")
-    return Ensemble.kinds[kind](**parameters)
+    return KINDS[kind](**parameters)

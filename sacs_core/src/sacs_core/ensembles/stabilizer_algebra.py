@@ -14,7 +14,6 @@ from sacs_core.circuits.gates import Gate
 from sacs_core.ensembles.bitwise import popcount
 from sacs_core.kernel import kernel
 
-LETTERS = "IXZY"
 X, Z, Y = 1, 2, 3
 
 _X_BITS = 0b01010101

@@ -21,7 +21,7 @@ UNMEASURED_RISK = 1e-6
 _LARGEST_LISTED_POOL = 20_000
 
 
-def expected_unmeasured(rates: np.ndarray, n_settings: float) -> float:
+def _expected_unmeasured(rates: np.ndarray, n_settings: float) -> float:
     """How many columns to expect that no setting measures, given their hits per setting."""
     # A pool's hits come in bunches, so its rate overstates its chance of any hit.
     return float(np.exp(n_settings * np.log1p(-np.minimum(rates, 0.5))).sum())
@@ -48,13 +48,14 @@ def choose_estimator(ensemble: Ensemble, asked: str, rates: np.ndarray, n_settin
         return "hits"
     if asked != "auto":
         return asked
-    return "hits" if expected_unmeasured(rates, n_settings) < UNMEASURED_RISK else "mean"
+    return "hits" if _expected_unmeasured(rates, n_settings) < UNMEASURED_RISK else "mean"
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
     """Distinct terms, then pools, with the observables and the fidelities as weights on them."""
 
+    ensemble: Ensemble
     terms: np.ndarray
     pools: tuple[Pool, ...]
     rates: np.ndarray
@@ -84,7 +85,7 @@ class Columns:
         for row, (operator, value) in enumerate(distinct.values()):
             if not isinstance(operator, Pool):
                 listed, weights = as_array(list(operator)), np.array(list(operator.values()))
-            elif (pool_terms := _listed(ensemble, operator, estimator, n_settings)) is not None:
+            elif (pool_terms := _pool_terms(ensemble, operator, estimator, n_settings)) is not None:
                 listed, weights = pool_terms, np.full(len(pool_terms), 1 / operator.size)
             else:
                 pools.append(operator)
@@ -102,6 +103,7 @@ class Columns:
         own, n_columns = observables.weights, len(terms) + len(pools)
         probe_columns = np.append(place[n_own:], pool_place[n_own_pools:])
         return cls(
+            ensemble,
             terms,
             tuple(pools),
             irreps_of(ensemble, terms, pools)[2],
@@ -119,8 +121,23 @@ class Columns:
             np.array([row_of[key] for key in keys], int),
         )
 
+    def labels(self, which: np.ndarray, limit: int | None = None) -> list[str]:
+        """The names of the observables' columns that `which` marks."""
+        columns, terms = self.observed[which][:limit], self.terms
+        listed = self.ensemble.labels(terms[columns[columns < len(terms)]])
+        pools = ["the observable's terms"] * (len(columns) - len(listed))
+        return listed + pools
 
-def _listed(ensemble: Ensemble, pool: Pool, estimator: str, n_settings: float) -> np.ndarray | None:
+    def describe(self, which: np.ndarray) -> str:
+        """The first few of the observables' columns that `which` marks."""
+        names = self.labels(which, limit=3)
+        more = f" and {which.sum() - 3:,} more terms" if which.sum() > 3 else ""
+        return ", ".join(names) + more
+
+
+def _pool_terms(
+    ensemble: Ensemble, pool: Pool, estimator: str, n_settings: float
+) -> np.ndarray | None:
     """The terms of a probe's pool, if it is best counted term by term."""
     if not ensemble.is_random:
         # Planned settings hit the terms unevenly, so pooling would weight them wrongly.

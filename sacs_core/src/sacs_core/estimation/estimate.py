@@ -2,21 +2,19 @@
 
 from typing import Any
 
-import numpy as np
-
 from sacs_core.checks import fits_in_memory, whole_number
-from sacs_core.errors import SacsError, warn
-from sacs_core.estimation.analysis import Analysis, check_shadow
+from sacs_core.errors import SacsError
+from sacs_core.estimation.analysis import Analysis
 from sacs_core.estimation.diagnosis import check_spin_order
 from sacs_core.estimation.observables import Observables, as_operators, expand
-from sacs_core.estimation.options import Mitigation, Options
-from sacs_core.estimation.resampling import bootstrap, median_inflation, median_of_means
+from sacs_core.estimation.options import Mitigation, Options, check_shadow
 from sacs_core.estimation.result import Estimate
 from sacs_core.estimation.sectors import Sector
+from sacs_core.estimation.summary import summarise
 from sacs_core.operators.base import OperatorSum
 from sacs_core.shadow.shadow import Shadow
 
-BYTES_PER_TERM = 600
+BYTES_PER_ESTIMATE = 600
 
 
 def estimate(
@@ -96,63 +94,9 @@ def local_expectations(shadow: Shadow, k: int, **options: Any) -> Estimate:
     count = ensemble.count_local_terms(min(k, ensemble.n_qubits))
     fits_in_memory(
         f"A table of all {count:,} terms up to {k}-body",
-        count * BYTES_PER_TERM,
+        count * BYTES_PER_ESTIMATE,
         "Give estimate() only the terms that you need.",
     )
     terms = ensemble.local_terms(k)
     analysis = Analysis(shadow, Observables.from_terms(terms), Options.of(options))
     return summarise(analysis, tuple(ensemble.labels(terms)))
-
-
-def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:
-    """The estimates of `analysis` in one flat array, with the error bars that were asked for."""
-    options = analysis.options
-    if analysis.unmeasured.any():
-        warn(
-            f"No setting measured {analysis.describe(analysis.unmeasured)}. Each counts as 0 with "
-            "an error of 1, and is listed in the result's `unmeasured`. Collect more settings."
-        )
-    values = median_of_means(analysis) if analysis.groups > 1 else analysis.values
-    inflation = median_inflation(analysis.groups)
-    raw_variance = inflation**2 * analysis.raw_variance
-    variance = inflation**2 * analysis.variance + analysis.foreign_variance
-    resamples = raw_resamples = None
-    if options.error_bars == "bootstrap":
-        drawn = bootstrap(analysis)
-        raw_resamples = values.raw + inflation * (drawn.raw - analysis.values.raw)
-        resamples = values.adjusted + inflation * (drawn.adjusted - analysis.values.adjusted)
-        raw_variance, variance = raw_resamples.var(axis=0, ddof=1), resamples.var(axis=0, ddof=1)
-    return Estimate(
-        value=values.adjusted,
-        stderr=np.sqrt(variance),
-        raw_value=values.raw,
-        raw_stderr=np.sqrt(raw_variance),
-        labels=labels,
-        resamples=resamples,
-        raw_resamples=raw_resamples,
-        **context(analysis),
-    )
-
-
-def context(analysis: Analysis) -> dict[str, Any]:
-    """The fields of an `Estimate` that say how it was made."""
-    shadow, origin = analysis.shadow, analysis.origin
-    assumptions: tuple[str, ...] = ()
-    if origin.symmetry:
-        assumptions = (
-            *shadow.ensemble.assumptions,
-            *origin.symmetry.assumptions(shadow.ensemble),
-            *shadow.provenance.assumptions,
-            *origin.provenance.assumptions,
-        )
-    source = " in another shadow" if analysis.foreign is not None else ""
-    return {
-        "fidelities": analysis.fidelities,
-        "mitigation": f"{origin.symmetry!r}{source}" if origin.symmetry else None,
-        "estimator": analysis.estimator,
-        "assumptions": tuple(dict.fromkeys(assumptions)),
-        "unmeasured": tuple(analysis.labels(analysis.unmeasured)),
-        "n_settings": len(shadow),
-        "n_snapshots": shadow.n_snapshots,
-        "share_kept": float(analysis.batches.snapshots.sum() / shadow.n_snapshots),
-    }

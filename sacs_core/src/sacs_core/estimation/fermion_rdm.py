@@ -10,15 +10,16 @@ from sacs_core.checks import fits_in_memory, one_of, whole_number
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.ensembles.terms import subsets
 from sacs_core.errors import SacsError, warn
-from sacs_core.estimation.analysis import Analysis, check_shadow
-from sacs_core.estimation.estimate import summarise
+from sacs_core.estimation.analysis import Analysis
 from sacs_core.estimation.observables import Observables
-from sacs_core.estimation.options import Options
+from sacs_core.estimation.options import Options, check_shadow
 from sacs_core.estimation.physical import nearest_physical, with_projection
 from sacs_core.estimation.rdm_conventions import entry_modes
 from sacs_core.estimation.rdm_terms import expand_entries, sort_with_signs
 from sacs_core.estimation.result import Estimate, rearranged
 from sacs_core.estimation.sectors import ParticleNumber, Sector, spin_up_modes
+from sacs_core.estimation.summary import summarise
+from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.shadow.shadow import Shadow
 
 
@@ -106,7 +107,7 @@ def _spin_up_modes(
         stated = range(len(ensemble.sectors[0]) - ensemble.ancillas)
     if spin_order is None:
         return stated
-    one_of("spin_order", spin_order, ("blocked", "interleaved"))
+    one_of("spin_order", spin_order, SPIN_ORDERS)
     given = spin_up_modes(ensemble.n_qubits, spin_order)
     if stated not in (None, given):
         raise SacsError(

@@ -12,6 +12,7 @@ from sacs_core.ensembles.ensemble import Ensemble, Irrep
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.sectors import Vacuum
+from sacs_core.printing import listed
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Shadow
 
@@ -107,8 +108,7 @@ class Fidelities(Mapping[Irrep, Fidelity]):
 
     def __repr__(self) -> str:
         shown = [f"{name}: {f.value:.4f} ± {f.stderr:.4f}" for name, f in self.named().items()]
-        more = [f"and {len(shown) - 8:,} more"] if len(shown) > 8 else []
-        return f"Fidelities({'; '.join(shown[:8] + more)})"
+        return f"Fidelities({listed(shown, 8, '; ')})"
 
 
 def origin_of(fidelities: Fidelities) -> Origin:

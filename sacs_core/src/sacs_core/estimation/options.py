@@ -1,4 +1,4 @@
-"""The options that every estimating function takes."""
+"""The shadow and the options that every estimating function takes."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -8,9 +8,13 @@ from sacs_core.errors import SacsError, suggest
 from sacs_core.estimation.fidelities import Calibration, Fidelities
 from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.sectors import Sector
+from sacs_core.shadow.shadow import Shadow
 
 Mitigation = KnownValues | Calibration | Fidelities | None
 ESTIMATORS = ("auto", "mean", "hits", "median_of_means")
+ERROR_BARS = ("analytic", "bootstrap")
+POSTSELECTIONS = ("parity",)
+_DEFAULT_GROUPS = 10
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,9 @@ class Options:
                 f"sector must be a ParticleNumber or Magnetization, not {self.sector!r}."
             )
         one_of("estimator", self.estimator, ESTIMATORS)
-        one_of("error_bars", self.error_bars, ("analytic", "bootstrap"))
+        one_of("error_bars", self.error_bars, ERROR_BARS)
         if self.postselect is not None:
-            one_of("postselect", self.postselect, ("parity",))
+            one_of("postselect", self.postselect, POSTSELECTIONS)
         if self.groups is not None and self.estimator != "median_of_means":
             raise SacsError('groups applies only with estimator="median_of_means".')
         for name, minimum in (("groups", 1), ("resamples", 2), ("seed", 0)):
@@ -61,3 +65,23 @@ class Options:
                     "sector out: the mitigation already states it."
                 )
             object.__setattr__(self, "sector", self.mitigation)
+
+    def count_groups(self, n_settings: int) -> int:
+        """Into how many groups the estimator splits the settings."""
+        if self.estimator != "median_of_means":
+            return 1
+        if self.groups is not None and self.groups > n_settings:
+            raise SacsError(
+                f"Cannot split {n_settings:,} settings into {self.groups:,} groups. Use fewer."
+            )
+        return self.groups or min(_DEFAULT_GROUPS, n_settings)
+
+
+def check_shadow(shadow: object) -> None:
+    if not isinstance(shadow, Shadow):
+        raise SacsError(f"Expected a shadow from collect() or load(), not {type(shadow).__name__}.")
+    if len(shadow) < 2:
+        raise SacsError(
+            f"The shadow has {'a single setting' if len(shadow) else 'no settings'}, and an error "
+            "bar needs at least two. Collect more settings."
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from sacs_core.estimation.result import Estimate
 
-PROJECTED = "The matrix is projected onto physical ones. Its error bars are from before that."
+_PROJECTED = "The matrix is projected onto physical ones. Its error bars are from before that."
 
 
 def nearest_physical(
@@ -42,5 +42,5 @@ def with_projection(result: Estimate, project: Callable[[np.ndarray], np.ndarray
         result,
         value=project(result.value),
         resamples=None if result.resamples is None else project(result.resamples),
-        assumptions=(*result.assumptions, PROJECTED),
+        assumptions=(*result.assumptions, _PROJECTED),
     )

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from sacs_core.checks import fits_in_memory
+from sacs_core.checks import fits_in_memory, real_number
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError, warn
-from sacs_core.estimation.analysis import Analysis, check_shadow
-from sacs_core.estimation.estimate import BYTES_PER_TERM, context
+from sacs_core.estimation.analysis import Analysis
+from sacs_core.estimation.estimate import BYTES_PER_ESTIMATE
 from sacs_core.estimation.observables import Observables
-from sacs_core.estimation.options import Options
+from sacs_core.estimation.options import Options, check_shadow
 from sacs_core.estimation.qubit_rdm import pauli_strings, subsystem
 from sacs_core.estimation.result import Estimate
+from sacs_core.estimation.summary import context
 from sacs_core.shadow.shadow import Shadow
 
 
@@ -34,7 +34,7 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
         raise SacsError('The purity has no median of means. Use "auto", "mean" or "hits".')
     fits_in_memory(
         f"The purity of {len(indices)} qubits",
-        BYTES_PER_TERM * 4 ** len(indices),
+        BYTES_PER_ESTIMATE * 4 ** len(indices),
         "Choose a smaller subsystem.",
     )
     terms = as_array(pauli_strings(shadow, indices)[0][1:])
@@ -67,8 +67,7 @@ def renyi_entropy(
     shadow: Shadow, qubits: Sequence[Any], *, base: float = math.e, **options: Any
 ) -> Estimate:
     """The second Renyi entropy -log tr rho^2, from `purity`. Use ``base=2`` for bits."""
-    if not (isinstance(base, Real) and float(base) > 1):
-        raise SacsError(f"base must be above 1, not {base!r}.")
+    base = real_number("base", base, above=1)
     result = purity(shadow, qubits, **options)
     label = result.labels[0].replace("purity", "Renyi entropy")
     for value, stderr in ((result.value, result.stderr), (result.raw_value, result.raw_stderr)):
@@ -96,7 +95,7 @@ def _sum_of_squares(analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
 
     def sums_and_denominators(block: Any) -> np.ndarray:
         sums, hits = block.sums_and_hits()
-        return np.stack([sums, analysis.denominators(hits, block.snapshots)])[..., observed]
+        return np.stack([sums, analysis.means.denominators(hits, block.snapshots)])[..., observed]
 
     totals, own_squares = np.zeros((2, 2, 1, len(observed)))
     for parts in map(sums_and_denominators, analysis.batches):
@@ -104,8 +103,9 @@ def _sum_of_squares(analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
         own_squares += (parts**2).sum(axis=1, keepdims=True)
     products, pairs = totals**2 - own_squares
     if not pairs.all():
+        terms = analysis.columns.describe(pairs[0] == 0)
         raise SacsError(
-            f"Only one batch measured {analysis.describe(pairs[0] == 0)}, and a square needs two. "
+            f"Only one batch measured {terms}, and a square needs two. "
             'Collect more settings, or use estimator="mean".'
         )
     squares = (products / pairs)[0]
@@ -125,10 +125,10 @@ def _sum_of_squares(analysis: Analysis) -> tuple[np.ndarray, np.ndarray]:
     unpaired = (hits.hits**2 == hits.squared_hits)[observed]
     if unpaired.any():
         warn(
-            f"Fewer than two settings measured {analysis.describe(unpaired)}. Each square counts "
-            "as 0 with an error of 1. Collect more settings."
+            f"Fewer than two settings measured {analysis.columns.describe(unpaired)}. Each square "
+            "counts as 0 with an error of 1. Collect more settings."
         )
-    floors = np.where(unpaired, 1, 2 * analysis.floors[observed])
+    floors = np.where(unpaired, 1, 2 * analysis.means.floors[observed])
     independent = [np.linalg.norm(floors[:, None] * scales, axis=0)]
 
     if analysis.origin.symmetry:

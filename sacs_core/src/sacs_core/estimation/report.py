@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sacs_core.printing import aligned, printable
+from sacs_core.printing import aligned, listed, printable
 from sacs_core.storage.atomic import as_path, atomic_write
 
 if TYPE_CHECKING:
@@ -107,17 +107,12 @@ def notes(results: Sequence[Estimate]) -> list[str]:
     fidelities = {name: f for result in results for name, f in result.fidelities.named().items()}
     if fidelities:
         shown = [f"{name} {with_error(*fidelity)}" for name, fidelity in fidelities.items()]
-        lines.append(f"Fidelities: {_listed(shown)}.")
+        lines.append(f"Fidelities: {listed(shown, _MAX_LISTED, '; ')}.")
     assumptions = dict.fromkeys(text for result in results for text in result.assumptions)
     lines += [f"Assumes: {text}" for text in assumptions]
     if unmeasured := list(dict.fromkeys(term for each in results for term in each.unmeasured)):
-        lines.append(f"Unmeasured, so counted as 0 ± 1: {_listed(unmeasured)}.")
+        lines.append(f"Unmeasured, so counted as 0 ± 1: {listed(unmeasured, _MAX_LISTED, '; ')}.")
     return [printable(line) for line in lines]
-
-
-def _listed(items: Sequence[str]) -> str:
-    more = [f"and {len(items) - _MAX_LISTED:,} more"] * (len(items) > _MAX_LISTED)
-    return "; ".join([*items[:_MAX_LISTED], *more])
 
 
 def as_text(result: Estimate) -> str:

@@ -51,8 +51,8 @@ def bootstrap(analysis: Analysis) -> Values:
     resamples, rng = analysis.options.resamples, np.random.default_rng(analysis.options.seed)
     means = _reweighted_means(analysis, _draw_batches(analysis.batches.count, resamples, rng))
     # Resampling cannot move a column that has no scatter.
-    flat = np.flatnonzero(analysis.floors)
-    means[:, flat] += analysis.floors[flat] * rng.normal(size=(resamples, len(flat)))
+    flat = np.flatnonzero(analysis.means.floors)
+    means[:, flat] += analysis.means.floors[flat] * rng.normal(size=(resamples, len(flat)))
     if analysis.foreign is None:
         return analysis.evaluate(means)
     deviations, floors = analysis.errors
@@ -69,7 +69,7 @@ def _reweighted_means(analysis: Analysis, weights: np.ndarray) -> np.ndarray:
         "Use analytic error bars, or fewer resamples or groups.",
     )
     sums, hits = analysis.batches.weighted(weights)
-    denominators = analysis.denominators(hits, weights @ analysis.batches.snapshots)
+    denominators = analysis.means.denominators(hits, weights @ analysis.batches.snapshots)
     # A term that a resample misses keeps its value from the whole data.
-    means = np.tile(analysis.means, (len(weights), 1))
+    means = np.tile(analysis.means.values, (len(weights), 1))
     return np.divide(sums, denominators, out=means, where=denominators > 0)

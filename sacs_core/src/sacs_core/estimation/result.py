@@ -64,7 +64,11 @@ class Estimate:
                     "The function did not give finite numbers for the estimate and all its "
                     "resamples. Collect more settings, or restrict the function's input."
                 )
-            return plain(results[0]), plain(results[1:].std(axis=0, ddof=1)), results[1:]
+            return (
+                _python_number(results[0]),
+                _python_number(results[1:].std(axis=0, ddof=1)),
+                results[1:],
+            )
 
         value, stderr, resamples = through(self.value, self.resamples)
         raw_value, raw_stderr, raw_resamples = through(self.raw_value, self.raw_resamples)
@@ -118,7 +122,7 @@ class Estimate:
         return report.as_html(self)
 
 
-def plain(array: Any) -> Any:
+def _python_number(array: Any) -> Any:
     """A Python number in place of a NumPy scalar."""
     return array if np.ndim(array) else np.asarray(array).item()
 
@@ -134,8 +138,12 @@ def rearranged(
     errors = errors or values
     changes: dict[str, Any] = {}
     for prefix in ("", "raw_"):
-        changes[f"{prefix}value"] = plain(values(np.ravel(getattr(result, f"{prefix}value"))))
-        changes[f"{prefix}stderr"] = plain(errors(np.ravel(getattr(result, f"{prefix}stderr"))))
+        changes[f"{prefix}value"] = _python_number(
+            values(np.ravel(getattr(result, f"{prefix}value")))
+        )
+        changes[f"{prefix}stderr"] = _python_number(
+            errors(np.ravel(getattr(result, f"{prefix}stderr")))
+        )
         if (resamples := getattr(result, f"{prefix}resamples")) is not None:
             changes[f"{prefix}resamples"] = values(resamples.reshape(len(resamples), -1))
     return replace(result, labels=labels, **changes)

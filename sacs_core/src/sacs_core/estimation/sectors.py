@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import count
 
-from sacs_core.checks import one_of, whole_number
+from sacs_core.checks import count_ones, one_of, whole_number
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.ensemble import Ensemble, Irrep
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues, Probe
+from sacs_core.operators.chemistry import SPIN_ORDERS
 
 
 class Sector(KnownValues):
@@ -64,7 +65,7 @@ class ParticleNumber(Sector):
     spin_order: str = "blocked"
 
     def __post_init__(self) -> None:
-        one_of("spin_order", self.spin_order, ("blocked", "interleaved"))
+        one_of("spin_order", self.spin_order, SPIN_ORDERS)
         given = [name for name in ("total", "up", "down") if getattr(self, name) is not None]
         if given not in (["total"], ["up", "down"]):
             raise SacsError("Give ParticleNumber either a total, or both up= and down=.")
@@ -120,13 +121,7 @@ class Magnetization(Sector):
     def ones(self, ensemble: Ensemble) -> tuple[int, ...]:
         if len(ensemble.sectors) > 1:
             raise SacsError(_NEEDS_BOTH_SPINS.format(ensemble=ensemble, symmetry=self))
-        n = ensemble.n_qubits
-        if abs(self.value) > n or (n - self.value) % 2:
-            raise SacsError(
-                f"{self!r} is impossible on {n} qubits: the sum of all Z runs from {-n} to {n} in "
-                "steps of 2."
-            )
-        return ((n - self.value) // 2,)
+        return (count_ones(ensemble.n_qubits, self.value),)
 
     def with_ones(self, ensemble: Ensemble, ones: Sequence[int]) -> Sector:
         return Magnetization(ensemble.n_qubits - 2 * ones[0])

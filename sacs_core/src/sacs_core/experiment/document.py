@@ -18,6 +18,7 @@ _VALUE = re.compile(
     rf"(?<=[=\[,\s+-])(?<![\w]-)(?:true|false|{UNSIGNED})(?=[ \t]*(?:[,\]}}\n]|\Z))", re.IGNORECASE
 )
 _HINTS = {
+    "^OPENQASM": 'A circuit needs an experiment file that names it, as file = "prep.qasm".',
     r"\\": "Write a path with forward slashes, or in 'single quotes'.",
     r"=\s*[+-]?[0-9]+,[0-9]": "Write numbers with a decimal point and no commas.",
     r"[0-9]\s*%": "Write 5% as 0.05.",

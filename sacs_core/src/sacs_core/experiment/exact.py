@@ -10,6 +10,7 @@ import numpy as np
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
+from sacs_core.states.solvable import SolvableState
 from sacs_core.states.state import State
 
 _MAX_QUBITS = 16
@@ -32,7 +33,7 @@ class Exact:
             return None
 
     def means(self, operators: Sequence[OperatorSum]) -> np.ndarray | None:
-        if hasattr(self.state, "expectation"):
+        if isinstance(self.state, SolvableState):
             return self.state.expectation(list(operators))
         n, vector = self.state.n_qubits, self._vector
         if vector is None or sum(len(each.terms) for each in operators) << n > _MAX_WORK:

@@ -18,9 +18,10 @@ from sacs_core.errors import SacsError
 from sacs_core.estimation.fidelities import Calibration
 from sacs_core.estimation.result import Estimate
 from sacs_core.experiment.exact import Exact
-from sacs_core.experiment.experiment import PILOT_SETTINGS, Experiment, Request
+from sacs_core.experiment.experiment import Experiment
 from sacs_core.experiment.precision import CONFIDENCE, Data, reach
 from sacs_core.experiment.quantities import estimate_all
+from sacs_core.experiment.request import Request
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.states.state import CircuitState
@@ -28,7 +29,7 @@ from sacs_core.storage.folder import Folder
 from sacs_core.storage.store import load
 
 CALIBRATION_FOLDER = "calibration"
-Progress = Callable[[str, int, int], None]
+NamedProgress = Callable[[str, int, int], None]
 """Called with the name of a run, its settings so far, and their total."""
 
 
@@ -100,7 +101,7 @@ class Runs:
                     seed=self.sampling.seed,
                     source="calibrate",
                 )
-        self._check(self.sampling.settings or PILOT_SETTINGS)
+        self._check(self.sampling.first_settings)
 
     def _check(self, settings: int) -> None:
         runs = list(self._runs.values())
@@ -121,7 +122,7 @@ class Runs:
                     self.experiment.calibration_settings(settings),
                 )
 
-    def finish(self, steps: int | None, executor: Any, progress: Progress) -> Outcome:
+    def finish(self, steps: int | None, executor: Any, progress: NamedProgress) -> Outcome:
         """Measure one of the runs, and estimate from it."""
         request, sampling, out = self.experiment.request, self.sampling, self.out
         run = self._runs.pop(steps)  # A finished run's simulator may be large.
@@ -147,7 +148,7 @@ class Runs:
         steps: int | None,
         out: Path | None,
         executor: Any,
-        progress: Progress,
+        progress: NamedProgress,
         settings: int,
     ) -> Data:
         def collect(run: Run, count: int, folder: Path | None, name: str) -> Shadow:

@@ -6,8 +6,10 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from sacs_core.backends.readout import AmplitudeDamping, BitFlip, Depolarizing
 from sacs_core.checks import whole_number
+from sacs_core.ensembles.matchgate import ROUTINGS
 from sacs_core.errors import SacsError
-from sacs_core.estimation.options import ESTIMATORS
+from sacs_core.estimation.options import ERROR_BARS, ESTIMATORS, POSTSELECTIONS
+from sacs_core.estimation.rdm_conventions import CONVENTIONS
 from sacs_core.experiment.section import (
     Count,
     Mistake,
@@ -21,6 +23,7 @@ from sacs_core.experiment.section import (
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.operators.pauli import LABEL_ORDERS
 
+PILOT_SETTINGS = 2000
 READOUTS = {channel.kind: channel for channel in (BitFlip, Depolarizing, AmplitudeDamping)}
 _MODEL_KEYS = {
     "hubbard": ("sites", "t", "u", "up", "down", "potential"),
@@ -102,7 +105,7 @@ class StateSection(Section):
 class EnsembleSection(Section):
     kind: Annotated[str, keyword(_ENSEMBLE_KEYS)]
     ancillas: Whole | None = None
-    routing: Annotated[str, keyword(("uniform", "compact"))] | None = None
+    routing: Annotated[str, keyword(ROUTINGS)] | None = None
     n_up: Count | None = None
     swap_network: bool | None = None
 
@@ -159,7 +162,7 @@ class ObservableSection(Section):
     stabilizers: list[str] | None = None
     order: Annotated[str, keyword(LABEL_ORDERS)] | None = None
     physical: bool | None = None
-    convention: Annotated[str, keyword(("sacs", "openfermion", "pyscf", "ffsim"))] | None = None
+    convention: Annotated[str, keyword(CONVENTIONS)] | None = None
     spin_summed: bool | None = None
     base: Annotated[float, between(1)] | None = None
 
@@ -187,8 +190,8 @@ class ObservableSection(Section):
 class EstimationSection(Section):
     estimator: Annotated[str, keyword(ESTIMATORS)] | None = None
     groups: Count | None = None
-    postselect: Annotated[str, keyword(("parity",))] | None = None
-    error_bars: Annotated[str, keyword(("analytic", "bootstrap"))] | None = None
+    postselect: Annotated[str, keyword(POSTSELECTIONS)] | None = None
+    error_bars: Annotated[str, keyword(ERROR_BARS)] | None = None
     resamples: Annotated[int, whole(2)] | None = None
 
     @model_validator(mode="after")
@@ -203,6 +206,13 @@ class EstimationSection(Section):
 class ReadoutSection(Section):
     kind: Annotated[str, keyword(READOUTS)]
     p: Annotated[Any, BeforeValidator(_numbers)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_table(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise SacsError('it must be a table, such as { kind = "bit_flip", p = 0.05 }.')
+        return value
 
 
 class BackendSection(Section):
@@ -220,6 +230,11 @@ class SamplingSection(Section):
     confidence: Annotated[float, between(0, 1)] | None = None
     shots: Count = 1
     seed: Whole | None = None
+
+    @property
+    def first_settings(self) -> int:
+        """The size of the whole run, or with a precision that of its pilot."""
+        return self.settings or PILOT_SETTINGS
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

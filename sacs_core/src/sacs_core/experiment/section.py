@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from sacs_core.checks import one_of, whole_number
+from sacs_core.checks import one_of, real_number, whole_number
 from sacs_core.errors import SacsError, suggest
 
 _EXPECTED = {
@@ -50,16 +50,7 @@ def whole(minimum: int | None = 0) -> BeforeValidator:
 
 def between(low: float = -math.inf, high: float = math.inf) -> BeforeValidator:
     """A real number, strictly between the two."""
-
-    def check(value: object) -> float:
-        _unquoted(value)
-        if isinstance(value, bool) or not isinstance(value, int | float) or not low < value < high:
-            limits = [f"above {low}"] * (low > -math.inf) + [f"below {high}"] * (high < math.inf)
-            wanted = f"a finite number {' and '.join(limits)}".strip()
-            raise SacsError(f"it must be {wanted}, not {value!r}.")
-        return float(value)
-
-    return BeforeValidator(check)
+    return BeforeValidator(lambda value: real_number("it", _unquoted(value), above=low, below=high))
 
 
 def keyword(choices: Collection[str]) -> BeforeValidator:

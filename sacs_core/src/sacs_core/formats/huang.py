@@ -15,7 +15,7 @@ from sacs_core.formats.measurements import OUTCOMES, read_bases, read_outcomes
 from sacs_core.formats.text import FilePath, Line, TextFile, read_text
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.shadow.shadow import Shadow
-from sacs_core.storage.atomic import as_path, atomic_write
+from sacs_core.storage.atomic import as_path, atomic_write, is_occupied
 
 _DELIMITERS = " \t,;"
 _WORD = re.compile(r'[^\s,;"]+')
@@ -47,9 +47,7 @@ def write_huang(shadow: Shadow, path: FilePath, *, overwrite: bool = False) -> N
     """
     bases, bits = pauli_snapshots(shadow)
     target = as_path(path)
-    if target.exists() and not target.is_file():
-        raise SacsError(f"{target} is a folder or a device. Name a file, such as shadow.txt.")
-    if target.exists() and target.stat().st_size and not overwrite:
+    if is_occupied(target, "shadow.txt") and not overwrite:
         raise SacsError(f"{target} exists. Choose another name, or pass overwrite=True.")
     entries = 2 * bases + bits
     with atomic_write(target) as stream:

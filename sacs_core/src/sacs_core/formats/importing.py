@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sacs_core.checks import true_or_false
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.ensembles.nonuniform import NonuniformPauliEnsemble
 from sacs_core.ensembles.pauli import PauliEnsemble
@@ -15,7 +16,7 @@ from sacs_core.formats.uniformity import PauliChoices
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Shadow
 
-NO_TWIRL = (
+_NO_TWIRL = (
     "Readout errors are symmetric: imported data has no sign twirl, so an error that favours 0 or "
     "1 is not corrected."
 )
@@ -29,8 +30,8 @@ def pauli_shadow(
     flips: np.ndarray | None = None,
 ) -> Shadow:
     """A shadow from checked arrays with a row per snapshot. X, Y, Z are 0, 1, 2."""
-    if not isinstance(uniform, bool | np.bool_ | None):
-        raise SacsError(f"uniform must be True, False or None, not {uniform!r}.")
+    if uniform is not None:
+        true_or_false("uniform", uniform)
     if bases.shape != bits.shape:
         raise SacsError(
             f"The bases have the shape {bases.shape} and the bits {bits.shape}. Both need a row "
@@ -42,7 +43,7 @@ def pauli_shadow(
     grouping, is_uniform = group(labels, choices, shots, uniform)
     if not is_uniform:
         ensemble = NonuniformPauliEnsemble(ensemble.n_qubits)
-    return assemble(ensemble, settings, bits, grouping, (NO_TWIRL,) if flips is None else ())
+    return assemble(ensemble, settings, bits, grouping, (_NO_TWIRL,) if flips is None else ())
 
 
 def assemble(

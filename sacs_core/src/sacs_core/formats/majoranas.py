@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.checks import whole_number
+from sacs_core.checks import true_or_false, whole_number
 from sacs_core.ensembles.matchgate import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.terms import unique_rows
 from sacs_core.errors import SacsError, warn
@@ -43,8 +43,7 @@ def from_majoranas(
         n_up: For spin-adapted data, the number of spin-up modes. They come first.
         shots: As in `from_pennylane`.
     """
-    if not isinstance(inverse, bool | np.bool_):
-        raise SacsError(f"inverse must be True or False, not {inverse!r}.")
+    true_or_false("inverse", inverse)
     sources, flips = _signed_permutations(permutations, signs)
     if inverse:
         sources = np.argsort(sources, axis=1).astype(sources.dtype)

@@ -20,6 +20,7 @@ from sacs_core.formats.povm import from_povm_toolbox
 from sacs_core.formats.text import TextFile
 from sacs_core.operators.spelling import plain
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.storage.archive import Archive
 
 NO_PICKLES = (
     "it holds pickled objects, and reading those can run any code. If you trust it, load it "
@@ -64,9 +65,7 @@ def read_npz(path: Path) -> dict[str, np.ndarray | None]:
                 continue
             arrays[name] = None
             if name.lower() in _KNOWN:
-                if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise ValueError(f"{name} is neither stored nor deflated")
-                with archive.open(entry) as member:
+                with Archive(archive).open(entry.filename) as member:
                     arrays[name] = read_npy(member, entry.file_size)
     return arrays
 

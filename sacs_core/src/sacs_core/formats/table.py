@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sacs_core.formats.text import Line, TextFile
 
-DELIMITERS = (";", "\t", ",", "|", " ")
+_DELIMITERS = (";", "\t", ",", "|", " ")
 
 _LINES_TO_SEARCH = 100
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -76,7 +76,7 @@ def read_table(file: TextFile, is_data: Callable[[list[str]], bool]) -> Table | 
     """
     above: list[Line] = []
     for line in islice(file.lines(), _LINES_TO_SEARCH):
-        for delimiter in DELIMITERS:
+        for delimiter in _DELIMITERS:
             cells = _split(file, line, delimiter)
             # Spaces occur within cells and titles too, so they delimit only if nothing else does.
             if len(cells) < 2 or not is_data(cells) or (delimiter == " " and _has_delimiter(file)):
@@ -93,7 +93,7 @@ def read_table(file: TextFile, is_data: Callable[[list[str]], bool]) -> Table | 
 
 def _has_delimiter(file: TextFile) -> bool:
     last = file.text.rstrip().rpartition("\n")[2].strip()
-    return any(delimiter in last for delimiter in DELIMITERS[:-1])
+    return any(delimiter in last for delimiter in _DELIMITERS[:-1])
 
 
 def _split(file: TextFile, line: Line, delimiter: str) -> list[str]:

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, pdtrc, rel_entr
 
 from sacs_core.ensembles.terms import unique_rows
 
-FALSE_ALARMS = 1e-6
+_FALSE_ALARMS = 1e-6
 """How often each test may doubt settings that are uniformly random."""
 
 _PAIR_COLUMNS = 256
@@ -21,7 +21,7 @@ def is_unlikely(shares: np.ndarray | float, chance: np.ndarray | float, trials: 
     """Whether any of these shares of successes is too far from `chance`, by Chernoff's bound."""
     shares = np.clip(shares, 0, 1)
     surprise = trials * (rel_entr(shares, chance) + rel_entr(1 - shares, 1 - chance))
-    return bool(surprise.size and surprise.max() > math.log(2 * surprise.size / FALSE_ALARMS))
+    return bool(surprise.size and surprise.max() > math.log(2 * surprise.size / _FALSE_ALARMS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +56,14 @@ class Choices:
         """Whether too many pairs of rows are equal."""
         counts, n = np.bincount(self.labels[heads]), len(heads)
         pairs, expected = int(counts @ (counts - 1)) // 2, math.comb(n, 2) / self.n_possible
-        if not pairs or pdtrc(pairs - 1, expected) > FALSE_ALARMS:
+        if not pairs or pdtrc(pairs - 1, expected) > _FALSE_ALARMS:
             return False
         # Poisson's tail suits many possible rows. With few, that of chi squared is heavier.
         freedom = self.n_possible - 1
         if freedom > 10**6:
             return True
         chi_squared = freedom + 2 * self.n_possible * (pairs - expected) / n
-        return bool(chdtrc(freedom, chi_squared) < FALSE_ALARMS)
+        return bool(chdtrc(freedom, chi_squared) < _FALSE_ALARMS)
 
     def _is_biased(self, rows: np.ndarray, weights: np.ndarray) -> bool:
         columns = np.ascontiguousarray(rows.T)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.checks import import_extra
+from sacs_core.checks import count_ones, import_extra
 from sacs_core.errors import SacsError, warn
-from sacs_core.states.mps import MatrixProductState, checked_bond_dimension, count_ones
+from sacs_core.states.mps import MatrixProductState, checked_bond_dimension
 
 _MAX_SWEEPS = 100
 _MAX_DISCARDED_WEIGHT = 1e-4

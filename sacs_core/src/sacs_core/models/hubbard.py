@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag, eigh_tridiagonal
 
-from sacs_core.checks import whole_number
+from sacs_core.checks import finite_array, real_number, whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate, Operation
 from sacs_core.errors import SacsError
-from sacs_core.models.parameters import real_number
 from sacs_core.operators.fermion import FermionSum
 from sacs_core.states.gaussian import SlaterDeterminant
 
@@ -118,9 +117,7 @@ class HubbardChain:
                 f"potential needs an energy for each of the {self.sites} sites, or a row of them "
                 f"for each spin, not shape {energies.shape}."
             )
-        if not np.isfinite(energies).all():
-            raise SacsError("potential must be finite, and has NaN or infinite entries.")
-        return np.broadcast_to(energies, (2, self.sites))
+        return np.broadcast_to(finite_array("potential", energies), (2, self.sites))
 
     def _lowest_orbitals(self, spin: str, count: int, on_site: np.ndarray) -> np.ndarray:
         count = whole_number(spin, count)

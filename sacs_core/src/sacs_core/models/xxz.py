@@ -3,12 +3,11 @@
 from dataclasses import KW_ONLY, dataclass
 from itertools import combinations
 
-from sacs_core.checks import whole_number
+from sacs_core.checks import real_number, whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
 from sacs_core.errors import SacsError
 from sacs_core.models.dmrg import xxz_ground_state
-from sacs_core.models.parameters import real_number
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.states.mps import MatrixProductState
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.checks import fits_in_memory, one_of, whole_number
+from sacs_core.checks import finite_array, fits_in_memory, one_of, whole_number
 from sacs_core.errors import SacsError, warn
 from sacs_core.operators.base import BYTES_PER_TERM, OperatorSum
 from sacs_core.operators.fermion import FermionSum
@@ -39,7 +39,7 @@ def molecular_hamiltonian(
     """
     one_of("notation", notation, _TO_CHEMIST)
     one_of("spin_order", spin_order, SPIN_ORDERS)
-    one, two = _integrals("one_body", one_body), _integrals("two_body", two_body)
+    one, two = finite_array("one_body", one_body), finite_array("two_body", two_body)
     if one.ndim != 2 or one.shape[0] != one.shape[1] or not one.size:
         raise SacsError(f"one_body must be a square matrix, not of shape {one.shape}.")
     if two.shape != one.shape * 2:
@@ -109,7 +109,7 @@ def from_spatial_integrals(
 
 def from_mode_tensors(one: np.ndarray, two: np.ndarray, constant: complex) -> FermionSum:
     """constant + sum one[p,q] p^ q + sum two[p,q,r,s] p^ q^ r s, over spin orbitals."""
-    pairs = _antisymmetrized(_integrals("two_body_tensor", two).transpose(0, 1, 3, 2))
+    pairs = _antisymmetrized(finite_array("two_body_tensor", two).transpose(0, 1, 3, 2))
     return _assemble([(one, (0, 0)), (pairs, (0, 0, 0, 0))], constant)
 
 
@@ -138,17 +138,6 @@ def _ladder_terms(tensor: np.ndarray, offsets: tuple[int, ...]) -> Iterator[tupl
             yield ((modes[0], 1), (modes[1], 0)), value
         else:
             yield ((modes[0], 1), (modes[1], 1), (modes[3], 0), (modes[2], 0)), value
-
-
-def _integrals(name: str, values: ArrayLike) -> np.ndarray:
-    try:
-        array = np.asarray(values)
-        array = array.astype(complex if np.iscomplexobj(array) else float, copy=False)
-    except (TypeError, ValueError) as error:
-        raise SacsError(f"{name} must be an array of numbers: {error}.") from error
-    if not np.isfinite(array).all():
-        raise SacsError(f"{name} has entries that are not finite. Check how it was computed.")
-    return array
 
 
 def _check_notation(two: np.ndarray, stated: str) -> None:

@@ -38,10 +38,8 @@ def convert_known(
         if n_qubits is None:
             raise SacsError("An ffsim FermionOperator does not state its size. Give n_qubits=.")
         return _from_ffsim(observable, n_qubits)
-    if _is(observable, "ffsim", "MolecularHamiltonian") and n_qubits not in (
-        None,
-        2 * observable.norb,
-    ):
+    is_molecule = _is(observable, "ffsim", "MolecularHamiltonian")
+    if is_molecule and n_qubits not in (None, 2 * observable.norb):
         raise SacsError(
             f"This MolecularHamiltonian has {observable.norb} orbitals, so it needs "
             f"{2 * observable.norb} qubits, but {n_qubits} were measured. Use the Hamiltonian of "

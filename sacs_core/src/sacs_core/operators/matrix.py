@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.checks import fits_in_memory
+from sacs_core.checks import finite_array, fits_in_memory
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import BYTES_PER_TERM
 
@@ -27,17 +27,13 @@ class MatrixObservable:
         fits_in_memory(
             f"Expanding a matrix on {n} qubits", BYTES_PER_TERM * 4**n, "Give it as a PauliSum."
         )
-        try:
-            array = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, complex)
-        except (TypeError, ValueError) as error:
-            raise SacsError(f"The matrix must be a square array of numbers: {error}.") from error
+        entries = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+        array = finite_array("The matrix", entries).astype(complex)
         if array.shape != (2**n, 2**n):
             raise SacsError(
                 f"A matrix on the qubits {list(self._qubits)} has shape {(2**n, 2**n)}, "
                 f"not {array.shape}."
             )
-        if not np.isfinite(array).all():
-            raise SacsError("The matrix has entries that are not finite. Check how it was made.")
         array.flags.writeable = False
         self._matrix = array
 

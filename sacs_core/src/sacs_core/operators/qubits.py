@@ -6,6 +6,7 @@ from numbers import Number
 
 from sacs_core.checks import whole_number
 from sacs_core.errors import SacsError
+from sacs_core.printing import listed
 
 _LINE_QUBIT = re.compile(r"q\(([0-9]+)\)")
 
@@ -24,12 +25,13 @@ def qubit_index(qubit: object, labels: Sequence[str]) -> int:
     if name in labels:
         return labels.index(name)
     if labels:
-        listed = ", ".join(labels[:20]) + ", ..." * (len(labels) > 20)
-        raise SacsError(f"The qubit {name} was not measured. The measured qubits are {listed}.")
+        measured = listed(labels, 20)
+        raise SacsError(f"The qubit {name} was not measured. The measured qubits are {measured}.")
     if match := _LINE_QUBIT.fullmatch(name):
         return int(match[1])
     raise SacsError(
-        f"Cannot find the qubit {name!r}: the measured qubits have no names. Give its index."
+        f"Cannot find the qubit {name!r}: the measured qubits have no names. Give its index, "
+        "or give plan() or derandomize() the circuit's qubits in order, as qubits=."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sacs_core.errors import SacsError
 
-RESIDUE = 16 * float(np.finfo(float).eps)
+_RESIDUE = 16 * float(np.finfo(float).eps)
 """A sum this small, relative to the sizes of its addends, is rounding error."""
 
 
@@ -43,7 +43,7 @@ def accumulate(
             sizes[term] = (sizes.get(term) or abs(before)) + abs(value)
             touched.add(term)
     for term in touched:
-        value, floor = terms[term], RESIDUE * sizes[term]
+        value, floor = terms[term], _RESIDUE * sizes[term]
         if not cmath.isfinite(floor):
             raise SacsError("A coefficient overflowed. Rescale the operator.")
         real = value.real if abs(value.real) > floor else 0.0
@@ -56,6 +56,6 @@ def accumulate(
 
 def without_residue(values: np.ndarray, sizes: np.ndarray | float) -> np.ndarray:
     """Complex `values`, less the parts that are rounding error in sums of the given `sizes`."""
-    floor = RESIDUE * sizes
+    floor = _RESIDUE * sizes
     real = np.where(np.abs(values.real) > floor, values.real, 0)
     return real + 1j * np.where(np.abs(values.imag) > floor, values.imag, 0)

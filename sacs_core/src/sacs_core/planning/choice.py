@@ -23,6 +23,7 @@ def choose_ensemble(
     observables: object,
     symmetry: KnownValues | None,
     n_qubits: int | None,
+    labels: Sequence[str] = (),
     *,
     like: Ensemble | None = None,
     fidelity: float = 1.0,
@@ -31,7 +32,7 @@ def choose_ensemble(
 
     It has the fewest ancillas with which no needed symmetry value is zero or needlessly noisy.
     """
-    operators, _, _ = as_operators(observables, (), like.n_qubits if like else n_qubits)
+    operators, _, _ = as_operators(observables, labels, like.n_qubits if like else n_qubits)
     ensemble = like or _natural_ensemble(operators, symmetry, n_qubits or _width(operators))
     if symmetry is None or not ensemble.is_random or "ancillas" not in ensemble.parameters():
         return ensemble
@@ -40,7 +41,7 @@ def choose_ensemble(
         candidate = ensemble.with_ancillas(ancillas)
         try:
             rows = observable_rows(operators, candidate, symmetry)
-            variance = worst_deviation(rows, candidate, symmetry, fidelity) ** 2
+            variance = worst_deviation(rows, candidate, symmetry, fidelity, labels) ** 2
             costs[candidate] = variance * candidate.n_measured
         except SacsError as refusal:
             refusals.append(refusal)

@@ -15,6 +15,7 @@ from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.observables import as_operators, expand
 from sacs_core.estimation.sectors import Sector
 from sacs_core.operators.base import OperatorSum
+from sacs_core.planning.arguments import check_symmetry, labels_and_width
 from sacs_core.planning.greedy_bases import choose_bases
 
 # A longer plan repeats a cycle. That keeps it small, and spreads every term's hits along the run.
@@ -37,8 +38,7 @@ def derandomize(
 
     The result goes to `collect` like any ensemble, and its `n_settings` says how many settings
     to collect. More repeat the plan. Estimates use the estimator "hits", and a term that no setting
-    measured is refused. For `calibrate`, a plan needs the setting of Z on every qubit: give a
-    particle number or magnetisation, or add the product of all Z to the observables.
+    measured is refused.
 
     Args:
         observables: Anything that `estimate` takes as a sum of terms.
@@ -62,11 +62,8 @@ def derandomize(
     """
     if (settings is None) == (hits is None):
         raise SacsError("Give either settings=, a budget, or hits=, a count for every term.")
-    if not isinstance(symmetry, KnownValues | None):
-        raise SacsError(
-            f"symmetry must be a ParticleNumber, Magnetization or Symmetry, not {symmetry!r}."
-        )
-    labels = tuple(map(str, qubits or ()))
+    check_symmetry(symmetry)
+    labels, n_qubits = labels_and_width(qubits, n_qubits)
     operators, n_qubits = _read(observables, labels, n_qubits)
     ensemble = random_counterpart(n_qubits, ancillas, swap_network)
     expansions = [expand(operator, ensemble) for operator in operators]
@@ -96,9 +93,6 @@ def derandomize(
 def _read(
     observables: object, labels: Sequence[str], n_qubits: int | None
 ) -> tuple[list[OperatorSum], int]:
-    if n_qubits is not None or labels:
-        given = len(labels) if n_qubits is None else n_qubits
-        n_qubits = whole_number("n_qubits", given, minimum=1)
     operators, _, _ = as_operators(observables, labels, n_qubits)
     sums = [operator for operator in operators if isinstance(operator, OperatorSum)]
     if len(sums) < len(operators):

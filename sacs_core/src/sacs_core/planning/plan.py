@@ -1,25 +1,25 @@
 """How many snapshots a precision takes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from sacs_core.checks import whole_number
-from sacs_core.collection.collect import check_ensemble
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.checks import real_number
+from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
-from sacs_core.estimation.analysis import Analysis, check_shadow
+from sacs_core.estimation.analysis import Analysis
 from sacs_core.estimation.batches import BATCHES
 from sacs_core.estimation.columns import UNMEASURED_RISK, irreps_of
-from sacs_core.estimation.estimate import summarise
 from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.observables import as_operators
-from sacs_core.estimation.options import Options
+from sacs_core.estimation.options import Options, check_shadow
 from sacs_core.estimation.result import Estimate
+from sacs_core.estimation.summary import summarise
+from sacs_core.planning.arguments import check_symmetry, labels_and_width
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 from sacs_core.shadow.shadow import Shadow
@@ -69,12 +69,14 @@ def plan(
     confidence: float = 0.95,
     fidelity: float = 1.0,
     pilot: Shadow | None = None,
+    qubits: Sequence[Any] | None = None,
     **options: Any,
 ) -> Plan:
     """The ensemble, ancillas and snapshots that put all `observables` within `precision` at once.
 
     Args:
         n_qubits: The width of the state, if the observables do not reach its last qubit.
+        qubits: The SDK's qubits in order, if the observables name them. A pilot has its own.
         ensemble: One to use as it is, in place of the choice.
         confidence: The chance that every estimate lands within `precision`.
         fidelity: The lowest fidelity to expect. It enters only the bound.
@@ -86,13 +88,10 @@ def plan(
     >>> sacs.plan(chain.hamiltonian(), symmetry=half, precision=0.1).ancillas > 0
     True
     """
-    _check_range("precision", precision, math.inf, "a number above 1e-12", minimum=1e-12)
-    _check_range("confidence", confidence, 1, "between 0 and 1, such as 0.95")
-    _check_range("fidelity", fidelity, math.nextafter(1, 2), "above 0 and at most 1")
-    if not isinstance(symmetry, KnownValues | None):
-        raise SacsError(
-            f"symmetry must be a ParticleNumber, Magnetization or Symmetry, not {symmetry!r}."
-        )
+    real_number("precision", precision, above=1e-12)
+    real_number("confidence", confidence, above=0, below=1)
+    real_number("fidelity", fidelity, above=0, at_most=1)
+    check_symmetry(symmetry)
     if pilot is not None:
         check_shadow(pilot)
     if ensemble is not None:
@@ -103,18 +102,18 @@ def plan(
         )
     if pilot is not None and ensemble not in (None, pilot.ensemble):
         raise SacsError(f"The pilot was collected with {pilot.ensemble!r}. Leave ensemble= out.")
-    if n_qubits is not None:
-        n_qubits = whole_number("n_qubits", n_qubits, minimum=1)
+    labels, n_qubits = labels_and_width(qubits, n_qubits)
+    if pilot is not None:
+        ensemble, labels = pilot.ensemble, pilot.provenance.qubit_labels or labels
+    if ensemble is None:
+        ensemble = choose_ensemble(observables, symmetry, n_qubits, labels, fidelity=fidelity)
 
-    ensemble = pilot.ensemble if pilot is not None else ensemble
-    ensemble = ensemble or choose_ensemble(observables, symmetry, n_qubits, fidelity=fidelity)
-    labels = pilot.provenance.qubit_labels if pilot is not None else ()
     operators, _, _ = as_operators(observables, labels, ensemble.n_qubits)
     rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
     miss = (1 - confidence) / len(operators)
     bound = None
     if ensemble.is_random:
-        deviation = worst_deviation(rows, ensemble, symmetry, fidelity)
+        deviation = worst_deviation(rows, ensemble, symmetry, fidelity, labels)
         bound = math.ceil(2 * math.log(2 / miss) * (deviation / precision) ** 2)
         bound = max(bound, _FEWEST_SETTINGS)
 
@@ -161,8 +160,3 @@ def _enough_for_hits(rates: np.ndarray) -> int:
     if not len(rates):
         return 0
     return math.ceil(math.log(len(rates) / UNMEASURED_RISK) / min(0.5, rates.min()))
-
-
-def _check_range(name: str, value: object, limit: float, wanted: str, minimum: float = 0) -> None:
-    if not isinstance(value, Real) or not minimum < float(value) < limit:
-        raise SacsError(f"{name} must be {wanted}, not {value!r}.")

@@ -7,12 +7,11 @@ import numpy as np
 from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
-from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool
+from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool, example_settings
 from sacs_core.ensembles.terms import as_array
-from sacs_core.estimation.analysis import measurable
 from sacs_core.estimation.columns import irreps_of
 from sacs_core.estimation.mitigation import KnownValues, Probe
-from sacs_core.estimation.observables import Observables, Operator, expand
+from sacs_core.estimation.observables import Observables, Operator, expand, measurable
 from sacs_core.estimation.sectors import Sector
 from sacs_core.states.gaussian import SlaterDeterminant
 from sacs_core.states.mps import MatrixProductState
@@ -28,7 +27,11 @@ def observable_rows(
 
 
 def worst_deviation(
-    rows: Observables, ensemble: Ensemble, symmetry: KnownValues | None, fidelity: float
+    rows: Observables,
+    ensemble: Ensemble,
+    symmetry: KnownValues | None,
+    fidelity: float,
+    labels: Sequence[str],
 ) -> float:
     """A bound on the standard deviation of one snapshot's estimate, for the worst observable.
 
@@ -40,14 +43,18 @@ def worst_deviation(
     # A pool's hits come in bunches. Its second moment is at most 3 / rate for a 3-design.
     norms = np.sqrt(np.append(np.ones(len(rows.terms)), [3] * len(rows.pools)) / rates)
     if symmetry is not None:
-        norms += _probe_deviations(ensemble, symmetry, irreps, fidelity)[index]
+        norms += _probe_deviations(ensemble, symmetry, irreps, fidelity, labels)[index]
     return float((abs(rows.weights) @ norms).max()) / fidelity
 
 
 def _probe_deviations(
-    ensemble: Ensemble, symmetry: KnownValues, irreps: Sequence[Irrep], fidelity: float
+    ensemble: Ensemble,
+    symmetry: KnownValues,
+    irreps: Sequence[Irrep],
+    fidelity: float,
+    labels: Sequence[str],
 ) -> np.ndarray:
-    probes = symmetry.probes(ensemble, irreps)
+    probes = symmetry.probes(ensemble, irreps, labels)
     if not isinstance(symmetry, Sector) or not irreps:
         return np.array([_triangle_bound(ensemble, probe) for probe in probes])
     # The square of a sector's symmetry is again a function of the particle numbers, so its variance
@@ -78,7 +85,7 @@ def _triangle_bound(ensemble: Ensemble, probe: Probe) -> float:
 def _basis_state(ensemble: Ensemble, ones: Sequence[int]) -> SlaterDeterminant | MatrixProductState:
     """A state of the sector that the built-in backend samples at any width."""
     filled = [q for sector, n in zip(ensemble.sectors, ones, strict=True) for q in sector[:n]]
-    if ensemble.majorana_frames(ensemble.sample(1, np.random.default_rng(0))):
+    if ensemble.majorana_frames(example_settings(ensemble)):
         return SlaterDeterminant(np.eye(ensemble.n_qubits)[:, filled])
     sites = [np.eye(2)[int(qubit in filled)] for qubit in range(ensemble.n_qubits)]
     return MatrixProductState([site.reshape(1, 2, 1) for site in sites])

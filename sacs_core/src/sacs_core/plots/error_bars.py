@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import whole_number
 from sacs_core.errors import SacsError
-from sacs_core.estimation.analysis import check_shadow
 from sacs_core.estimation.estimate import estimate
 from sacs_core.estimation.fidelities import Fidelities
+from sacs_core.estimation.options import check_shadow
 from sacs_core.estimation.report import entry_label
 from sacs_core.estimation.result import Estimate
 from sacs_core.plots import style

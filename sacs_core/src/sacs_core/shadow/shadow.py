@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.ensembles.ensemble import Ensemble, Snapshots
+from sacs_core.ensembles.ensemble import Ensemble, Snapshots, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
 
@@ -66,13 +66,6 @@ class Shadow:
                 f"{len(records.settings):,}. Leave it out, or select settings with a slice."
             )
         self.ensemble, self.provenance, self._records = ensemble, provenance, records
-
-    @staticmethod
-    def from_records(ensemble: Ensemble, records: Records, provenance: Provenance) -> Shadow:
-        """A shadow of arrays that are known to be consistent."""
-        shadow = Shadow.__new__(Shadow)
-        shadow.ensemble, shadow.provenance, shadow._records = ensemble, provenance, records
-        return shadow
 
     @property
     def records(self) -> Records:
@@ -140,11 +133,11 @@ class Shadow:
         settings, shots, assignment = (array[start:stop] for array in per_setting)
         packed_bits = packed_bits[self.offsets[start] : self.offsets[stop]]
         records = Records(settings, shots, assignment, packed_bits)
-        return Shadow.from_records(self.ensemble, records, self.provenance.sliced(start, stop))
+        return from_records(self.ensemble, records, self.provenance.sliced(start, stop))
 
     def _joined(self, shadows: Sequence[Shadow], provenance: Provenance) -> Shadow:
         records = Records.concatenate([shadow.records for shadow in shadows])
-        return Shadow.from_records(self.ensemble, records, provenance)
+        return from_records(self.ensemble, records, provenance)
 
     def __add__(self, other: Shadow) -> Shadow:
         return join([self, other]) if isinstance(other, Shadow) else NotImplemented
@@ -161,6 +154,13 @@ class Shadow:
             f"<Shadow: {self.n_settings:,} settings, {self.n_snapshots:,} snapshots, "
             f"{self.ensemble!r}>"
         )
+
+
+def from_records(ensemble: Ensemble, records: Records, provenance: Provenance) -> Shadow:
+    """A shadow of arrays that are known to be consistent."""
+    shadow = Shadow.__new__(Shadow)
+    shadow.ensemble, shadow.provenance, shadow._records = ensemble, provenance, records
+    return shadow
 
 
 def join(shadows: Iterable[Shadow]) -> Shadow:
@@ -187,7 +187,9 @@ def join(shadows: Iterable[Shadow]) -> Shadow:
     return parts[0]._joined(parts, provenance)
 
 
-class Experiment(Protocol):
+class Described(Protocol):
+    """A shadow, or a file's account of one."""
+
     @property
     def ensemble(self) -> Ensemble: ...
 
@@ -195,7 +197,7 @@ class Experiment(Protocol):
     def provenance(self) -> Provenance: ...
 
 
-def differences(first: Experiment, second: Experiment) -> list[str]:
+def differences(first: Described, second: Described) -> list[str]:
     """Why the two are not one experiment, each as in "circuits: 'ab12' and 'cd34'"."""
     one, other = first.provenance, second.provenance
     pairs: list[tuple[str, object, object]] = [
@@ -244,6 +246,6 @@ def _pack(
         )
     if not ((bits == 0) | (bits == 1)).all():
         raise SacsError("Bits must be 0 or 1. The eigenvalue +1 is bit 0, and -1 is bit 1.")
-    dtype = ensemble.sample(1, np.random.default_rng(0)).dtype
+    dtype = example_settings(ensemble).dtype
     assignment = np.zeros(len(settings), np.uint16)
     return Records(settings.astype(dtype, order="C"), counts, assignment, pack_bits(bits))

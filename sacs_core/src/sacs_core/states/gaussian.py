@@ -1,25 +1,22 @@
 """Free-fermion states, which need only a 2n x 2n matrix at any size."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sacs_core.checks import finite_matrix
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.compiler.gaussian import pure_state_circuit
-from sacs_core.compiler.matrices import finite_matrix
 from sacs_core.compiler.slater import slater_circuit
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
-from sacs_core.operators.foreign import convert_known
-from sacs_core.states.state import State, digest
+from sacs_core.states.solvable import SolvableState
+from sacs_core.states.state import digest
 from sacs_core.states.wick import gaussian_mean
 
 _TOLERANCE = 1e-6
 
 
-class GaussianState(State):
+class GaussianState(SolvableState):
     """A fermionic Gaussian state of n modes, pure or mixed, from its covariance matrix.
 
     `covariance` is real, antisymmetric and 2n x 2n, with ``M[mu, nu] = <-i gamma_mu gamma_nu>``
@@ -46,27 +43,7 @@ class GaussianState(State):
         self.covariance.flags.writeable = False
         self.n_qubits = size // 2
 
-    def expectation(self, observable: OperatorSum | str | Sequence[OperatorSum | str]) -> Any:
-        """The exact mean, by Wick's theorem. It is complex unless `observable` is Hermitian.
-
-        A sequence of observables gives an array in the same order.
-
-        >>> SlaterDeterminant([[0.6], [0.8]]).expectation(["[0^ 0]", "X0 X1"])
-        array([0.36, 0.96])
-        """
-        if isinstance(observable, list | tuple):
-            return np.array([self.expectation(each) for each in observable])
-        operator = convert_known(observable, labels=(), n_qubits=self.n_qubits)
-        if operator is None:
-            raise SacsError(
-                "Expected a PauliSum, FermionSum, MajoranaSum or their text, not a "
-                f"{type(observable).__name__}."
-            )
-        if operator.n_qubits > self.n_qubits:
-            raise SacsError(
-                f"The observable acts on mode {operator.n_qubits - 1}, but the state's modes are "
-                f"0 to {self.n_qubits - 1}."
-            )
+    def _mean(self, operator: OperatorSum) -> complex:
         majoranas = operator.to_majorana()
         mean = gaussian_mean(self.covariance, majoranas.terms)
         return mean.real if majoranas.is_hermitian() else mean

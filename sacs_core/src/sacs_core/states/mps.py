@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.checks import fits_in_memory, whole_number
+from sacs_core.checks import (
+    count_ones,
+    finite_array,
+    fits_in_memory,
+    state_vector_fits,
+    whole_number,
+)
 from sacs_core.circuits.gates import Gate
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
-from sacs_core.operators.foreign import convert_known
-from sacs_core.states.state import State, digest
+from sacs_core.states.solvable import SolvableState
+from sacs_core.states.state import digest
 
 _PAULIS = {axis: Gate(axis.lower()).matrix for axis in "XYZ"}
 
 
-class MatrixProductState(State):
+class MatrixProductState(SolvableState):
     """The pure state with amplitudes ``A0[:, b0] @ A1[:, b1] @ ...``, divided by its norm.
 
     `tensors` holds an array of shape (left bond, 2, right bond) for each qubit, in any gauge. The
@@ -69,25 +74,12 @@ class MatrixProductState(State):
             right = left
         return cls(tensors[::-1])
 
-    def expectation(self, observable: OperatorSum | str | Sequence[OperatorSum | str]) -> Any:
-        """The exact mean. It is complex unless `observable` is Hermitian.
-
-        A sequence of observables gives an array in the same order.
-        """
-        if isinstance(observable, list | tuple):
-            return np.array([self.expectation(each) for each in observable])
-        operator = convert_known(observable, labels=(), n_qubits=self.n_qubits)
-        if operator is None or operator.n_qubits > self.n_qubits:
-            found = f"qubit {operator.n_qubits - 1}" if operator else type(observable).__name__
-            raise SacsError(
-                "Expected a PauliSum, FermionSum, MajoranaSum or their text on qubits 0 to "
-                f"{self.n_qubits - 1}, and found {found}."
-            )
+    def _mean(self, operator: OperatorSum) -> complex:
         paulis = operator.to_pauli()
-        mean = complex(sum(c * self._mean(dict(term)) for term, c in paulis.terms.items()))
+        mean = complex(sum(c * self._string_mean(dict(t)) for t, c in paulis.terms.items()))
         return mean.real if paulis.is_hermitian() else mean
 
-    def _mean(self, axes: dict[int, str]) -> float:
+    def _string_mean(self, axes: dict[int, str]) -> float:
         if not axes:
             return 1.0
         environment = self._environments[min(axes)]
@@ -106,9 +98,8 @@ class MatrixProductState(State):
         return environments
 
     def to_vector(self) -> np.ndarray:
-        fits_in_memory(
-            f"A state vector of {self.n_qubits} qubits",
-            48 << self.n_qubits,
+        state_vector_fits(
+            self.n_qubits,
             "Use expectation(), or collect with a Pauli ensemble.",
         )
         amplitudes = np.ones((1, 1), complex)
@@ -121,17 +112,6 @@ class MatrixProductState(State):
 
     def __repr__(self) -> str:
         return f"<MatrixProductState: {self.n_qubits} qubits, bond dimension {self.bond_dimension}>"
-
-
-def count_ones(n_qubits: int, magnetization: int) -> int:
-    """How many qubits are in |1> when the sum of all Z is `magnetization`."""
-    magnetization = whole_number("magnetization", magnetization, minimum=None)
-    if abs(magnetization) > n_qubits or (n_qubits - magnetization) % 2:
-        raise SacsError(
-            f"{n_qubits} spins cannot have magnetization {magnetization}. It is the sum of all Z: "
-            f"an {'odd' if n_qubits % 2 else 'even'} number from {-n_qubits} to {n_qubits}."
-        )
-    return (n_qubits - magnetization) // 2
 
 
 def checked_bond_dimension(n_qubits: int, bond_dimension: int) -> int:
@@ -159,8 +139,7 @@ def _checked(tensors: Iterable[ArrayLike]) -> list[np.ndarray]:
                 f"Tensor {qubit} must have shape ({bond}, 2, right bond), not {array.shape}. The "
                 "axes are the left bond, the qubit and the right bond."
             )
-        if not np.isfinite(array).all():
-            raise SacsError(f"Tensor {qubit} must be finite, and holds NaN or infinity.")
+        finite_array(f"Tensor {qubit}", array)
         bond = array.shape[2]
     if bond != 1:
         raise SacsError(f"The chain has open ends, so its last bond must be 1, not {bond}.")

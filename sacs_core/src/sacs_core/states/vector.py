@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sacs_core.checks import finite_array
 from sacs_core.errors import SacsError
 from sacs_core.states.state import State, digest
 
@@ -11,16 +12,14 @@ class StateVector(State):
     """A pure state of n qubits from its 2^n amplitudes. Qubit 0 is the most significant bit."""
 
     def __init__(self, amplitudes: ArrayLike) -> None:
-        vector = np.array(amplitudes, dtype=complex)
+        vector = finite_array("A state vector", amplitudes).astype(complex)
         if vector.ndim != 1 or vector.size < 2 or vector.size & (vector.size - 1):
             raise SacsError(
                 f"A state vector has 2^n amplitudes in one dimension, not shape {vector.shape}."
             )
         norm = np.linalg.norm(vector)
         if not abs(norm - 1) < 1e-5:
-            raise SacsError(
-                f"The amplitudes have norm {norm:.6g}. They must be finite: divide by the norm."
-            )
+            raise SacsError(f"The amplitudes have norm {norm:.6g}. Divide them by it.")
         self.amplitudes = vector / norm
         self.n_qubits = vector.size.bit_length() - 1
 

@@ -86,12 +86,12 @@ class Archive:
     def document(self, name: str) -> bytes:
         if (size := self.size(name)) > DOCUMENT_LIMIT:
             raise ValueError(f"{name} unpacks to more than {DOCUMENT_LIMIT >> 20} MiB")
-        with self._open(name) as member:
+        with self.open(name) as member:
             return member.read(size + 1)
 
     def array(self, name: str, shape: tuple[int | None, ...]) -> np.ndarray:
         """Unsigned integers of this `shape`, in which None stands for any length."""
-        with self._open(name) as member:
+        with self.open(name) as member:
             if np.lib.format.read_magic(member) != (1, 0):
                 raise ValueError(f"{name} is not an array in NPY format 1.0")
             try:
@@ -115,7 +115,7 @@ class Archive:
                 chunk[:] = np.frombuffer(content, np.uint8)
         return data.view(dtype).reshape(found)
 
-    def _open(self, name: str) -> IO[bytes]:
+    def open(self, name: str) -> IO[bytes]:
         # For the other methods, zipfile does not bound what one read unpacks.
         entry = self._zip.NameToInfo[name]
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -21,6 +21,13 @@ def as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
+def is_occupied(path: Path, example: str) -> bool:
+    """Whether writing the file `path` would replace any content. `example` is a fitting name."""
+    if path.exists() and not path.is_file():
+        raise SacsError(f"{path} is a folder or a device. Name a file, such as {example}.")
+    return path.exists() and path.stat().st_size > 0
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Report a failure of the file system as a failure to write `path`."""

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.ensemble import Ensemble, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance
-from sacs_core.shadow.shadow import Records, Shadow
+from sacs_core.shadow.shadow import Records, Shadow, from_records
 from sacs_core.storage import header as codec
 from sacs_core.storage.archive import Archive, open_archive, write_archive
 
@@ -101,7 +101,7 @@ class ShadowFile:
                 archive.array("assignment.npy", (self.n_settings,)),
                 archive.array("bits.npy", (self.n_snapshots, row_bytes)),
             )
-            return Shadow.from_records(self.ensemble, self._checked(records), self.provenance)
+            return from_records(self.ensemble, self._checked(records), self.provenance)
 
     def _checked(self, records: Records) -> Records:
         """The kernels check no bounds, so nothing may pass that `collect` could not have made."""
@@ -120,6 +120,6 @@ class ShadowFile:
         except SacsError as error:
             raise ValueError("its settings are not those of its ensemble") from error
         if len(settings):
-            dtype = self.ensemble.sample(1, np.random.default_rng(0)).dtype
+            dtype = example_settings(self.ensemble).dtype
             settings = settings.astype(dtype, copy=False)
         return records._replace(settings=settings)

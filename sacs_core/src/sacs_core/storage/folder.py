@@ -23,7 +23,7 @@ from sacs_core.storage.manifest import Manifest
 
 Stretch = tuple[int, int]
 
-MANIFEST = "sacs-run.json"
+_MANIFEST = "sacs-run.json"
 _PREFIXES = {SHADOW: "part", SETTINGS: "settings"}
 
 
@@ -35,12 +35,12 @@ class Folder:
 
     @cached_property
     def manifest(self) -> Manifest:
-        if not (self.path / MANIFEST).exists():
+        if not (self.path / _MANIFEST).exists():
             raise SacsError(
-                f"{self.path}: there is no {MANIFEST} here, so it is not a folder from "
+                f"{self.path}: there is no {_MANIFEST} here, so it is not a folder from "
                 "collect(out=...) or prepare(). Check the path, or load its files one by one."
             )
-        return Manifest.read(self.path / MANIFEST)
+        return Manifest.read(self.path / _MANIFEST)
 
     def file(self, stretch: Stretch, content: str = SHADOW) -> Path:
         return self.path / f"{_PREFIXES[content]}-{stretch[0]:012}-{stretch[1]:012}.npz"
@@ -127,7 +127,7 @@ class Folder:
 
     def claim(self, wanted: Manifest, *, any_seed: bool) -> Manifest:
         """Start the run or continue it, but refuse another. With `any_seed`, its own seed holds."""
-        if (self.path / MANIFEST).exists() or self.stretches():
+        if (self.path / _MANIFEST).exists() or self.stretches():
             stored = self.manifest
             if any_seed:
                 wanted = replace(wanted, seed=stored.seed)
@@ -140,7 +140,7 @@ class Folder:
             wanted = replace(stored, n_settings=max(wanted.n_settings, reached))
             if wanted == stored:
                 return stored
-        wanted.write(self.path / MANIFEST)
+        wanted.write(self.path / _MANIFEST)
         self.manifest = wanted
         return wanted
 

@@ -9,7 +9,7 @@ from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
 
 VERSION = 1
-QUBIT_LIMIT = 2**16
+_QUBIT_LIMIT = 2**16
 
 _Value = TypeVar("_Value")
 # An ensemble allocates by these, so they are checked before it is built.
@@ -59,8 +59,8 @@ def encode_ensemble(ensemble: Ensemble) -> dict[str, Any]:
 def decode_ensemble(document: dict[str, Any]) -> Ensemble:
     parameters = typed(document["parameters"], dict)
     for name in _SIZES:
-        if isinstance(size := parameters.get(name), int | float) and size > QUBIT_LIMIT:
-            raise ValueError(f"{name} is above the limit of {QUBIT_LIMIT:,}")
+        if isinstance(size := parameters.get(name), int | float) and size > _QUBIT_LIMIT:
+            raise ValueError(f"{name} is above the limit of {_QUBIT_LIMIT:,}")
     return make_ensemble(typed(document["kind"], str), parameters)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from sacs_core.checks import fits_in_memory
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.shadow.provenance import Provenance
-from sacs_core.shadow.shadow import Records, Shadow
+from sacs_core.shadow.shadow import Records, Shadow, from_records
 from sacs_core.storage.file import ShadowFile
 
 SMALL = 2**26
@@ -83,7 +83,7 @@ class LazyShadow(Shadow):
         if part.n_bytes > SMALL:
             return part
         records = Records.concatenate([self._read(piece).records for piece in pieces])
-        return Shadow.from_records(self.ensemble, records, part.provenance)
+        return from_records(self.ensemble, records, part.provenance)
 
     def _joined(self, shadows: Sequence[Shadow], provenance: Provenance) -> Shadow:
         lazy = [shadow for shadow in shadows if isinstance(shadow, LazyShadow)]

@@ -9,7 +9,7 @@ from typing import Protocol
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError
 from sacs_core.shadow.shadow import Shadow
-from sacs_core.storage.atomic import as_path, writing
+from sacs_core.storage.atomic import as_path, is_occupied, writing
 from sacs_core.storage.file import read_file, write_file
 from sacs_core.storage.folder import Folder
 
@@ -36,9 +36,7 @@ def save(
     size = sum(array.nbytes for array in data.records)
     fits_in_memory("Loading this shadow from one file", size + 2**27, "Save it in slices.")
     with writing(target):
-        if target.exists() and not target.is_file():
-            raise SacsError(f"{target} is a folder or a device. Name a file, such as run.npz.")
-        if not overwrite and target.exists() and target.stat().st_size:
+        if is_occupied(target, "run.npz") and not overwrite:
             _refuse_loss(data, target)
         target.parent.mkdir(parents=True, exist_ok=True)
     write_file(data, target)

@@ -6,7 +6,6 @@ they occur, relative to random bits: 0 without noise, and about 1 or more after 
 
 import math
 from collections.abc import Sequence
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
 from sacs_core.collection.collect import collect
+from sacs_core.ensembles.clifford import CliffordEnsemble
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.ensembles.matchgate import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
@@ -54,7 +54,7 @@ def check_ensembles(
 ) -> None:
     """An entangled, complex state gives only possible outcomes with each of the `ensembles`.
 
-    By default there is one of each kind. `CliffordEnsemble` is among them if Stim is installed.
+    By default there is one of each kind.
     """
     for ensemble in _one_of_each() if ensembles is None else ensembles:
         gates = [_X.on(ensemble.n_qubits - 1)]
@@ -75,12 +75,7 @@ def check_readout(backend: object, *, max_error: float = MAX_ERROR) -> None:
 def _one_of_each() -> list[Ensemble]:
     ensembles: list[Ensemble] = [PauliEnsemble(3), SymmetrizedPauliEnsemble(3)]
     ensembles += [MatchgateEnsemble(3), MatchgateEnsemble(3, routing="compact")]
-    ensembles += [SpinAdaptedEnsemble(2, 1)]
-    if find_spec("stim"):
-        from sacs_core.ensembles.clifford import CliffordEnsemble
-
-        ensembles.append(CliffordEnsemble(2))
-    return ensembles
+    return [*ensembles, SpinAdaptedEnsemble(2, 1), CliffordEnsemble(2)]
 
 
 def _check(

@@ -9,14 +9,16 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sacs_core.cli.wording import reworded
 from sacs_core.errors import SacsError, SacsWarning
 from sacs_core.printing import printable
 
 
-class Session:
+class Terminal:
     """Only `say` reaches standard output, whatever a library prints."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, as_flags: bool = False) -> None:
+        self._as_flags = as_flags
         self.warnings: list[str] = []
         self.context = ""
         """Put before each new warning."""
@@ -30,7 +32,7 @@ class Session:
         print(printable(text), file=sys.stderr)
 
     def warn(self, message: str) -> None:
-        if (text := self.context + message) not in self.warnings:
+        if (text := self.context + reworded(message, as_flags=self._as_flags)) not in self.warnings:
             self.warnings.append(text)
 
     def show_warnings(self) -> None:
@@ -40,20 +42,24 @@ class Session:
 
     def fail(self, message: str, error: BaseException, status: int = 1) -> NoReturn:
         lines = " ".join([message, *getattr(error, "__notes__", ())]).splitlines()
-        self.note(" ".join(line.strip() for line in lines))
+        line = " ".join(part.strip() for part in lines)
+        self.note(reworded(line, as_flags=self._as_flags and not _is_at_key(error)))
         raise SystemExit(status)
 
 
 @contextmanager
-def command(file: Path | None = None) -> Iterator[Session]:
-    """Run a command. A mistake at a key is put down to the experiment `file`."""
+def command(file: Path | None = None, *, as_flags: bool = False) -> Iterator[Terminal]:
+    """Run a command. A mistake at a key is put down to the experiment `file`.
+
+    With `as_flags`, advice names the command's flags, and otherwise the keys of a file.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    session, show_other = Session(), warnings.showwarning
+    terminal, show_other = Terminal(as_flags=as_flags), warnings.showwarning
 
     def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, SacsWarning):
-            session.warn(str(message))
+            terminal.warn(str(message))
         else:
             show_other(message, category, *where, **more)
 
@@ -61,19 +67,24 @@ def command(file: Path | None = None) -> Iterator[Session]:
         with warnings.catch_warnings(), redirect_stdout(sys.stderr):
             warnings.simplefilter("always", SacsWarning)
             warnings.showwarning = show
-            yield session
-        session.show_warnings()
+            yield terminal
+        terminal.show_warnings()
     except SacsError as error:
-        in_file = file and not getattr(error, "key", "-").startswith("-")
-        session.fail(f"Error: {file}: {error}" if in_file else f"Error: {error}", error)
+        in_file = file and _is_at_key(error)
+        terminal.fail(f"Error: {file}: {error}" if in_file else f"Error: {error}", error)
     except BrokenPipeError:
         # The reader has left. Python would otherwise complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise SystemExit(1) from None
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        session.fail(f"Error: {place}{error.strerror or error}. Check it, and try again.", error)
+        terminal.fail(f"Error: {place}{error.strerror or error}. Check it, and try again.", error)
     except MemoryError as error:
-        session.fail("Error: out of memory. Ask for less, or run with --out.", error)
+        terminal.fail("Error: out of memory. Ask for less, or run with --out.", error)
     except KeyboardInterrupt as error:
-        session.fail(f"Interrupted. {session.on_interrupt}", error, 130)
+        terminal.fail(f"Interrupted. {terminal.on_interrupt}", error, 130)
+
+
+def _is_at_key(error: BaseException) -> bool:
+    """Whether `error` names a key of the experiment file, and not a flag or nothing."""
+    return not getattr(error, "key", "-").startswith("-")

@@ -1,0 +1,76 @@
+"""The ensemble of an experiment: the one that the file states, or one chosen for it."""
+
+from contextlib import suppress
+
+from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.registry import make_ensemble
+from sacs_core.errors import SacsError
+from sacs_core.estimation.sectors import Sector
+from sacs_core.experiment.request import Request
+from sacs_core.experiment.schema import ExperimentFile
+from sacs_core.experiment.section import Mistake, blame
+from sacs_core.planning.choice import choose_ensemble
+from sacs_core.planning.derandomize import derandomize
+
+
+def ensemble_for(file: ExperimentFile, request: Request, n_qubits: int) -> Ensemble:
+    section, symmetry = file.ensemble, request.symmetry
+    with blame("ensemble"):
+        ensemble = _stated_ensemble(file, n_qubits)
+    with blame(".".join(["symmetry", *(file.symmetry.given() if file.symmetry else ())])):
+        natural = ensemble or make_ensemble("pauli", {"n_qubits": n_qubits})
+        if isinstance(symmetry, Sector):
+            symmetry.ones(natural)
+        elif symmetry is not None:
+            symmetry.probes(natural, [])
+    # A calibration needs no ancillas, since every symmetry value of |0...0> is 1.
+    adjusting = None if file.calibration else symmetry
+    with blame("ensemble"):
+        if ensemble is None:
+            ensemble = choose_ensemble(request.operators, symmetry, n_qubits)
+            if adjusting is None and ensemble.ancillas:
+                ensemble = ensemble.with_ancillas(0)
+        elif section and section.ancillas is None:
+            # If no number of ancillas will do, the rehearsal names the observable at fault.
+            with suppress(SacsError):
+                ensemble = choose_ensemble(request.operators, adjusting, n_qubits, like=ensemble)
+        if section and section.kind == "derandomized":
+            return _derandomized(file, request, ensemble)
+    return ensemble
+
+
+def _stated_ensemble(file: ExperimentFile, n_qubits: int) -> Ensemble | None:
+    """The ensemble of [ensemble], or the random one with the same circuits if it is planned."""
+    if (section := file.ensemble) is None:
+        return None
+    kind, sizes = section.kind, {"n_qubits": n_qubits}
+    if kind == "derandomized":
+        kind = "symmetrized_pauli" if section.swap_network else "pauli"
+    elif kind == "matchgate":
+        sizes = {"n_modes": n_qubits}
+    elif kind == "spin_adapted":
+        if (section.n_up is None and n_qubits % 2) or (section.n_up or 0) >= n_qubits:
+            raise Mistake("ensemble.n_up", f"say how many of the {n_qubits} modes have spin up.")
+        n_up = section.n_up or n_qubits // 2
+        sizes = {"n_up": n_up, "n_down": n_qubits - n_up}
+    if (section.ancillas or 0) > 1000:
+        raise Mistake("ensemble.ancillas", "it is above the limit of 1,000. One or two suffice.")
+    return make_ensemble(kind, sizes | section.given("ancillas", "routing"))
+
+
+def _derandomized(file: ExperimentFile, request: Request, like: Ensemble) -> Ensemble:
+    for name, quantity in request.quantities.items():
+        if quantity.function:
+            raise SacsError(
+                f"derandomized settings are planned for sums of terms, which {name!r} is not. "
+                "Choose a random kind."
+            )
+    all_z = " ".join(f"Z{qubit}" for qubit in range(like.n_qubits))
+    return derandomize(
+        request.means + [all_z] * bool(file.calibration),
+        like.n_qubits,
+        settings=file.sampling.first_settings,
+        symmetry=None if file.calibration else request.symmetry,
+        ancillas=like.ancillas,
+        swap_network=bool(file.ensemble and file.ensemble.swap_network),
+    )

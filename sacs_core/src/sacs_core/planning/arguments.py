@@ -1,0 +1,25 @@
+"""The arguments that `plan` and `derandomize` share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sacs_core.checks import whole_number
+from sacs_core.errors import SacsError
+from sacs_core.estimation.mitigation import KnownValues
+
+
+def check_symmetry(symmetry: object) -> None:
+    if not isinstance(symmetry, KnownValues | None):
+        raise SacsError(
+            f"symmetry must be a ParticleNumber, Magnetization or Symmetry, not {symmetry!r}."
+        )
+
+
+def labels_and_width(
+    qubits: Sequence[Any] | None, n_qubits: int | None
+) -> tuple[tuple[str, ...], int | None]:
+    """The names of the state's qubits, and their number if either argument gives it."""
+    labels = tuple(map(str, qubits or ()))
+    if n_qubits is None:
+        return labels, len(labels) or None
+    return labels, whole_number("n_qubits", n_qubits, minimum=1)

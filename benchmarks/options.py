@@ -3,9 +3,10 @@
 Errors are against exact values, so they hold both bias and shot noise. The estimator is the
 paper's "mean", except where the estimators are compared.
 
-Run: python benchmarks/options.py [hits] [parity] [compact] [no_swaps] [physical]
+Run: python benchmarks/options.py [hits] [parity] [compact] [uneven_readout] [no_swaps] [physical]
 """
 
+import itertools
 import sys
 import warnings
 
@@ -97,9 +98,7 @@ def parity() -> None:
 
 def compact() -> None:
     print("Routing: sqrt-iSWAP in the tail, RMS error of the Majorana terms, RMS error bar")
-    slater = random_slater(8, 2, seed=0)
-    line_circuit, number = slater.to_circuit(), sacs.ParticleNumber(2)
-    rates = sacs.get_backend("builtin", readout=sacs.BitFlip(np.linspace(0.01, 0.12, 8)))
+    line_circuit, number = random_slater(8, 2, seed=0).to_circuit(), sacs.ParticleNumber(2)
     for routing in ("uniform", "compact"):
         gates = []
         for n in (4, 8, 16):
@@ -122,15 +121,18 @@ def compact() -> None:
         error, bar, result = score(shadow, line_circuit, terms, mitigation=number)
         print(f"    Rainbow, 8 modes in a line: {error:.4f}, {bar:.4f}, {result.fidelities}")
 
-        shadow = sacs.collect(slater, ensemble, 20_000_000, backend=rates, seed=2)
+
+def uneven_readout() -> None:
+    print("Bit flips of 1% to 12% along the line: largest one-body error, and largest error bar")
+    for n, routing in itertools.product((4, 8), ("uniform", "compact")):
+        state, ensemble = random_slater(n, n // 4, seed=0), sacs.MatchgateEnsemble(n, 0, routing)
+        backend = sacs.get_backend("builtin", readout=sacs.BitFlip(np.linspace(0.01, 0.12, n)))
+        shadow = sacs.collect(state, ensemble, 20_000_000, backend=backend, seed=2)
         for postselect in (None, "parity"):
-            table = sacs.local_expectations(shadow, 1, mitigation=number, postselect=postselect)
-            worst = np.abs(table.value - slater.expectation(table.labels)).max()
-            print(
-                f"    flips of 1% to 12%, postselect={postselect}: largest one-body error "
-                f"{worst:.4f}, error bar {table.stderr.max():.4f}",
-                flush=True,
-            )
+            options = {"mitigation": sacs.ParticleNumber(n // 4), "postselect": postselect}
+            table = sacs.local_expectations(shadow, 1, estimator="mean", **options)
+            worst = np.abs(table.value - state.expectation(table.labels)).max()
+            print(f"  {n} modes, {routing}, {postselect=}: {worst:.4f}, {table.stderr.max():.4f}")
 
 
 def no_swaps() -> None:
@@ -176,6 +178,9 @@ def physical() -> None:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (hits, parity, compact, no_swaps, physical)}
+    studies = {
+        study.__name__: study
+        for study in (hits, parity, compact, uneven_readout, no_swaps, physical)
+    }
     for name in sys.argv[1:] or studies:
         studies[name]()

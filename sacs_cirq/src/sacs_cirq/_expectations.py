@@ -7,9 +7,9 @@ import cirq
 import numpy as np
 
 import sacs_core as sacs
-from sacs_cirq._observables import convert_observable, pauli_strings
+from sacs_cirq._observables import pauli_strings
 from sacs_cirq._qubits import qubit_order
-from sacs_core.plugin import Ensemble, qubit_index, whole_number
+from sacs_core.plugin import Ensemble, whole_number
 
 
 def sample_expectation_values(
@@ -115,14 +115,4 @@ def _choose_ensemble(
         return sacs.PauliEnsemble(len(qubits))
     if not isinstance(mitigation, sacs.ParticleNumber | sacs.Magnetization):
         return sacs.SymmetrizedPauliEnsemble(len(qubits))
-    labels = [str(qubit) for qubit in qubits]
-    indexed = [_on_indices(observable, labels) for observable in observables]
-    return sacs.plan(indexed, symmetry=mitigation, n_qubits=len(qubits), precision=1).ensemble
-
-
-def _on_indices(observable: object, labels: Sequence[str]) -> object:
-    if isinstance(observable, sacs.MatrixObservable):
-        indices = [qubit_index(qubit, labels) for qubit in observable.qubits]
-        return sacs.MatrixObservable(observable.matrix, indices)
-    converted = convert_observable(observable, labels)
-    return observable if converted is None else converted
+    return sacs.plan(observables, symmetry=mitigation, qubits=qubits, precision=1).ensemble

@@ -55,6 +55,12 @@ def true_or_false(name: str, value: object) -> None:
 
 def finite_array(name: str, entries: ArrayLike) -> np.ndarray:
     """`entries` as floats, or as complex numbers if they are. An array may not be copied."""
+    if type(entries).__module__.startswith("qiskit."):
+        raise SacsError(
+            f"{name} is a Qiskit {type(entries).__name__}, whose qubit 0 is the least significant "
+            "bit, and here it is the most. Give its .reverse_qargs().data. A Statevector or a "
+            "SparsePauliOp also works as it is, without this wrapper."
+        )
     try:
         array = np.asarray(entries)
         if array.dtype == object:

@@ -69,7 +69,7 @@ def _rehearse(experiment: Experiment) -> None:
             )
     if experiment.file.calibration:
         count = experiment.calibration_settings(settings)
-        calibration = Calibration(Unmeasured(ensemble, count, "calibrate"))
+        calibration = Calibration(Unmeasured(ensemble.at_random(), count, "calibrate"))
     shadow, options = Unmeasured(ensemble, settings), request.options(calibration)
     for name, quantity in request.quantities.items():
         with blame(f"observables.{name}"), rehearsing():

@@ -95,7 +95,7 @@ class Runs:
             if section := experiment.file.calibration:
                 self._calibration_run = Run(
                     CircuitState(Circuit(ensemble.n_qubits)),
-                    ensemble,
+                    ensemble.at_random(),
                     backend,
                     shots=section.shots or shots,
                     seed=self.sampling.seed,

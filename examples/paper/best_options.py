@@ -109,8 +109,9 @@ def draw(data: Data) -> Figure:
         ax.set(ylabel=label, ylim=(0, None), xticks=data[f"{name} x"])
     for above, below, title in zip(*axes, titles, strict=True):
         above.set_title(title)
-        above.legend(fontsize=9)
+        below.legend(fontsize=9, loc="upper left" if "Rainbow" in title else "upper right")
         below.set_xlabel("Trotter steps")
+    axes[1, 1].set_ylim(top=1.25 * axes[1, 1].get_ylim()[1])
     axes[1, 0].set(xlabel="snapshots", xscale="log")
     axes[1, 0].tick_params(which="minor", labelbottom=False)
     return figure

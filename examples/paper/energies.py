@@ -27,8 +27,7 @@ def draw(data: Data, xlabel: str, ylabel: str) -> Figure:
         bottom[i].set(xlabel=xlabel, yscale="log", xticks=lengths[lengths % 4 == 0])
     top[0].set_ylabel(ylabel)
     bottom[0].set_ylabel("absolute error")
-    bottom[0].legend(loc="lower right")
-    style.legend_above(figure, top[-1])
+    style.legend_above(figure, top[-1], bottom[-1])
     return figure
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from workspace import Data, Workspace
 
 import sacs_core as sacs
@@ -76,10 +77,16 @@ def draw(data: Data, label: str) -> Figure:
         for kind in KINDS:
             spread(top[i], data["snapshots"], data[kind][:, i], kind)
             spread(bottom[i], data["p"], data[f"{kind} by rate"][:, i], kind)
-        top[i].set(title=f"{channel}, $p$ = {RATE}", xlabel="snapshots", xscale="log", yscale="log")
-        title = f"{channel}, {data['snapshots'][-1]:,} snapshots"
+        top[i].set(
+            title=f"{channel}, $p$ = {RATE}", xlabel="snapshots $T$", xscale="log", yscale="log"
+        )
+        title = f"{channel}, $T$ = {data['snapshots'][-1]:,}"
         bottom[i].set(title=title, xlabel="error rate $p$", yscale="log", xticks=[0, *data["p"]])
         top[i].tick_params(which="minor", labelbottom=False)
+    for ax in (top[0], bottom[0]):
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.tick_params(which="minor", labelleft=False)
     top[0].set_ylabel(label)
     bottom[0].set_ylabel(label)
     style.legend_above(figure, top[0])

@@ -60,8 +60,9 @@ def compare(ax: Axes, x: ArrayLike, data: Data, index: Any = ..., **look: Any) -
         ax.errorbar(x, values, errors, label=name, **LOOKS[name], **look)
 
 
-def legend_above(figure: Figure, ax: Axes) -> None:
-    handles, labels = ax.get_legend_handles_labels()
+def legend_above(figure: Figure, *axes: Axes) -> None:
+    handles = [handle for ax in axes for handle in ax.get_legend_handles_labels()[0]]
+    labels = [str(handle.get_label()) for handle in handles]
     figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
 
 

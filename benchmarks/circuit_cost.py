@@ -37,7 +37,7 @@ def average_signed_permutations(rng: np.random.Generator, samples: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=300, help="signed permutations per size")
+    parser.add_argument("--samples", type=int, default=3000, help="signed permutations per size")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     average_signed_permutations(np.random.default_rng(options.seed), options.samples)

@@ -24,15 +24,11 @@ def rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.abs(errors) ** 2)))
 
 
-def exact(circuit: sacs.Circuit, operators: list) -> np.ndarray:
-    vector = circuit.state_vector()
-    return np.real([vector.conj() @ (o.to_sparse(circuit.n_qubits) @ vector) for o in operators])
-
-
 def score(shadow: sacs.Shadow, circuit: sacs.Circuit, operators: list, **options: object) -> tuple:
     """The RMS error, the RMS error bar, and the result."""
     result = sacs.estimate(shadow, operators, estimator="mean", **options)
-    return rms(result.value - exact(circuit, operators)), rms(result.stderr), result
+    exact = sacs.StateVector(circuit.state_vector()).expectation(operators)
+    return rms(result.value - exact), rms(result.stderr), result
 
 
 def hubbard_terms() -> list[sacs.MajoranaSum]:

@@ -10,8 +10,7 @@ import sacs_core as sacs
 
 
 def expectations(circuit: sacs.Circuit, observables: Sequence[Any]) -> np.ndarray:
-    vector, n = circuit.state_vector(), circuit.n_qubits
-    return np.array([np.vdot(vector, each.to_sparse(n) @ vector).real for each in observables])
+    return sacs.StateVector(circuit.state_vector()).expectation(list(observables))
 
 
 def beside(result: sacs.Estimate, exact: Any) -> Data:

@@ -12,6 +12,7 @@ from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.states.solvable import SolvableState
 from sacs_core.states.state import State
+from sacs_core.states.vector import StateVector
 
 _MAX_QUBITS = 16
 _MAX_WORK = 2**27
@@ -38,8 +39,7 @@ class Exact:
         n, vector = self.state.n_qubits, self._vector
         if vector is None or sum(len(each.terms) for each in operators) << n > _MAX_WORK:
             return None
-        means = np.array([np.vdot(vector, each.to_sparse(n) @ vector) for each in operators])
-        return means.real if all(each.is_hermitian() for each in operators) else means
+        return StateVector(vector).expectation(list(operators))
 
     def qubit_rdm(self, qubits: Sequence[int]) -> Any:
         if self._vector is None or len(qubits) > 10:

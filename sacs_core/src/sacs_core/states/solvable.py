@@ -1,4 +1,4 @@
-"""States whose exact means are quick to compute at any size."""
+"""States that know their exact means."""
 
 from abc import abstractmethod
 from collections.abc import Sequence

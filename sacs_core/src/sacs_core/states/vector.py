@@ -5,10 +5,12 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import finite_array
 from sacs_core.errors import SacsError
-from sacs_core.states.state import State, digest
+from sacs_core.operators.base import OperatorSum
+from sacs_core.states.solvable import SolvableState
+from sacs_core.states.state import digest
 
 
-class StateVector(State):
+class StateVector(SolvableState):
     """A pure state of n qubits from its 2^n amplitudes. Qubit 0 is the most significant bit."""
 
     def __init__(self, amplitudes: ArrayLike) -> None:
@@ -28,6 +30,12 @@ class StateVector(State):
 
     def to_vector(self) -> np.ndarray:
         return self.amplitudes
+
+    def _mean(self, operator: OperatorSum) -> complex:
+        mean = complex(
+            np.vdot(self.amplitudes, operator.to_sparse(self.n_qubits) @ self.amplitudes)
+        )
+        return mean.real if operator.is_hermitian() else mean
 
     def __repr__(self) -> str:
         return f"<StateVector: {self.n_qubits} qubits>"

@@ -27,7 +27,7 @@ def test_encodings_and_line_breaks(tmp_path, encoding, newline):
     [
         ("1\n2\n".encode("utf-16")[:-1], "line 2.*cut off"),
         (b"1 X\n\0\0\0\0", "null bytes"),
-        (gzip.compress(b""), "gzip"),
+        (gzip.compress(b"", mtime=0), "gzip"),
         (b"PK\x03\x04", "workbook"),
         (b"1" * 101, "larger than the limit"),
     ],

@@ -28,9 +28,8 @@ def _head(shadow: Shadow, snapshots: int) -> Shadow:
     return shadow[: max(256, snapshots * len(shadow) // shadow.n_snapshots)]
 
 
-def _odd_sectors(shadow: Shadow) -> list[bool | None]:
+def _odd_sectors(shadow: Shadow, parities: np.ndarray | None) -> list[bool | None]:
     """For each sector, whether the shots show an odd particle number. None if they do not tell."""
-    parities = shadow.ensemble.parities(shadow.snapshots())
     if parities is None:
         return [None] * len(shadow.ensemble.sectors)
     shares = np.add.reduceat(parities.astype(float), shadow.offsets[:-1]) / shadow.shots[:, None]
@@ -65,7 +64,8 @@ def check_parity(
     if seen is None:
         return None, 1.0
     parities = np.array(sector.ones(ensemble)) % 2
-    if any(odd == 1 - parity for odd, parity in zip(_odd_sectors(head), parities, strict=True)):
+    shown = _odd_sectors(head, seen)
+    if any(odd == 1 - parity for odd, parity in zip(shown, parities, strict=True)):
         warn(
             f"The parity of the shots contradicts {sector!r}, so the adjusted values are not to be "
             f"trusted. {_suggestion(shadow, sector)}"
@@ -107,7 +107,8 @@ def _suggestion(shadow: Shadow, sector: Sector) -> str:
     head, ensemble = _head(shadow, _SUGGESTION_SNAPSHOTS), shadow.ensemble
     shrink = np.linspace(0.02, 1, 197)
     best = []
-    for qubits, odd in zip(ensemble.sectors, _odd_sectors(head), strict=True):
+    shown = _odd_sectors(head, ensemble.parities(head.snapshots()))
+    for qubits, odd in zip(ensemble.sectors, shown, strict=True):
         size = len(qubits)
         numbers = [n for n in range(size - ensemble.ancillas + 1) if odd in (None, n % 2 == 1)]
         misfit = np.zeros((len(numbers), len(shrink)))

@@ -6,12 +6,10 @@ from typing import Any
 
 from sacs_core.backends.registry import get_backend
 from sacs_core.checks import whole_number
-from sacs_core.circuits.circuit import Circuit
 from sacs_core.collection.collect import execute
 from sacs_core.collection.run import Run
 from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
 from sacs_core.estimation.fidelities import Calibration
-from sacs_core.states.state import CircuitState
 
 
 def calibrate(
@@ -33,8 +31,5 @@ def calibrate(
     """
     check_ensemble(ensemble)
     settings = whole_number("settings", settings, minimum=1)
-    vacuum = CircuitState(Circuit(ensemble.n_qubits))
-    # Planned settings are made for other terms than the products of Z that calibrate.
-    ensemble, device = ensemble.at_random(), get_backend(backend)
-    run = Run(vacuum, ensemble, device, shots=shots, seed=seed, source="calibrate")
+    run = Run.calibration(ensemble, get_backend(backend), shots=shots, seed=seed)
     return Calibration(execute(run, settings, out=out, executor=executor, progress=progress))

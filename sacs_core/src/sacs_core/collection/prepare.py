@@ -12,7 +12,6 @@ from sacs_core.backends.backend import Backend, Job
 from sacs_core.backends.hooks import comes_from
 from sacs_core.backends.registry import OUR_PLUGINS, as_state, get_backend, registry
 from sacs_core.checks import fits_in_memory, whole_number
-from sacs_core.circuits.circuit import Circuit
 from sacs_core.collection.keys import Key
 from sacs_core.collection.run import Run
 from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
@@ -72,7 +71,10 @@ def prepare(
     The arguments are those of `collect`. The circuits are compiled for `backend`, or are plain
     circuits of the SDK that `state` comes from. Repeating the call gives the same circuits.
     """
-    return _prepare(state, ensemble, settings, out, shots, seed, backend, qubits, "collect")
+    check_ensemble(ensemble)
+    wrapped = as_state(state, ensemble.n_qubits, qubits)
+    run = Run(wrapped, ensemble, _compiler(state, backend), shots=shots, seed=seed)
+    return _prepare(run, settings, out, external=backend is None)
 
 
 def prepare_calibration(
@@ -86,27 +88,14 @@ def prepare_calibration(
 ) -> Prepared:
     """`prepare` for the circuits of `calibrate`. Wrap the ingested shadow in `Calibration`."""
     check_ensemble(ensemble)
-    zeros = Circuit(ensemble.n_qubits)
-    ensemble = ensemble.at_random()
-    return _prepare(zeros, ensemble, settings, out, shots, seed, backend, None, "calibrate")
+    run = Run.calibration(ensemble, _compiler(None, backend), shots=shots, seed=seed)
+    return _prepare(run, settings, out, external=backend is None)
 
 
-def _prepare(
-    circuit: object,
-    ensemble: Ensemble,
-    settings: int,
-    out: str | PathLike[str],
-    shots: int,
-    seed: int | None,
-    backend: object,
-    qubits: Sequence[Any] | None,
-    source: str,
-) -> Prepared:
-    check_ensemble(ensemble)
+def _prepare(run: Run, settings: int, out: str | PathLike[str], *, external: bool) -> Prepared:
     settings = whole_number("settings", settings, minimum=1)
-    folder, state = Folder(as_path(out)), as_state(circuit, ensemble.n_qubits, qubits)
-    run = Run(state, ensemble, _compiler(circuit, backend), shots=shots, seed=seed, source=source)
-    if backend is None:  # The simulator only builds the circuits, and is not where they run.
+    folder, ensemble, source = Folder(as_path(out)), run.ensemble, run.source
+    if external:  # The simulator only builds the circuits, and is not where they run.
         run.provenance = replace(run.provenance, backend={"name": "external"})
     example = run.job(0, 16)
     fits_in_memory(

@@ -15,11 +15,12 @@ import numpy as np
 
 from sacs_core.backends.backend import Backend, Job, Runner
 from sacs_core.checks import whole_number
+from sacs_core.circuits.circuit import Circuit
 from sacs_core.ensembles.ensemble import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
-from sacs_core.states.state import State
+from sacs_core.states.state import CircuitState, State
 from sacs_core.storage.manifest import Manifest
 
 # Settings are drawn in blocks of this size, so that they depend on neither backend nor job size.
@@ -67,6 +68,15 @@ class Run:
             qubit_labels=tuple(state.qubit_labels),
             assignments=tuple(map(tuple, runner.assignments)),
         )
+
+    @classmethod
+    def calibration(
+        cls, ensemble: Ensemble, backend: Backend, *, shots: int, seed: int | None
+    ) -> Run:
+        """The run on |0...0> that calibrates `ensemble`."""
+        zeros = CircuitState(Circuit(ensemble.n_qubits))
+        # Planned settings are made for other terms than the products of Z that calibrate.
+        return cls(zeros, ensemble.at_random(), backend, shots=shots, seed=seed, source="calibrate")
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_prepared": None}

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from sacs_core.backends.backend import Backend
-from sacs_core.circuits.circuit import Circuit
 from sacs_core.collection.collect import execute
 from sacs_core.collection.run import Run
 from sacs_core.errors import SacsError
@@ -24,7 +23,6 @@ from sacs_core.experiment.quantities import estimate_all
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.shadow.shadow import Shadow
-from sacs_core.states.state import CircuitState
 from sacs_core.storage.folder import Folder
 from sacs_core.storage.store import load
 
@@ -93,13 +91,8 @@ class Runs:
                 for steps, state in experiment.states.items()
             }
             if section := experiment.file.calibration:
-                self._calibration_run = Run(
-                    CircuitState(Circuit(ensemble.n_qubits)),
-                    ensemble.at_random(),
-                    backend,
-                    shots=section.shots or shots,
-                    seed=self.sampling.seed,
-                    source="calibrate",
+                self._calibration_run = Run.calibration(
+                    ensemble, backend, shots=section.shots or shots, seed=self.sampling.seed
                 )
         self._check(self.sampling.first_settings)
 

@@ -1,0 +1,266 @@
+"""What the released version, commit 5df32b1, offered and stored.
+
+The fixtures in ``tests/released`` were written by this script on that commit, and never change::
+
+    cd tests && python -m support.released
+"""
+
+import importlib
+import inspect
+import json
+import shutil
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import sacs_core as sacs
+
+FIXTURES = Path(__file__).parents[1] / "released"
+NAMESPACES = ["sacs_core", "sacs_cirq", "sacs_qiskit"] + [
+    f"sacs_core.{name}" for name in ("formats", "models", "plots", "plugin", "testing")
+]
+BEGUN, WHOLE = 10, 24
+"""The settings of a stored run when it was interrupted, and when it was finished."""
+
+
+def parameters(function):
+    """Each parameter as its name, its kind and its default. None if `function` is no callable."""
+    try:
+        declared = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    return [[p.name, p.kind.name, None if p.default is p.empty else _plain(p)] for p in declared]
+
+
+def _plain(parameter):
+    is_plain = isinstance(parameter.default, str | int | float | tuple | None)
+    return repr(parameter.default) if is_plain else "an object"
+
+
+def public_names():
+    """The parameters of every public function, class and method, by its dotted name."""
+    found = {}
+    for namespace in NAMESPACES:
+        module = importlib.import_module(namespace)
+        for name in getattr(module, "__all__", [n for n in vars(module) if n[0] != "_"]):
+            value = getattr(module, name)
+            is_ours = getattr(value, "__module__", "").startswith("sacs_")
+            found[f"{namespace}.{name}"] = parameters(value) if is_ours else None
+            if is_ours and inspect.isclass(value):
+                for member in _members(value):
+                    method = getattr(value, member, None)
+                    listed = parameters(method) if inspect.isroutine(method) else None
+                    found[f"{namespace}.{name}.{member}"] = listed
+    return found
+
+
+def _members(cls):
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("sacs_")]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if name[0] != "_")
+
+
+def command_line():
+    """Every command with each of its flags and arguments."""
+    from typer.main import get_command
+
+    from sacs_core.cli.app import app
+
+    root = get_command(app)
+    return sorted(
+        f"{name} {flag}"
+        for name, command in {"sacs": root, **root.commands}.items()
+        for parameter in command.params
+        for flag in (*parameter.opts, *parameter.secondary_opts)
+    )
+
+
+def experiment_keys():
+    """Every key of the experiment file, after the name of its table's class."""
+    from sacs_core.experiment import schema
+
+    tables = [v for v in vars(schema).values() if hasattr(v, "model_fields")]
+    return sorted(
+        f"{table.__name__}.{field.alias or name}"
+        for table in tables
+        for name, field in table.model_fields.items()
+    )
+
+
+def circuit():
+    """Two particles in four modes, one of each spin, with complex and uneven amplitudes."""
+    gates = [sacs.Gate("x").on(0), sacs.Gate("x").on(3)]
+    for first, angle in ((0, 0.7), (2, 1.9)):
+        gates += [
+            sacs.Gate("cx").on(first + 1, first),
+            sacs.Gate("ry", (angle,)).on(first + 1),
+            sacs.Gate("cx").on(first, first + 1),
+            sacs.Gate("ry", (-angle,)).on(first + 1),
+            sacs.Gate("cx").on(first, first + 1),
+            sacs.Gate("cx").on(first + 1, first),
+            sacs.Gate("rz", (angle,)).on(first),
+        ]
+    return sacs.Circuit(4, [*gates, sacs.Gate("cz").on(1, 2)])
+
+
+def _cirq_circuit():
+    import sacs_cirq
+
+    return sacs_cirq.to_cirq(circuit())
+
+
+def _qiskit_circuit():
+    import sacs_qiskit
+
+    return sacs_qiskit.to_qiskit(circuit())
+
+
+def _builtin():
+    return sacs.get_backend("builtin", readout=sacs.AmplitudeDamping(0.1))
+
+
+def _cirq_simulator():
+    import cirq
+
+    return cirq.Simulator()
+
+
+def _noisy_qsim():
+    import cirq
+
+    return sacs.get_backend("cirq:qsim", noise_model=cirq.depolarize(0.01))
+
+
+def _noisy_aer():
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.05, 2), ["cx", "cz"])
+    return sacs.get_backend("qiskit:aer", noise_model=model)
+
+
+def _fake_device():
+    from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
+
+    return FakeGuadalupeV2()
+
+
+def _fake_sampler():
+    from qiskit.primitives import BackendSamplerV2
+
+    return BackendSamplerV2(backend=_fake_device())
+
+
+def _slater():
+    orbitals = np.array([[0.6, 0], [0.8j, 0], [0, 0.28], [0, -0.96]])
+    return sacs.SlaterDeterminant(orbitals)
+
+
+def _mps():
+    return sacs.MatrixProductState([np.array([0.6, 0.8j]).reshape(1, 2, 1)] * 4)
+
+
+def _ghz():
+    return sacs.Circuit(
+        10, [sacs.Gate("h").on(0), *(sacs.Gate("cx").on(q, q + 1) for q in range(9))]
+    )
+
+
+def _planned(**options):
+    observables = ["X0 X1 + Y0 Y1 + 0.5 Z1 Z2", "Z0 + 2 X2 Y3"]
+    return sacs.derandomize(observables, settings=WHOLE, **options)
+
+
+def _named(name, **options):
+    return partial(sacs.get_backend, name, **options)
+
+
+_PAULI, _SYMMETRIZED = partial(sacs.PauliEnsemble, 4), partial(sacs.SymmetrizedPauliEnsemble, 4)
+_MATCHGATE, _BY_SPIN = partial(sacs.MatchgateEnsemble, 4), partial(sacs.SpinAdaptedEnsemble, 2, 2)
+
+RUNS = {
+    "pauli": (circuit, _PAULI, _builtin),
+    "symmetrized_pauli": (circuit, partial(_SYMMETRIZED, ancillas=1), _builtin),
+    "matchgate": (circuit, partial(_MATCHGATE, ancillas=1), _builtin),
+    "compact_matchgate": (circuit, partial(_MATCHGATE, routing="compact"), _builtin),
+    "spin_adapted": (circuit, partial(_BY_SPIN, ancillas=1), _builtin),
+    "clifford": (circuit, partial(sacs.CliffordEnsemble, 4), _builtin),
+    "derandomized": (circuit, _planned, _builtin),
+    "planned_network": (circuit, partial(_planned, swap_network=True, ancillas=1), _builtin),
+    "gaussian": (_slater, _MATCHGATE, _builtin),
+    "mps": (_mps, _SYMMETRIZED, _builtin),
+    "stabilizer": (_ghz, partial(sacs.PauliEnsemble, 10), _builtin),
+    "qsim": (_cirq_circuit, _SYMMETRIZED, _named("cirq:qsim")),
+    "noisy_qsim": (_cirq_circuit, _PAULI, _noisy_qsim),
+    "cirq_sampler": (_cirq_circuit, _PAULI, _cirq_simulator),
+    "rainbow": (_cirq_circuit, _SYMMETRIZED, _named("cirq:rainbow", assignments="all")),
+    "weber": (circuit, _BY_SPIN, _named("cirq:weber")),
+    "aer": (_qiskit_circuit, _MATCHGATE, _named("qiskit:aer")),
+    "noisy_aer": (_qiskit_circuit, _PAULI, _noisy_aer),
+    "fake_device": (_qiskit_circuit, _PAULI, _fake_device),
+    "fake_device_network": (_qiskit_circuit, _SYMMETRIZED, _fake_device),
+    "qiskit_sampler": (_qiskit_circuit, _PAULI, _fake_sampler),
+}
+UNSEEDED = ("cirq_sampler", "qiskit_sampler")
+
+
+def collect(name, settings, out=None):
+    state, ensemble, backend = (make() for make in RUNS[name])
+    return sacs.collect(state, ensemble, settings, shots=2, backend=backend, seed=5, out=out)
+
+
+def estimates():
+    """Raw and adjusted values by the two estimators whose values are fixed."""
+    spins = ["X0 X1 + Y0 Y1 + 0.5 Z1 Z2 + 3", "Z0 + 2 X2 Y3"]
+    fermions = ["[0^ 1] + [1^ 0] + 2 [0^ 0 2^ 2]", "[2^ 3]"]
+    number = sacs.ParticleNumber(up=1, down=1)
+    requests = {
+        "pauli": (spins, {"mitigation": "calibrate"}),
+        "symmetrized_pauli": (spins, {"mitigation": sacs.Magnetization(0)}),
+        "matchgate": (fermions, {"mitigation": number, "postselect": "parity"}),
+        "spin_adapted": (fermions, {"mitigation": number}),
+        "clifford": (spins, {"mitigation": "calibrate"}),
+    }
+    found = {}
+    for name, (observables, options) in requests.items():
+        shadow = collect(name, 6000)
+        if options["mitigation"] == "calibrate":
+            calibration = sacs.calibrate(shadow.ensemble, 3000, backend=_builtin(), seed=6)
+            options = {"mitigation": calibration}
+        for estimator in ("mean", "hits"):
+            chosen = {"estimator": estimator, **options}
+            results = {"values": sacs.estimate(shadow, observables, **chosen)}
+            if observables is spins:
+                results["purity"] = sacs.purity(shadow, [0, 1], **chosen)
+            for label, result in results.items():
+                both = np.ravel([result.raw_value, result.value]).astype(complex)
+                found[f"{name} {estimator} {label}"] = both.view(float).tolist()
+    return found
+
+
+def _write():
+    warnings.simplefilter("ignore")
+    offered = {
+        "names": public_names(),
+        "command_line": command_line(),
+        "experiment_keys": experiment_keys(),
+        "estimates": estimates(),
+    }
+    for name, content in offered.items():
+        entries = content.items() if isinstance(content, dict) else None
+        lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries or ()]
+        text = "{\n" + ",\n".join(lines) + "\n}" if entries else json.dumps(content, indent=0)
+        (FIXTURES / f"{name}.json").write_text(text + "\n")
+    shutil.rmtree(FIXTURES / "runs", ignore_errors=True)
+    for name in RUNS:
+        collect(name, BEGUN, out=FIXTURES / "runs" / name)
+        sacs.save(collect(name, WHOLE), FIXTURES / "runs" / f"{name}.npz")
+    sacs.prepare(_qiskit_circuit(), _SYMMETRIZED(), 6, shots=2, seed=5, out=FIXTURES / "prepared")
+    for lock in FIXTURES.rglob(".sacs-lock"):
+        lock.unlink()
+
+
+if __name__ == "__main__":
+    _write()

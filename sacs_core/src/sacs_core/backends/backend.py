@@ -12,7 +12,7 @@ import numpy as np
 
 from sacs_core.backends.readout import Readout
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.states.state import State
 

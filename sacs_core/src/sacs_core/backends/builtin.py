@@ -8,7 +8,7 @@ from sacs_core.backends.sample_mps import MpsRunner
 from sacs_core.backends.sample_stabilizer import StabilizerRunner, is_clifford
 from sacs_core.backends.sample_vector import VectorRunner
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.ensembles.ensemble import Ensemble, example_settings
+from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState

@@ -12,7 +12,7 @@ from sacs_core.backends.backend import Job, Runner
 from sacs_core.backends.sample_vector import VectorRunner
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Operation
-from sacs_core.ensembles.stabilizer_algebra import (
+from sacs_core.ensembles.clifford.algebra import (
     X,
     Z,
     conjugate,

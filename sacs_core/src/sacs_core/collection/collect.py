@@ -12,7 +12,7 @@ from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.queue import Queue
 from sacs_core.collection.run import Run
-from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
+from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.parallel import for_each_result, ordered_map
 from sacs_core.shadow.shadow import Shadow, from_records, join
 from sacs_core.storage.atomic import as_path

@@ -14,7 +14,7 @@ from sacs_core.backends.registry import OUR_PLUGINS, as_state, get_backend, regi
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.keys import Key
 from sacs_core.collection.run import Run
-from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
+from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.states.state import digest
 from sacs_core.storage.atomic import as_path, atomic_write, writing

@@ -16,7 +16,7 @@ import numpy as np
 from sacs_core.backends.backend import Backend, Job, Runner
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 # Importing these modules registers their ensembles.
-from sacs_core.ensembles import clifford, derandomized, matchgate, nonuniform, pauli  # noqa: F401
-from sacs_core.ensembles.ensemble import KINDS, Ensemble
+import sacs_core.ensembles.clifford.ensemble
+import sacs_core.ensembles.matchgate.ensembles
+import sacs_core.ensembles.pauli.derandomized
+import sacs_core.ensembles.pauli.nonuniform  # noqa: F401
+from sacs_core.ensembles.base import KINDS, Ensemble
 from sacs_core.errors import SacsError
 
 

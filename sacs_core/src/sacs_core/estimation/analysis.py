@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sacs_core.ensembles.ensemble import Irrep
+from sacs_core.ensembles.base import Irrep
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError
 from sacs_core.estimation import diagnosis

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Ensemble, Pool, Snapshots, Tally, no_counts
+from sacs_core.ensembles.base import Ensemble, Pool, Snapshots, Tally, no_counts
 from sacs_core.kernel import kernel, step
 from sacs_core.parallel import ordered_map
 from sacs_core.shadow.shadow import Shadow

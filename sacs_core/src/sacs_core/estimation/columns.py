@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool
+from sacs_core.ensembles.base import Ensemble, Irrep, Pool
 from sacs_core.ensembles.terms import as_array, stack, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import Probe

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.special import stdtrit
 
+from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
-from sacs_core.ensembles.ensemble import Ensemble, Irrep
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimation.batches import BATCHES, Batches

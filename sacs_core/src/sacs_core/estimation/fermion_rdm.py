@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.checks import fits_in_memory, one_of, whole_number
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import subsets
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimation.analysis import Analysis

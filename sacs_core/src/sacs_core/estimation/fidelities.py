@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Ensemble, Irrep
+from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.sectors import Vacuum

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.ensembles.ensemble import Irrep
+from sacs_core.ensembles.base import Irrep
 from sacs_core.errors import SacsError
 from sacs_core.estimation.analysis import Analysis
 from sacs_core.estimation.observables import Observables, as_operators, expand

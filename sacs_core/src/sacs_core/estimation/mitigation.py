@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool
+from sacs_core.ensembles.base import Ensemble, Irrep, Pool
 from sacs_core.ensembles.terms import Term
 
 

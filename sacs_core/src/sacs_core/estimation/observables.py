@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.backends.registry import as_operator, registry
-from sacs_core.ensembles.ensemble import Ensemble, Pool, PooledObservable
+from sacs_core.ensembles.base import Ensemble, Pool, PooledObservable
 from sacs_core.ensembles.terms import Term, as_array, lengths
 from sacs_core.errors import SacsError
 from sacs_core.estimation.sectors import Sector

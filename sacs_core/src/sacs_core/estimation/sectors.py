@@ -9,8 +9,8 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import count
 
 from sacs_core.checks import count_ones, one_of, whole_number
+from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
-from sacs_core.ensembles.ensemble import Ensemble, Irrep
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues, Probe
 from sacs_core.operators.chemistry import SPIN_ORDERS

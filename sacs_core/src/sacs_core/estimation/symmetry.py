@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Ensemble, Irrep
+from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.terms import as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues, Probe

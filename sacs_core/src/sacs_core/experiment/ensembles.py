@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.registry import make_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.estimation.sectors import Sector

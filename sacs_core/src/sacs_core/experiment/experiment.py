@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from sacs_core.ensembles.ensemble import Ensemble, example_settings
+from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.estimation.fidelities import Calibration
 from sacs_core.estimation.sectors import Sector
 from sacs_core.experiment.backends import backend_name

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsWarning
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Records, Shadow

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from sacs_core.backends.readout import AmplitudeDamping, BitFlip, Depolarizing
 from sacs_core.checks import whole_number
-from sacs_core.ensembles.matchgate import ROUTINGS
+from sacs_core.ensembles.matchgate.ensembles import ROUTINGS
 from sacs_core.errors import SacsError
 from sacs_core.estimation.options import ERROR_BARS, ESTIMATORS, POSTSELECTIONS
 from sacs_core.estimation.rdm_conventions import CONVENTIONS

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import true_or_false
-from sacs_core.ensembles.ensemble import Ensemble
-from sacs_core.ensembles.nonuniform import NonuniformPauliEnsemble
-from sacs_core.ensembles.pauli import PauliEnsemble
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
+from sacs_core.ensembles.pauli.nonuniform import NonuniformPauliEnsemble
 from sacs_core.ensembles.terms import unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.formats.grouping import Grouping, group

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import true_or_false, whole_number
-from sacs_core.ensembles.matchgate import MatchgateEnsemble, SpinAdaptedEnsemble
+from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.terms import unique_rows
 from sacs_core.errors import SacsError, warn
 from sacs_core.formats.grouping import group

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from sacs_core.ensembles.clifford import CliffordEnsemble
-from sacs_core.ensembles.ensemble import Ensemble
-from sacs_core.ensembles.matchgate import MatchgateEnsemble, SpinAdaptedEnsemble
-from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
+from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues
 from sacs_core.estimation.observables import Operator, as_operators

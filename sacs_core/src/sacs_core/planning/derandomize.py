@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 
 from sacs_core.checks import whole_number
-from sacs_core.ensembles.derandomized import DerandomizedEnsemble, encode_cycle, random_counterpart
-from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool
+from sacs_core.ensembles.base import Ensemble, Irrep, Pool
+from sacs_core.ensembles.pauli.derandomized import (
+    DerandomizedEnsemble,
+    encode_cycle,
+    random_counterpart,
+)
 from sacs_core.ensembles.terms import Term, as_array, as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.estimation.mitigation import KnownValues

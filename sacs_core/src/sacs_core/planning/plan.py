@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sacs_core.checks import real_number
-from sacs_core.ensembles.ensemble import Ensemble, check_ensemble
+from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.estimation.analysis import Analysis
 from sacs_core.estimation.batches import BATCHES

@@ -7,7 +7,7 @@ import numpy as np
 from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
-from sacs_core.ensembles.ensemble import Ensemble, Irrep, Pool, example_settings
+from sacs_core.ensembles.base import Ensemble, Irrep, Pool, example_settings
 from sacs_core.ensembles.terms import as_array
 from sacs_core.estimation.columns import irreps_of
 from sacs_core.estimation.mitigation import KnownValues, Probe

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.ensembles.ensemble import Ensemble, Snapshots, example_settings
+from sacs_core.ensembles.base import Ensemble, Snapshots, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
 

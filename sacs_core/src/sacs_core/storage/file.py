@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Ensemble, example_settings
+from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Records, Shadow, from_records

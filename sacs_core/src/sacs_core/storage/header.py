@@ -3,7 +3,7 @@
 import json
 from typing import Any, TypeVar
 
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.registry import make_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span

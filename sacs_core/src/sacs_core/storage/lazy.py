@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Records, Shadow, from_records
 from sacs_core.storage.file import ShadowFile

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import differences
 from sacs_core.storage import header as codec

@@ -14,10 +14,10 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
 from sacs_core.collection.collect import collect
-from sacs_core.ensembles.clifford import CliffordEnsemble
-from sacs_core.ensembles.ensemble import Ensemble
-from sacs_core.ensembles.matchgate import MatchgateEnsemble, SpinAdaptedEnsemble
-from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
+from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.testing.subject import require, with_readout
 

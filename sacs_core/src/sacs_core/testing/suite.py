@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.testing import outcomes, randomness
 
 

@@ -1,6 +1,6 @@
 """Pauli measurements from elsewhere, whose bases were biased or planned."""
 
-from sacs_core.ensembles.pauli import PauliEnsemble
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 
 
 class NonuniformPauliEnsemble(PauliEnsemble, kind="nonuniform_pauli"):

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import uint64
 
+from sacs_core.ensembles.base import Snapshots, no_counts
 from sacs_core.ensembles.bitwise import popcount
-from sacs_core.ensembles.ensemble import Snapshots, no_counts
 from sacs_core.ensembles.terms import BLANK, lengths
 from sacs_core.kernel import kernel, step
 

@@ -7,7 +7,7 @@ The *tableau* of U holds 2n packed Pauli strings: row ``2 * q`` is U^ Z_q U, whi
 import numpy as np
 
 from sacs_core.ensembles.bitwise import random_words
-from sacs_core.ensembles.stabilizer_algebra import anticommute, packed_width
+from sacs_core.ensembles.clifford.algebra import anticommute, packed_width
 from sacs_core.kernel import kernel
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sacs_core.circuits.gates import Gate, Operation
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.stabilizer_algebra import X, Y, Z, conjugate, gate_action, unpack
+from sacs_core.ensembles.clifford.algebra import X, Y, Z, conjugate, gate_action, unpack
 from sacs_core.kernel import kernel
 
 _TURN, _CARRY, _DETACH, _PHASE, _SIGN = range(5)

@@ -7,10 +7,10 @@ import numpy as np
 
 from sacs_core.checks import import_extra
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.ensembles.clifford import CliffordEnsemble
-from sacs_core.ensembles.clifford_tally import StabilizerPool
-from sacs_core.ensembles.ensemble import Ensemble, Pool, PooledObservable
-from sacs_core.ensembles.stabilizer_algebra import gate_action, pack
+from sacs_core.ensembles.base import Ensemble, Pool, PooledObservable
+from sacs_core.ensembles.clifford.algebra import gate_action, pack
+from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
+from sacs_core.ensembles.clifford.tally import StabilizerPool
 from sacs_core.errors import SacsError
 from sacs_core.operators.pauli import PauliSum
 

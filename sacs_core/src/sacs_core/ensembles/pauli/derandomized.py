@@ -7,9 +7,9 @@ import numpy as np
 
 from sacs_core.checks import fits_in_memory, true_or_false, whole_number
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.ensemble import Irrep, PauliFrames, Pool, Tally
-from sacs_core.ensembles.pauli import PauliEnsemble, SymmetrizedPauliEnsemble
-from sacs_core.ensembles.pauli_strings import PauliStringEnsemble
+from sacs_core.ensembles.base import Irrep, PauliFrames, Pool, Tally
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
+from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import BYTES_PER_TERM
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from sacs_core.ensembles.ensemble import Ensemble
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import Term, spell, stack, subsets
 from sacs_core.operators.base import OperatorSum
 

@@ -1,0 +1,1 @@
+"""A random Clifford on all the qubits, for fidelities with a state."""

@@ -1,0 +1,1 @@
+"""Random signed permutations of Majorana operators, for fermions."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import sacs_core as sacs
 from sacs_core import formats
-from sacs_core.formats.text import SIZE_LIMIT
+from sacs_core.formats.text.file import SIZE_LIMIT
 from support.pauli_records import strings
 
 BITS, BASES = [[0, 1, 0], [0, 0, 1], [1, 1, 0]], [[0, 2, 1], [1, 1, 2], [2, 0, 0]]

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sacs_core import SacsError
-from sacs_core.formats.cells import split_cells
-from sacs_core.formats.text import TextFile, read_text
+from sacs_core.formats.text.cells import split_cells
+from sacs_core.formats.text.file import TextFile, read_text
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])

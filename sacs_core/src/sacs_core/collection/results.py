@@ -11,7 +11,7 @@ from sacs_core.backends.registry import registry
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.keys import Key, parse_key
 from sacs_core.errors import SacsError
-from sacs_core.formats.text import read_text
+from sacs_core.formats.text.file import read_text
 
 _NO_KEYS = (
     "Nothing then shows which setting they belong to. Give {key: counts}, with each circuit's "

@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from sacs_core.formats.text import FilePath, TextFile, read_text
+from sacs_core.formats.text.file import FilePath, TextFile, read_text
 from sacs_core.operators.spelling import UNSIGNED, plain
 
 _SIZE_LIMIT = 16 * 2**20

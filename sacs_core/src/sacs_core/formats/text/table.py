@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from sacs_core.formats.text import Line, TextFile
+from sacs_core.formats.text.file import Line, TextFile
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
 

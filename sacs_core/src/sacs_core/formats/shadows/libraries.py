@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError, warn
-from sacs_core.formats.importing import (
+from sacs_core.formats.shadows.importing import (
     bit_rows,
     integer_rows,
     letter_codes,

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from sacs_core.checks import whole_number
 from sacs_core.ensembles.bitwise import random_words
 from sacs_core.errors import SacsError
-from sacs_core.formats.uniformity import Choices, is_unlikely
+from sacs_core.formats.shadows.uniformity import Choices, is_unlikely
 
 # Mistaking a coincidence for repeats only widens an error bar, so less evidence will do.
 _COINCIDENCE = 1e-3

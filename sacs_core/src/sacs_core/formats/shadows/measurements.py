@@ -7,10 +7,10 @@ from itertools import takewhile
 import numpy as np
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.formats.cells import Cells, split_cells
-from sacs_core.formats.importing import letter_codes
-from sacs_core.formats.table import Table, read_table
-from sacs_core.formats.text import TextFile
+from sacs_core.formats.shadows.importing import letter_codes
+from sacs_core.formats.text.cells import Cells, split_cells
+from sacs_core.formats.text.file import TextFile
+from sacs_core.formats.text.table import Table, read_table
 
 OUTCOMES = ("bits", "eigenvalues")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sacs_core.checks import fits_in_memory, one_of
-from sacs_core.formats.text import FilePath, Line, TextFile, read_text
+from sacs_core.formats.text.file import FilePath, Line, TextFile, read_text
 from sacs_core.operators.chemistry import SPIN_ORDERS, from_spatial_integrals
 from sacs_core.operators.fermion import FermionSum
 

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError
-from sacs_core.formats.importing import nonempty_array
-from sacs_core.formats.libraries import from_mitiq, from_pennylane
-from sacs_core.formats.majoranas import from_majoranas
-from sacs_core.formats.povm import from_povm_toolbox
-from sacs_core.formats.text import TextFile
+from sacs_core.formats.shadows.importing import nonempty_array
+from sacs_core.formats.shadows.libraries import from_mitiq, from_pennylane
+from sacs_core.formats.shadows.majoranas import from_majoranas
+from sacs_core.formats.shadows.povm import from_povm_toolbox
+from sacs_core.formats.text.file import TextFile
 from sacs_core.operators.spelling import plain
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import Archive

@@ -11,8 +11,8 @@ from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.pauli.nonuniform import NonuniformPauliEnsemble
 from sacs_core.ensembles.terms import unique_rows
 from sacs_core.errors import SacsError
-from sacs_core.formats.grouping import Grouping, group
-from sacs_core.formats.uniformity import PauliChoices
+from sacs_core.formats.shadows.grouping import Grouping, group
+from sacs_core.formats.shadows.uniformity import PauliChoices
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Shadow
 

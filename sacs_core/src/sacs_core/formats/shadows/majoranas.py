@@ -9,9 +9,9 @@ from sacs_core.checks import true_or_false, whole_number
 from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.terms import unique_rows
 from sacs_core.errors import SacsError, warn
-from sacs_core.formats.grouping import group
-from sacs_core.formats.importing import assemble, bit_rows, integer_rows
-from sacs_core.formats.uniformity import Choices
+from sacs_core.formats.shadows.grouping import group
+from sacs_core.formats.shadows.importing import assemble, bit_rows, integer_rows
+from sacs_core.formats.shadows.uniformity import Choices
 from sacs_core.shadow.shadow import Shadow
 
 _AS_RECORDED = (

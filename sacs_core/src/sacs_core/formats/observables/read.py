@@ -8,9 +8,10 @@ from pathlib import Path
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
-from sacs_core.formats import fcidump, huang
-from sacs_core.formats.table import Row, Table, read_table
-from sacs_core.formats.text import FilePath, TextFile, read_text
+from sacs_core.formats.observables import fcidump
+from sacs_core.formats.shadows import huang
+from sacs_core.formats.text.file import FilePath, TextFile, read_text
+from sacs_core.formats.text.table import Row, Table, read_table
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.foreign import from_text
 from sacs_core.operators.notation import NotationError

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
-from sacs_core.formats.cells import split_cells
-from sacs_core.formats.importing import pauli_shadow
-from sacs_core.formats.libraries import pauli_snapshots
-from sacs_core.formats.measurements import OUTCOMES, read_bases, read_outcomes
-from sacs_core.formats.text import FilePath, Line, TextFile, read_text
+from sacs_core.formats.shadows.importing import pauli_shadow
+from sacs_core.formats.shadows.libraries import pauli_snapshots
+from sacs_core.formats.shadows.measurements import OUTCOMES, read_bases, read_outcomes
+from sacs_core.formats.text.cells import split_cells
+from sacs_core.formats.text.file import FilePath, Line, TextFile, read_text
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.atomic import as_path, atomic_write, is_occupied

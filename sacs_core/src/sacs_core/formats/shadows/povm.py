@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.errors import SacsError
-from sacs_core.formats.importing import integer_rows, pauli_shadow
+from sacs_core.formats.shadows.importing import integer_rows, pauli_shadow
 from sacs_core.shadow.shadow import Shadow
 
 _BASIS_OF_INDEX = np.array([2, 0, 1], np.uint8)  # Their order is Z, X, Y.

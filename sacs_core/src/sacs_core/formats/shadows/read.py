@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
-from sacs_core.formats import huang, saved
-from sacs_core.formats.importing import pauli_shadow
-from sacs_core.formats.measurements import OUTCOMES, parse_table
-from sacs_core.formats.text import FilePath, read_text
+from sacs_core.formats.shadows import huang, saved
+from sacs_core.formats.shadows.importing import pauli_shadow
+from sacs_core.formats.shadows.measurements import OUTCOMES, parse_table
+from sacs_core.formats.text.file import FilePath, read_text
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import open_archive, reading
 from sacs_core.storage.atomic import as_path

@@ -7,7 +7,7 @@ import numpy as np
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError
-from sacs_core.formats.text import TextFile
+from sacs_core.formats.text.file import TextFile
 from sacs_core.kernel import kernel
 
 _LINE_FEED, _QUOTE, _SPACE = b'\n" '

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import chi2
 
-from sacs_core.backends.backend import Job
+from sacs_core.runner import Job
 
 
 def make_job(ensemble, settings, shots, seed=0):

@@ -6,8 +6,8 @@ from qiskit.quantum_info import Statevector
 from scipy.stats import chi2
 
 import sacs_core as sacs
-from sacs_core.backends.backend import Job
 from sacs_core.plugin import as_state
+from sacs_core.runner import Job
 
 
 def tangled(n_qubits=3):

@@ -4,10 +4,6 @@ Everything here is quick to import, so a plugin's entry point may use it.
 """
 
 from sacs_core.backends.backend import Backend as Backend
-from sacs_core.backends.backend import Job as Job
-from sacs_core.backends.backend import JobLost as JobLost
-from sacs_core.backends.backend import QueuedRunner as QueuedRunner
-from sacs_core.backends.backend import Runner as Runner
 from sacs_core.backends.hooks import BackendEntry as BackendEntry
 from sacs_core.backends.hooks import comes_from as comes_from
 from sacs_core.backends.hooks import hookimpl as hookimpl
@@ -37,6 +33,10 @@ from sacs_core.formats.text.file import TextFile as TextFile
 from sacs_core.formats.text.file import read_text as read_text
 from sacs_core.operators.base import OperatorSum as OperatorSum
 from sacs_core.operators.qubits import qubit_index as qubit_index
+from sacs_core.runner import Job as Job
+from sacs_core.runner import JobLost as JobLost
+from sacs_core.runner import QueuedRunner as QueuedRunner
+from sacs_core.runner import Runner as Runner
 from sacs_core.shadow.provenance import Provenance as Provenance
 from sacs_core.states.state import State as State
 from sacs_core.states.state import digest as digest

@@ -1,1 +1,1 @@
-"""Where circuits run: the protocol, the plugin hooks and the built-in simulators."""
+"""Where circuits run: the protocol, the plugin hooks and the backend "builtin"."""

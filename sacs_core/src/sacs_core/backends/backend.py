@@ -3,89 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from sacs_core.backends.readout import Readout
-from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
+from sacs_core.runner import Runner
 from sacs_core.states.state import State
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """Some settings, to be run `shots` times each."""
-
-    ensemble: Ensemble
-    settings: np.ndarray
-    shots: int
-    assignment: np.ndarray
-    """Each setting's index into `Runner.assignments`."""
-    seed: np.random.SeedSequence
-    """The source of all simulated randomness. No other job shares it."""
-
-    @cached_property
-    def tails(self) -> Tails:
-        return self.ensemble.tails(self.settings)
-
-    def __len__(self) -> int:
-        return len(self.settings)
-
-
-class Runner(ABC):
-    """A backend that is ready to measure one state with one ensemble."""
-
-    assignments: tuple[tuple[str, ...], ...] = ()
-    """For each qubit assignment, the device's name for each measured qubit. The settings take
-    turns among them."""
-    seeded: bool = True
-    """Whether `Job.seed` fixes the outcomes. If so, the first settings of a job should give the
-    same bits whatever follows them, so that an extended run equals an unbroken one."""
-    threaded: bool = False
-    """Whether jobs may run on several threads at once, and gain from it."""
-
-    def job_size(self, shots: int) -> int:
-        """Settings per job: a few seconds of work, or a device's limit. The same on any machine."""
-        return max(1, min(1024, 2**20 // shots))
-
-    @abstractmethod
-    def run(self, job: Job) -> np.ndarray:
-        """The bits, of shape (settings, shots, measured qubits)."""
-
-    def circuits(self, job: Job, keys: Sequence[str]) -> list[Any]:
-        """The SDK's own whole circuit for each setting, for `prepare` to hand to the user.
-
-        Circuit `i` ends by measuring every qubit, in order, into a register named ``keys[i]``.
-        """
-        raise SacsError(
-            "This backend does not export circuits. Name a Cirq or Qiskit backend or device."
-        )
-
-
-class QueuedRunner(Runner):
-    """A runner whose jobs wait in a queue. A run with `out=` saves each ticket before it waits."""
-
-    seeded = False
-
-    @abstractmethod
-    def submit(self, job: Job) -> str:
-        """Queue the job, and return the ticket that finds it again from any process."""
-
-    @abstractmethod
-    def retrieve(self, job: Job, ticket: str) -> np.ndarray:
-        """Wait for the bits. Raise `JobLost` if they will never come."""
-
-    def run(self, job: Job) -> np.ndarray:
-        return self.retrieve(job, self.submit(job))
-
-
-class JobLost(SacsError):
-    """A queued job failed or was cancelled, so it is safe to submit it again."""
 
 
 class Backend(ABC):

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from sacs_core.backends.backend import Backend, Runner
-from sacs_core.backends.sample_gaussian import GaussianRunner
-from sacs_core.backends.sample_mps import MpsRunner
-from sacs_core.backends.sample_stabilizer import StabilizerRunner, is_clifford
-from sacs_core.backends.sample_vector import VectorRunner
+from sacs_core.backends.backend import Backend
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.errors import SacsError
+from sacs_core.runner import Runner
+from sacs_core.simulators.gaussian import GaussianRunner
+from sacs_core.simulators.mps import MpsRunner
+from sacs_core.simulators.stabilizer import StabilizerRunner, is_clifford
+from sacs_core.simulators.vector import VectorRunner
 from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
 from sacs_core.states.state import CircuitState, State

@@ -7,13 +7,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sacs_core.backends.backend import QueuedRunner
 from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.queue import Queue
 from sacs_core.collection.run import Run
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.parallel import for_each_result, ordered_map
+from sacs_core.runner import QueuedRunner
 from sacs_core.shadow.shadow import Shadow, from_records, join
 from sacs_core.storage.atomic import as_path
 from sacs_core.storage.file import SETTINGS

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sacs_core.backends.backend import Backend, Job
+from sacs_core.backends.backend import Backend
 from sacs_core.backends.hooks import comes_from
 from sacs_core.backends.registry import OUR_PLUGINS, as_state, get_backend, registry
 from sacs_core.checks import fits_in_memory, whole_number
@@ -16,6 +16,7 @@ from sacs_core.collection.keys import Key
 from sacs_core.collection.run import Run
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
+from sacs_core.runner import Job
 from sacs_core.states.state import digest
 from sacs_core.storage.atomic import as_path, atomic_write, writing
 from sacs_core.storage.file import SETTINGS

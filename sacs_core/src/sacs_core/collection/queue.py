@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from sacs_core.backends.backend import Job, JobLost, QueuedRunner
 from sacs_core.collection.run import Run
 from sacs_core.errors import SacsError, warn
+from sacs_core.runner import Job, JobLost, QueuedRunner
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import reading
 from sacs_core.storage.atomic import atomic_write, writing

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.backends.backend import Backend, Job, Runner
+from sacs_core.backends.backend import Backend
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
+from sacs_core.runner import Job, Runner
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
 from sacs_core.states.state import CircuitState, State

@@ -6,11 +6,12 @@ import pickle
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sacs_core.backends.backend import Backend, Job, Runner
+from sacs_core.backends.backend import Backend
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.errors import SacsError
+from sacs_core.runner import Job, Runner
 from sacs_core.states.state import CircuitState
 from sacs_core.testing.subject import require, with_readout
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
-from sacs_core.backends.sample_mps import MpsRunner
+from sacs_core.simulators.mps import MpsRunner
 from support.born_rule import (
     assert_first_settings_ignore_the_rest,
     assert_follows_born_rule,

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sacs_core.backends.backend import Job, Runner
-from sacs_core.backends.sample_vector import VectorRunner
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Operation
 from sacs_core.ensembles.clifford.algebra import (
@@ -23,6 +21,8 @@ from sacs_core.ensembles.clifford.algebra import (
     pack,
 )
 from sacs_core.kernel import kernel
+from sacs_core.runner import Job, Runner
+from sacs_core.simulators.vector import VectorRunner
 from sacs_core.states.state import CircuitState
 
 

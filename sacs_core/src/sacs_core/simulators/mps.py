@@ -7,9 +7,9 @@ chance of each outcome is the squared norm of that vector after the next tensor.
 import numpy as np
 from scipy import sparse
 
-from sacs_core.backends.backend import Job, Runner
-from sacs_core.backends.sample_vector import EIGENBRAS, as_read_out
 from sacs_core.kernel import kernel
+from sacs_core.runner import Job, Runner
+from sacs_core.simulators.vector import EIGENBRAS, as_read_out
 from sacs_core.states.mps import MatrixProductState
 
 # This many snapshots advance together, so that every update is a vector operation.

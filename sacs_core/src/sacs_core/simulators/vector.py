@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sacs_core.backends.backend import Job, Runner
 from sacs_core.checks import state_vector_fits
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.base import PauliFrames
 from sacs_core.kernel import kernel
+from sacs_core.runner import Job, Runner
 from sacs_core.states.state import State
 
 # EIGENBRAS[basis, bit] is the conjugated eigenvector of X, Y or Z with eigenvalue (-1)^bit.

@@ -3,9 +3,9 @@ import pytest
 import stim
 
 import sacs_core as sacs
-from sacs_core.backends.sample_stabilizer import StabilizerRunner
-from sacs_core.backends.sample_vector import VectorRunner
 from sacs_core.circuits.tails import Tails
+from sacs_core.simulators.stabilizer import StabilizerRunner
+from sacs_core.simulators.vector import VectorRunner
 from sacs_core.states.state import CircuitState
 from support.born_rule import (
     assert_first_settings_ignore_the_rest,

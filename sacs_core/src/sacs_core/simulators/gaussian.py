@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sacs_core.backends.backend import Job, Runner
 from sacs_core.kernel import kernel
+from sacs_core.runner import Job, Runner
 
 # This many snapshots advance together, so that every update is a vector operation.
 _LANES = 32

@@ -1,0 +1,1 @@
+"""Sampling a state after its tails, with no SDK."""

@@ -27,10 +27,10 @@ from sacs_core.ensembles.base import Tally as Tally
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble as PauliStringEnsemble
 from sacs_core.ensembles.terms import Term as Term
 from sacs_core.errors import warn as warn
-from sacs_core.estimation.mitigation import KnownValues as KnownValues
-from sacs_core.estimation.mitigation import Probe as Probe
 from sacs_core.formats.text.file import TextFile as TextFile
 from sacs_core.formats.text.file import read_text as read_text
+from sacs_core.mitigation.known_values import KnownValues as KnownValues
+from sacs_core.mitigation.known_values import Probe as Probe
 from sacs_core.operators.base import OperatorSum as OperatorSum
 from sacs_core.operators.qubits import qubit_index as qubit_index
 from sacs_core.runner import Job as Job

@@ -8,7 +8,6 @@ from typing import Any
 from sacs_core.cli import output
 from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
-from sacs_core.estimation.fidelities import Calibration
 from sacs_core.experiment.experiment import read_tables
 from sacs_core.experiment.quantities import Quantity, make_quantities
 from sacs_core.experiment.request import Request, make_request, make_symmetry
@@ -16,6 +15,7 @@ from sacs_core.experiment.running import analyse, stored_calibration
 from sacs_core.experiment.schema import EstimationSection, ObservableSection, SymmetrySection
 from sacs_core.experiment.section import Mistake, Section, blame
 from sacs_core.formats import read_shadow
+from sacs_core.mitigation.fidelities import Calibration
 
 
 def estimate_stored(

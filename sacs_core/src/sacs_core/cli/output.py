@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.estimation import report
 from sacs_core.experiment.running import Outcome
 from sacs_core.printing import aligned, printable
+from sacs_core.results import tables
 
 
 def as_table(outcome: Outcome) -> str:
     results = list(outcome.estimates.values())
     has_exact = bool(outcome.exact)
-    table = [["", *["exact"] * has_exact, *report.headings(results[0])]]
+    table = [["", *["exact"] * has_exact, *tables.headings(results[0])]]
     for name, result in outcome.estimates.items():
-        for label, *cells in report.rows(result, name, outcome.exact.get(name)):
+        for label, *cells in tables.rows(result, name, outcome.exact.get(name)):
             table.append([label, *[""] * (has_exact and name not in outcome.exact), *cells])
     title = outcome.ensemble
     if "name" in outcome.backend:
@@ -26,7 +26,7 @@ def as_table(outcome: Outcome) -> str:
         title += f", {outcome.steps} Trotter step{'s' * (outcome.steps != 1)}"
     if outcome.seed is not None:
         title += f", seed {outcome.seed}"
-    return "\n".join([printable(title), "", aligned(table), "", *report.notes(results)])
+    return "\n".join([printable(title), "", aligned(table), "", *tables.notes(results)])
 
 
 def as_json(
@@ -49,7 +49,7 @@ def as_json(
         "estimates": {
             name: {
                 field: numbers([getattr(outcome.estimates[name], field) for outcome in outcomes])
-                for field in report.FIELDS
+                for field in tables.FIELDS
             }
             for name in first.estimates
         },

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sacs_core import plots
-from sacs_core.estimation.report import FIELDS
-from sacs_core.estimation.result import Estimate
 from sacs_core.experiment.running import Outcome
 from sacs_core.plots.style import literal
+from sacs_core.results.estimate import Estimate
+from sacs_core.results.tables import FIELDS
 from sacs_core.storage.atomic import atomic_write
 
 _MAX_PANELS, _MAX_ENTRIES = 12, 1024

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from sacs_core.checks import real_number
 from sacs_core.cli.terminal import Terminal
-from sacs_core.estimation.sectors import Vacuum
 from sacs_core.experiment.experiment import Experiment, read_experiment
 from sacs_core.experiment.precision import CONFIDENCE, needed_settings
 from sacs_core.experiment.running import stored_calibration
 from sacs_core.experiment.schema import SamplingSection
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.mitigation.sectors import Vacuum
 from sacs_core.planning.plan import plan
 from sacs_core.printing import printable
 from sacs_core.storage.store import load

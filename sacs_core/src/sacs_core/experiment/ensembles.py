@@ -5,10 +5,10 @@ from contextlib import suppress
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.registry import make_ensemble
 from sacs_core.errors import SacsError
-from sacs_core.estimation.sectors import Sector
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.schema import ExperimentFile
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.mitigation.sectors import Sector
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.derandomize import derandomize
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sacs_core.ensembles.base import Ensemble, example_settings
-from sacs_core.estimation.fidelities import Calibration
-from sacs_core.estimation.sectors import Sector
 from sacs_core.experiment.backends import backend_name
 from sacs_core.experiment.document import read_document
 from sacs_core.experiment.ensembles import ensemble_for
@@ -16,6 +14,8 @@ from sacs_core.experiment.request import Request, make_request
 from sacs_core.experiment.schema import ExperimentFile
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.experiment.states import make_model, make_states
+from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.sectors import Sector
 from sacs_core.states.state import State
 
 

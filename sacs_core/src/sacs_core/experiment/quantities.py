@@ -11,8 +11,7 @@ import numpy as np
 
 import sacs_core as sacs
 from sacs_core.errors import SacsError, suggest
-from sacs_core.estimation.observables import Operator
-from sacs_core.estimation.result import Estimate, rearranged
+from sacs_core.estimators.observables import Operator
 from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.schema import ObservableSection
 from sacs_core.experiment.section import blame
@@ -21,6 +20,7 @@ from sacs_core.formats.observables.fcidump import COMMENTS, SIZE_LIMIT, is_fcidu
 from sacs_core.formats.text.file import read_text
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.foreign import from_text
+from sacs_core.results.estimate import Estimate, rearranged
 from sacs_core.shadow.shadow import Shadow
 
 _MAX_EXACT_MODES = 32

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sacs_core.estimation.fidelities import Calibration
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import Operator
-from sacs_core.estimation.sectors import Magnetization, ParticleNumber, Sector
-from sacs_core.estimation.symmetry import Symmetry
+from sacs_core.estimators.observables import Operator
 from sacs_core.experiment.quantities import Quantity, make_quantities
 from sacs_core.experiment.schema import EstimationSection, ExperimentFile, SymmetrySection
 from sacs_core.experiment.section import blame
 from sacs_core.experiment.states import make_model
+from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import Magnetization, ParticleNumber, Sector
+from sacs_core.mitigation.symmetry import Symmetry
 
 
 @dataclass(frozen=True)

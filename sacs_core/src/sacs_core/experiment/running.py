@@ -14,14 +14,14 @@ from sacs_core.backends.backend import Backend
 from sacs_core.collection.collect import execute
 from sacs_core.collection.run import Run
 from sacs_core.errors import SacsError
-from sacs_core.estimation.fidelities import Calibration
-from sacs_core.estimation.result import Estimate
 from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.experiment import Experiment
 from sacs_core.experiment.precision import CONFIDENCE, Data, reach
 from sacs_core.experiment.quantities import estimate_all
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.folder import Folder
 from sacs_core.storage.store import load

@@ -8,8 +8,6 @@ from sacs_core.backends.readout import AmplitudeDamping, BitFlip, Depolarizing
 from sacs_core.checks import whole_number
 from sacs_core.ensembles.matchgate.ensembles import ROUTINGS
 from sacs_core.errors import SacsError
-from sacs_core.estimation.options import ERROR_BARS, ESTIMATORS, POSTSELECTIONS
-from sacs_core.estimation.rdm_conventions import CONVENTIONS
 from sacs_core.experiment.section import (
     Count,
     Mistake,
@@ -22,6 +20,8 @@ from sacs_core.experiment.section import (
 )
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.operators.pauli import LABEL_ORDERS
+from sacs_core.quantities.options import ERROR_BARS, ESTIMATORS, POSTSELECTIONS
+from sacs_core.quantities.rdm_conventions import CONVENTIONS
 
 PILOT_SETTINGS = 2000
 READOUTS = {channel.kind: channel for channel in (BitFlip, Depolarizing, AmplitudeDamping)}

@@ -6,9 +6,9 @@ from typing import Any
 
 from sacs_core.backends.registry import as_state, read_circuit, registry
 from sacs_core.errors import SacsError
-from sacs_core.estimation.sectors import Magnetization, ParticleNumber, Sector
 from sacs_core.experiment.schema import StateSection
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.mitigation.sectors import Magnetization, ParticleNumber, Sector
 from sacs_core.models import HubbardChain, XXZChain
 from sacs_core.states.state import State
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sacs_core.checks import whole_number
 from sacs_core.errors import SacsError
-from sacs_core.estimation.mitigation import KnownValues
+from sacs_core.mitigation.known_values import KnownValues
 
 
 def check_symmetry(symmetry: object) -> None:

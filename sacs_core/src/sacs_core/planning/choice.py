@@ -7,9 +7,9 @@ from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
 from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.errors import SacsError
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import Operator, as_operators
-from sacs_core.estimation.sectors import Magnetization, ParticleNumber
+from sacs_core.estimators.observables import Operator, as_operators
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import Magnetization, ParticleNumber
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation

@@ -15,9 +15,9 @@ from sacs_core.ensembles.pauli.derandomized import (
 )
 from sacs_core.ensembles.terms import Term, as_array, as_tuples
 from sacs_core.errors import SacsError
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import as_operators, expand
-from sacs_core.estimation.sectors import Sector
+from sacs_core.estimators.observables import as_operators, expand
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import Sector
 from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.arguments import check_symmetry, labels_and_width
 from sacs_core.planning.greedy_bases import choose_bases

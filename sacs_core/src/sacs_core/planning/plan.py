@@ -11,18 +11,18 @@ import numpy as np
 from sacs_core.checks import real_number
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
-from sacs_core.estimation.analysis import Analysis
-from sacs_core.estimation.batches import BATCHES
-from sacs_core.estimation.columns import UNMEASURED_RISK, irreps_of
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import as_operators
-from sacs_core.estimation.options import Options, check_shadow
-from sacs_core.estimation.result import Estimate
-from sacs_core.estimation.summary import summarise
+from sacs_core.estimators.observables import as_operators
+from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.planning.arguments import check_symmetry, labels_and_width
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
+from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.columns import UNMEASURED_RISK, irreps_of
+from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.summary import summarise
+from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.batches import BATCHES
 
 # Below this many settings an error bar is too rough for its normal interval to hold.
 _FEWEST_SETTINGS = 100

@@ -9,10 +9,10 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
 from sacs_core.ensembles.base import Ensemble, Irrep, Pool, example_settings
 from sacs_core.ensembles.terms import as_array
-from sacs_core.estimation.columns import irreps_of
-from sacs_core.estimation.mitigation import KnownValues, Probe
-from sacs_core.estimation.observables import Observables, Operator, expand, measurable
-from sacs_core.estimation.sectors import Sector
+from sacs_core.estimators.observables import Observables, Operator, expand
+from sacs_core.mitigation.known_values import KnownValues, Probe
+from sacs_core.mitigation.sectors import Sector, measurable
+from sacs_core.quantities.columns import irreps_of
 from sacs_core.states.gaussian import SlaterDeterminant
 from sacs_core.states.mps import MatrixProductState
 

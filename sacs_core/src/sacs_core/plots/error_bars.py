@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import whole_number
 from sacs_core.errors import SacsError
-from sacs_core.estimation.estimate import estimate
-from sacs_core.estimation.fidelities import Fidelities
-from sacs_core.estimation.options import check_shadow
-from sacs_core.estimation.report import entry_label
-from sacs_core.estimation.result import Estimate
+from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.plots import style
 from sacs_core.plots.style import EXACT, STYLES
+from sacs_core.quantities.expectations import estimate
+from sacs_core.quantities.options import check_shadow
+from sacs_core.results.estimate import Estimate
+from sacs_core.results.tables import entry_label
 from sacs_core.shadow.shadow import Shadow
 
 _FEWEST_SETTINGS = 100

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sacs_core.errors import SacsError
-from sacs_core.estimation.result import Estimate
 from sacs_core.plots import style
+from sacs_core.results.estimate import Estimate
 
 _MAX_ANNOTATED = 6
 

@@ -9,8 +9,8 @@ from matplotlib.axis import Axis, XAxis
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
-from sacs_core.estimation.result import Estimate
 from sacs_core.printing import printable
+from sacs_core.results.estimate import Estimate
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 STYLES: dict[str, dict[str, Any]] = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import warn
-from sacs_core.estimation.analysis import Analysis, Values
+from sacs_core.quantities.analysis import Analysis, Values
 
 
 def median_inflation(groups: int) -> float:

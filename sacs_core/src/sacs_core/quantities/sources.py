@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from sacs_core.errors import SacsError
-from sacs_core.estimation.fidelities import Calibration, Fidelities, Origin, origin_of
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.options import Mitigation, Options
-from sacs_core.estimation.sectors import Sector
+from sacs_core.mitigation.fidelities import Calibration, Fidelities, Origin, origin_of
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import Sector
+from sacs_core.quantities.options import Mitigation, Options
 from sacs_core.shadow.shadow import Shadow
 
 

@@ -10,13 +10,13 @@ from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError, warn
-from sacs_core.estimation.batches import BATCHES, Batches
-from sacs_core.estimation.fidelities import Fidelities, origin_of
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.sectors import ParticleNumber, Sector, spin_up_modes
+from sacs_core.mitigation.fidelities import Fidelities, origin_of
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import ParticleNumber, Sector, spin_up_modes
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.batches import BATCHES, Batches
 
 # How often a right symmetry may be doubted by chance.
 _FALSE_ALARMS = 1e-5

@@ -12,8 +12,8 @@ from scipy import sparse
 from sacs_core.ensembles.base import Ensemble, Irrep, Pool
 from sacs_core.ensembles.terms import as_array, stack, unique_rows
 from sacs_core.errors import SacsError
-from sacs_core.estimation.mitigation import Probe
-from sacs_core.estimation.observables import Observables
+from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.known_values import Probe
 
 # "Vanishingly unlikely": the expected number of terms that no setting measures.
 UNMEASURED_RISK = 1e-6

@@ -10,8 +10,8 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.errors import SacsError, warn
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.sectors import Vacuum
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import Vacuum
 from sacs_core.printing import listed
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Shadow

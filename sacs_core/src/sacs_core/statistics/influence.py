@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sacs_core.estimation.batches import Batches, outcome_counts
 from sacs_core.kernel import kernel
 from sacs_core.parallel import ordered_map
+from sacs_core.statistics.batches import Batches, outcome_counts
 
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -16,7 +16,7 @@ from sacs_core.printing import aligned, listed, printable
 from sacs_core.storage.atomic import as_path, atomic_write
 
 if TYPE_CHECKING:
-    from sacs_core.estimation.result import Estimate
+    from sacs_core.results.estimate import Estimate
 
 FIELDS = ("value", "stderr", "raw_value", "raw_stderr")
 _MAX_ROWS, _MAX_LABEL, _MAX_LISTED = 24, 60, 6

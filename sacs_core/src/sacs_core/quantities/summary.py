@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from sacs_core.errors import warn
-from sacs_core.estimation.analysis import Analysis
-from sacs_core.estimation.resampling import bootstrap, median_inflation, median_of_means
-from sacs_core.estimation.result import Estimate
+from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.resampling import bootstrap, median_inflation, median_of_means
+from sacs_core.results.estimate import Estimate
 
 
 def summarise(analysis: Analysis, labels: tuple[str, ...] = ()) -> Estimate:

@@ -10,8 +10,8 @@ import numpy as np
 from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.terms import as_tuples
 from sacs_core.errors import SacsError
-from sacs_core.estimation.mitigation import KnownValues, Probe
-from sacs_core.estimation.observables import Observables, as_operators, expand
+from sacs_core.estimators.observables import Observables, as_operators, expand
+from sacs_core.mitigation.known_values import KnownValues, Probe
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 

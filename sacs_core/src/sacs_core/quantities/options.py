@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from sacs_core.checks import one_of, whole_number
 from sacs_core.errors import SacsError, suggest
-from sacs_core.estimation.fidelities import Calibration, Fidelities
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.sectors import Sector
+from sacs_core.mitigation.fidelities import Calibration, Fidelities
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import Sector
 from sacs_core.shadow.shadow import Shadow
 
 Mitigation = KnownValues | Calibration | Fidelities | None

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
-from sacs_core.estimation import batches, columns
+from sacs_core.quantities import columns
+from sacs_core.statistics import batches
 from support.sector_states import exact_value, exact_values, noisy, sector_state
 
 STATE = sector_state([4], [1], seed=1)

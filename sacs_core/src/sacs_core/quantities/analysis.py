@@ -11,10 +11,9 @@ from scipy import sparse
 from sacs_core.ensembles.base import Irrep
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError
-from sacs_core.estimation import diagnosis
-from sacs_core.estimation.batches import Batches
-from sacs_core.estimation.columns import Columns, choose_estimator, irreps_of
-from sacs_core.estimation.fidelities import (
+from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation import checks
+from sacs_core.mitigation.fidelities import (
     Calibration,
     Errors,
     Fidelities,
@@ -22,13 +21,15 @@ from sacs_core.estimation.fidelities import (
     origin_of,
     select,
 )
-from sacs_core.estimation.influence import Slopes, floor_variances, spread
-from sacs_core.estimation.means import Means
-from sacs_core.estimation.mitigation import KnownValues
-from sacs_core.estimation.observables import Observables, measurable
-from sacs_core.estimation.options import Options, check_shadow
-from sacs_core.estimation.sources import applicable_mitigation, calibration_options
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import measurable
+from sacs_core.quantities.columns import Columns, choose_estimator, irreps_of
+from sacs_core.quantities.means import Means
+from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.sources import applicable_mitigation, calibration_options
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.batches import Batches
+from sacs_core.statistics.influence import Slopes, floor_variances, spread
 
 
 class Values(NamedTuple):
@@ -63,7 +64,7 @@ class Analysis:
         self.symmetry, self.foreign = _symmetry_or_fidelities(shadow, options, self.irreps)
         labels = shadow.provenance.qubit_labels
         probes = self.symmetry.probes(ensemble, self.irreps, labels) if self.symmetry else []
-        parities, useful_share = diagnosis.check_parity(shadow, options.sector, options.postselect)
+        parities, useful_share = checks.check_parity(shadow, options.sector, options.postselect)
 
         n_useful = len(shadow) * useful_share
         for probe in probes:
@@ -193,7 +194,7 @@ class Analysis:
         learned = self.irreps if self.origin.symmetry else []
         self.fidelities = Fidelities(learned, self.values.fidelities, self.errors, self.origin)
         if self.symmetry:
-            diagnosis.check_fidelities(self.shadow, self.symmetry, self.fidelities)
+            checks.check_fidelities(self.shadow, self.symmetry, self.fidelities)
 
 
 def _symmetry_or_fidelities(
@@ -206,6 +207,6 @@ def _symmetry_or_fidelities(
         own = calibration_options(mitigation, options)
         return None, Analysis(mitigation.shadow, nothing, own, irreps).fidelities
     if isinstance(mitigation, Fidelities):
-        diagnosis.check_distinct_from_zero(mitigation, irreps)
+        checks.check_distinct_from_zero(mitigation, irreps)
         return None, mitigation
     return mitigation, None

@@ -13,7 +13,6 @@ from sacs_core.backends.registry import as_operator, registry
 from sacs_core.ensembles.base import Ensemble, Pool, PooledObservable
 from sacs_core.ensembles.terms import Term, as_array, lengths
 from sacs_core.errors import SacsError
-from sacs_core.estimation.sectors import Sector
 from sacs_core.operators.base import OperatorSum
 
 Operator = OperatorSum | PooledObservable
@@ -114,24 +113,6 @@ def expand(operator: Operator, ensemble: Ensemble) -> Expansion:
     if all(abs(value.imag) <= 1e-12 * largest for value in expansion.values()):
         return {term: value.real for term, value in expansion.items() if value.real}
     return expansion
-
-
-def measurable(ensemble: Ensemble, observables: Observables, sector: Sector | None) -> Observables:
-    """Without the terms that the ensemble cannot see, which a known sector makes zero."""
-    visible = ensemble.can_measure(observables.terms)
-    if sector is not None:
-        sector.ones(ensemble)
-    if visible.all():
-        return observables
-    if sector is None:
-        (example,) = ensemble.labels(observables.terms[~visible][:1])
-        raise SacsError(
-            f"{ensemble!r} cannot measure {example}, which changes the particle number of one "
-            "spin. Such terms are zero given ParticleNumber(up=..., down=...) as mitigation= or "
-            "sector=. Otherwise collect with MatchgateEnsemble. If the observable is a "
-            "Hamiltonian, check its spin order: the spin-up modes must come first."
-        )
-    return observables.keeping(visible)
 
 
 def _name(operator: Operator) -> str:

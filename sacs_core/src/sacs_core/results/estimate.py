@@ -11,8 +11,8 @@ import numpy as np
 
 from sacs_core.checks import import_extra
 from sacs_core.errors import SacsError, suggest
-from sacs_core.estimation import report
-from sacs_core.estimation.fidelities import Fidelities
+from sacs_core.mitigation.fidelities import Fidelities
+from sacs_core.results import tables
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -102,7 +102,7 @@ class Estimate:
 
         The entries of a matrix come row by row, labelled as in "[0, 1]".
         """
-        return report.columns(self)
+        return tables.columns(self)
 
     def to_pandas(self) -> Any:
         """`to_dict` as a DataFrame indexed by label. It needs the extra "pandas"."""
@@ -113,13 +113,13 @@ class Estimate:
 
         A label that a spreadsheet would take for a formula gets a leading apostrophe.
         """
-        report.write_csv(self, path)
+        tables.write_csv(self, path)
 
     def __repr__(self) -> str:
-        return report.as_text(self)
+        return tables.as_text(self)
 
     def _repr_html_(self) -> str:
-        return report.as_html(self)
+        return tables.as_html(self)
 
 
 def _python_number(array: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sacs_core.estimation.result import Estimate
+from sacs_core.results.estimate import Estimate
 
 _PROJECTED = "The matrix is projected onto physical ones. Its error bars are from before that."
 

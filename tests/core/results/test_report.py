@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
-from sacs_core.estimation.report import with_error
+from sacs_core.results.tables import with_error
 
 HOSTILE = ["<b>&</b>", "=1+1", "-Z0", " @sum", "a\x1b[2J\n\u202e", 'b";=1']
 

@@ -4,14 +4,14 @@ from typing import Any
 
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.errors import SacsError
-from sacs_core.estimation.analysis import Analysis
-from sacs_core.estimation.diagnosis import check_spin_order
-from sacs_core.estimation.observables import Observables, as_operators, expand
-from sacs_core.estimation.options import Mitigation, Options, check_shadow
-from sacs_core.estimation.result import Estimate
-from sacs_core.estimation.sectors import Sector
-from sacs_core.estimation.summary import summarise
+from sacs_core.estimators.observables import Observables, as_operators, expand
+from sacs_core.mitigation.checks import check_spin_order
+from sacs_core.mitigation.sectors import Sector
 from sacs_core.operators.base import OperatorSum
+from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.options import Mitigation, Options, check_shadow
+from sacs_core.quantities.summary import summarise
+from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 
 BYTES_PER_ESTIMATE = 600

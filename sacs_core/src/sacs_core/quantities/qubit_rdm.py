@@ -11,14 +11,14 @@ from scipy import sparse
 from sacs_core.checks import fits_in_memory
 from sacs_core.ensembles.terms import as_array, unique_rows
 from sacs_core.errors import SacsError
-from sacs_core.estimation.analysis import Analysis
-from sacs_core.estimation.observables import Observables
-from sacs_core.estimation.options import Options, check_shadow
-from sacs_core.estimation.physical import nearest_physical, with_projection
-from sacs_core.estimation.result import Estimate, rearranged
-from sacs_core.estimation.summary import summarise
+from sacs_core.estimators.observables import Observables
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.operators.qubits import qubit_indices
+from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.physical import nearest_physical, with_projection
+from sacs_core.quantities.summary import summarise
+from sacs_core.results.estimate import Estimate, rearranged
 from sacs_core.shadow.shadow import Shadow
 
 # Row 2 i + j holds the entry [i, j] of I / 2, X / 2, Y / 2 and Z / 2.

@@ -12,7 +12,8 @@ from sacs_core.checks import count_ones, one_of, whole_number
 from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.errors import SacsError
-from sacs_core.estimation.mitigation import KnownValues, Probe
+from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.known_values import KnownValues, Probe
 from sacs_core.operators.chemistry import SPIN_ORDERS
 
 
@@ -146,6 +147,24 @@ class Vacuum(Sector):
 
     def __repr__(self) -> str:
         return "|0...0>"
+
+
+def measurable(ensemble: Ensemble, observables: Observables, sector: Sector | None) -> Observables:
+    """Without the terms that the ensemble cannot see, which a known sector makes zero."""
+    visible = ensemble.can_measure(observables.terms)
+    if sector is not None:
+        sector.ones(ensemble)
+    if visible.all():
+        return observables
+    if sector is None:
+        (example,) = ensemble.labels(observables.terms[~visible][:1])
+        raise SacsError(
+            f"{ensemble!r} cannot measure {example}, which changes the particle number of one "
+            "spin. Such terms are zero given ParticleNumber(up=..., down=...) as mitigation= or "
+            "sector=. Otherwise collect with MatchgateEnsemble. If the observable is a "
+            "Hamiltonian, check its spin order: the spin-up modes must come first."
+        )
+    return observables.keeping(visible)
 
 
 def spin_up_modes(n_modes: int, spin_order: str) -> range:

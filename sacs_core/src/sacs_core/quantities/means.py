@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sacs_core.estimation.batches import Batches
-from sacs_core.estimation.columns import Columns
+from sacs_core.quantities.columns import Columns
+from sacs_core.statistics.batches import Batches
 
 
 class Means:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from sacs_core.ensembles.base import Irrep
 from sacs_core.errors import SacsError
-from sacs_core.estimation.analysis import Analysis
-from sacs_core.estimation.observables import Observables, as_operators, expand
-from sacs_core.estimation.options import Options, check_shadow
-from sacs_core.estimation.summary import summarise
+from sacs_core.estimators.observables import Observables, as_operators, expand
+from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.summary import summarise
 from sacs_core.shadow.shadow import Shadow
 
 

@@ -10,16 +10,16 @@ from sacs_core.checks import fits_in_memory, one_of, whole_number
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import subsets
 from sacs_core.errors import SacsError, warn
-from sacs_core.estimation.analysis import Analysis
-from sacs_core.estimation.observables import Observables
-from sacs_core.estimation.options import Options, check_shadow
-from sacs_core.estimation.physical import nearest_physical, with_projection
-from sacs_core.estimation.rdm_conventions import entry_modes
-from sacs_core.estimation.rdm_terms import expand_entries, sort_with_signs
-from sacs_core.estimation.result import Estimate, rearranged
-from sacs_core.estimation.sectors import ParticleNumber, Sector, spin_up_modes
-from sacs_core.estimation.summary import summarise
+from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.sectors import ParticleNumber, Sector, spin_up_modes
 from sacs_core.operators.chemistry import SPIN_ORDERS
+from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.physical import nearest_physical, with_projection
+from sacs_core.quantities.rdm_conventions import entry_modes
+from sacs_core.quantities.rdm_terms import expand_entries, sort_with_signs
+from sacs_core.quantities.summary import summarise
+from sacs_core.results.estimate import Estimate, rearranged
 from sacs_core.shadow.shadow import Shadow
 
 

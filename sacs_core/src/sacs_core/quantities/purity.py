@@ -10,13 +10,13 @@ import numpy as np
 from sacs_core.checks import fits_in_memory, real_number
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError, warn
-from sacs_core.estimation.analysis import Analysis
-from sacs_core.estimation.estimate import BYTES_PER_ESTIMATE
-from sacs_core.estimation.observables import Observables
-from sacs_core.estimation.options import Options, check_shadow
-from sacs_core.estimation.qubit_rdm import pauli_strings, subsystem
-from sacs_core.estimation.result import Estimate
-from sacs_core.estimation.summary import context
+from sacs_core.estimators.observables import Observables
+from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.expectations import BYTES_PER_ESTIMATE
+from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.qubit_rdm import pauli_strings, subsystem
+from sacs_core.quantities.summary import context
+from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 
 

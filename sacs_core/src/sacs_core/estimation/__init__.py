@@ -1,1 +1,0 @@
-"""From a shadow to numbers with error bars."""

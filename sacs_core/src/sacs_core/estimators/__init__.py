@@ -1,0 +1,1 @@
+"""From the outcomes of terms to their raw means."""

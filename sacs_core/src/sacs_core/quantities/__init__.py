@@ -1,0 +1,1 @@
+"""Expectation values, density matrices and purities of a shadow."""

@@ -1,0 +1,1 @@
+"""Error bars: batches of settings, linearised values, and when to doubt them."""

@@ -5,8 +5,8 @@ from typing import Any
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables, as_operators, expand
-from sacs_core.mitigation.checks import check_spin_order
 from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.spin_order import check_spin_order
 from sacs_core.operators.base import OperatorSum
 from sacs_core.quantities.analysis import Analysis
 from sacs_core.quantities.options import Mitigation, Options, check_shadow

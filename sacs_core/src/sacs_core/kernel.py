@@ -10,9 +10,17 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL so that threads use every core."""
-    return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    return _cached_if_possible(function, nogil=True, error_model="numpy")
 
 
 def step(function: _Function) -> _Function:
     """A part of a kernel's inner loop. It is inlined, so that a call counts no references."""
     return numba.njit(function, inline="always", error_model="numpy")
+
+
+def _cached_if_possible(function: _Function, **options: object) -> _Function:
+    """On a read-only installation with no writable home, each process compiles for itself."""
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # numba found no folder that it can write to.
+        return numba.njit(function, **options)

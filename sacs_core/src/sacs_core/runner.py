@@ -44,6 +44,9 @@ class Runner(ABC):
     seeded: bool = True
     """Whether `Job.seed` fixes the outcomes. If so, the first settings of a job should give the
     same bits whatever follows them, so that an extended run equals an unbroken one."""
+    engine: str | None = None
+    """The simulator that makes the bits, if the backend has several for the same noise. A folder
+    keeps to one, but shadows from different ones may be joined."""
     threaded: bool = False
     """Whether jobs may run on several threads at once, and gain from it."""
 

@@ -119,3 +119,32 @@ def test_settling_for_fewer_settings_finishes_a_run(tmp_path):
     with pytest.raises(ConnectionError):
         collect(1000, Scripted({30: "error"}), out=tmp_path)
     assert collect(30, out=tmp_path) == sacs.load(tmp_path)
+
+
+class Choosy(Scripted):
+    """Takes the engine `preferred`, unless it is told which a stored run began with."""
+
+    def __init__(self, preferred, *, adapts=True):
+        super().__init__()
+        self.preferred, self.adapts = preferred, adapts
+
+    def resuming(self, begun):
+        return Choosy(begun.engine) if self.adapts else self
+
+    def prepare(self, state, ensemble):
+        runner = super().prepare(state, ensemble)
+        runner.engine = self.preferred
+        return runner
+
+
+def test_a_folder_keeps_to_the_engine_that_it_began_with(tmp_path):
+    collect(10, Choosy("old"), out=tmp_path, seed=1)
+    assert collect(20, Choosy("new"), out=tmp_path, seed=1).provenance.engine == "old"
+    with pytest.raises(sacs.SacsError, match="different engines: old and new"):
+        collect(30, Choosy("new", adapts=False), out=tmp_path, seed=1)
+
+
+def test_shadows_of_two_engines_join_and_name_neither():
+    old, new, more = (collect(10, Choosy(name), seed=i) for i, name in enumerate("abb"))
+    assert sacs.join([new, more]).provenance.engine == "b"
+    assert sacs.join([old, new]).provenance.engine is None

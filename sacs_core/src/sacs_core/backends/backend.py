@@ -9,6 +9,7 @@ from sacs_core.backends.readout import Readout
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.runner import Runner
+from sacs_core.shadow.provenance import Provenance
 from sacs_core.states.state import State
 
 
@@ -32,6 +33,18 @@ class Backend(ABC):
     @abstractmethod
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         """Do the work that all settings share. The ancillas follow the state's qubits, in |0>."""
+
+    def resuming(self, begun: Provenance) -> Backend:
+        """The backend with which to continue a stored run. It is asked for before `prepare`.
+
+        A choice that was left to the backend, such as an engine or a layout, may come out otherwise
+        in a later version. Return a copy that is tied to the choices in `begun`. Leave alone what
+        the user chose: if that differs from the stored run, the call is refused.
+
+        Args:
+            begun: What the folder says of its run, which may be that of any other backend.
+        """
+        return self
 
     def options(self) -> dict[str, Any]:
         """Whatever changes the data, as JSON values. Runs that differ here are never mixed."""

@@ -31,5 +31,5 @@ def calibrate(
     """
     check_ensemble(ensemble)
     settings = whole_number("settings", settings, minimum=1)
-    run = Run.calibration(ensemble, get_backend(backend), shots=shots, seed=seed)
+    run = Run.calibration(ensemble, get_backend(backend), shots=shots, seed=seed, out=out)
     return Calibration(execute(run, settings, out=out, executor=executor, progress=progress))

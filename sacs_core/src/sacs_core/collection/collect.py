@@ -51,7 +51,7 @@ def collect(
     check_ensemble(ensemble)
     settings = whole_number("settings", settings, minimum=1)
     prepared = as_state(state, ensemble.n_qubits, qubits)
-    run = Run(prepared, ensemble, get_backend(backend), shots=shots, seed=seed)
+    run = Run(prepared, ensemble, get_backend(backend), shots=shots, seed=seed, out=out)
     return execute(run, settings, out=out, executor=executor, progress=progress)
 
 

@@ -74,7 +74,7 @@ def prepare(
     """
     check_ensemble(ensemble)
     wrapped = as_state(state, ensemble.n_qubits, qubits)
-    run = Run(wrapped, ensemble, _compiler(state, backend), shots=shots, seed=seed)
+    run = Run(wrapped, ensemble, _compiler(state, backend), shots=shots, seed=seed, out=out)
     return _prepare(run, settings, out, external=backend is None)
 
 
@@ -89,7 +89,7 @@ def prepare_calibration(
 ) -> Prepared:
     """`prepare` for the circuits of `calibrate`. Wrap the ingested shadow in `Calibration`."""
     check_ensemble(ensemble)
-    run = Run.calibration(ensemble, _compiler(None, backend), shots=shots, seed=seed)
+    run = Run.calibration(ensemble, _compiler(None, backend), shots=shots, seed=seed, out=out)
     return _prepare(run, settings, out, external=backend is None)
 
 

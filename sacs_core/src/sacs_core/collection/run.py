@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from sacs_core.runner import Job, Runner
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
 from sacs_core.states.state import CircuitState, State
+from sacs_core.storage.atomic import as_path
+from sacs_core.storage.folder import Folder
 from sacs_core.storage.manifest import Manifest
 
 # Settings are drawn in blocks of this size, so that they depend on neither backend nor job size.
@@ -36,7 +39,11 @@ _preparing = threading.Lock()
 
 
 class Run:
-    """A state, an ensemble, a backend and a seed. `source` keeps calibrations on other streams."""
+    """A state, an ensemble, a backend and a seed.
+
+    `source` keeps calibrations on other streams. If the folder `out` holds the start of the run,
+    the backend keeps to the engine and the qubits that it began with.
+    """
 
     def __init__(
         self,
@@ -47,6 +54,7 @@ class Run:
         shots: int,
         seed: int | None,
         source: str = "collect",
+        out: str | PathLike[str] | None = None,
     ) -> None:
         if state.n_qubits != ensemble.n_qubits:
             raise SacsError(
@@ -55,6 +63,8 @@ class Run:
             )
         if backend.readout:
             backend.readout.check_width(ensemble.n_measured)
+        if out is not None and (folder := Folder(as_path(out))).is_begun:
+            backend = backend.resuming(folder.manifest.provenance)
         self.state, self.ensemble, self.backend, self.source = state, ensemble, backend, source
         self.shots = whole_number("shots", shots, minimum=1)
         self.seed = secrets.randbits(63) if seed is None else whole_number("seed", seed)
@@ -62,22 +72,37 @@ class Run:
         self._token = uuid.uuid4().hex
         runner = backend.prepare(state, ensemble)
         self._prepared: tuple[Runner, threading.Lock] | None = runner, threading.Lock()
+        engine = {"engine": runner.engine} if runner.engine else {}
         self.provenance = Provenance(
             state=state.fingerprint(),
             # The round trip gives the types that a stored copy will have.
-            backend=json.loads(json.dumps(backend.describe())),
+            backend=json.loads(json.dumps(backend.describe() | engine)),
             qubit_labels=tuple(state.qubit_labels),
             assignments=tuple(map(tuple, runner.assignments)),
         )
 
     @classmethod
     def calibration(
-        cls, ensemble: Ensemble, backend: Backend, *, shots: int, seed: int | None
+        cls,
+        ensemble: Ensemble,
+        backend: Backend,
+        *,
+        shots: int,
+        seed: int | None,
+        out: str | PathLike[str] | None = None,
     ) -> Run:
         """The run on |0...0> that calibrates `ensemble`."""
         zeros = CircuitState(Circuit(ensemble.n_qubits))
         # Planned settings are made for other terms than the products of Z that calibrate.
-        return cls(zeros, ensemble.at_random(), backend, shots=shots, seed=seed, source="calibrate")
+        return cls(
+            zeros,
+            ensemble.at_random(),
+            backend,
+            shots=shots,
+            seed=seed,
+            source="calibrate",
+            out=out,
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_prepared": None}

@@ -87,12 +87,23 @@ class Runs:
         self._calibration: Calibration | None = None
         with blame("backend"):
             self._runs = {
-                steps: Run(state, ensemble, backend, shots=shots, seed=run_seed(experiment, steps))
+                steps: Run(
+                    state,
+                    ensemble,
+                    backend,
+                    shots=shots,
+                    seed=run_seed(experiment, steps),
+                    out=out and run_folder(experiment, out, steps),
+                )
                 for steps, state in experiment.states.items()
             }
             if section := experiment.file.calibration:
                 self._calibration_run = Run.calibration(
-                    ensemble, backend, shots=section.shots or shots, seed=self.sampling.seed
+                    ensemble,
+                    backend,
+                    shots=section.shots or shots,
+                    seed=self.sampling.seed,
+                    out=out and out / CALIBRATION_FOLDER,
                 )
         self._check(self.sampling.first_settings)
 

@@ -71,7 +71,7 @@ class Origin:
                 "bars take them to be independent. Collect the two with different seeds."
             )
         # The assignments, already compared, say all that the layout options do.
-        differing = set(ours.backend | theirs.backend) - {"layout", "assignments"}
+        differing = set(ours.backend | theirs.backend) - {"layout", "assignments", "engine"}
         if any(ours.backend.get(key) != theirs.backend.get(key) for key in differing):
             warn(
                 f"These fidelities were learned on {ours.backend}, and the shadow was measured on "

@@ -44,6 +44,15 @@ class Provenance:
     def n_settings(self) -> int:
         return sum(span.stop - span.start for span in self.spans)
 
+    @property
+    def engine(self) -> str | None:
+        """The simulator that made the bits, if the backend has several."""
+        return self.backend.get("engine")
+
+    def without_engine(self) -> Provenance:
+        """What is left to compare between runs: all engines of a backend have the same noise."""
+        return replace(self, backend={k: v for k, v in self.backend.items() if k != "engine"})
+
     def repeats_settings(self) -> bool:
         """Whether any setting of a stream is here twice."""
         spans = [span for span in self.spans if span.start < span.stop]

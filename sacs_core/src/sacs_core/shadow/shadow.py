@@ -179,6 +179,8 @@ def join(shadows: Iterable[Shadow]) -> Shadow:
             )
     spans = [span for part in parts[1:] for span in part.provenance.spans]
     provenance = parts[0].provenance.extended(spans)
+    if any(part.provenance.engine != provenance.engine for part in parts):
+        provenance = provenance.without_engine()
     if provenance.repeats_settings():
         raise SacsError(
             "Cannot join shadows that hold the same settings: counting them twice would shrink "
@@ -199,7 +201,7 @@ class Described(Protocol):
 
 def differences(first: Described, second: Described) -> list[str]:
     """Why the two are not one experiment, each as in "circuits: 'ab12' and 'cd34'"."""
-    one, other = first.provenance, second.provenance
+    one, other = first.provenance.without_engine(), second.provenance.without_engine()
     pairs: list[tuple[str, object, object]] = [
         ("ensembles", first.ensemble, second.ensemble),
         ("circuits", one.state[:16], other.state[:16]),

@@ -42,6 +42,10 @@ class Folder:
             )
         return Manifest.read(self.path / _MANIFEST)
 
+    @property
+    def is_begun(self) -> bool:
+        return os.path.isfile(self.path / _MANIFEST)
+
     def file(self, stretch: Stretch, content: str = SHADOW) -> Path:
         return self.path / f"{_PREFIXES[content]}-{stretch[0]:012}-{stretch[1]:012}.npz"
 

@@ -34,6 +34,7 @@ class Manifest:
             ("kinds of run", self._made_by, other._made_by),
             ("seeds", self.seed, other.seed),
             ("shots", self.shots, other.shots),
+            ("engines", self.provenance.engine, other.provenance.engine),
         ]
         own = [f"{what}: {ours} and {theirs}" for what, ours, theirs in pairs if ours != theirs]
         return own + differences(self, other)

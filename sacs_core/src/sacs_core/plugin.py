@@ -16,6 +16,7 @@ from sacs_core.checks import fits_in_memory as fits_in_memory
 from sacs_core.checks import one_of as one_of
 from sacs_core.checks import whole_number as whole_number
 from sacs_core.circuits.tails import Tails as Tails
+from sacs_core.compiler.cz import lower_to_cz as lower_to_cz
 from sacs_core.compiler.kak import kak as kak
 from sacs_core.ensembles.base import Ensemble as Ensemble
 from sacs_core.ensembles.base import Irrep as Irrep

@@ -122,19 +122,21 @@ def test_a_placed_circuit_is_left_as_it_is():
     assert list(circuits[0].data[: len(placed.data)]) == list(placed.data)
 
 
-def test_neither_the_users_gates_nor_the_swap_network_are_optimised_away():
+@pytest.mark.parametrize(("optimize", "prepared"), [(False, 5), (None, 0)])
+def test_the_swap_network_is_never_optimised_away(optimize, prepared):
     folded = QuantumCircuit(4)
     folded.cx(0, 1)
     folded.cx(0, 1)
     folded.swap(2, 3)
-    _, job, circuits = exported(line_device(), folded, sacs.SymmetrizedPauliEnsemble(4))
-    expected = [5 + 2 * job.tails.circuit(index).count(2) for index in range(len(job))]
+    ensemble = sacs.SymmetrizedPauliEnsemble(4)
+    _, job, circuits = exported(line_device(), folded, ensemble, optimize=optimize)
+    expected = [prepared + 2 * job.tails.circuit(index).count(2) for index in range(len(job))]
     assert [circuit.count_ops()["ecr"] for circuit in circuits] == expected
 
 
 def test_the_preparation_is_translated_once_in_a_run(monkeypatch):
-    calls, run = [], Translator.run
-    monkeypatch.setattr(Translator, "run", lambda *given: calls.append(1) or run(*given))
+    calls, made = [], Translator.__init__
+    monkeypatch.setattr(Translator, "__init__", lambda *given: calls.append(1) or made(*given))
     sacs.collect(CIRCUIT, sacs.PauliEnsemble(4), 2100, backend=line_device(), seed=1)
     assert len(calls) == 1
 

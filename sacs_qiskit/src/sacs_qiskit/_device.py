@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -12,18 +13,33 @@ from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
 
 from sacs_core import SacsError
-from sacs_core.plugin import Backend, Ensemble, Readout, Runner, State, Tails, one_of, whole_number
+from sacs_core.plugin import (
+    Backend,
+    Ensemble,
+    Provenance,
+    Readout,
+    Runner,
+    State,
+    Tails,
+    one_of,
+    warn,
+    whole_number,
+)
 from sacs_qiskit import _noise, _target
 from sacs_qiskit._access import Access, sampler_options
 from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_template, plain_cx
 from sacs_qiskit._gates import NativeGates
 from sacs_qiskit._jobs import MOST_CIRCUITS, DirectRunner, QueueRunner, SimulatedRunner
-from sacs_qiskit._placement import Placer
+from sacs_qiskit._placement import Placer, is_automatic
+from sacs_qiskit._routing import Layout
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import QiskitState, as_qiskit_state
 from sacs_qiskit._tails import Program, entangles
 from sacs_qiskit._translate import Translator
 from sacs_qiskit._walk import moved, used_qubits
+
+_TOLERATED_GATES = 1.1
+"""How many times its fewest two-qubit gates a circuit may get without a warning."""
 
 
 def wrap_device(device: object, options: Mapping[str, Any]) -> Backend | None:
@@ -44,6 +60,7 @@ class DeviceBackend(Backend):
         *,
         layout: Iterable[int | str] | None = None,
         assignments: Iterable[Iterable[int | str]] | str | None = None,
+        optimize: bool | None = None,
         template: bool | None = None,
         method: str | None = None,
         max_circuits: int | None = None,
@@ -51,12 +68,18 @@ class DeviceBackend(Backend):
     ) -> None:
         super().__init__(readout=readout)
         check_template(template)
+        if not isinstance(optimize, bool | None):
+            raise SacsError(f"optimize must be True, False or None, not {optimize!r}.")
         self.access, self.name = access, f"qiskit:{access.name}"
         self.layout, self.assignments, self.template = layout, assignments, template
         self.has_target = _has_couplers(access.backend) or access.find_job is not None
         self.has_target &= access.backend is not None
         if not self.has_target and (layout is not None or assignments is not None):
             raise SacsError(f"{access.name} has no device qubits to choose from. Give no layout.")
+        self.optimize = optimize if self.has_target else False
+        if self.optimize is not False and is_automatic(layout, assignments):
+            self.device = access.backend
+        self._companion: Provenance | None = None
         self.simulator = _simulator_options(access) if access.is_aer else {}
         if method is not None:
             if not access.is_aer:
@@ -70,9 +93,31 @@ class DeviceBackend(Backend):
         if max_circuits is not None:
             self.max_circuits = whole_number("max_circuits", max_circuits, minimum=1)
 
+    def resuming(self, begun: Provenance) -> Backend:
+        resumed = copy.copy(self)
+        if self.optimize is None:
+            resumed.optimize = begun.backend.get("optimize", False)
+        if is_automatic(self.layout, self.assignments) and begun.backend.get("name") == self.name:
+            resumed.layout, resumed.assignments = self._options_for(begun)
+        return resumed
+
+    def beside(self, other: Provenance) -> Backend:
+        if self.device is None or self._companion is not None:
+            return self
+        follower = copy.copy(self)
+        follower._companion = other
+        return follower
+
+    def _options_for(self, other: Provenance) -> tuple[Any, Any]:
+        """The `layout` and `assignments` that put this backend on the qubits of `other`."""
+        if self.assignments == "all" and len(other.assignments) > 1:
+            return None, other.assignments
+        return next(iter(other.assignments), None), self.assignments
+
     def options(self) -> dict[str, Any]:
         # The layout is left out: the shadow records the qubits themselves.
         options: dict[str, Any] = {
+            "optimize": self.optimize is not False or None,
             "template": self.template,
             "sampler": sampler_options(self.access.sampler) or None,
         }
@@ -109,11 +154,26 @@ class DeviceBackend(Backend):
         if backend is None or not self.has_target:
             return [self._unplaced(ours, ensemble, example)]
         backend = _target.with_true_target(backend)
-        placer, gates = Placer(backend, ours, ensemble), _target.native_gates(backend.target)
+        placer = Placer(backend, ours, ensemble, optimize=self.optimize is not False)
+        gates = _target.native_gates(backend.target)
         return [
             Program(placer.preparation(layout), layout, gates, fenced=True)
-            for layout in placer.layouts(self.layout, self.assignments)
+            for layout in self._layouts(placer)
         ]
+
+    def _layouts(self, placer: Placer) -> tuple[Layout, ...]:
+        own = placer.layouts(self.layout, self.assignments)
+        is_free = is_automatic(self.layout, self.assignments) and not placer.is_placed
+        if self._companion is None or not is_free:
+            return own
+        shared = placer.layouts(*self._options_for(self._companion))
+        if (gates := placer.gates(shared[0])) > _TOLERATED_GATES * (fewest := placer.gates(own[0])):
+            warn(
+                f"To share the qubits of a calibration, the circuit gets {gates:,} two-qubit gates "
+                f"where {fewest:,} would do. Give both runs the backend get_backend(device, "
+                f"layout={list(own[0])})."
+            )
+        return shared
 
     def _unplaced(self, state: QiskitState, ensemble: Ensemble, example: Tails) -> Program:
         """The program for a simulator on which all qubits are coupled."""

@@ -1,33 +1,53 @@
 """A routed circuit in a device's own instructions."""
 
+import math
 from functools import cached_property
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Operation
+from qiskit.circuit import Operation, library
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
-from qiskit.transpiler import PassManager, generate_preset_pass_manager, passes
+from qiskit.transpiler import PassManager, StagedPassManager, generate_preset_pass_manager, passes
 
 from sacs_core import SacsError
+from sacs_core.plugin import comes_from
 from sacs_qiskit._walk import DIRECTIVES, Placed, is_standard, leaves, rewrite, standard_gates
 
 
 class Translator:
-    """Does only what the ISA needs. An optimiser would cancel the user's gates and drop swaps."""
+    """Rewrites gates where they stand: it moves no qubit and drops no swap."""
 
     def __init__(self, backend: BackendV2) -> None:
         self.backend, self.target = backend, backend.target
+        # Targets state bounds on angles only from Qiskit 2.2 on, and IBM's fake devices do not.
+        states_bounds = getattr(self.target, "gate_has_angle_bounds", lambda name: False)
+        self._bounds_rzz = "rzz" in self.target and (
+            states_bounds("rzz") or comes_from(backend, "qiskit_ibm_runtime")
+        )
 
     def run(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """`circuit` with only the changes that the ISA needs. No two-qubit gates cancel."""
+        circuit = self.without_loops(circuit)
+        if not self.is_isa(circuit):
+            circuit = self._through(self._translation, circuit)
+        return self._within_bounds(circuit)
+
+    def optimised(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """`circuit` in the ISA, with its gates merged and cancelled as `transpile` would."""
+        return self._within_bounds(self._through(self._optimisation, self.without_loops(circuit)))
+
+    def is_isa(self, circuit: QuantumCircuit) -> bool:
+        """Whether the device has every gate of `circuit`, on the qubits of those numbers."""
+        return all(self._is_native(*leaf) for leaf in leaves(circuit))
+
+    def without_loops(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """`circuit` with its `for` loops written out, unless the device runs them."""
+        if "for_loop" not in self.target and circuit.has_control_flow_op():
+            circuit = passes.UnrollForLoops()(circuit)
         for instruction in circuit.data:
             if instruction.is_control_flow() and instruction.name not in self.target:
                 raise self._refusal(f"it has no {instruction.name}")
-        if all(self._is_native(*leaf) for leaf in leaves(circuit)):
-            return circuit
-        try:
-            return self._passes.run(self.unrolled(circuit))
-        except QiskitError as error:
-            raise self._refusal(error.message) from error
+        return circuit
 
     def unrolled(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """`circuit` in standard gates on at most two qubits, which a router can place."""
@@ -47,14 +67,53 @@ class Translator:
         name = operation.name
         return name in DIRECTIVES or self.target.instruction_supported(name, qubits)
 
+    def _through(self, manager: PassManager, circuit: QuantumCircuit) -> QuantumCircuit:
+        try:
+            return manager.run(self.unrolled(circuit))
+        except QiskitError as error:
+            raise self._refusal(error.message) from error
+
+    def _within_bounds(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        if not self._bounds_rzz or not any(_is_out_of_bounds(gate) for gate, _ in leaves(circuit)):
+            return circuit
+        return self._through(self._translation, rewrite(circuit, _fold_rzz))
+
+    def _preset(self, level: int) -> StagedPassManager:
+        return generate_preset_pass_manager(level, backend=self.backend, seed_transpiler=0)
+
     @cached_property
-    def _passes(self) -> PassManager:
-        preset = generate_preset_pass_manager(1, backend=self.backend, seed_transpiler=0)
-        translation = PassManager([passes.RemoveResetInZeroState()]) + preset.translation
+    def _translation(self) -> PassManager:
+        translation = PassManager([passes.RemoveResetInZeroState()]) + self._preset(1).translation
         return translation + passes.Optimize1qGatesDecomposition(target=self.target)
+
+    @cached_property
+    def _optimisation(self) -> PassManager:
+        preset = self._preset(2)
+        return PassManager([passes.RemoveResetInZeroState()]) + (
+            preset.translation + preset.optimization
+        )
 
     def _refusal(self, cause: str) -> SacsError:
         return SacsError(
             f"The device {self.backend.name} cannot run this circuit: {cause.rstrip('.')}. Keep to "
             "the instructions of its target."
         )
+
+
+def _is_out_of_bounds(operation: Operation) -> bool:
+    return operation.name == "rzz" and not 0 <= float(operation.params[0]) <= math.pi / 2
+
+
+def _fold_rzz(operation: Operation, qubits: tuple[int, ...]) -> list[Placed]:
+    """Any rzz from one with an angle in [0, pi/2], which is all that IBM's devices take.
+
+    Up to a phase, rzz(t + pi) = ZZ rzz(t), and rzz(-t) = X rzz(t) X with X on either qubit.
+    """
+    if not _is_out_of_bounds(operation):
+        return [(operation, qubits)]
+    angle = float(operation.params[0])
+    rest = math.remainder(angle, math.pi)
+    is_odd = round((angle - rest) / math.pi) % 2
+    phases = [(library.ZGate(), (qubit,)) for qubit in qubits] * is_odd
+    flip = [(library.XGate(), qubits[:1])] * (rest < 0)
+    return [*phases, *flip, (library.RZZGate(abs(rest)), qubits), *flip]

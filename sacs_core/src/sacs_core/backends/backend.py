@@ -21,6 +21,9 @@ class Backend(ABC):
 
     name: str
     readout: Readout | None = None
+    device: object = None
+    """The SDK's device, if SACS is to choose its qubits and the choice depends on the circuit.
+    A calibration and the runs beside it on this object are then kept together, by `beside`."""
 
     def __init__(self, *, readout: Readout | None = None) -> None:
         if readout is not None and not isinstance(readout, Readout):
@@ -44,6 +47,10 @@ class Backend(ABC):
         Args:
             begun: What the folder says of its run, which may be that of any other backend.
         """
+        return self
+
+    def beside(self, other: Provenance) -> Backend:
+        """The backend that measures on the qubits of `other`, unless the user has named others."""
         return self
 
     def options(self) -> dict[str, Any]:

@@ -65,6 +65,7 @@ def execute(
 ) -> Shadow:
     """The first `settings` of `run`."""
     progress = progress or (lambda done, total: None)
+    run.take_qubits()
     fits_in_memory(
         f"One setting of {run.shots:,} shots",
         16 * run.shots * run.ensemble.n_measured,

@@ -98,6 +98,7 @@ def _prepare(run: Run, settings: int, out: str | PathLike[str], *, external: boo
     folder, ensemble, source = Folder(as_path(out)), run.ensemble, run.source
     if external:  # The simulator only builds the circuits, and is not where they run.
         run.provenance = replace(run.provenance, backend={"name": "external"})
+    run.take_qubits()
     example = run.job(0, 16)
     fits_in_memory(
         f"A list of {settings:,} circuits",

@@ -17,6 +17,7 @@ import numpy as np
 from sacs_core.backends.backend import Backend
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
+from sacs_core.collection.companions import beside_companions, remember
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.runner import Job, Runner
@@ -65,6 +66,8 @@ class Run:
             backend.readout.check_width(ensemble.n_measured)
         if out is not None and (folder := Folder(as_path(out))).is_begun:
             backend = backend.resuming(folder.manifest.provenance)
+        else:
+            backend = beside_companions(backend, ensemble, calibrates=source == "calibrate")
         self.state, self.ensemble, self.backend, self.source = state, ensemble, backend, source
         self.shots = whole_number("shots", shots, minimum=1)
         self.seed = secrets.randbits(63) if seed is None else whole_number("seed", seed)
@@ -126,6 +129,11 @@ class Run:
     @property
     def runner(self) -> Runner:
         return self._runner_and_lock()[0]
+
+    def take_qubits(self) -> None:
+        """Have calibrations follow this run to its qubits, or runs follow this calibration."""
+        calibrates = self.source == "calibrate"
+        remember(self.backend, self.ensemble, self.provenance, calibrates=calibrates)
 
     def manifest(self, settings: int) -> Manifest:
         return Manifest(

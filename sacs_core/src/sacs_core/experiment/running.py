@@ -85,18 +85,20 @@ class Runs:
                 backend.readout.check_width(ensemble.n_measured)
         self._calibration_run: Run | None = None
         self._calibration: Calibration | None = None
+        self._runs: dict[int | None, Run] = {}
         with blame("backend"):
-            self._runs = {
-                steps: Run(
-                    state,
+            # One calibration serves a whole series, so all take the qubits of the deepest circuit.
+            for steps in sorted(experiment.states, key=lambda steps: -(steps or 0)):
+                self._runs[steps] = run = Run(
+                    experiment.states[steps],
                     ensemble,
                     backend,
                     shots=shots,
                     seed=run_seed(experiment, steps),
                     out=out and run_folder(experiment, out, steps),
                 )
-                for steps, state in experiment.states.items()
-            }
+                if experiment.file.calibration and len(self._runs) == 1:
+                    backend = backend.beside(run.provenance)
             if section := experiment.file.calibration:
                 self._calibration_run = Run.calibration(
                     ensemble,

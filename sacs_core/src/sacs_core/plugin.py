@@ -30,6 +30,7 @@ from sacs_core.ensembles.terms import Term as Term
 from sacs_core.errors import warn as warn
 from sacs_core.formats.text.file import TextFile as TextFile
 from sacs_core.formats.text.file import read_text as read_text
+from sacs_core.kernel import kernel as kernel
 from sacs_core.mitigation.known_values import KnownValues as KnownValues
 from sacs_core.mitigation.known_values import Probe as Probe
 from sacs_core.operators.base import OperatorSum as OperatorSum
@@ -39,5 +40,9 @@ from sacs_core.runner import JobLost as JobLost
 from sacs_core.runner import QueuedRunner as QueuedRunner
 from sacs_core.runner import Runner as Runner
 from sacs_core.shadow.provenance import Provenance as Provenance
+from sacs_core.simulators.noisy.channels import Channel as Channel
+from sacs_core.simulators.noisy.circuits import NoisyCircuits as NoisyCircuits
+from sacs_core.simulators.noisy.circuits import NoisyGate as NoisyGate
+from sacs_core.simulators.noisy.simulator import NoisySimulator as NoisySimulator
 from sacs_core.states.state import State as State
 from sacs_core.states.state import digest as digest

@@ -6,13 +6,14 @@ import cirq
 import cirq_google
 import numpy as np
 import pytest
-from scipy.stats import chi2, unitary_group
+from scipy.stats import unitary_group
 
 import sacs_core as sacs
 from sacs_cirq._sycamore import backend as backend_module
 from sacs_cirq._sycamore import fast
 from sacs_cirq._sycamore.processor import Processor, load_processor
 from sacs_core.plugin import Job, as_state
+from support.noisy import assert_follows, exact_probabilities
 
 EXACT = 1e-10
 # The first has the one coupler without depolarising noise, and the second runs backwards.
@@ -68,39 +69,7 @@ def cirq_probabilities(runner, job, model):
 
 
 def fast_probabilities(runner, job):
-    """The average of all trajectories over the very arrays that the kernel is given."""
-    (table, begin, _, _, misreading), steps, n = runner.model(), runner.steps(job), runner.n_qubits
-
-    def through(density, kraus, qubits):
-        def act(matrix, tensor, axes):
-            return cirq.targeted_left_multiply(matrix.reshape((2, 2) * len(axes)), tensor, axes)
-
-        return sum(act(k.conj(), act(k, density, qubits), [n + q for q in qubits]) for k in kraus)
-
-    rows = []
-    for tail, layout in enumerate(job.assignment):
-        vectors = begin.vectors[layout]
-        density = (vectors.T @ vectors.conj()).reshape((2, 2) * n)
-        own = steps.rows[steps.starts[tail] : steps.starts[tail + 1]]
-        for channel, gate in [*begin.steps[layout], *own]:
-            qubits = [qubit for qubit in table.qubits[channel] if qubit >= 0]
-            if gate >= 0:
-                density = through(density, [steps.matrices[gate]], qubits)
-            size = 2 ** len(qubits)
-            kraus = table.operators[table.starts[channel] : table.starts[channel + 1]]
-            density = through(density, kraus[:, :size, :size], qubits)
-        confusion = cirq.kron(*([[1 - p, q], [p, 1 - q]] for p, q in misreading[layout]))
-        rows.append((confusion @ np.diagonal(density.reshape(2**n, -1))).real)
-    return np.array(rows)
-
-
-def assert_follows(bits, probabilities):
-    outcomes = bits @ (1 << np.arange(bits.shape[2])[::-1])
-    counts = np.array([np.bincount(row, minlength=probabilities.shape[1]) for row in outcomes])
-    expected = probabilities * bits.shape[1]
-    statistic = ((counts - expected) ** 2 / expected).sum()
-    freedom = expected.size - len(expected)
-    assert chi2.ppf(1e-5, freedom) < statistic < chi2.isf(1e-5, freedom)
+    return exact_probabilities(runner.model().simulator, runner.noisy_tails(job), job.assignment)
 
 
 @pytest.mark.parametrize(

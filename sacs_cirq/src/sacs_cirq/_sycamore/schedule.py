@@ -9,10 +9,9 @@ import cirq
 import numpy as np
 
 from sacs_cirq._gates import cirq_gate
-from sacs_cirq._sycamore.kernel import kernel
 from sacs_cirq._sycamore.preparation import Moments, NativeGate
 from sacs_core import Circuit, Gate, lower_to_sqrt_iswap
-from sacs_core.plugin import Tails
+from sacs_core.plugin import Tails, kernel
 
 NO_QUBIT = -1
 _NEGLIGIBLE = 1e-9

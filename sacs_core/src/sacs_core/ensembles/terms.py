@@ -11,48 +11,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-Term = tuple[int, ...]
-BLANK = -1
-
-
-def as_array(terms: Sequence[Term]) -> np.ndarray:
-    array = np.full((len(terms), max([1, *map(len, terms)])), BLANK, np.int32)
-    for row, term in zip(array, terms, strict=True):
-        row[: len(term)] = term
-    return array
-
-
-def as_tuples(terms: np.ndarray) -> list[Term]:
-    rows = zip(terms.tolist(), lengths(terms).tolist(), strict=True)
-    return [tuple(row[:length]) for row, length in rows]
-
-
-def lengths(terms: np.ndarray) -> np.ndarray:
-    return np.count_nonzero(terms != BLANK, axis=1)
-
-
-def stack(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """The terms of all `arrays`, padded to one width."""
-    width = max([1, *(array.shape[1] for array in arrays)])
-    stacked = np.full((sum(map(len, arrays)), width), BLANK, np.int32)
-    row = 0
-    for array in arrays:
-        stacked[row : row + len(array), : array.shape[1]] = array
-        row += len(array)
-    return stacked
-
-
-def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows in order of first appearance, and each row's index among them."""
-    # np.unique(axis=0) gives the same at ten times the cost.
-    order = np.lexsort(rows.T)
-    starts_run = np.ones(len(rows), bool)
-    starts_run[1:] = np.diff(rows[order], axis=0).any(axis=1)
-    firsts = order[starts_run]
-    rank = np.argsort(np.argsort(firsts))
-    inverse = np.empty(len(rows), np.int64)
-    inverse[order] = rank[np.cumsum(starts_run) - 1]
-    return rows[np.sort(firsts)], inverse
+from sacs_core.operators.rows import BLANK as BLANK
+from sacs_core.operators.rows import Term as Term
+from sacs_core.operators.rows import as_array as as_array
+from sacs_core.operators.rows import as_tuples as as_tuples
+from sacs_core.operators.rows import lengths as lengths
+from sacs_core.operators.rows import stack as stack
+from sacs_core.operators.rows import unique_rows as unique_rows
 
 
 def subsets(items: Sequence[int], size: int) -> np.ndarray:

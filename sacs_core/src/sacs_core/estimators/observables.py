@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,18 +13,48 @@ from scipy import sparse
 
 from sacs_core.backends.registry import as_operator, registry
 from sacs_core.ensembles.base import Ensemble, Pool, PooledObservable
-from sacs_core.ensembles.terms import Term, as_array, lengths
+from sacs_core.ensembles.terms import Term, as_array, as_tuples, lengths, stack, unique_rows
 from sacs_core.errors import SacsError
-from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.base import OperatorSum, store_of
+from sacs_core.operators.table import TermTable
 
 Operator = OperatorSum | PooledObservable
 Expansion = Mapping[Any, complex]
 """Coefficients on terms and pools. The identity is the term ``()``."""
 
 
+# An imaginary part this small, relative to the largest coefficient, is rounding error.
+_IMAGINARY_RESIDUE = 1e-12
+
+
+class ArrayExpansion(Mapping[Term, complex]):
+    """The expansion of a large operator. It makes a dict only if it is used as one."""
+
+    def __init__(self, table: TermTable) -> None:
+        self.table = table
+
+    @cached_property
+    def _mapping(self) -> dict[Term, complex]:
+        return dict(zip(as_tuples(self.table.letters), self.table.values.tolist(), strict=True))
+
+    def __len__(self) -> int:
+        return len(self.table.values)
+
+    def __iter__(self) -> Iterator[Term]:
+        return iter(self._mapping)
+
+    def __getitem__(self, term: Term) -> complex:
+        return self._mapping[term]
+
+
 @dataclass(frozen=True, eq=False)
 class Observables:
-    """Observable `i` is ``constants[i] + weights[i] @ (*terms, *pools)``."""
+    """Observable `i` is ``constants[i] + weights[i] @ (*terms, *pools)``.
+
+    `terms` has a row for each distinct term other than the identity. A *pool* is the average of
+    more terms than can be listed. `weights` has the shape (observables, terms + pools), and is real
+    if all the observables are Hermitian.
+    """
 
     terms: np.ndarray
     weights: sparse.csr_array
@@ -46,22 +78,42 @@ class Observables:
         return cls(terms[used], weights[:, used], weights @ is_identity)
 
     @classmethod
+    def of(cls, operators: Sequence[Operator], ensemble: Ensemble) -> Observables:
+        """A row for each of `operators`, on the terms of `ensemble`."""
+        return cls.from_expansions([expand(operator, ensemble) for operator in operators])
+
+    @classmethod
     def from_expansions(cls, expansions: Sequence[Expansion]) -> Observables:
-        keys = dict.fromkeys(key for expansion in expansions for key in expansion if key != ())
-        pools = [key for key in keys if isinstance(key, Pool)]
-        terms: list[Term] = [key for key in keys if not isinstance(key, Pool)]
-        column = {key: index for index, key in enumerate([*terms, *pools, ()])}
+        """A row for each expansion. Terms and pools keep the order of their first appearance."""
+        pools: dict[Pool, int] = {}
+        tables, pool_columns = [], []
+        for in_arrays, run in groupby(expansions, lambda each: isinstance(each, ArrayExpansion)):
+            if in_arrays:
+                tables += [expansion.table for expansion in run]  # type: ignore[attr-defined]
+                continue
+            items = [item for expansion in run for item in expansion.items()]
+            start = sum(len(table.values) for table in tables)
+            for entry, (key, _) in enumerate(items, start):
+                if isinstance(key, Pool):
+                    pool_columns.append((entry, pools.setdefault(key, len(pools))))
+            letters = as_array([() if isinstance(key, Pool) else key for key, _ in items])
+            tables.append(TermTable(letters, np.array([value for _, value in items], complex)))
+
+        # The identity goes first, so that it is column 0.
+        terms, columns = unique_rows(stack([as_array([()]), *(table.letters for table in tables)]))
+        columns = columns[1:]
+        for entry, pool in pool_columns:
+            columns[entry] = len(terms) + pool
+        values = np.concatenate([np.empty(0), *(table.values for table in tables)])
         weights = sparse.csr_array(
             (
-                np.array([c for expansion in expansions for c in expansion.values()], complex),
-                np.array([column[key] for expansion in expansions for key in expansion], int),
+                values if values.imag.any() else values.real,
+                columns,
                 np.cumsum([0, *map(len, expansions)]),
             ),
-            shape=(len(expansions), len(column)),
+            shape=(len(expansions), len(terms) + len(pools)),
         )
-        if not weights.data.imag.any():
-            weights = weights.real
-        return cls(as_array(terms), weights[:, :-1], weights[:, -1:].sum(axis=1), tuple(pools))
+        return cls(terms[1:], weights[:, 1:], weights[:, :1].sum(axis=1), tuple(pools))
 
     def keeping(self, wanted: np.ndarray) -> Observables:
         """With only the `wanted` terms."""
@@ -108,16 +160,30 @@ def expand(operator: Operator, ensemble: Ensemble) -> Expansion:
             f"The observable {_name(operator)} acts on index {operator.n_qubits - 1}, but "
             f"{ensemble!r} covers 0 to {ensemble.n_qubits - 1}. Indices start at 0."
         )
+    if (table := _expand_table(operator, ensemble)) is not None:
+        letters, values = table
+        if np.abs(values.imag).max(initial=0) <= _IMAGINARY_RESIDUE * np.abs(values).max(initial=0):
+            table = TermTable(letters, values.real).where(values.real != 0)
+        return ArrayExpansion(table)
     expansion = ensemble.expand(operator)
     largest = max(map(abs, expansion.values()), default=0)
-    if all(abs(value.imag) <= 1e-12 * largest for value in expansion.values()):
+    if all(abs(value.imag) <= _IMAGINARY_RESIDUE * largest for value in expansion.values()):
         return {term: value.real for term, value in expansion.items() if value.real}
     return expansion
 
 
+def _expand_table(operator: OperatorSum, ensemble: Ensemble) -> TermTable | None:
+    """``ensemble.expand(operator)`` in arrays, if it is large and the ensemble has them."""
+    # Only the class that wrote `expand` knows its twin: a subclass may have changed the terms.
+    author = next(kind for kind in type(ensemble).__mro__ if "expand" in vars(kind))
+    if store_of(operator).is_large and (twin := vars(author).get("_expand_table")):
+        return twin(ensemble, operator)
+    return None
+
+
 def _name(operator: Operator) -> str:
-    if isinstance(operator, OperatorSum) and len(operator.terms) > 6:
-        return f"{type(operator).__name__} of {len(operator.terms):,} terms"
+    if isinstance(operator, OperatorSum) and (count := len(store_of(operator))) > 6:
+        return f"{type(operator).__name__} of {count:,} terms"
     return str(operator)
 
 

@@ -1,9 +1,12 @@
 """Noticing a Hamiltonian whose spin orbitals are in another order than the state's."""
 
+import numpy as np
+
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.terms import lengths
 from sacs_core.errors import warn
 from sacs_core.mitigation.sectors import ParticleNumber, Sector, spin_up_modes
-from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.base import OperatorSum, store_of
 
 
 def check_spin_order(
@@ -12,16 +15,19 @@ def check_spin_order(
     """Warn of an observable that flips spins, if it looks like a Hamiltonian in the wrong order."""
     if not isinstance(sector, ParticleNumber) or (up := sector.spin_up_modes(ensemble)) is None:
         return
-    terms = [term for term in operator.to_majorana().terms if term and len(term) % 2 == 0]
+    majoranas = store_of(operator.to_majorana()).table.letters
 
-    def flips(modes: range) -> list[bool]:
-        return [sum(mu // 2 in modes for mu in term) % 2 == 1 for term in terms]
+    def flips(modes: range) -> np.ndarray:
+        """For each even term, whether it has an odd number of Majoranas on `modes`."""
+        return np.isin(majoranas // 2, modes).sum(axis=1)[even] % 2 == 1
 
-    if not any(flipping := flips(up)):
+    degrees = lengths(majoranas)
+    even = (degrees > 0) & (degrees % 2 == 0)
+    if not (flipping := flips(up)).any():
         return
     other = "interleaved" if sector.spin_order == "blocked" else "blocked"
-    fits_other = not any(flips(spin_up_modes(ensemble.n_qubits, other)))
-    if fits_other or not all(flipping):
+    fits_other = not flips(spin_up_modes(ensemble.n_qubits, other)).any()
+    if fits_other or not flipping.all():
         hint = f"It does conserve them in {other} order." if fits_other else "Check its order."
         warn(
             f"The observable {name} does not conserve the spin sectors of {sector!r} in "

@@ -1,108 +1,133 @@
-"""What Pauli, Majorana and fermion sums share: construction, algebra and printing."""
+"""What Pauli, Majorana and fermion sums share: their algebra, and their public methods."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from numbers import Number
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.errors import SacsError
 from sacs_core.operators import dense, notation
-from sacs_core.operators.rounding import accumulate, coefficient
+from sacs_core.operators.kind import SumKind
+from sacs_core.operators.rounding import coefficient
+from sacs_core.operators.store import BYTES_PER_TERM, TermStore
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from sacs_core.operators.fermion import FermionSum
-    from sacs_core.operators.majorana import MajoranaSum
-    from sacs_core.operators.pauli import PauliSum
+    import sacs_core
 
-Addends: TypeAlias = Iterable[tuple[tuple, complex]]
-"""Pairs of a term and a coefficient, in which a term may repeat."""
-
-BYTES_PER_TERM = 400
+CONVERSIONS: dict[tuple[str, str], Callable[[OperatorSum], OperatorSum]] = {}
+"""How to get from one notation to another. `conversions.py` fills this and `READERS`."""
+READERS: list[Callable[[object], OperatorSum | None]] = []
+"""Functions that turn another library's operator into a sum, or give None."""
 
 # Mixed kinds convert towards the front, the direction in which sums stay short.
 _NOTATIONS = ("Pauli", "Majorana", "fermion")
 
 
-class OperatorSum(ABC):
+class OperatorSum(SumKind):
     """An immutable sum of terms with complex coefficients.
 
-    Built from text, a mapping from terms to coefficients, a number, another sum, an OpenFermion
-    operator, or nothing (zero). Combining two kinds gives a `PauliSum` if either is one, else a
-    `MajoranaSum`.
+    Sums add, subtract and multiply with each other and with numbers, and have whole powers.
+    Combining two kinds gives a `PauliSum` if either is one, else a `MajoranaSum`.
+
+    Args:
+        terms: Text, a mapping from terms to coefficients, a number, a sum of any kind, an
+            OpenFermion operator or an ffsim `MolecularHamiltonian`. The default is zero.
     """
 
-    __slots__ = ("_sizes", "_terms")
+    __slots__ = ()
     __array_ufunc__ = None  # Makes NumPy scalars defer to the reflected operators.
-    _NOTATION: ClassVar[str]
-    _terms: dict[tuple, complex]
-    _sizes: dict[tuple, float]
 
     def __init__(self, terms: str | Mapping[Any, complex] | complex | OperatorSum = 0) -> None:
-        self._terms, self._sizes = {}, {}
-        accumulate(self._terms, self._sizes, self._read(terms))
+        self._store, self._images = self._read(terms), {}
 
     @property
     def terms(self) -> Mapping[tuple, complex]:
         """The non-zero coefficients, read-only. The identity's key is ()."""
-        return MappingProxyType(self._terms)
+        return MappingProxyType(self._store.mapping)
 
     @property
     def n_qubits(self) -> int:
         """The highest qubit or mode index plus one; 0 for a constant."""
-        return max((self._last_qubit(term) + 1 for term in self._terms if term), default=0)
+        if self._store.is_large:
+            return int(self._store.table.letters.max()) // self._ALPHABET.per_site + 1
+        return max((self._last_qubit(term) + 1 for term in self._store if term), default=0)
 
-    @abstractmethod
-    def to_pauli(self) -> PauliSum:
+    def to_pauli(self) -> sacs_core.PauliSum:
         """The same operator as a Pauli sum, by the Jordan-Wigner transformation."""
+        return self._in("Pauli")
 
-    @abstractmethod
-    def to_majorana(self) -> MajoranaSum:
+    def to_majorana(self) -> sacs_core.MajoranaSum:
         """The same operator as a Majorana sum."""
+        return self._in("Majorana")
 
-    @abstractmethod
-    def to_fermion(self) -> FermionSum:
+    def to_fermion(self) -> sacs_core.FermionSum:
         """The same operator as a normal-ordered fermion sum."""
+        return self._in("fermion")
 
     def to_matrix(self, n_qubits: int | None = None) -> np.ndarray:
-        """The dense matrix, with qubit 0 as the most significant bit."""
+        """The dense matrix, with qubit 0 as the most significant bit.
+
+        Args:
+            n_qubits: The width n of the system. By default, as far as the terms reach.
+
+        Returns:
+            A complex array of shape (2^n, 2^n).
+        """
         return dense.to_matrix(self.to_pauli().terms, self._width(n_qubits))
 
     def to_sparse(self, n_qubits: int | None = None) -> csr_array:
-        """The matrix as a SciPy CSR array, with qubit 0 as the most significant bit."""
+        """The sparse matrix, with qubit 0 as the most significant bit.
+
+        Args:
+            n_qubits: The width n of the system. By default, as far as the terms reach.
+
+        Returns:
+            A complex SciPy CSR array of shape (2^n, 2^n).
+        """
         return dense.to_sparse(self.to_pauli().terms, self._width(n_qubits))
 
     def adjoint(self) -> Self:
         """The Hermitian conjugate."""
-        return self._sum((self._adjoint(t), c.conjugate()) for t, c in self._terms.items())
+        return self._of(self._reversed(self._store).changed(lambda value: value.conjugate()))
 
     def is_hermitian(self, *, rtol: float = 1e-12) -> bool:
-        """Whether this equals its adjoint, within `rtol` times the largest coefficient."""
+        """Whether this equals its adjoint, so that its expectation values are real.
+
+        Args:
+            rtol: How far a coefficient may be from the adjoint's, as a share of the largest one.
+
+        Returns:
+            True if every coefficient is that close.
+        """
         return self.isclose(self.adjoint(), rtol=rtol)
 
     def isclose(self, other: OperatorSum | complex, *, rtol: float = 1e-9, atol: float = 0) -> bool:
-        """Whether all coefficients agree within `atol` plus `rtol` times the largest of them."""
+        """Whether two operators are equal but for rounding, which ``==`` does not allow.
+
+        Args:
+            other: A sum of any kind, or a number.
+            rtol: The tolerance, as a share of the largest coefficient in either operator.
+            atol: An absolute tolerance, which is added to that.
+
+        Returns:
+            True if every coefficient agrees within the tolerance.
+        """
         if (pair := self._alike(other)) is None:
             raise SacsError(f"Compare with an operator sum or a number, not {other!r}.")
-        left, right = pair[0]._terms, pair[1]._terms
-        limit = atol + rtol * max(map(abs, [*left.values(), *right.values()]), default=0)
-        return all(abs(left.get(term, 0) - right.get(term, 0)) <= limit for term in left | right)
+        return pair[0]._store.agrees_with(pair[1]._store, rtol, atol)
 
     def __add__(self, other: OperatorSum | complex) -> Self:
         if (pair := self._alike(other)) is None:
             return NotImplemented
         left, right = pair
-        total = object.__new__(type(left))
-        total._terms, total._sizes = left._terms.copy(), left._sizes.copy()
-        accumulate(total._terms, total._sizes, right._terms.items())
-        return total
+        return left._of(left._store.plus(right._store))
 
     def __radd__(self, other: complex) -> Self:
         return type(self)(other) + self if isinstance(other, Number) else NotImplemented
@@ -124,21 +149,16 @@ class OperatorSum(ABC):
     def __mul__(self, other: OperatorSum | complex) -> Self:
         if isinstance(other, Number):
             factor = coefficient(other)
-            return self._sum((term, value * factor) for term, value in self._terms.items())
+            return self._of(self._store.changed(lambda value: value * factor))
         if (pair := self._alike(other)) is None:
             return NotImplemented
-        left, right = pair
+        left, right = pair[0]._store, pair[1]._store
         fits_in_memory(
-            f"A product of {len(left._terms):,} and {len(right._terms):,} terms",
-            BYTES_PER_TERM * len(left._terms) * len(right._terms),
+            f"A product of {len(left):,} and {len(right):,} terms",
+            BYTES_PER_TERM * len(left) * len(right),
             "Multiply smaller sums.",
         )
-        return left._sum(
-            (term, a * b * phase)
-            for first, a in left._terms.items()
-            for second, b in right._terms.items()
-            for term, phase in left._multiply(first, second)
-        )
+        return pair[0]._product(left, right)
 
     def __rmul__(self, other: complex) -> Self:
         return self * other if isinstance(other, Number) else NotImplemented
@@ -148,7 +168,7 @@ class OperatorSum(ABC):
             return NotImplemented
         if not (divisor := coefficient(other)):
             raise SacsError("Cannot divide an operator by zero.")
-        return self._sum((term, value / divisor) for term, value in self._terms.items())
+        return self._of(self._store.changed(lambda value: value / divisor))
 
     def __pow__(self, exponent: int) -> Self:
         result = type(self)(1)
@@ -158,110 +178,64 @@ class OperatorSum(ABC):
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Number):
-            return self._terms == ({(): other} if other else {})
+            return not self._store.is_large and self.terms == ({(): other} if other else {})
         pair = self._alike(other)
-        return NotImplemented if pair is None else pair[0]._terms == pair[1]._terms
+        return NotImplemented if pair is None else pair[0]._store.agrees_with(pair[1]._store)
 
     def __hash__(self) -> int:
         # Sums of different kinds can equal each other, and a constant equals its number.
-        terms = self.to_pauli()._terms
-        return hash(frozenset(terms)) if any(terms) else hash(terms.get((), 0))
+        store = self.to_pauli()._store
+        if store.is_large:
+            return hash((len(store), int((store.table.letters + 1).sum())))
+        return hash(frozenset(store)) if any(store) else hash(store.get((), 0))
 
     def __bool__(self) -> bool:
-        return bool(self._terms)
+        return bool(self._store)
 
     def __str__(self) -> str:
-        return notation.write((self._label(t) if t else "", c) for t, c in self._terms.items())
+        return notation.write((self._label(t) if t else "", c) for t, c in self.terms.items())
 
     def __repr__(self) -> str:
         return f'{type(self).__name__}("{self}")'
 
     @classmethod
-    def _sum(cls, addends: Addends) -> Self:
-        """The sum of terms that are already valid keys."""
-        total = object.__new__(cls)
-        total._terms, total._sizes = {}, {}
-        accumulate(total._terms, total._sizes, addends)
-        return total
-
-    @classmethod
-    def _expand(cls, products: Iterable[notation.Product]) -> Addends:
-        for product in products:
-            for term, phase in cls._simplify(product.factors):
-                yield term, product.coefficient * phase
-
-    @classmethod
-    def _read(cls, source: object) -> Iterator[tuple[tuple, complex]]:
+    def _read(cls, source: object) -> TermStore:
         if isinstance(source, str):
-            found, products = notation.parse(source)
-            if found not in (None, cls._NOTATION):
-                raise SacsError(
-                    f"This text is in {found} notation. Read it with {found.title()}Sum(text), "
-                    f"and convert it with .to_{cls._NOTATION.lower()}()."
-                )
-            yield from cls._expand(products)
-        elif isinstance(source, Mapping):
-            for key, value in source.items():
-                scale = coefficient(value)
-                if not isinstance(key, str | tuple):
-                    raise SacsError(f"A term must be a tuple or text, not {key!r}.")
-                for term, phase in cls._read(key) if isinstance(key, str) else cls._key(key):
-                    yield term, scale * phase
-        elif isinstance(source, OperatorSum):
-            yield from cls._convert(source)._terms.items()
-        elif isinstance(source, Number):
-            yield (), coefficient(source)
-        else:
-            from sacs_core.operators.foreign import from_library
+            return TermStore.of_addends(cls._ALPHABET, cls._read_text(source))
+        if isinstance(source, Mapping):
+            return cls._of_mapping(source)._store
+        if isinstance(source, Number):
+            return TermStore.of_addends(cls._ALPHABET, [((), coefficient(source))])
+        if isinstance(source, OperatorSum):
+            return source._in(cls._NOTATION)._store.changed(complex)
+        for read in READERS:
+            if (operator := read(source)) is not None:
+                return cls._read(operator)
+        raise SacsError(
+            f"{cls.__name__} takes text, a mapping from terms to coefficients, a number "
+            f"or an OpenFermion operator, not {type(source).__name__}."
+        )
 
-            if (converted := from_library(source)) is None:
-                raise SacsError(
-                    f"{cls.__name__} takes text, a mapping from terms to coefficients, a number "
-                    f"or an OpenFermion operator, not {type(source).__name__}."
-                )
-            yield from cls._read(converted)
+    def _in(self, notation: str) -> Any:
+        if notation == self._NOTATION:
+            return self
+        if notation not in self._images:
+            self._images[notation] = CONVERSIONS[self._NOTATION, notation](self)
+        return self._images[notation]
 
     def _alike(self, other: object) -> tuple[Self, Self] | None:
         """Both operands as one kind, or None if `other` is neither a sum nor a number."""
-        if isinstance(other, Number):
-            return self, self._sum([((), coefficient(other))])
-        if not isinstance(other, OperatorSum):
-            return None
-        rank = _NOTATIONS.index
-        kind: Any = self if rank(self._NOTATION) <= rank(other._NOTATION) else other
-        return kind._convert(self), kind._convert(other)
+        if isinstance(other, OperatorSum):
+            common = min(self._NOTATION, other._NOTATION, key=_NOTATIONS.index)
+            return self._in(common), other._in(common)
+        return (self, self._sum([((), coefficient(other))])) if isinstance(other, Number) else None
 
     def _width(self, n_qubits: int | None) -> int:
         if n_qubits is None:
             return self.n_qubits
         return whole_number("n_qubits", n_qubits, minimum=self.n_qubits)
 
-    @classmethod
-    def _convert(cls, operator: OperatorSum) -> Self:
-        return getattr(operator, f"to_{cls._NOTATION.lower()}")()
 
-    @classmethod
-    def _multiply(cls, left: tuple, right: tuple) -> Addends:
-        return cls._simplify(left + right)
-
-    @staticmethod
-    def _adjoint(term: tuple) -> tuple:
-        return term
-
-    @classmethod
-    @abstractmethod
-    def _key(cls, key: tuple) -> Addends:
-        """Check a user's key, and express it in terms."""
-
-    @staticmethod
-    @abstractmethod
-    def _simplify(factors: Sequence) -> Addends:
-        """Express a product of factors in terms."""
-
-    @staticmethod
-    @abstractmethod
-    def _label(term: tuple) -> str: ...
-
-    @staticmethod
-    @abstractmethod
-    def _last_qubit(term: tuple) -> int: ...
+def store_of(operator: OperatorSum) -> TermStore:
+    """The terms of `operator`. Unlike `terms`, it counts and tabulates them without a dict."""
+    return operator._store

@@ -1,22 +1,22 @@
 """Molecular Hamiltonians from integrals, and the two orders of spin orbitals."""
 
-from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.checks import finite_array, fits_in_memory, one_of, whole_number
+from sacs_core.checks import finite_array, one_of, whole_number
 from sacs_core.errors import SacsError, warn
-from sacs_core.operators.base import BYTES_PER_TERM, OperatorSum
+from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.fermion import FermionSum
 from sacs_core.operators.majorana import MajoranaSum
-from sacs_core.operators.rounding import coefficient, without_residue
+from sacs_core.operators.rows import BLANK
+from sacs_core.operators.table import TermTable
+from sacs_core.operators.tensors import from_spin_blocks
 
 SPIN_ORDERS = ("blocked", "interleaved")
 
 _Sum = TypeVar("_Sum", bound=OperatorSum)
-_TO_CHEMIST = {"chemist": (0, 1, 2, 3), "physicist": (0, 2, 1, 3)}
 
 
 def molecular_hamiltonian(
@@ -30,31 +30,61 @@ def molecular_hamiltonian(
     """The Hamiltonian on 2n modes of integrals over n spatial orbitals, real or complex.
 
     H = constant + sum h[p,q] p^ q + 1/2 sum (pq|rs) p^ r^ s q, with one spin for p and q and one
-    for r and s. `two_body[p,q,r,s]` is (pq|rs) in "chemist" notation, as in PySCF and ffsim, and
-    <pq|rs> = (pr|qs) in "physicist" notation. Spin up is modes 0 to n - 1 in "blocked" order and
-    the even modes in "interleaved" order.
+    for r and s. No symmetry of the integrals is assumed.
+
+    Args:
+        one_body: h, of shape (n, n). For unrestricted orbitals, the pair (up, down).
+        two_body: The integrals, of shape (n, n, n, n). For unrestricted orbitals, the triple
+            (up-up, up-down, down-down), in the second of which p and q have spin up.
+        constant: The core energy, such as the repulsion of the nuclei.
+        notation: "chemist" if `two_body[p,q,r,s]` is (pq|rs), as in PySCF and ffsim, and
+            "physicist" if it is <pq|rs> = (pr|qs).
+        spin_order: "blocked" gives spin up the modes 0 to n - 1, and "interleaved" the even ones.
+
+    Returns:
+        The Hamiltonian. If it is Hermitian to within rounding, it is made exactly so.
 
     >>> molecular_hamiltonian([[-1.0]], [[[[4.0]]]], 0.5)
     FermionSum("-[0^ 0] - [1^ 1] + 4.0 [0^ 1^ 1 0] + 0.5")
     """
-    one_of("notation", notation, _TO_CHEMIST)
+    one_of("notation", notation, ("chemist", "physicist"))
     one_of("spin_order", spin_order, SPIN_ORDERS)
     one, two = finite_array("one_body", one_body), finite_array("two_body", two_body)
-    if one.ndim != 2 or one.shape[0] != one.shape[1] or not one.size:
-        raise SacsError(f"one_body must be a square matrix, not of shape {one.shape}.")
-    if two.shape != one.shape * 2:
+    n = one.shape[-1] if one.ndim and one.size else 1
+    if one.shape not in ((n, n), (2, n, n)):
         raise SacsError(
-            f"With {len(one)} orbitals two_body must have shape {one.shape * 2}, not {two.shape}. "
-            f"Unpack PySCF's integrals with ao2mo.restore(1, two_body, {len(one)})."
+            f"one_body must be a square matrix, or one for each spin, not of shape {one.shape}."
         )
-    _check_notation(two, notation)
-    return from_spatial_integrals(one, two.transpose(_TO_CHEMIST[notation]), constant, spin_order)
+    if one.ndim == 3 and two.shape not in ((n,) * 4, (3, *(n,) * 4)):
+        raise SacsError(
+            f"With {n} unrestricted orbitals two_body must be three arrays of shape {(n,) * 4}, "
+            f"for up-up, up-down and down-down, not of shape {two.shape}. Unpack each of PySCF's "
+            f"with ao2mo.restore(1, integrals, {n})."
+        )
+    if two.shape not in ((n,) * 4, (3, *(n,) * 4)):
+        raise SacsError(
+            f"With {n} orbitals two_body must have shape {(n,) * 4}, not {two.shape}. "
+            f"Unpack PySCF's integrals with ao2mo.restore(1, two_body, {n})."
+        )
+    _check_notation(two if two.ndim == 4 else two[0], notation)
+    chemist = two if notation == "chemist" else two.swapaxes(-3, -2)
+    return from_spatial_integrals(one, chemist, constant, spin_order)
 
 
 def reorder_spins(operator: _Sum, n_orbitals: int, *, source: str, target: str) -> _Sum:
     """Relabel the modes of `operator` between "blocked" and "interleaved" spin order.
 
     The modes are fermionic, so a Pauli sum gains and loses Jordan-Wigner strings.
+
+    Args:
+        operator: A sum of any kind, on at most 2 `n_orbitals` modes.
+        n_orbitals: The number n of spatial orbitals.
+        source: The order that `operator` has. Orbital p with spin up and down is the modes p and
+            n + p in "blocked" order, and 2p and 2p + 1 in "interleaved" order.
+        target: The order to give it.
+
+    Returns:
+        A sum of the same kind.
 
     >>> reorder_spins(FermionSum("[0^ 2]"), 2, source="interleaved", target="blocked")
     FermionSum("[0^ 1]")
@@ -74,70 +104,22 @@ def reorder_spins(operator: _Sum, n_orbitals: int, *, source: str, target: str) 
     if source == target:
         return operator
 
-    def moved(mode: int) -> int:
-        return mode // 2 + mode % 2 * n if target == "blocked" else mode % n * 2 + mode // n
-
-    result: OperatorSum
-    if isinstance(operator, FermionSum):
-        result = FermionSum._sum(
-            (term, sign * value)
-            for old, value in operator.terms.items()
-            for term, sign in FermionSum._simplify([(moved(p), action) for p, action in old])
-        )
-    else:
-        terms = operator.to_majorana().terms.items()
-        result = MajoranaSum({tuple(2 * moved(i // 2) + i % 2 for i in t): c for t, c in terms})
-    return operator._convert(result)
+    # Ladder operators and Majoranas alike have the letters 2 * mode and 2 * mode + 1.
+    fermions = operator if isinstance(operator, FermionSum) else operator.to_majorana()
+    letters, values = store_of(fermions).table
+    mode = letters // 2
+    moved = mode // 2 + mode % 2 * n if target == "blocked" else mode % n * 2 + mode // n
+    keys = TermTable(np.where(letters == BLANK, BLANK, 2 * moved + letters % 2), values)
+    kind = FermionSum if isinstance(operator, FermionSum) else MajoranaSum
+    return kind._of_keys(keys)._in(operator._NOTATION)
 
 
 def from_spatial_integrals(
     one: np.ndarray, two: np.ndarray, constant: complex, spin_order: str = "blocked"
 ) -> FermionSum:
     """`molecular_hamiltonian` for checked arrays in chemists' notation."""
-    n = len(one)
-    fits_in_memory(
-        f"The Hamiltonian of {n} orbitals",
-        BYTES_PER_TERM * int(np.count_nonzero(two)) * 3 // 2 + 100 * two.size,
-        "Choose a smaller active space.",
-    )
-    pairs = two.transpose(0, 2, 1, 3) / 2
-    same_spin = _antisymmetrized(pairs)
-    blocks = [(one, (0, 0)), (one, (n, n)), (same_spin, (0, 0, 0, 0)), (same_spin, (n, n, n, n))]
-    blocks.append((pairs + pairs.transpose(1, 0, 3, 2), (0, n, 0, n)))
-    return reorder_spins(_assemble(blocks, constant), n, source="blocked", target=spin_order)
-
-
-def from_mode_tensors(one: np.ndarray, two: np.ndarray, constant: complex) -> FermionSum:
-    """constant + sum one[p,q] p^ q + sum two[p,q,r,s] p^ q^ r s, over spin orbitals."""
-    pairs = _antisymmetrized(finite_array("two_body_tensor", two).transpose(0, 1, 3, 2))
-    return _assemble([(one, (0, 0)), (pairs, (0, 0, 0, 0))], constant)
-
-
-def _antisymmetrized(pairs: np.ndarray) -> np.ndarray:
-    """Gather the coefficients [p,q,r,s] of p^ q^ s r where p < q and r < s."""
-    direct = pairs + pairs.transpose(1, 0, 3, 2)
-    exchange = direct.transpose(0, 1, 3, 2)
-    ascending = np.triu(np.ones(pairs.shape[:2], bool), 1)
-    gathered = without_residue(direct - exchange, np.abs(direct) + np.abs(exchange))
-    return gathered * np.multiply.outer(ascending, ascending)
-
-
-def _assemble(blocks: list[tuple[np.ndarray, tuple[int, ...]]], constant: complex) -> FermionSum:
-    total = FermionSum._sum(addend for block in blocks for addend in _ladder_terms(*block))
-    # Computed integrals are symmetric only to rounding, which would make the energy complex.
-    if total.is_hermitian():
-        total = (total + total.adjoint()) / 2
-    return total + coefficient(np.asarray(constant).item() if np.size(constant) == 1 else constant)
-
-
-def _ladder_terms(tensor: np.ndarray, offsets: tuple[int, ...]) -> Iterator[tuple[tuple, complex]]:
-    """The terms [p,q] p^ q or [p,q,r,s] p^ q^ s r, with an offset added to each index."""
-    indices = (np.argwhere(tensor) + offsets).tolist()
-    for modes, value in zip(indices, tensor[tensor != 0].tolist(), strict=True):
-        if tensor.ndim == 2:
-            yield ((modes[0], 1), (modes[1], 0)), value
-        else:
-            yield ((modes[0], 1), (modes[1], 1), (modes[3], 0), (modes[2], 0)), value
+    blocked = from_spin_blocks(one, two, constant)
+    return reorder_spins(blocked, one.shape[-1], source="blocked", target=spin_order)
 
 
 def _check_notation(two: np.ndarray, stated: str) -> None:

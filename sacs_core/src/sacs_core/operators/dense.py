@@ -14,11 +14,10 @@ import numpy as np
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.operators.rounding import without_residue
+from sacs_core.operators.table import POWERS_OF_I
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
 def to_matrix(terms: Mapping[tuple, complex], n_qubits: int) -> np.ndarray:
@@ -61,7 +60,7 @@ def pauli_terms(matrix: np.ndarray, qubits: Sequence[int]) -> Iterator[tuple[tup
     for position in range(n):
         pairs = table.reshape(-1, 2, 2**position)
         table = np.stack([pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]], axis=1)
-    phases = _POWERS_OF_I[np.bitwise_count(index[:, None] & index) % 4].conj()
+    phases = POWERS_OF_I[np.bitwise_count(index[:, None] & index) % 4].conj()
     table = without_residue(table.reshape(matrix.shape) * phases, sizes)
     shifts = sorted(zip(qubits, reversed(range(n)), strict=True))
     for x, z in np.argwhere(table).tolist():
@@ -76,7 +75,7 @@ def _group_by_flips(
     for term, value in terms.items():
         x = sum(1 << (n_qubits - 1 - qubit) for qubit, letter in term if letter != "Z")
         z = sum(1 << (n_qubits - 1 - qubit) for qubit, letter in term if letter != "X")
-        groups[x].append((z, value * _POWERS_OF_I[(x & z).bit_count() % 4]))
+        groups[x].append((z, value * POWERS_OF_I[(x & z).bit_count() % 4]))
     return groups
 
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from sacs_core.checks import fits_in_memory, whole_number
+import numpy as np
+
+from sacs_core.checks import whole_number
 from sacs_core.errors import SacsError
-from sacs_core.operators.base import BYTES_PER_TERM, Addends, OperatorSum
-from sacs_core.operators.jordan_wigner import fermion_to_majorana
-from sacs_core.operators.majorana import MajoranaSum
-from sacs_core.operators.pauli import PauliSum
+from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.rows import BLANK, closed_up
+from sacs_core.operators.store import TermStore
+from sacs_core.operators.table import FERMION, Addends, TermTable, rewrite
 
 
 class FermionSum(OperatorSum):
@@ -26,22 +28,7 @@ class FermionSum(OperatorSum):
 
     __slots__ = ()
     _NOTATION = "fermion"
-
-    def to_pauli(self) -> PauliSum:
-        return self.to_majorana().to_pauli()
-
-    def to_majorana(self) -> MajoranaSum:
-        fits_in_memory(
-            "Writing this operator in Majorana or Pauli terms",
-            BYTES_PER_TERM << max((len(dict(term)) for term in self._terms), default=0),
-            "Use terms that act on fewer modes.",
-        )
-        return MajoranaSum._sum(
-            addend for item in self._terms.items() for addend in fermion_to_majorana(*item)
-        )
-
-    def to_fermion(self) -> FermionSum:
-        return self
+    _ALPHABET = FERMION
 
     @classmethod
     def _key(cls, key: tuple) -> Addends:
@@ -80,9 +67,20 @@ class FermionSum(OperatorSum):
                     products.append((longer, removed, sign * (-1) ** passed))
         return [(created + removed, sign) for created, removed, sign in products]
 
+    @classmethod
+    def _simplify_table(cls, products: TermTable) -> Iterator[TermTable]:
+        closed = TermTable(closed_up(products.letters), products.values)
+        return rewrite(closed, cls._simplify, FERMION, FERMION)
+
     @staticmethod
-    def _adjoint(term: tuple) -> tuple:
-        return tuple((mode, 1 - action) for mode, action in reversed(term))
+    def _reversed(store: TermStore) -> TermStore:
+        # Reversing a normal-ordered product and swapping its actions leaves it in normal order.
+        if store.is_large:
+            letters, values = store.table
+            swapped = np.where(letters == BLANK, BLANK, letters ^ 1)
+            return TermStore.of_distinct(FERMION, TermTable(closed_up(swapped[:, ::-1]), values))
+        terms = (tuple((mode, 1 - action) for mode, action in reversed(term)) for term in store)
+        return TermStore.of_addends(FERMION, zip(terms, store.mapping.values(), strict=True))
 
     @staticmethod
     def _label(term: tuple) -> str:

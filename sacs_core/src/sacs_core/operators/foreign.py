@@ -4,19 +4,23 @@ OpenFermion's and ffsim's types are recognised by name, so that neither is ever 
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from numbers import Number
 from typing import Any
 
 from sacs_core.errors import SacsError
 from sacs_core.operators import notation
-from sacs_core.operators.base import OperatorSum
-from sacs_core.operators.chemistry import from_mode_tensors, from_spatial_integrals
+from sacs_core.operators.base import OperatorSum, store_of
+from sacs_core.operators.chemistry import from_spatial_integrals
 from sacs_core.operators.fermion import FermionSum
+from sacs_core.operators.jordan_wigner_tables import hermitian_phases
 from sacs_core.operators.majorana import MajoranaSum
 from sacs_core.operators.matrix import MatrixObservable
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.operators.qubits import qubit_indices
 from sacs_core.operators.rounding import coefficient
+from sacs_core.operators.table import TermTable
+from sacs_core.operators.tensors import from_mode_tensors
 
 
 def convert_known(
@@ -56,8 +60,8 @@ def from_library(operator: Any) -> OperatorSum | None:
         return FermionSum(operator.terms)
     if _is(operator, "openfermion", "MajoranaOperator"):
         # OpenFermion's terms are plain products, not the Hermitian ones.
-        terms = MajoranaSum(operator.terms).terms.items()
-        return MajoranaSum({t: c / notation.hermitian_phase(len(t)) for t, c in terms})
+        letters, values = store_of(MajoranaSum(operator.terms)).table
+        return MajoranaSum._of_distinct(TermTable(letters, values / hermitian_phases(letters)))
     if _is(operator, "openfermion", "InteractionOperator"):
         build = from_mode_tensors
     elif _is(operator, "ffsim", "MolecularHamiltonian"):
@@ -76,21 +80,18 @@ def from_text(text: str) -> OperatorSum:
 
 def _from_ffsim(operator: Any, n_qubits: int) -> FermionSum:
     """Spin up first, then down. Without spin-down factors the modes may also be spinless."""
-    factors = {(down, orbital) for term in operator for _, down, orbital in term}
+    items = list(operator.items())
+    factors = set(chain.from_iterable(term for term, _ in items))
     n_orbitals = n_qubits // 2
-    if any(down for down, _ in factors):
-        highest = max(orbital for _, orbital in factors)
-        if n_qubits % 2 or highest >= n_orbitals or min(p for _, p in factors) < 0:
+    if any(down for _, down, _ in factors):
+        highest = max(orbital for _, _, orbital in factors)
+        if n_qubits % 2 or highest >= n_orbitals or min(p for _, _, p in factors) < 0:
             raise SacsError(
                 f"This ffsim operator has both spins and orbitals up to {highest}, which do not "
                 f"fit the two halves of {n_qubits} measured qubits. Write it as a FermionSum."
             )
-    return FermionSum(
-        {
-            tuple((p + down * n_orbitals, int(creates)) for creates, down, p in term): value
-            for term, value in operator.items()
-        }
-    )
+    ours = {factor: (factor[2] + factor[1] * n_orbitals, int(factor[0])) for factor in factors}
+    return FermionSum({tuple(map(ours.__getitem__, term)): value for term, value in items})
 
 
 def _is(value: object, package: str, name: str) -> bool:

@@ -9,7 +9,9 @@ Majorana terms are the Hermitian ones, so each is plus or minus one Pauli string
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from sacs_core.checks import fits_in_memory
 from sacs_core.operators.notation import hermitian_phase
+from sacs_core.operators.store import BYTES_PER_TERM
 
 # A qubit carries its own Majoranas (0 for X, 1 for Y), then a Z if an odd number lie above it.
 _LETTERS: dict[tuple[tuple[int, ...], bool], tuple[str, complex]] = {
@@ -68,10 +70,15 @@ def pauli_to_majorana(term: tuple[tuple[int, str], ...]) -> tuple[tuple, complex
     return tuple(reversed(indices)), (phase * hermitian_phase(len(indices))).conjugate()
 
 
-def fermion_to_majorana(term: tuple, value: complex) -> Iterator[tuple[tuple, complex]]:
-    """The Majorana terms of `value` times a normal-ordered fermion term."""
+def fermion_to_majorana(term: tuple) -> Iterator[tuple[tuple, complex]]:
+    """The Majorana terms of a normal-ordered fermion term: 2^m of them, if it has m modes."""
+    fits_in_memory(
+        "Writing this operator in Majorana or Pauli terms",
+        BYTES_PER_TERM << len(dict(term)),
+        "Use terms that act on fewer modes.",
+    )
     ordered = sorted(term, key=lambda factor: factor[0])
-    products: list[tuple[tuple, complex]] = [((), value * sorting_sign([p for p, _ in term]))]
+    products: list[tuple[tuple, complex]] = [((), sorting_sign([p for p, _ in term]))]
     for mode, ladders in groupby(ordered, key=lambda factor: factor[0]):
         options = [
             (tuple(2 * mode + offset for offset in own), weight)
@@ -82,10 +89,16 @@ def fermion_to_majorana(term: tuple, value: complex) -> Iterator[tuple[tuple, co
         yield indices, weight * hermitian_phase(len(indices)).conjugate()
 
 
-def majorana_to_fermion(term: tuple, value: complex) -> Iterator[tuple[tuple, complex]]:
-    """The normal-ordered fermion terms of `value` times a Majorana term."""
-    products: list[tuple[tuple, tuple, complex]] = [((), (), value * hermitian_phase(len(term)))]
-    for mode, own in _by_mode(term):
+def majorana_to_fermion(term: tuple) -> Iterator[tuple[tuple, complex]]:
+    """The normal-ordered fermion terms of a Majorana term: 2^m of them, if it has m modes."""
+    modes = _by_mode(term)
+    fits_in_memory(
+        "Writing this operator in ladder operators",
+        BYTES_PER_TERM << len(modes),
+        "Keep it as a Pauli or Majorana sum.",
+    )
+    products: list[tuple[tuple, tuple, complex]] = [((), (), hermitian_phase(len(term)))]
+    for mode, own in modes:
         # New factors join in the middle, past all the annihilators so far.
         products = [
             (

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
-from sacs_core.checks import fits_in_memory, whole_number
+import numpy as np
+
+from sacs_core.checks import whole_number
 from sacs_core.errors import SacsError
-from sacs_core.operators.base import BYTES_PER_TERM, Addends, OperatorSum
-from sacs_core.operators.jordan_wigner import majorana_to_fermion, majorana_to_pauli, sorting_sign
+from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.jordan_wigner import sorting_sign
+from sacs_core.operators.jordan_wigner_tables import hermitian_phases
 from sacs_core.operators.notation import hermitian_phase
-from sacs_core.operators.pauli import PauliSum
-
-if TYPE_CHECKING:
-    from sacs_core.operators.fermion import FermionSum
+from sacs_core.operators.rows import BLANK, closed_up
+from sacs_core.operators.table import MAJORANA, Addends, TermTable
 
 
 class MajoranaSum(OperatorSum):
@@ -31,25 +32,7 @@ class MajoranaSum(OperatorSum):
 
     __slots__ = ()
     _NOTATION = "Majorana"
-
-    def to_pauli(self) -> PauliSum:
-        images = zip(map(majorana_to_pauli, self._terms), self._terms.values(), strict=True)
-        return PauliSum._sum((term, sign * value) for (term, sign), value in images)
-
-    def to_majorana(self) -> MajoranaSum:
-        return self
-
-    def to_fermion(self) -> FermionSum:
-        from sacs_core.operators.fermion import FermionSum
-
-        fits_in_memory(
-            "Writing this operator in ladder operators",
-            BYTES_PER_TERM << max((len({i >> 1 for i in term}) for term in self._terms), default=0),
-            "Keep it as a Pauli or Majorana sum.",
-        )
-        return FermionSum._sum(
-            addend for item in self._terms.items() for addend in majorana_to_fermion(*item)
-        )
+    _ALPHABET = MAJORANA
 
     @classmethod
     def _key(cls, key: tuple) -> Addends:
@@ -70,6 +53,28 @@ class MajoranaSum(OperatorSum):
             unpaired ^= {index}
         phase = sorting_sign(factors) * hermitian_phase(len(unpaired)).conjugate()
         return [(tuple(sorted(unpaired)), phase)]
+
+    @classmethod
+    def _as_products(cls, keys: TermTable) -> TermTable:
+        ascending = np.sort(keys.letters, axis=1)
+        repeats = ((np.diff(ascending, axis=1) == 0) & (ascending[:, 1:] != BLANK)).any(axis=1)
+        for key in MAJORANA.decode(keys.letters[repeats][:1]):
+            cls._key(key)  # Refuses it.
+        return TermTable(keys.letters, keys.values * hermitian_phases(keys.letters))
+
+    @classmethod
+    def _simplify_table(cls, products: TermTable) -> Iterator[TermTable]:
+        letters = closed_up(products.letters)
+        odd = np.zeros(len(letters), bool)
+        for distance in range(1, letters.shape[1]):
+            early, late = letters[:, :-distance], letters[:, distance:]
+            odd ^= np.logical_xor.reduce((early > late) & (late != BLANK), axis=1)
+        columns = np.sort(letters, axis=1).T.copy()
+        for before, after in pairwise(columns):
+            squares = before == after
+            before[squares] = after[squares] = BLANK
+        letters = closed_up(columns.T)
+        yield TermTable(letters, products.values * (1 - 2 * odd) * hermitian_phases(letters).conj())
 
     @staticmethod
     def _label(term: tuple) -> str:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import finite_array, fits_in_memory
 from sacs_core.errors import SacsError
-from sacs_core.operators.base import BYTES_PER_TERM
+from sacs_core.operators.store import BYTES_PER_TERM
 
 
 class MatrixObservable:

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import one_of, whole_number
 from sacs_core.errors import SacsError
 from sacs_core.operators import dense
-from sacs_core.operators.base import Addends, OperatorSum
-from sacs_core.operators.jordan_wigner import pauli_to_majorana
+from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.matrix import MatrixObservable
 from sacs_core.operators.qubits import qubit_indices
-
-if TYPE_CHECKING:
-    from sacs_core.operators.fermion import FermionSum
-    from sacs_core.operators.majorana import MajoranaSum
+from sacs_core.operators.rows import BLANK, closed_up
+from sacs_core.operators.table import PAULI, POWERS_OF_I, Addends, TermTable
 
 LABEL_ORDERS = ("cirq", "qiskit")
 
@@ -43,6 +41,7 @@ class PauliSum(OperatorSum):
 
     __slots__ = ()
     _NOTATION = "Pauli"
+    _ALPHABET = PAULI
 
     @classmethod
     def from_label(cls, label: str, *, order: str) -> PauliSum:
@@ -66,18 +65,6 @@ class PauliSum(OperatorSum):
         """
         checked = MatrixObservable(matrix, qubits)
         return cls._sum(dense.pauli_terms(checked.matrix, qubit_indices(checked.qubits, ())))
-
-    def to_pauli(self) -> PauliSum:
-        return self
-
-    def to_majorana(self) -> MajoranaSum:
-        from sacs_core.operators.majorana import MajoranaSum
-
-        images = zip(map(pauli_to_majorana, self._terms), self._terms.values(), strict=True)
-        return MajoranaSum._sum((term, sign * value) for (term, sign), value in images)
-
-    def to_fermion(self) -> FermionSum:
-        return self.to_majorana().to_fermion()
 
     @classmethod
     def _key(cls, key: tuple) -> Addends:
@@ -104,6 +91,20 @@ class PauliSum(OperatorSum):
                 letters[qubit], local = _PRODUCTS[before + letter]
                 phase *= local
         return [(tuple(sorted(letters.items())), phase)]
+
+    @classmethod
+    def _simplify_table(cls, products: TermTable) -> Iterator[TermTable]:
+        order = np.argsort(products.letters // 3, axis=1, kind="stable")
+        columns = np.take_along_axis(products.letters, order, axis=1).T.copy()
+        quarter_turns = np.zeros(len(order), int)
+        # The factors on one qubit are now neighbours. Each is multiplied into the next.
+        for before, after in pairwise(columns):
+            rows = np.flatnonzero((before // 3 == after // 3) & (before != BLANK))
+            a, b = before[rows] % 3, after[rows] % 3
+            quarter_turns[rows] += np.array([0, 1, -1])[(b - a) % 3]
+            after[rows] = np.where(a == b, BLANK, after[rows] - b + (3 - a - b))
+            before[rows] = BLANK
+        yield TermTable(closed_up(columns.T), products.values * POWERS_OF_I[quarter_turns % 4])
 
     @staticmethod
     def _label(term: tuple) -> str:

@@ -6,11 +6,12 @@ from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
 from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
+from sacs_core.ensembles.terms import lengths
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Operator, as_operators
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Magnetization, ParticleNumber
-from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 
@@ -74,9 +75,14 @@ def _natural_ensemble(
     fermionic = isinstance(symmetry, ParticleNumber) or (
         not isinstance(symmetry, Magnetization) and not any(isinstance(s, PauliSum) for s in sums)
     )
-    if not fermionic or any(len(term) % 2 for s in sums for term in s.to_majorana().terms):
+    if not fermionic or any(map(_has_odd_terms, sums)):
         return SymmetrizedPauliEnsemble(n_qubits) if symmetry else PauliEnsemble(n_qubits)
     by_spin = isinstance(symmetry, ParticleNumber) and symmetry.total is None
     if by_spin and symmetry.spin_order == "blocked" and n_qubits % 2 == 0:  # type: ignore[union-attr]
         return SpinAdaptedEnsemble(n_qubits // 2, n_qubits // 2)
     return MatchgateEnsemble(n_qubits)
+
+
+def _has_odd_terms(operator: OperatorSum) -> bool:
+    """Whether a term has an odd number of Majoranas, which no matchgate setting measures."""
+    return bool((lengths(store_of(operator.to_majorana()).table.letters) % 2).any())

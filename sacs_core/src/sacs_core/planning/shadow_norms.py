@@ -9,7 +9,7 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
 from sacs_core.ensembles.base import Ensemble, Irrep, Pool, example_settings
 from sacs_core.ensembles.terms import as_array
-from sacs_core.estimators.observables import Observables, Operator, expand
+from sacs_core.estimators.observables import Observables, Operator
 from sacs_core.mitigation.known_values import KnownValues, Probe
 from sacs_core.mitigation.sectors import Sector, measurable
 from sacs_core.quantities.columns import irreps_of
@@ -22,7 +22,7 @@ _STAND_IN_SETTINGS = 8192
 def observable_rows(
     operators: Sequence[Operator], ensemble: Ensemble, symmetry: KnownValues | None
 ) -> Observables:
-    rows = Observables.from_expansions([expand(operator, ensemble) for operator in operators])
+    rows = Observables.of(operators, ensemble)
     return measurable(ensemble, rows, symmetry if isinstance(symmetry, Sector) else None)
 
 

@@ -25,13 +25,15 @@ from sacs_core.ensembles.terms import (
     Term,
     as_array,
     joined_subsets,
+    lengths,
     spell,
     stack,
     unique_rows,
 )
 from sacs_core.errors import SacsError
 from sacs_core.kernel import kernel
-from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.base import OperatorSum, store_of
+from sacs_core.operators.table import TermTable
 
 ROUTINGS = ("uniform", "compact")
 
@@ -87,15 +89,22 @@ class _MajoranaEnsemble(Ensemble):
 
     def expand(self, operator: OperatorSum) -> dict[Term, complex]:
         terms = dict(operator.to_majorana().terms)
-        for term in terms:
-            if len(term) % 2:
-                (label,) = self.labels(as_array([term]))
-                raise SacsError(
-                    f"Matchgates cannot measure {label}, an odd product of Majoranas. "
-                    "Drop the odd terms (they vanish on any state of definite parity), or collect "
-                    "with a Pauli ensemble."
-                )
+        if odd := [term for term in terms if len(term) % 2]:
+            raise self._odd_product(as_array(odd))
         return terms
+
+    def _expand_table(self, operator: OperatorSum) -> TermTable:
+        table = store_of(operator.to_majorana()).table
+        if (odd := lengths(table.letters) % 2 == 1).any():
+            raise self._odd_product(table.letters[odd])
+        return table
+
+    def _odd_product(self, terms: np.ndarray) -> SacsError:
+        return SacsError(
+            f"Matchgates cannot measure {self.labels(terms[:1])[0]}, an odd product of Majoranas. "
+            "Drop the odd terms (they vanish on any state of definite parity), or collect "
+            "with a Pauli ensemble."
+        )
 
     def expand_majoranas(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return products, np.ones(len(products))

@@ -11,7 +11,7 @@ from sacs_core.ensembles.base import Irrep, PauliFrames, Pool, Tally
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.errors import SacsError
-from sacs_core.operators.base import BYTES_PER_TERM
+from sacs_core.operators.store import BYTES_PER_TERM
 
 _Z = 2
 _SHIFTS = np.array([0, 2, 4, 6], np.uint8)

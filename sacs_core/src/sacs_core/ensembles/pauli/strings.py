@@ -7,7 +7,8 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import Term, spell, stack, subsets
-from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.base import OperatorSum, store_of
+from sacs_core.operators.table import TermTable
 
 _AXES = "XYZ"
 
@@ -20,6 +21,9 @@ class PauliStringEnsemble(Ensemble):
             tuple(3 * qubit + _AXES.index(axis) for qubit, axis in string): coefficient
             for string, coefficient in operator.to_pauli().terms.items()
         }
+
+    def _expand_table(self, operator: OperatorSum) -> TermTable:
+        return store_of(operator.to_pauli()).table
 
     def labels(self, terms: np.ndarray) -> list[str]:
         return spell(terms, [f"{a}{qubit}" for qubit in range(self.n_measured) for a in _AXES], " ")

@@ -114,7 +114,8 @@ def _patterns(letters: np.ndarray, per_site: int) -> tuple[np.ndarray, np.ndarra
     sites[blank] = sites.max() + 1  # Sorts them last.
     order = np.argsort(sites, axis=1)
     ascending = np.take_along_axis(sites, order, axis=1)
-    ascending_ranks = np.cumsum(np.diff(ascending, axis=1, prepend=ascending[:, :1]) > 0, axis=1)
+    is_new = np.diff(ascending, axis=1, prepend=ascending[:, :1]) > 0
+    ascending_ranks = is_new.astype(np.int32).cumsum(axis=1)
     modes, ranks = np.zeros_like(sites), np.empty_like(sites)
     np.put_along_axis(modes, ascending_ranks, ascending, axis=1)
     np.put_along_axis(ranks, order, ascending_ranks, axis=1)

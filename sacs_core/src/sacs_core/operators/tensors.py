@@ -31,7 +31,7 @@ def from_spin_blocks(one: np.ndarray, two: np.ndarray, constant: complex) -> Fer
     # Opposite spins meet twice: as (up up|down down), and as (down down|up up).
     mixed = mixed + (mixed.transpose(1, 0, 3, 2) if restricted else mixed)
     p, q, r, s = np.nonzero(mixed)
-    opposite = _ladder_terms([p, q + n], [s + n, r], mixed[p, q, r, s])
+    opposite = ladder_terms([p, q + n], [s + n, r], mixed[p, q, r, s])
     blocks = [_one_body(one_up), _one_body(one_down, n), _two_body(up), _two_body(down, n)]
     return _assemble([*blocks, opposite], constant)
 
@@ -72,7 +72,7 @@ def mode_tensors(operator: OperatorSum, n_modes: int) -> tuple[complex, np.ndarr
 def _one_body(matrix: np.ndarray, offset: int = 0) -> TermTable:
     """The terms matrix[p,q] p^ q, with `offset` added to each mode."""
     p, q = np.nonzero(matrix)
-    return _ladder_terms([p + offset], [q + offset], matrix[p, q])
+    return ladder_terms([p + offset], [q + offset], matrix[p, q])
 
 
 def _two_body(pairs: np.ndarray, offset: int = 0) -> TermTable:
@@ -84,21 +84,27 @@ def _two_body(pairs: np.ndarray, offset: int = 0) -> TermTable:
     gathered = without_residue(direct - exchange, np.abs(direct) + np.abs(exchange))
     created, removed = np.nonzero(gathered)
     low, high = r + offset, s + offset
-    return _ladder_terms(
+    return ladder_terms(
         [low[created], high[created]], [high[removed], low[removed]], gathered[created, removed]
     )
 
 
-def _ladder_terms(
+def ladder_terms(
     created: list[np.ndarray], removed: list[np.ndarray], values: np.ndarray
 ) -> TermTable:
+    """For each t, ``values[t]`` times created[0][t]^ created[1][t]^ ... removed[0][t] ..."""
     letters = [2 * modes + 1 for modes in created] + [2 * modes for modes in removed]
     return TermTable(np.stack(letters, axis=1, dtype=np.int32), values)
 
 
 def _assemble(blocks: list[TermTable], constant: complex) -> FermionSum:
     letters, values = zip(*blocks, strict=True)
-    total = FermionSum._of_distinct(TermTable(stack(letters), np.concatenate(values)))
+    table = TermTable(stack(letters), np.concatenate(values))
+    return with_constant(FermionSum._of_distinct(table), constant)
+
+
+def with_constant(total: FermionSum, constant: complex) -> FermionSum:
+    """`total` plus `constant`, after making `total` exactly Hermitian if it nearly is."""
     # Computed integrals are symmetric only to rounding, which would make the energy complex.
     if total.isclose(adjoint := total.adjoint(), rtol=1e-12):
         total = (total + adjoint) / 2

@@ -15,7 +15,12 @@ from sacs_core.backends.registry import as_state as as_state
 from sacs_core.checks import fits_in_memory as fits_in_memory
 from sacs_core.checks import one_of as one_of
 from sacs_core.checks import whole_number as whole_number
+from sacs_core.circuits.folding import Step as Step
+from sacs_core.circuits.folding import Variant as Variant
+from sacs_core.circuits.folding import fold as fold
 from sacs_core.circuits.tails import Tails as Tails
+from sacs_core.circuits.twirling import can_twirl as can_twirl
+from sacs_core.circuits.twirling import vary as vary
 from sacs_core.compiler.cz import lower_to_cz as lower_to_cz
 from sacs_core.compiler.kak import kak as kak
 from sacs_core.ensembles.base import Ensemble as Ensemble
@@ -35,6 +40,7 @@ from sacs_core.mitigation.known_values import KnownValues as KnownValues
 from sacs_core.mitigation.known_values import Probe as Probe
 from sacs_core.operators.base import OperatorSum as OperatorSum
 from sacs_core.operators.qubits import qubit_index as qubit_index
+from sacs_core.runner import Foldable as Foldable
 from sacs_core.runner import Job as Job
 from sacs_core.runner import JobLost as JobLost
 from sacs_core.runner import QueuedRunner as QueuedRunner

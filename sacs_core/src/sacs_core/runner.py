@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sacs_core.circuits.folding import Variant
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
@@ -26,6 +27,8 @@ class Job:
     """Each setting's index into `Runner.assignments`."""
     seed: np.random.SeedSequence
     """The source of all simulated randomness. No other job shares it."""
+    variants: Sequence[Variant] = ()
+    """With noise scales, each setting's variant. A backend's own runner never gets any."""
 
     @cached_property
     def tails(self) -> Tails:
@@ -83,6 +86,34 @@ class QueuedRunner(Runner):
 
     def run(self, job: Job) -> np.ndarray:
         return self.retrieve(job, self.submit(job))
+
+
+class Foldable(ABC):
+    """A runner that folds its own native gates, after it has placed and optimised them.
+
+    Noise scales work without this too: SACS then folds the circuit, marks it as `fenced`, and asks
+    the backend to prepare each variant.
+    """
+
+    @abstractmethod
+    def remedies(self) -> Collection[str]:
+        """What can be done about this preparation's coherent errors.
+
+        "twirl" if it has Clifford two-qubit gates, "compensate" if it has sqrt-iSWAP gates, and
+        "calibration" too if the device publishes their angles.
+        """
+
+    @abstractmethod
+    def varied(self, variant: Variant) -> Runner:
+        """A runner like this one, on the same qubits, whose preparation is that `variant`."""
+
+    def interleaved(self, runners: Sequence[Runner], assignment: Sequence[int]) -> Runner | None:
+        """For a device: one runner that sends settings of several variants in one job, in order.
+
+        Its assignment i is assignment ``assignment[i]`` of ``runners[i]``, which are from `varied`.
+        None, as for a simulator, has each variant run as a job of its own.
+        """
+        return None
 
 
 class JobLost(SacsError):

@@ -29,8 +29,11 @@ def to_qiskit(circuit: Circuit) -> QuantumCircuit:
     if not isinstance(circuit, Circuit):
         raise SacsError(f"to_qiskit takes a sacs_core.Circuit, not a {type(circuit).__name__}.")
     result = QuantumCircuit(circuit.n_qubits)
-    for operation in circuit.operations:
-        result.append(_qiskit_gate(operation.gate), operation.qubits, copy=False)
+    for moment in circuit.moments:
+        for operation in moment:
+            result.append(_qiskit_gate(operation.gate), operation.qubits, copy=False)
+        if circuit.fenced:
+            result.barrier()
     return result
 
 

@@ -25,6 +25,9 @@ class Circuit:
     1: ───cx─
     """
 
+    fenced = False
+    """Whether a compiler must keep the moments apart, so that it cannot cancel a folded gate."""
+
     def __init__(self, n_qubits: int, operations: Iterable[Operation] = ()) -> None:
         self.n_qubits = whole_number("n_qubits", n_qubits, minimum=1)
         moments: list[list[Operation]] = []
@@ -40,9 +43,12 @@ class Circuit:
         self.moments: tuple[Moment, ...] = tuple(map(_in_qubit_order, moments))
 
     @classmethod
-    def from_moments(cls, n_qubits: int, moments: Iterable[Iterable[Operation]]) -> Circuit:
+    def from_moments(
+        cls, n_qubits: int, moments: Iterable[Iterable[Operation]], *, fenced: bool = False
+    ) -> Circuit:
         """A circuit with exactly these moments, less any empty ones."""
         circuit = cls(n_qubits)
+        circuit.fenced = fenced
         kept = [moment for moment in map(tuple, moments) if moment]
         for moment in kept:
             for operation in moment:
@@ -102,7 +108,8 @@ class Circuit:
         if not isinstance(other, Circuit):
             return NotImplemented
         n_qubits = max(self.n_qubits, other.n_qubits)
-        return Circuit.from_moments(n_qubits, self.moments + other.moments)
+        fenced = self.fenced or other.fenced
+        return Circuit.from_moments(n_qubits, self.moments + other.moments, fenced=fenced)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Circuit):

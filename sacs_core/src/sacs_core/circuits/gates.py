@@ -129,6 +129,19 @@ class Gate:
     def n_qubits(self) -> int:
         return len(self.matrix) // 2
 
+    def inverse(self) -> Gate:
+        """The gate that undoes this one, under the same name where that can be."""
+        if np.allclose(self.matrix, self.matrix.conj().T, rtol=0, atol=1e-12):
+            return self
+        if len(self.params) == 1:
+            return Gate(self.name, (-self.params[0],))
+        if self.name == "phxz":
+            x, z, a = self.params
+            return Gate("phxz", (-x, -z, a + z))
+        if self.name in ("s", "sdg"):
+            return Gate("sdg" if self.name == "s" else "s")
+        return Gate.from_matrix(self.matrix.conj().T)
+
     def on(self, *qubits: int) -> Operation:
         """This gate applied to `qubits`."""
         return Operation(self, qubits)

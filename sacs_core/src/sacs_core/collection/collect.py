@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.queue import Queue
 from sacs_core.collection.run import Run
+from sacs_core.collection.scales import NoiseOptions
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.parallel import for_each_result, ordered_map
 from sacs_core.runner import QueuedRunner
@@ -31,6 +32,9 @@ def collect(
     backend: object = "builtin",
     seed: int | None = None,
     qubits: Sequence[Any] | None = None,
+    noise_scales: Sequence[float] | None = None,
+    twirl: bool | None = None,
+    compensate: bool | Mapping[Any, Any] | None = None,
     out: str | PathLike[str] | None = None,
     executor: Any = None,
     progress: Progress | None = None,
@@ -43,6 +47,14 @@ def collect(
         seed: Fixes the settings and all simulated outcomes. If None, one is drawn and recorded,
             or taken from the run in `out`.
         qubits: The order of an SDK circuit's qubits. Cirq's are otherwise sorted.
+        noise_scales: Factors by which to multiply the circuit's noise, by folding its gates, such
+            as ``(1, 3)``. Estimates are then extrapolated to no noise. `settings` is the total,
+            and the scales take turns.
+        twirl: Whether to Pauli-twirl CZ, CX and ECR gates, which makes their coherent errors
+            random. By default, only with `noise_scales`.
+        compensate: Whether to compile sqrt-iSWAP blocks against the gates that the device really
+            has. By default, only with `noise_scales`. True takes the angles from its published
+            calibration. A dict gives your own: for each pair of qubits, the errors (theta, phi).
         out: A folder that keeps each job as it finishes. Repeating the call resumes the run, more
             `settings` extend it, and fewer return its start.
         executor: A `concurrent.futures` executor or a Dask client. The data does not depend on it.
@@ -51,7 +63,9 @@ def collect(
     check_ensemble(ensemble)
     settings = whole_number("settings", settings, minimum=1)
     prepared = as_state(state, ensemble.n_qubits, qubits)
-    run = Run(prepared, ensemble, get_backend(backend), shots=shots, seed=seed, out=out)
+    noise = NoiseOptions.checked(noise_scales, twirl, compensate)
+    device = get_backend(backend)
+    run = Run(prepared, ensemble, device, shots=shots, seed=seed, noise=noise, out=out)
     return execute(run, settings, out=out, executor=executor, progress=progress)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -14,9 +14,9 @@ from sacs_core.backends.registry import OUR_PLUGINS, as_state, get_backend, regi
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.keys import Key
 from sacs_core.collection.run import Run
+from sacs_core.collection.scales import NoiseOptions
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
-from sacs_core.runner import Job
 from sacs_core.states.state import digest
 from sacs_core.storage.atomic import as_path, atomic_write, writing
 from sacs_core.storage.file import SETTINGS
@@ -66,6 +66,9 @@ def prepare(
     seed: int | None = None,
     backend: object = None,
     qubits: Sequence[Any] | None = None,
+    noise_scales: Sequence[float] | None = None,
+    twirl: bool | None = None,
+    compensate: bool | Mapping[Any, Any] | None = None,
 ) -> Prepared:
     """Write random `settings` to the folder `out`, and return their circuits. Nothing is run.
 
@@ -74,7 +77,9 @@ def prepare(
     """
     check_ensemble(ensemble)
     wrapped = as_state(state, ensemble.n_qubits, qubits)
-    run = Run(wrapped, ensemble, _compiler(state, backend), shots=shots, seed=seed, out=out)
+    noise = NoiseOptions.checked(noise_scales, twirl, compensate)
+    compiler = _compiler(state, backend)
+    run = Run(wrapped, ensemble, compiler, shots=shots, seed=seed, noise=noise, out=out)
     return _prepare(run, settings, out, external=backend is None)
 
 
@@ -106,7 +111,8 @@ def _prepare(run: Run, settings: int, out: str | PathLike[str], *, external: boo
         "Take fewer settings with more shots each, or use collect(out=...).",
     )
     identity = (ensemble.kind, ensemble.parameters(), run.provenance, source, run.seed, run.shots)
-    experiment = digest(repr(identity), example.settings)[:12]
+    noise = [repr(run.provenance.noise)] if run.provenance.noise else []
+    experiment = digest(repr(identity), *noise, example.settings)[:12]
     # A backend that cannot export should fail before the folder is tied to it.
     run.runner.circuits(run.job(0, 1), [str(Key(experiment, 0))])
 
@@ -124,7 +130,7 @@ def _prepare(run: Run, settings: int, out: str | PathLike[str], *, external: boo
     circuits = []
     for start, stop in run.stretches([(0, settings)]):
         part = stored[start:stop]
-        job = Job(ensemble, part.settings, run.shots, part.assignment, run.outcome_seed(start))
+        job = run.job_of(start, part.settings, part.assignment)
         circuits += run.runner.circuits(job, keys[start:stop])
     return Prepared(folder.path, circuits, keys[:settings], run.shots)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sacs_core.collection.run import Run
 from sacs_core.errors import SacsError, warn
-from sacs_core.runner import Job, JobLost, QueuedRunner
+from sacs_core.runner import JobLost, QueuedRunner
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import reading
 from sacs_core.storage.atomic import atomic_write, writing
@@ -91,8 +91,7 @@ class Queue:
     def _retrieve(self, stretch: Stretch) -> Shadow:
         # The stored settings are the ones that ran, even if an update has changed the sampling.
         sent = read_file(self.folder.file(stretch, SETTINGS), SETTINGS)
-        seed = self.run.outcome_seed(stretch[0])
-        job = Job(self.run.ensemble, sent.settings, self.run.shots, sent.assignment, seed)
+        job = self.run.job_of(stretch[0], sent.settings, sent.assignment)
         with reading(self._ticket(stretch)):
             ticket = self._ticket(stretch).read_text("utf-8-sig").rstrip("\r\n")
         return self.run.shadow(job, stretch[0], self.runner.retrieve(job, ticket))

@@ -6,9 +6,10 @@ import json
 import secrets
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -17,11 +18,14 @@ import numpy as np
 from sacs_core.backends.backend import Backend
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
+from sacs_core.circuits.folding import Variant
 from sacs_core.collection.companions import beside_companions, remember
+from sacs_core.collection.scales import NoiseOptions
+from sacs_core.collection.varied import VariedRunner, prepare_runner
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.runner import Job, Runner
-from sacs_core.shadow.provenance import Provenance, Span
+from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
 from sacs_core.states.state import CircuitState, State
 from sacs_core.storage.atomic import as_path
@@ -31,7 +35,7 @@ from sacs_core.storage.manifest import Manifest
 # Settings are drawn in blocks of this size, so that they depend on neither backend nor job size.
 _BLOCK = 1024
 _SOURCES = ("collect", "calibrate")
-_SETTINGS, _OUTCOMES, _READOUT, _ASSIGNMENTS = range(4)
+_SETTINGS, _OUTCOMES, _READOUT, _ASSIGNMENTS, _FOLDS, _VARIANTS = range(6)
 
 # A worker process keeps the runners of its latest runs, so that it prepares a state only once.
 _KEPT_RUNNERS = 2
@@ -54,6 +58,7 @@ class Run:
         *,
         shots: int,
         seed: int | None,
+        noise: NoiseOptions | None = None,
         source: str = "collect",
         out: str | PathLike[str] | None = None,
     ) -> None:
@@ -73,7 +78,8 @@ class Run:
         self.seed = secrets.randbits(63) if seed is None else whole_number("seed", seed)
         self.seed_is_drawn = seed is None
         self._token = uuid.uuid4().hex
-        runner = backend.prepare(state, ensemble)
+        self.noise = noise
+        runner = prepare_runner(backend, state, ensemble, noise)
         self._prepared: tuple[Runner, threading.Lock] | None = runner, threading.Lock()
         engine = {"engine": runner.engine} if runner.engine else {}
         self.provenance = Provenance(
@@ -82,6 +88,7 @@ class Run:
             backend=json.loads(json.dumps(backend.describe() | engine)),
             qubit_labels=tuple(state.qubit_labels),
             assignments=tuple(map(tuple, runner.assignments)),
+            noise=runner.plan if isinstance(runner, VariedRunner) else None,
         )
 
     @classmethod
@@ -116,7 +123,7 @@ class Run:
                 if self._token not in _worker_runners:
                     if len(_worker_runners) == _KEPT_RUNNERS:
                         del _worker_runners[next(iter(_worker_runners))]
-                    runner = self.backend.prepare(self.state, self.ensemble)
+                    runner = prepare_runner(self.backend, self.state, self.ensemble, self.noise)
                     if tuple(map(tuple, runner.assignments)) != self.provenance.assignments:
                         raise SacsError(
                             f"The backend {self.backend.name!r} chose other qubits on a worker. "
@@ -153,29 +160,62 @@ class Run:
                 yield start, end
                 start = end
 
-    def _stream(self, purpose: int, index: int) -> np.random.SeedSequence:
+    def _stream(self, purpose: int, *index: int) -> np.random.SeedSequence:
         """The descendant of the seed that nested calls of `SeedSequence.spawn` would give."""
-        key = (_SOURCES.index(self.source), purpose, index)
+        key = (_SOURCES.index(self.source), purpose, *index)
         return np.random.SeedSequence(self.seed, spawn_key=key)
 
     def outcome_seed(self, start: int) -> np.random.SeedSequence:
         return self._stream(_OUTCOMES, start)
 
     def job(self, start: int, stop: int) -> Job:
-        def drawn(purpose: int, draw: Callable[[np.random.Generator, int], np.ndarray]) -> Any:
-            blocks = [
-                draw(np.random.default_rng(self._stream(purpose, block)), block * _BLOCK)
-                for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1)
-            ]
-            return np.concatenate(blocks)[start % _BLOCK :][: stop - start].copy()
+        """Settings `start` to `stop`, freshly drawn."""
+        if (plan := self.provenance.noise) is None:
+            return self.job_of(start, *self._draw(start, stop))
+        # Each scale is a run of its own, so that it goes through every plan and every assignment.
+        ranks = [(plan.count(k, start), plan.count(k, stop), k) for k in range(len(plan.scales))]
+        drawn = [self._draw(first, last, level) for first, last, level in ranks if first < last]
+        settings, assignment = map(np.concatenate, zip(*drawn, strict=True))
+        order = np.argsort(np.argsort(plan.levels(np.arange(start, stop)), kind="stable"))
+        return self.job_of(start, settings[order], assignment[order])
 
-        settings = drawn(_SETTINGS, lambda rng, first: self.ensemble.sample(_BLOCK, rng, first))
+    def job_of(self, start: int, settings: np.ndarray, assignment: np.ndarray) -> Job:
+        """The job of known `settings`, of which the first is number `start`."""
+        variants: Sequence[Variant] = ()
+        if isinstance(runner := self.runner, VariedRunner):
+            stop = start + len(settings)
+            chances = self._blocks(start, stop, lambda rng, _: rng.random(_BLOCK), _FOLDS)
+            seed = int(self._stream(_VARIANTS).generate_state(1, np.uint64)[0])
+            variants = runner.variants(start, chances, self.shots, seed)
+        outcomes = self.outcome_seed(start)
+        return Job(self.ensemble, settings, self.shots, assignment, outcomes, variants)
+
+    def _draw(self, start: int, stop: int, *level: int) -> tuple[np.ndarray, np.ndarray]:
+        """The settings and their assignments, from the streams of the run or of one scale."""
+        settings = self._blocks(
+            start, stop, partial(self.ensemble.sample, _BLOCK), _SETTINGS, *level
+        )
         turns = np.arange(start, stop)
         if not self.ensemble.is_random:
             # Taking turns could lock onto the plan's period, and tie each term to one layout.
-            turns = drawn(_ASSIGNMENTS, lambda rng, _: rng.bit_generator.random_raw(_BLOCK))
-        assignment = (turns % max(1, len(self.provenance.assignments))).astype(np.uint16)
-        return Job(self.ensemble, settings, self.shots, assignment, self.outcome_seed(start))
+            turns = self._blocks(
+                start,
+                stop,
+                lambda rng, _: rng.bit_generator.random_raw(_BLOCK),
+                _ASSIGNMENTS,
+                *level,
+            )
+        return settings, (turns % max(1, len(self.provenance.assignments))).astype(np.uint16)
+
+    def _blocks(
+        self, start: int, stop: int, draw: Callable[[np.random.Generator, int], Any], *stream: int
+    ) -> np.ndarray:
+        """Entries `start` to `stop` of a `stream`. ``draw(rng, first)`` gives one block."""
+        blocks = [
+            draw(np.random.default_rng(self._stream(*stream, block)), block * _BLOCK)
+            for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1)
+        ]
+        return np.concatenate(blocks)[start % _BLOCK :][: stop - start].copy()
 
     def shadow(self, job: Job, start: int, bits: np.ndarray) -> Shadow:
         """The shadow of a finished `job`, whose first setting is number `start`."""
@@ -198,7 +238,7 @@ class Run:
     def _shadow(self, job: Job, start: int, shots: int, bits: np.ndarray) -> Shadow:
         counts = np.full(len(job), shots, np.uint32)
         records = Records(job.settings, counts, job.assignment, pack_bits(bits))
-        span = Span(self.source, self.seed, start, start + len(job))
+        span = self.manifest(len(job)).span(start, start + len(job))
         return from_records(self.ensemble, records, replace(self.provenance, spans=(span,)))
 
     def measure(self, start: int, stop: int) -> Shadow:

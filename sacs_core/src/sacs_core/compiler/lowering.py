@@ -33,6 +33,10 @@ def lower(circuit: Circuit, entangler: Entangler) -> Circuit:
             f"Expected a sacs_core.Circuit, not a {type(circuit).__name__}. Convert an SDK's "
             "circuit with its plugin first."
         )
+    if circuit.fenced:
+        parts = (lower(Circuit(circuit.n_qubits, each), entangler) for each in circuit.moments)
+        moments = (moment for part in parts for moment in part.moments)
+        return Circuit.from_moments(circuit.n_qubits, moments, fenced=True)
     fused = _fuse(list(circuit.operations), entangler)
     return Circuit(circuit.n_qubits, _native(circuit.n_qubits, fused, entangler))
 

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sacs_core.shadow.scales import NoisePlan
+
 
 @dataclass(frozen=True)
 class Span:
@@ -17,6 +19,8 @@ class Span:
     seed: int | None
     start: int
     stop: int
+    shots: int | None = field(default=None, repr=False)
+    """In a twirled run, the shots asked for each setting. They fix which variant it has."""
 
     def overlaps(self, other: Span) -> bool:
         same_stream = (self.source, self.seed) == (other.source, other.seed)
@@ -39,6 +43,8 @@ class Provenance:
     """What adjusting this data assumes, beyond what its ensemble does."""
     spans: tuple[Span, ...] = ()
     """The streams of the settings, in order."""
+    noise: NoisePlan | None = field(default=None, repr=False)
+    """The noise scales, twirl and compensation of the preparation, if it has any."""
 
     @property
     def n_settings(self) -> int:
@@ -77,7 +83,7 @@ class Provenance:
         spans = list(self.spans)
         for span in more:
             last = spans[-1] if spans else None
-            if last and (last.source, last.seed, last.stop) == (span.source, span.seed, span.start):
+            if last and replace(last, start=last.stop, stop=span.stop) == span:
                 spans[-1] = replace(last, stop=span.stop)
             else:
                 spans.append(span)

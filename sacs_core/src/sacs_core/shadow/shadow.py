@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike
 from sacs_core.ensembles.base import Ensemble, Snapshots, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
+from sacs_core.shadow.scales import variant_numbers
+
+_NONE = np.empty(0, np.int64)
 
 
 class Records(NamedTuple):
@@ -87,6 +90,29 @@ class Shadow:
         return self.records.assignment
 
     @property
+    def noise_scale(self) -> np.ndarray:
+        """The factor by which folding multiplied each setting's noise. It is 1 without scales."""
+        if (plan := self.provenance.noise) is None:
+            return np.ones(len(self))
+        numbers = [np.arange(span.start, span.stop) for span in self.provenance.spans]
+        return np.array(plan.scales, float)[plan.levels(np.concatenate([_NONE, *numbers]))]
+
+    @property
+    def variant(self) -> np.ndarray | None:
+        """Each setting's twirled variant, counted from 0, or None if there was no twirl.
+
+        Settings with the same number and scale ran the same preparation, so they are not
+        independent. They stand next to each other.
+        """
+        if not (self.provenance.noise and self.provenance.noise.twirled):
+            return None
+        starts_anew: list[np.ndarray] = [_NONE]
+        for span in self.provenance.spans:
+            numbers = variant_numbers(np.arange(span.start, span.stop), span.shots or 1)
+            starts_anew.append(np.diff(numbers, prepend=-1) > 0)
+        return np.cumsum(np.concatenate(starts_anew)) - 1
+
+    @property
     def bits(self) -> np.ndarray:
         """The bits as read out: a row per snapshot, and a column per measured qubit."""
         width = self.ensemble.n_measured
@@ -113,6 +139,11 @@ class Shadow:
 
     def snapshots(self) -> Snapshots:
         """The data as an ensemble's tally takes it."""
+        if self.provenance.noise:
+            raise SacsError(
+                "This shadow has noise scales or twirled variants, which must not be pooled. "
+                "Estimate from it with estimate(), a density matrix or purity()."
+            )
         settings, shots, _, packed_bits = self.records
         rows = np.arange(len(settings))
         if len(packed_bits) != len(settings):
@@ -150,9 +181,10 @@ class Shadow:
         )
 
     def __repr__(self) -> str:
+        noise = f", noise scales {self.provenance.noise}" if self.provenance.noise else ""
         return (
             f"<Shadow: {self.n_settings:,} settings, {self.n_snapshots:,} snapshots, "
-            f"{self.ensemble!r}>"
+            f"{self.ensemble!r}{noise}>"
         )
 
 
@@ -209,6 +241,7 @@ def differences(first: Described, second: Described) -> list[str]:
         ("qubits", one.qubit_labels, other.qubit_labels),
         ("qubit assignments", one.assignments, other.assignments),
         ("assumptions", one.assumptions, other.assumptions),
+        ("noise scales", one.noise, other.noise),
     ]
     return [
         f"{what}: {ours!r:.400} and {theirs!r:.400}"

@@ -1,4 +1,4 @@
-"""One shadow in one file of format 1."""
+"""One shadow in one file."""
 
 from __future__ import annotations
 
@@ -23,8 +23,7 @@ SETTINGS = "sacs-settings"
 def write_file(shadow: Shadow, path: Path, content: str = SHADOW) -> None:
     settings, shots, assignment, packed_bits = shadow.records
     header = {
-        "format": content,
-        "version": codec.VERSION,
+        **codec.opening(content, shadow.ensemble, shadow.provenance),
         "n_settings": len(settings),
         "n_snapshots": len(packed_bits),
         "n_measured": shadow.ensemble.n_measured,
@@ -38,7 +37,17 @@ def write_file(shadow: Shadow, path: Path, content: str = SHADOW) -> None:
         "assignment.npy": assignment.astype(np.uint16, copy=False),
         "bits.npy": packed_bits,
     }
-    write_archive(path, members)
+    write_archive(path, members | _noise_arrays(shadow))
+
+
+def _noise_arrays(shadow: Shadow) -> dict[str, np.ndarray]:
+    """Each setting's scale and variant. The header implies them, but other readers want them."""
+    if (plan := shadow.provenance.noise) is None:
+        return {}
+    arrays = {"scale.npy": np.searchsorted(plan.scales, shadow.noise_scale).astype(np.uint16)}
+    if (variant := shadow.variant) is not None:
+        arrays["variant.npy"] = variant.astype(np.uint32)
+    return arrays
 
 
 def read_file(path: Path, content: str = SHADOW) -> Shadow:
@@ -81,7 +90,7 @@ class ShadowFile:
             ensemble = codec.decode_ensemble(json.loads(text))
         if header["n_measured"] != ensemble.n_measured:
             raise ValueError("the header and the ensemble count different qubits")
-        provenance = codec.decode_provenance(header["provenance"])
+        provenance = codec.decode_provenance(header)
         n_settings, n_snapshots = map(codec.whole, (header["n_settings"], header["n_snapshots"]))
         if provenance.n_settings != n_settings or provenance.repeats_settings():
             raise ValueError("the spans do not cover each setting once")
@@ -101,7 +110,11 @@ class ShadowFile:
                 archive.array("assignment.npy", (self.n_settings,)),
                 archive.array("bits.npy", (self.n_snapshots, row_bytes)),
             )
-            return from_records(self.ensemble, self._checked(records), self.provenance)
+            shadow = from_records(self.ensemble, self._checked(records), self.provenance)
+            for name, expected in _noise_arrays(shadow).items():
+                if not np.array_equal(archive.array(name, (self.n_settings,)), expected):
+                    raise ValueError(f"{name} contradicts the header")
+            return shadow
 
     def _checked(self, records: Records) -> Records:
         """The kernels check no bounds, so nothing may pass that `collect` could not have made."""

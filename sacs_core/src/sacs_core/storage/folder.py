@@ -13,7 +13,6 @@ from pathlib import Path
 import filelock
 
 from sacs_core.errors import SacsError, warn
-from sacs_core.shadow.provenance import Span
 from sacs_core.shadow.shadow import Shadow, differences
 from sacs_core.storage.archive import reading
 from sacs_core.storage.atomic import TEMPORARY_FILES, sync_folder, writing
@@ -62,10 +61,9 @@ class Folder:
         previous, end, manifest = None, 0, self.manifest
         for start, stop in self.stretches(content):
             file = ShadowFile.open(self.file((start, stop), content), content, like=previous)
-            span = Span(manifest.source, manifest.seed, start, stop)
             if (
                 start >= stop
-                or file.provenance.spans != (span,)
+                or file.provenance.spans != (manifest.span(start, stop),)
                 or differences(previous or manifest, file)
             ):
                 raise SacsError(

@@ -1,14 +1,19 @@
-"""The JSON documents of format 1, as docs/storage.md describes them. They can never change."""
+"""The JSON documents of formats 1 and 2, as docs/storage.md describes them. They never change."""
 
 import json
+import math
+from dataclasses import asdict
 from typing import Any, TypeVar
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.registry import make_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
+from sacs_core.shadow.scales import NoisePlan
 
-VERSION = 1
+VERSION = 2
+_FEATURES = ("ensemble", "noise")
+"""What a document of format 2 may list under "needs"."""
 _QUBIT_LIMIT = 2**16
 
 _Value = TypeVar("_Value")
@@ -26,6 +31,14 @@ def to_json(document: object, *, indent: int | None = None) -> bytes:
         ) from error
 
 
+def opening(content: str, ensemble: Ensemble, provenance: Provenance) -> dict[str, Any]:
+    """The first keys of a document. The version is the lowest that can hold the data."""
+    used = (getattr(ensemble, "format_version", 1) > 1, provenance.noise is not None)
+    if needs := [feature for feature, is_used in zip(_FEATURES, used, strict=True) if is_used]:
+        return {"format": content, "version": 2, "needs": needs}
+    return {"format": content, "version": 1}
+
+
 def parse_header(text: bytes, content: str) -> dict[str, Any]:
     """A document that says it holds this `content`, in a version that is known."""
     header = typed(json.loads(text), dict)
@@ -35,7 +48,13 @@ def parse_header(text: bytes, content: str) -> dict[str, Any]:
         raise SacsError(f"it is not a {content} file. Check that it is the right file.")
     if (version := whole(header["version"], minimum=1)) > VERSION:
         raise SacsError(
-            f"it is in format {version}, and this SACS reads only format {VERSION}. Update SACS."
+            f"it is in format {version}, and this SACS reads only up to {VERSION}. Update SACS."
+        )
+    needs = header.get("needs")
+    if version == 2 and not (needs and all(each in _FEATURES for each in typed(needs, list))):
+        raise SacsError(
+            f"it is in a kind of format 2 that this SACS does not know (it needs {needs!r:.80}). "
+            "Update SACS."
         )
     return header
 
@@ -65,6 +84,7 @@ def decode_ensemble(document: dict[str, Any]) -> Ensemble:
 
 
 def encode_provenance(provenance: Provenance) -> dict[str, Any]:
+    noise = {"noise": asdict(provenance.noise)} if provenance.noise else {}
     return {
         "state": provenance.state,
         "backend": provenance.backend,
@@ -73,19 +93,41 @@ def encode_provenance(provenance: Provenance) -> dict[str, Any]:
         "assumptions": provenance.assumptions,
         "spans": [
             {"source": span.source, "seed": span.seed, "start": span.start, "stop": span.stop}
+            | ({"shots": span.shots} if span.shots else {})
             for span in provenance.spans
         ],
+        **noise,
     }
 
 
-def decode_provenance(document: dict[str, Any]) -> Provenance:
+def decode_provenance(header: dict[str, Any]) -> Provenance:
+    """The provenance in a `header` from `parse_header`."""
+    document = header["provenance"]
+    has_noise = header["version"] > 1 and "noise" in header["needs"]
+    if header["version"] > 1 and "noise" in document and not has_noise:
+        raise ValueError("it has noise scales that it does not declare")
     return Provenance(
         state=typed(document["state"], str),
         backend=typed(document["backend"], dict),
         qubit_labels=_strings(document["qubit_labels"]),
         assignments=tuple(map(_strings, typed(document["assignments"], list))),
         assumptions=_strings(document["assumptions"]),
-        spans=tuple(map(_span, typed(document["spans"], list))),
+        spans=tuple(_span(span, has_noise) for span in typed(document["spans"], list)),
+        noise=_noise(document["noise"]) if has_noise else None,
+    )
+
+
+def _noise(document: dict[str, Any]) -> NoisePlan:
+    scales, compensation = typed(document["scales"], list), document["compensation"]
+    numbers = all(type(scale) in (int, float) and 1 <= scale < math.inf for scale in scales)
+    if not numbers or scales != sorted(set(scales)):
+        raise ValueError("the noise scales do not ascend from 1 or more")
+    cycle = tuple(map(whole, typed(document["cycle"], list)))
+    if not scales or set(cycle) != set(range(len(scales))):
+        raise ValueError("the cycle does not go through the noise scales")
+    twirled = typed(document["twirled"], bool)
+    return NoisePlan(
+        tuple(scales), cycle, twirled, None if compensation is None else typed(compensation, str)
     )
 
 
@@ -93,7 +135,9 @@ def _strings(values: object) -> tuple[str, ...]:
     return tuple(typed(value, str) for value in typed(values, list))
 
 
-def _span(document: dict[str, Any]) -> Span:
+def _span(document: dict[str, Any], has_noise: bool) -> Span:
     seed, start = document["seed"], whole(document["start"])
     stop = whole(document["stop"], minimum=start)
-    return Span(typed(document["source"], str), None if seed is None else whole(seed), start, stop)
+    shots = whole(document["shots"], minimum=1) if has_noise and "shots" in document else None
+    source = typed(document["source"], str)
+    return Span(source, None if seed is None else whole(seed), start, stop, shots)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.shadow.provenance import Provenance
+from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import differences
 from sacs_core.storage import header as codec
 from sacs_core.storage.archive import DOCUMENT_LIMIT, reading
@@ -39,6 +39,11 @@ class Manifest:
         own = [f"{what}: {ours} and {theirs}" for what, ours, theirs in pairs if ours != theirs]
         return own + differences(self, other)
 
+    def span(self, start: int, stop: int) -> Span:
+        """Settings `start` to `stop` of this run."""
+        twirled = self.provenance.noise is not None and self.provenance.noise.twirled
+        return Span(self.source, self.seed, start, stop, self.shots if twirled else None)
+
     @property
     def _made_by(self) -> str:
         if self.experiment is None:
@@ -47,8 +52,7 @@ class Manifest:
 
     def write(self, path: Path) -> None:
         document = {
-            "format": _FORMAT,
-            "version": codec.VERSION,
+            **codec.opening(_FORMAT, self.ensemble, self.provenance),
             "source": self.source,
             "seed": self.seed,
             "shots": self.shots,
@@ -69,7 +73,7 @@ class Manifest:
             experiment = document["experiment"]
             return cls(
                 codec.decode_ensemble(document["ensemble"]),
-                codec.decode_provenance(document["provenance"]),
+                codec.decode_provenance(document),
                 codec.typed(document["source"], str),
                 codec.whole(document["seed"]),
                 codec.whole(document["shots"], minimum=1),

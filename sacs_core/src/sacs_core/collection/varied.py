@@ -1,0 +1,190 @@
+"""Running jobs whose settings prepare the state in different variants."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sacs_core.backends.backend import Backend
+from sacs_core.backends.builtin import BuiltinBackend
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.circuits.folding import Step, Variant
+from sacs_core.circuits.gates import Gate, Operation
+from sacs_core.circuits.twirling import can_twirl, vary
+from sacs_core.collection.scales import NoiseOptions, fold_patterns
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.errors import SacsError, warn
+from sacs_core.runner import Foldable, Job, QueuedRunner, Runner
+from sacs_core.shadow.scales import variant_numbers
+from sacs_core.states.gaussian import GaussianState
+from sacs_core.states.state import CircuitState, State
+
+
+class VariedRunner(Runner):
+    """A backend's runner for each variant, behind one runner that takes jobs with `variants`."""
+
+    def __init__(self, base: Runner, foldable: Foldable, options: NoiseOptions, name: str) -> None:
+        self.assignments, self.seeded, self.threaded = base.assignments, base.seeded, base.threaded
+        self.engine = base.engine
+        remedies = foldable.remedies()
+        self.plan = options.plan(remedies, name)
+        if "compensate" in remedies and options.compensate is None and not self.plan.compensation:
+            warn(
+                f"{name!r} publishes no angles for its sqrt-iSWAP gates, so their coherent errors "
+                "stay, and folding may make the result worse. Give them as compensate={pair: "
+                "(theta, phi)}, or pass compensate=False if they are small."
+            )
+        self.compensate = bool(self.plan.compensation) and (options.compensate or True)
+        self._base, self._foldable, self._lock = base, foldable, threading.Lock()
+        self._patterns = [fold_patterns(scale) for scale in self.plan.scales]
+        patterns = [listed for listed, _ in self._patterns]
+        # A twirled variant is never needed again once the run has passed it.
+        kept = 2 * len(patterns) if self.plan.twirled else sum(map(len, patterns))
+        self._varied = lru_cache(kept + 1)(foldable.varied)
+        # The deepest variant shows at once what cannot be inverted, and sets the size of a job.
+        twirl = 0 if self.plan.twirled else None
+        self._deepest = self._runner(Variant((max(max(patterns[-1])),), 0, twirl, self.compensate))
+
+    def _runner(self, variant: Variant) -> Runner:
+        with self._lock:
+            return self._varied(variant)
+
+    def variants(self, start: int, chances: np.ndarray, shots: int, seed: int) -> list[Variant]:
+        """The variants of the settings from number `start` on, in a run with this `seed`.
+
+        `chances` holds a uniform number for each setting, which picks the layers to fold. A twirled
+        variant keeps to one pick, so that it stays one circuit.
+        """
+        numbers = np.arange(start, start + len(chances))
+        levels, variants = self.plan.levels(numbers), np.empty(len(chances), object)
+        for level, (patterns, edges) in enumerate(self._patterns):
+            rows = np.flatnonzero(levels == level)
+            if self.plan.twirled:
+                picks = variant_numbers(numbers[rows], shots)
+            else:
+                picks = edges[:-1].searchsorted(chances[rows])
+            for pick in np.unique(picks).tolist():
+                pattern, twirl = pick, None
+                if self.plan.twirled:
+                    rng = np.random.default_rng([seed, level, pick])
+                    pattern, twirl = edges[:-1].searchsorted(rng.random()), int(rng.integers(2**63))
+                variant = Variant(patterns[pattern], seed, twirl, self.compensate)
+                variants[rows[picks == pick]] = variant
+        return variants.tolist()
+
+    def job_size(self, shots: int) -> int:
+        if together := self._foldable.interleaved([self._deepest], [0]):
+            return together.job_size(shots)
+        if isinstance(self._base, QueuedRunner):
+            return 1  # A job has one ticket, so it can hold only one variant.
+        return min(self._base.job_size(shots), self._deepest.job_size(shots))
+
+    def parts(self, job: Job) -> Iterator[tuple[Runner, Job, np.ndarray]]:
+        """The plain jobs that make up `job`, each with its runner and its rows in `job`."""
+        rows_of: dict[Variant, list[int]] = {}
+        for row, variant in enumerate(job.variants):
+            rows_of.setdefault(variant, []).append(row)
+        if self._foldable.interleaved([self._deepest], [0]):
+            runners = {variant: self._runner(variant) for variant in rows_of}
+            each = [runners[variant] for variant in job.variants]
+            together = self._foldable.interleaved(each, job.assignment.tolist())
+            assert together is not None
+            rows = np.arange(len(job))
+            yield together, Job(job.ensemble, job.settings, job.shots, rows, job.seed), rows
+            return
+        for variant, listed in rows_of.items():
+            key, rows = (*job.seed.spawn_key, listed[0]), np.array(listed)
+            seed = np.random.SeedSequence(job.seed.entropy, spawn_key=key)
+            part = Job(job.ensemble, job.settings[rows], job.shots, job.assignment[rows], seed)
+            yield self._runner(variant), part, rows
+
+    def run(self, job: Job) -> np.ndarray:
+        results = [(runner.run(part), rows) for runner, part, rows in self.parts(job)]
+        if len(results) == 1:
+            return results[0][0]
+        bits, rows = map(np.concatenate, zip(*results, strict=True))
+        return bits[np.argsort(rows)]
+
+    def circuits(self, job: Job, keys: Sequence[str]) -> list[Any]:
+        circuits: dict[int, Any] = {}
+        for runner, part, rows in self.parts(job):
+            made = runner.circuits(part, [keys[row] for row in rows])
+            circuits.update(zip(rows.tolist(), made, strict=True))
+        return [circuits[row] for row in range(len(job))]
+
+
+class VariedQueue(QueuedRunner, VariedRunner):
+    def submit(self, job: Job) -> str:
+        runner, part = self._whole(job)
+        return runner.submit(part)
+
+    def retrieve(self, job: Job, ticket: str) -> np.ndarray:
+        runner, part = self._whole(job)
+        return runner.retrieve(part, ticket)
+
+    def _whole(self, job: Job) -> tuple[QueuedRunner, Job]:
+        ((runner, part, _),) = self.parts(job)
+        assert isinstance(runner, QueuedRunner)
+        return runner, part
+
+
+def prepare_runner(
+    backend: Backend, state: State, ensemble: Ensemble, options: NoiseOptions | None
+) -> Runner:
+    """`Backend.prepare`, for a run with or without noise scales."""
+    base = backend.prepare(state, ensemble)
+    if options is None:
+        return base
+    foldable = base if isinstance(base, Foldable) else _Refolded(backend, state, ensemble, base)
+    if isinstance(backend, BuiltinBackend) and options.twirl is None:
+        options = NoiseOptions(options.scales, False, options.compensate)  # Its gates are exact.
+    kind = VariedQueue if isinstance(base, QueuedRunner) else VariedRunner
+    return kind(base, foldable, options, backend.name)
+
+
+class _Refolded(Foldable):
+    """For a backend that knows nothing of variants: each is prepared as a circuit of its own."""
+
+    def __init__(self, backend: Backend, state: State, ensemble: Ensemble, base: Runner) -> None:
+        self._backend, self._ensemble, self._assignments = backend, ensemble, base.assignments
+        if isinstance(state, GaussianState) or type(state).to_circuit is State.to_circuit:
+            remedy = "state.to_circuit()" if isinstance(state, GaussianState) else "a circuit"
+            raise SacsError(
+                f"A {type(state).__name__} is not a circuit, so it has no gates to fold or twirl. "
+                f"Give {remedy} instead, or leave out noise_scales=."
+            )
+        try:
+            operations = state.to_circuit().operations
+        except SacsError as error:
+            raise SacsError(
+                "This circuit cannot be inverted, so it cannot be folded. Keep to unitary gates, "
+                f"or leave out noise_scales=. {str(error).partition('. ')[0]}."
+            ) from error
+        self._steps = [Step(each.qubits, each.gate, each.gate.matrix) for each in operations]
+
+    def remedies(self) -> Collection[str]:
+        return ["twirl"] * can_twirl(self._steps)
+
+    def varied(self, variant: Variant) -> Runner:
+        width = self._ensemble.n_qubits
+        layers = (Circuit(width, map(_operation, layer)) for layer in vary(self._steps, variant))
+        moments = (moment for layer in layers for moment in layer.moments)
+        circuit = Circuit.from_moments(width, moments, fenced=True)
+        runner = self._backend.prepare(CircuitState(circuit), self._ensemble)
+        if runner.assignments != self._assignments:
+            raise SacsError(
+                f"The backend {self._backend.name!r} chose other qubits for the folded circuit, so "
+                "its noise is not that of the circuit scaled. Give the backend a fixed layout."
+            )
+        return runner
+
+
+def _operation(step: Step) -> Operation:
+    assert step.matrix is not None
+    if step.gate is None:
+        return Gate.from_matrix(step.matrix).on(*step.qubits)
+    return (step.gate.inverse() if step.inverted else step.gate).on(*step.qubits)

@@ -1,0 +1,71 @@
+"""A shadow with noise scales as one plain shadow for each scale."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sacs_core.shadow.shadow import Records, Shadow, from_records
+
+
+def by_scale(shadow: Shadow) -> dict[float, Shadow]:
+    """The settings at each scale that has any, in ascending order. Nothing is read or copied."""
+    assert shadow.provenance.noise is not None
+    scales = shadow.provenance.noise.scales
+    parts = {scale: AtScale(shadow, level) for level, scale in enumerate(scales)}
+    return {scale: part for scale, part in parts.items() if len(part)}
+
+
+class AtScale(Shadow):
+    """The settings of `whole` at one scale. A slice reads only its own stretch of `whole`."""
+
+    def __init__(self, whole: Shadow, level: int) -> None:
+        plan = whole.provenance.noise
+        assert plan is not None
+        self._whole, self._level, self._plan = whole, level, plan
+        # Each scale draws its settings from a random stream of its own.
+        spans = tuple(
+            replace(
+                span,
+                source=f"{span.source} at scale {plan.scales[level]}",
+                start=plan.count(level, span.start),
+                stop=plan.count(level, span.stop),
+            )
+            for span in whole.provenance.spans
+        )
+        self.ensemble = whole.ensemble
+        self.provenance = replace(whole.provenance, spans=spans, noise=None)
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        """The place in `whole` of each setting."""
+        return np.flatnonzero(self._whole.noise_scale == self._plan.scales[self._level])
+
+    @cached_property
+    def records(self) -> Records:
+        return self._slice(0, len(self)).records
+
+    @cached_property
+    def shots(self) -> np.ndarray:
+        return self._whole.shots[self._rows]
+
+    @property
+    def n_snapshots(self) -> int:
+        return int(self.offsets[-1])
+
+    @cached_property
+    def variant(self) -> np.ndarray | None:
+        variants = self._whole.variant
+        return None if variants is None else variants[self._rows]
+
+    def _slice(self, start: int, stop: int) -> Shadow:
+        rows = self._rows[start:stop]
+        first, last = (int(rows[0]), int(rows[-1]) + 1) if len(rows) else (0, 0)
+        *per_setting, packed_bits = stretch = self._whole[first:last].records
+        kept = np.zeros(last - first, bool)
+        kept[rows - first] = True
+        settings, shots, assignment = (array[kept] for array in per_setting)
+        records = Records(settings, shots, assignment, packed_bits[np.repeat(kept, stretch.shots)])
+        return from_records(self.ensemble, records, self.provenance.sliced(start, stop))

@@ -4,7 +4,7 @@ from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
 from sacs_core import Circuit, Gate, SacsError, lower_to_sqrt_iswap
-from sacs_core.compiler.kak import interaction
+from sacs_core.compiler.kak import interaction, kak
 from support.two_qubit import awkward_coordinates, distance_up_to_phase, dressed
 
 
@@ -145,3 +145,13 @@ def test_identities_vanish_and_a_phase_is_one_gate():
 def test_only_circuits_are_lowered():
     with pytest.raises(SacsError, match="not a list"):
         lower_to_sqrt_iswap([Gate("h").on(0)])
+
+
+def test_rounding_does_not_choose_among_equal_decompositions():
+    """The forms of a three-gate block differ in what they make of a stray controlled phase."""
+    forms = set()
+    for shift in np.random.default_rng(0).normal(0, 1e-15, (12, 3)):
+        gate = Gate.from_matrix(interaction(np.array([0.3, 0.2, -0.2]) + shift))
+        middle = lower_to_sqrt_iswap(Circuit(2, [gate.on(0, 1)])).moments[3:6]
+        forms.add(round(kak(Circuit.from_moments(2, middle).unitary()).coordinates[0], 6))
+    assert len(forms) == 1

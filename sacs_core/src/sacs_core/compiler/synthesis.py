@@ -44,7 +44,9 @@ def _interaction_layers(coordinates: Coordinates) -> list[Layer]:
         core = decompose(SQRT_ISWAP.matrix @ np.kron(*middle) @ SQRT_ISWAP.matrix, coordinates)
         return [_inverse(core.before), middle, _inverse(core.after)]
     # Interactions add, and some sqrt-iSWAP always leaves a rest that two more can make.
-    step = max(_SQRT_ISWAP_COORDINATES, key=lambda step: _margin(canonical(coordinates - step)))
+    margins = np.array([_margin(canonical(coordinates - s)) for s in _SQRT_ISWAP_COORDINATES])
+    # Steps that tie pass a device's errors on differently, so rounding must not choose among them.
+    step = _SQRT_ISWAP_COORDINATES[np.argmax(margins > margins.max() - NEGLIGIBLE / 10)]
     return _join(synthesize(interaction(step)), synthesize(interaction(coordinates - step)))
 
 

@@ -1,6 +1,8 @@
 """Cirq's observables as sums."""
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import starmap
 
 import cirq
 
@@ -35,14 +37,18 @@ def convert_observable(observable: object, labels: Sequence[str]) -> PauliSum | 
     """`observable` on the qubits with these `labels`, or None if it is not Cirq's."""
     if (strings := pauli_strings(observable)) is None:
         return None
-    indices = {q: qubit_index(q, labels) for string in strings for q in string.qubits}
+
+    @cache
+    def factor(qubit: cirq.Qid, pauli: cirq.Pauli) -> tuple[int, str]:
+        return qubit_index(qubit, labels), _LETTERS[pauli]
+
     terms: dict[tuple[tuple[int, str], ...], complex] = {}
     for string in strings:
-        if cirq.is_parameterized(string):
+        if not isinstance(string.coefficient, complex) and cirq.is_parameterized(string):
             raise SacsError(
                 f"The term {string} has a symbolic coefficient. Bind it with "
                 "cirq.resolve_parameters."
             )
-        term = tuple((indices[qubit], _LETTERS[pauli]) for qubit, pauli in string.items())
+        term = tuple(starmap(factor, string.items()))
         terms[term] = terms.get(term, 0) + complex(string.coefficient)
     return PauliSum(terms)

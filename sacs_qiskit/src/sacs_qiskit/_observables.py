@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
 from sacs_core import PauliSum, SacsError
@@ -21,26 +22,36 @@ def convert_observable(observable: object, n_qubits: int | None) -> PauliSum | N
             f"has {n_qubits}. Write it on the circuit's logical qubits, without apply_layout() "
             "and without the ancillas."
         )
-    return pauli_sum(pauli_terms(observable))
+    paulis = _as_paulis(observable)
+    if isinstance(paulis, SparseObservable):
+        paulis = SparsePauliOp.from_sparse_observable(paulis)
+    return PauliSum.from_bits(paulis.paulis.x, paulis.paulis.z, paulis.coeffs)
 
 
 def pauli_terms(
     observable: SparsePauliOp | SparseObservable,
 ) -> list[tuple[str, Sequence[int], complex]]:
     """Each term's letters, their qubits and its coefficient, with projectors multiplied out."""
+    return _as_paulis(observable).to_sparse_list()
+
+
+def _as_paulis(observable: SparsePauliOp | SparseObservable) -> SparsePauliOp | SparseObservable:
+    """The same operator with numbers as coefficients and no projectors."""
     if isinstance(observable, SparseObservable):
-        projectors = (sum(c not in "XYZ" for c in term[0]) for term in observable.to_sparse_list())
+        # The codes 1 to 3 are Paulis. A term with k projectors becomes 2^k terms.
+        so_far = np.append(0, np.cumsum(observable.bit_terms[:] > 3))
+        projectors = np.diff(so_far[observable.boundaries[:]]).tolist()
         if (added := sum(2**count - 1 for count in projectors)) > _MOST_TERMS:
             raise SacsError(
                 f"The projectors in this observable make {added:,} Pauli terms, and the limit is "
                 f"{_MOST_TERMS:,}. Project on fewer qubits."
             )
-        return observable.as_paulis().to_sparse_list()
+        return observable.as_paulis()
     if observable.parameters:
         raise SacsError(
             "The SparsePauliOp has unbound parameters. Give them values with assign_parameters()."
         )
-    return observable.to_sparse_list()
+    return observable
 
 
 def pauli_sum(terms: Iterable[tuple[str, Sequence[int], complex]]) -> PauliSum:

@@ -87,3 +87,21 @@ def test_reordering_matches_openfermion(kind):
 def test_mistakes(mistake, message):
     with pytest.raises(SacsError, match=message):
         mistake()
+
+
+def test_unrestricted_orbitals_give_the_energies_of_pyscf():
+    molecule = gto.M(atom=[("H", (0, 0, z)) for z in (0, 1, 2.4)], spin=1, verbose=0)
+    field = scf.UHF(molecule).run()
+    up, down = field.mo_coeff
+    one = [orbitals.T @ field.get_hcore() @ orbitals for orbitals in (up, down)]
+    pairs = [(up, up), (up, down), (down, down)]
+    two = np.array([ao2mo.restore(1, ao2mo.kernel(molecule, (a, a, b, b)), 3) for a, b in pairs])
+    hamiltonian = molecular_hamiltonian(one, two, molecule.energy_nuc())
+    matrix = hamiltonian.to_matrix()
+    assert matrix[0b110100, 0b110100] == pytest.approx(field.e_tot, abs=1e-9)
+    assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-9)
+    physicist = two.transpose(0, 1, 3, 2, 4)
+    same = molecular_hamiltonian(one, physicist, molecule.energy_nuc(), notation="physicist")
+    assert same == hamiltonian
+    with pytest.raises(SacsError, match="three arrays"):
+        molecular_hamiltonian(one, two[:2])

@@ -1,8 +1,8 @@
-"""Basis terms as arrays.
+"""Listing and spelling an ensemble's basis terms.
 
 A term is an ascending tuple of letters: ``3 * qubit + basis`` for a Pauli string, with X, Y, Z as
 0, 1, 2, and the indices themselves for a Majorana product. An array of terms has a row for each,
-padded with `BLANK`.
+padded with `BLANK`. Large operators have the same layout, so its basic tools are theirs.
 """
 
 import itertools

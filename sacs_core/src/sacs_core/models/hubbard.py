@@ -20,6 +20,11 @@ class HubbardChain:
 
     Site i has its spin-up electron in mode i, and its spin-down electron in mode `sites` + i.
 
+    Args:
+        sites: The length of the chain, which takes twice as many qubits.
+        t: The amplitude for hopping between neighbours.
+        u: The energy of two electrons on one site.
+
     >>> chain = sacs.models.HubbardChain(4)
     >>> round(chain.free_ground_state(2, 2).expectation(chain.hamiltonian()), 6)
     -0.472136
@@ -36,7 +41,7 @@ class HubbardChain:
         object.__setattr__(self, "u", real_number("u", self.u))
 
     def hamiltonian(self) -> FermionSum:
-        """The energy."""
+        """The energy H, on 2 `sites` modes."""
         terms = {}
         for p in self._bonds(range(self.sites - 1)):
             terms[f"[{p}^ {p + 1}] + [{p + 1}^ {p}]"] = -self.t
@@ -62,9 +67,16 @@ class HubbardChain:
     def free_ground_state(
         self, up: int, down: int, *, potential: ArrayLike = 0.0
     ) -> SlaterDeterminant:
-        """The ground state at u = 0 with `up` and `down` electrons of each spin.
+        """The ground state at u = 0, which fills the lowest orbitals of each spin.
 
-        `potential` adds on-site energies: one per site, or a row of them for each spin, up first.
+        Args:
+            up: The number of spin-up electrons.
+            down: The number of spin-down electrons.
+            potential: On-site energies to add: one for each site, or a row of them for each spin,
+                up first.
+
+        Returns:
+            The state, on 2 `sites` modes. A degenerate one is refused.
         """
         energies = self._on_site_energies(potential)
         return SlaterDeterminant(
@@ -85,9 +97,19 @@ class HubbardChain:
     ) -> Circuit:
         """Prepare `free_ground_state` in a potential, release it, and take `steps` Trotter steps.
 
-        The defaults are those of arXiv:2310.03071, where only spin up is trapped, by the well
-        -4 exp(-x^2 / (2 (7/3)^2)) at x sites from the middle. A step hops on even bonds, applies
-        the interaction, then hops on odd bonds. Every gate fits a 2 x `sites` ladder of qubits.
+        A step hops on even bonds, applies the interaction, then hops on odd bonds. The defaults are
+        those of arXiv:2310.03071.
+
+        Args:
+            steps: How many steps. With 0 the circuit only prepares the trapped state.
+            dt: The time of one step.
+            up: The number of spin-up electrons.
+            down: The number of spin-down electrons.
+            potential: The trap, as for `free_ground_state`. By default only spin up is trapped, by
+                the well -4 exp(-x^2 / (2 (7/3)^2)) at x sites from the middle.
+
+        Returns:
+            A circuit in which every gate fits a 2 x `sites` ladder of qubits.
         """
         steps, dt = whole_number("steps", steps), real_number("dt", dt)
         if potential is None:

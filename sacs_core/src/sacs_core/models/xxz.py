@@ -16,6 +16,11 @@ from sacs_core.states.mps import MatrixProductState
 class XXZChain:
     """H = j sum (X_i X_(i+1) + Y_i Y_(i+1) + delta Z_i Z_(i+1)), with open ends.
 
+    Args:
+        spins: The length of the chain. Spin i is qubit i.
+        j: The coupling, which is antiferromagnetic if it is positive.
+        delta: The anisotropy. With 1 this is the Heisenberg chain.
+
     >>> sacs.models.XXZChain(2).hamiltonian()
     PauliSum("X0 X1 + Y0 Y1 + 1.5 Z0 Z1")
     """
@@ -31,7 +36,7 @@ class XXZChain:
         object.__setattr__(self, "delta", real_number("delta", self.delta))
 
     def hamiltonian(self) -> PauliSum:
-        """The energy."""
+        """The energy H."""
         return PauliSum(
             {
                 ((i, axis), (i + 1, axis)): coupling
@@ -41,7 +46,15 @@ class XXZChain:
         )
 
     def spin_correlation(self, i: int, j: int) -> PauliSum:
-        """S_i . S_j with S = (X, Y, Z) / 2, which is 3/4 for i = j."""
+        """The correlation S_i . S_j of two spins, with S = (X, Y, Z) / 2.
+
+        Args:
+            i: A spin, counted from 0.
+            j: Another, or the same.
+
+        Returns:
+            (X_i X_j + Y_i Y_j + Z_i Z_j) / 4, which is 3/4 for i = j.
+        """
         i, j = whole_number("i", i), whole_number("j", j)
         if max(i, j) >= self.spins:
             raise SacsError(f"There is no spin {max(i, j)}: the spins are 0 to {self.spins - 1}.")
@@ -60,6 +73,13 @@ class XXZChain:
         """Prepare the Neel state |0101...>, and take `steps` Trotter steps.
 
         A step evolves the even bonds and then the odd bonds, as in arXiv:2310.03071.
+
+        Args:
+            steps: How many steps. With 0 the circuit only prepares the Neel state.
+            dt: The time of one step.
+
+        Returns:
+            A circuit of gates between neighbours. It conserves the magnetisation.
         """
         steps, dt = whole_number("steps", steps), real_number("dt", dt)
         bond = [
@@ -78,6 +98,14 @@ class XXZChain:
 
         It needs TeNPy, the extra "dmrg". Where two levels all but coincide, as in a long chain with
         a large ``abs(delta)``, the result may be any combination of them.
+
+        Args:
+            magnetization: The number of 0s less the number of 1s, which must be odd for an odd
+                number of spins.
+            bond_dimension: The most that a bond may have. If that is too few, a warning says so.
+
+        Returns:
+            The state.
 
         >>> chain = sacs.models.XXZChain(4, delta=1)
         >>> round(chain.ground_state().expectation(chain.hamiltonian()), 6)

@@ -53,7 +53,11 @@ def to_sparse(terms: Mapping[tuple, complex], n_qubits: int) -> csr_array:
 
 
 def pauli_terms(matrix: np.ndarray, qubits: Sequence[int]) -> Iterator[tuple[tuple, complex]]:
-    """The Pauli terms of a matrix on `qubits`, by a Walsh-Hadamard transform per X mask."""
+    """The Pauli terms of a matrix on `qubits`, by a Walsh-Hadamard transform per X mask.
+
+    On n qubits the string (x, z) has the coefficient (-i)^|x & z| / 2^n times the sum over c of
+    (-1)^|c & z| matrix[c ^ x, c]. Row x of `table` starts as those entries, and ends indexed by z.
+    """
     n, index = len(qubits), np.arange(len(matrix))
     table = matrix[index[:, None] ^ index, index] / len(matrix)
     sizes = np.abs(table).sum(axis=1, keepdims=True)
@@ -71,6 +75,7 @@ def pauli_terms(matrix: np.ndarray, qubits: Sequence[int]) -> Iterator[tuple[tup
 def _group_by_flips(
     terms: Mapping[tuple, complex], n_qubits: int
 ) -> dict[int, list[tuple[int, complex]]]:
+    """For each mask x, its terms' masks z and their coefficients on X^x Z^z."""
     groups = defaultdict(list)
     for term, value in terms.items():
         x = sum(1 << (n_qubits - 1 - qubit) for qubit, letter in term if letter != "Z")
@@ -80,6 +85,7 @@ def _group_by_flips(
 
 
 def _entries(group: list[tuple[int, complex]], columns: np.ndarray) -> np.ndarray:
+    """The one entry in each of `columns` of a `group` of terms that share their mask x."""
     entries = np.zeros(len(columns), complex)
     for z, value in group:
         entries += np.where(np.bitwise_count(columns & z) & 1, -value, value)

@@ -20,6 +20,11 @@ class FermionSum(OperatorSum):
     Terms are kept in normal order: creators by ascending mode, then annihilators by descending
     mode, so that n_0 n_1 is "[0^ 1^ 1 0]" with a plus sign.
 
+    Args:
+        terms: Text such as "0.5 [0^ 1]", a mapping from keys or their text to coefficients, a
+            number, a sum of any kind, an OpenFermion operator or an ffsim `MolecularHamiltonian`.
+            The default is zero. Products in any order are brought into normal order.
+
     >>> FermionSum("[0 0^]")
     FermionSum("1.0 - [0^ 0]")
     >>> FermionSum("-1.0 [0^ 1] - 1.0 [1^ 0]").to_pauli()
@@ -45,7 +50,9 @@ class FermionSum(OperatorSum):
 
     @staticmethod
     def _simplify(factors: Sequence) -> Addends:
-        # Creators and annihilators of each normal-ordered product, as the factors arrive.
+        # Creators and annihilators of each normal-ordered product, as the factors arrive. A factor
+        # moves left to its place, with a minus sign for each that it passes. A creator that passes
+        # its own annihilator also leaves a product without either, since a a^ = 1 - a^ a.
         products: list[tuple[tuple, tuple, int]] = [((), (), 1)]
         for factor in factors:
             mode, creates = factor

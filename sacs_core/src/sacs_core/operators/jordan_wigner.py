@@ -14,6 +14,7 @@ from sacs_core.operators.notation import hermitian_phase
 from sacs_core.operators.store import BYTES_PER_TERM
 
 # A qubit carries its own Majoranas (0 for X, 1 for Y), then a Z if an odd number lie above it.
+# (its own Majoranas, whether that number is odd) -> (their product's letter, its phase)
 _LETTERS: dict[tuple[tuple[int, ...], bool], tuple[str, complex]] = {
     ((), False): ("I", 1),
     ((0,), False): ("X", 1),
@@ -123,6 +124,7 @@ def sorting_sign(keys: Sequence) -> int:
 
 
 def _by_mode(term: tuple[int, ...]) -> list[tuple[int, tuple[int, ...]]]:
+    """Each mode of a Majorana term, with which of its Majoranas the term has: 0, 1 or both."""
     modes: dict[int, tuple[int, ...]] = {}
     for index in term:
         modes[index >> 1] = (*modes.get(index >> 1, ()), index & 1)

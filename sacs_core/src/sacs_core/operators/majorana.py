@@ -24,6 +24,11 @@ class MajoranaSum(OperatorSum):
     arXiv:2310.03071, where gamma_2p = a_p + a_p^ and gamma_2p+1 = -i (a_p - a_p^). In text,
     "G(0,1)" is that term and "g0 g1" is the plain product.
 
+    Args:
+        terms: Text such as "0.5 G(0,3)", a mapping from keys or their text to coefficients, a
+            number, a sum of any kind, or an OpenFermion operator. The default is zero. A key's
+            indices may stand in any order: swapping two changes the sign.
+
     >>> MajoranaSum("g0 g1")
     MajoranaSum("1.0j G(0,1)")
     >>> MajoranaSum("G(2,3)").to_pauli()

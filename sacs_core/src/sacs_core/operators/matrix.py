@@ -11,9 +11,12 @@ from sacs_core.operators.store import BYTES_PER_TERM
 
 
 class MatrixObservable:
-    """A 2^k x 2^k matrix on k `qubits`, the first of which is its most significant bit.
+    """An observable that is given as a matrix on a few qubits.
 
-    The qubits are indices, or the measured circuit's own Cirq qubits, in any order.
+    Args:
+        matrix: A dense or SciPy sparse array of shape (2^k, 2^k).
+        qubits: Its k qubits in any order, as indices or as the measured circuit's own Cirq qubits.
+            The first is the matrix's most significant bit.
 
     >>> MatrixObservable(np.diag([0, 1, 0, 0]), [3, 1]).qubits
     (3, 1)

@@ -8,7 +8,7 @@ from sacs_core.circuits.circuit import Circuit
 from sacs_core.compiler.gaussian import pure_state_circuit
 from sacs_core.compiler.slater import slater_circuit
 from sacs_core.errors import SacsError
-from sacs_core.operators.base import OperatorSum
+from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.states.solvable import SolvableState
 from sacs_core.states.state import digest
 from sacs_core.states.wick import gaussian_mean
@@ -19,8 +19,13 @@ _TOLERANCE = 1e-6
 class GaussianState(SolvableState):
     """A fermionic Gaussian state of n modes, pure or mixed, from its covariance matrix.
 
-    `covariance` is real, antisymmetric and 2n x 2n, with ``M[mu, nu] = <-i gamma_mu gamma_nu>``
-    off the diagonal. So ``M[2p, 2p + 1]`` is <Z_p>, which is +1 for an empty mode.
+    Args:
+        covariance: The real, antisymmetric matrix M of shape (2n, 2n), with
+            ``M[mu, nu] = <-i gamma_mu gamma_nu>`` off the diagonal. So ``M[2p, 2p + 1]`` is <Z_p>,
+            which is +1 for an empty mode.
+
+    >>> GaussianState([[0, 0.5], [-0.5, 0]]).expectation("[0^ 0]")
+    0.25
     """
 
     def __init__(self, covariance: ArrayLike) -> None:
@@ -45,7 +50,7 @@ class GaussianState(SolvableState):
 
     def _mean(self, operator: OperatorSum) -> complex:
         majoranas = operator.to_majorana()
-        mean = gaussian_mean(self.covariance, majoranas.terms)
+        mean = gaussian_mean(self.covariance, store_of(majoranas).table)
         return mean.real if majoranas.is_hermitian() else mean
 
     def to_circuit(self) -> Circuit:
@@ -68,7 +73,12 @@ class GaussianState(SolvableState):
 class SlaterDeterminant(GaussianState):
     """The state of eta fermions in n modes that fill the columns of `orbitals`.
 
-    `orbitals` is n x eta with orthonormal columns. Column k creates sum_p orbitals[p, k] a_p^.
+    Args:
+        orbitals: An array of shape (n, eta) with orthonormal columns, real or complex. Column k
+            creates sum_p orbitals[p, k] a_p^.
+
+    >>> SlaterDeterminant(np.eye(4)[:, [0, 2]]).expectation(["[0^ 0]", "[1^ 1]"])
+    array([1., 0.])
     """
 
     def __init__(self, orbitals: ArrayLike) -> None:
@@ -89,6 +99,8 @@ class SlaterDeterminant(GaussianState):
         self.orbitals = matrix - matrix @ excess / 2
         self.orbitals.flags.writeable = False
 
+        # With the density D[p, q] = <a_q^ a_p> and P = 1 - 2 D, the block of M for the modes
+        # p and q is [[Im P, Re P], [-Re P, Im P]].
         density = self.orbitals @ self.orbitals.conj().T
         polarization = np.eye(n_modes) - 2 * density
         super().__init__(

@@ -29,8 +29,14 @@ _PAULIS = {axis: Gate(axis.lower()).matrix for axis in "XYZ"}
 class MatrixProductState(SolvableState):
     """The pure state with amplitudes ``A0[:, b0] @ A1[:, b1] @ ...``, divided by its norm.
 
-    `tensors` holds an array of shape (left bond, 2, right bond) for each qubit, in any gauge. The
-    two outer bonds have dimension 1. The attribute `tensors` is the same state, right-canonical.
+    Args:
+        tensors: An array of shape (left bond, 2, right bond) for each qubit, in any gauge. The two
+            outer bonds have dimension 1.
+
+    Attributes:
+        tensors: The same state, normalised and right-canonical: each tensor, as a matrix with a row
+            for each state of its left bond, has orthonormal rows.
+        bond_dimension: The largest bond of those.
 
     >>> bell = MatrixProductState([np.eye(2)[None], np.eye(2)[..., None]])
     >>> bell.expectation(["X0 X1", "Y0 Y1"])
@@ -52,6 +58,15 @@ class MatrixProductState(SolvableState):
 
         Each bond's dimension is shared among the numbers of ones to its left, in proportion to
         how many bit strings have them. Each block of a tensor is a Haar-random isometry.
+
+        Args:
+            n_qubits: The length of the chain.
+            magnetization: The number of 0s less the number of 1s.
+            bond_dimension: The most that a bond may have. Those near the ends have less.
+            seed: Makes the state repeatable. By default each call gives another.
+
+        Returns:
+            The state.
 
         >>> state = MatrixProductState.random(40, magnetization=2, bond_dimension=8, seed=1)
         >>> round(state.expectation(" + ".join(f"Z{i}" for i in range(40))), 9)
@@ -80,6 +95,7 @@ class MatrixProductState(SolvableState):
         return mean.real if paulis.is_hermitian() else mean
 
     def _string_mean(self, axes: dict[int, str]) -> float:
+        """The mean of a Pauli string. Qubits beyond its last drop out, being right-canonical."""
         if not axes:
             return 1.0
         environment = self._environments[min(axes)]
@@ -170,6 +186,7 @@ def _right_canonical(tensors: list[np.ndarray]) -> list[np.ndarray]:
 
 
 def _absorb(environment: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:
+    """E'[c, d] = sum over a, b and s of conj(bra[a, s, c]) E[a, b] ket[b, s, d]."""
     right = ket.shape[2]
     half = (environment @ ket.reshape(len(ket), -1)).reshape(-1, right)
     return bra.reshape(-1, right).conj().T @ half
@@ -178,7 +195,11 @@ def _absorb(environment: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.nda
 def _choose_charges(
     available: np.ndarray, site: int, n_qubits: int, ones: int, limit: int
 ) -> np.ndarray:
-    """Up to `limit` of the `available` charges for the bond before `site`, in ascending order."""
+    """Up to `limit` of the `available` charges for the bond before `site`, in ascending order.
+
+    A charge's share follows the number of bit strings that have it, by the Sainte-Lague method: its
+    claim to one more state is strings / (2 held + 1), and the `limit` highest claims win.
+    """
     claims = []
     for charge in np.unique(available[available >= 0]).tolist():
         on_the_left = math.comb(site, charge)
@@ -189,5 +210,6 @@ def _choose_charges(
 
 
 def _haar_rows(n_rows: int, n_columns: int, rng: np.random.Generator) -> np.ndarray:
+    """Orthonormal complex rows, uniformly at random. The signs undo the QR routine's own bias."""
     q, r = np.linalg.qr(rng.standard_normal((n_columns, 2 * n_rows)).view(complex))
     return (q * np.sign(r.diagonal())).T

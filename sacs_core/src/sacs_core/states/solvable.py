@@ -16,9 +16,14 @@ class SolvableState(State):
     """A state with an `expectation`."""
 
     def expectation(self, observable: OperatorSum | str | Sequence[OperatorSum | str]) -> Any:
-        """The exact mean. It is complex unless `observable` is Hermitian.
+        """The exact mean of an observable, to compare an estimate with.
 
-        A sequence of observables gives an array in the same order.
+        Args:
+            observable: A sum of any kind, its text, or a list or tuple of those.
+
+        Returns:
+            A float if `observable` is Hermitian, and else a complex number. A sequence gives an
+            array in the same order.
 
         >>> SlaterDeterminant([[0.6], [0.8]]).expectation(["[0^ 0]", "X0 X1"])
         array([0.36, 0.96])

@@ -12,7 +12,11 @@ from sacs_core.errors import SacsError
 
 
 class State(ABC):
-    """Something that a backend can prepare. A plugin wraps its SDK's circuits in a subclass."""
+    """Something that a backend can prepare. A plugin wraps its SDK's circuits in a subclass.
+
+    A subclass sets `n_qubits` and defines `fingerprint`. With `to_circuit` it runs on any backend,
+    and with `to_vector` alone on those that simulate amplitudes.
+    """
 
     n_qubits: int
     qubit_labels: tuple[str, ...] = ()
@@ -20,7 +24,10 @@ class State(ABC):
 
     @abstractmethod
     def fingerprint(self) -> str:
-        """A digest that is the same for the same state, in any process."""
+        """A digest that is the same for the same state, in any process.
+
+        A run records it, and refuses to resume with another state. `digest` makes one.
+        """
 
     def to_circuit(self) -> Circuit:
         """A circuit that prepares the state."""
@@ -30,7 +37,7 @@ class State(ABC):
         )
 
     def to_vector(self) -> np.ndarray:
-        """The amplitudes. Qubit 0 is the most significant bit."""
+        """The 2^n amplitudes. Qubit 0 is the most significant bit."""
         return self.to_circuit().state_vector()
 
 
@@ -54,7 +61,15 @@ class CircuitState(State):
 
 
 def digest(*parts: str | np.ndarray) -> str:
-    """A SHA-256 of text and numbers. Numbers are rounded, so that another BLAS gives the same."""
+    """A fingerprint of whatever defines a state.
+
+    Args:
+        *parts: Text and arrays. Numbers are rounded to nine decimals, so that a machine with
+            another BLAS gives the same.
+
+    Returns:
+        A SHA-256 digest, in hexadecimal.
+    """
     sha = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):

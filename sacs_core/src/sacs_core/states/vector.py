@@ -11,7 +11,15 @@ from sacs_core.states.state import digest
 
 
 class StateVector(SolvableState):
-    """A pure state of n qubits from its 2^n amplitudes. Qubit 0 is the most significant bit."""
+    """A pure state of n qubits, from its amplitudes.
+
+    Args:
+        amplitudes: 2^n numbers of norm 1. Qubit 0 is the most significant bit of their index, as in
+            Cirq. Qiskit's `Statevector` has the opposite order, and needs no wrapper.
+
+    >>> StateVector([0, 1, 0, 0]).expectation(["Z0", "Z1"])
+    array([ 1., -1.])
+    """
 
     def __init__(self, amplitudes: ArrayLike) -> None:
         vector = finite_array("A state vector", amplitudes).astype(complex)

@@ -1,29 +1,33 @@
 """Wick's theorem: a Gaussian state's mean of a Majorana term is a Pfaffian."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-
 import numpy as np
 
 from sacs_core.kernel import kernel
+from sacs_core.operators.rows import lengths
+from sacs_core.operators.table import TermTable
 
 
-def gaussian_mean(covariance: np.ndarray, terms: Mapping[tuple, complex]) -> complex:
-    """The mean of a sum of Hermitian Majorana `terms`. Odd terms have mean zero."""
-    by_degree = defaultdict(list)
-    for term in terms:
-        if len(term) % 2 == 0:
-            by_degree[len(term)].append(term)
-    total = 0j
-    for group in by_degree.values():
-        means = principal_pfaffians(covariance, np.array(group, dtype=np.int64))
-        total += complex(means @ [terms[term] for term in group])
+def gaussian_mean(covariance: np.ndarray, majoranas: TermTable) -> complex:
+    """The mean of a sum of Hermitian Majorana terms, in the state with this `covariance` M.
+
+    The term with the indices S has the mean Pf(M[S, S]). Odd terms have mean zero.
+    """
+    degrees, total = lengths(majoranas.letters), 0j
+    for degree in np.unique(degrees[degrees % 2 == 0]):
+        letters, values = majoranas.where(degrees == degree)
+        means = principal_pfaffians(covariance, letters[:, :degree].astype(np.int64, order="C"))
+        total += complex(means @ values)
     return total
 
 
 @kernel
 def principal_pfaffians(matrix: np.ndarray, subsets: np.ndarray) -> np.ndarray:
-    """The Pfaffian of `matrix` restricted to each row of `subsets`, by pivoted elimination."""
+    """The Pfaffian of `matrix` restricted to each row of `subsets`, by pivoted elimination.
+
+    For an antisymmetric A, Pf(A) = A[0, 1] Pf(B), where B is A without its first two rows and
+    columns and B[i, j] = A[i, j] + (A[1, i] A[0, j] - A[0, i] A[1, j]) / A[0, 1]. Swapping two rows
+    and their columns, to bring the largest entry to A[0, 1], changes the sign.
+    """
     size = subsets.shape[1]
     pfaffians = np.ones(len(subsets))
     minor = np.empty((size, size))

@@ -7,6 +7,7 @@ from typing import Any
 import cirq
 import numpy as np
 
+from sacs_cirq._private import noise_properties
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_core import SacsError
 from sacs_core.plugin import Ensemble, digest, warn
@@ -61,7 +62,7 @@ def warn_of_noiseless_gates(
     model: cirq.NoiseModel | None, runner: CircuitRunner, ensemble: Ensemble
 ) -> None:
     """A model made from a device's calibration passes over all other gates in silence."""
-    errors = getattr(getattr(model, "_noise_properties", None), "gate_pauli_errors", None)
+    errors = getattr(noise_properties(model), "gate_pauli_errors", None)
     if not errors:
         return
     tails = ensemble.tails(ensemble.sample(8, np.random.default_rng(0)))

@@ -1,5 +1,6 @@
 """The backend "cirq:qsim"."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -16,9 +17,19 @@ from sacs_cirq._noise import (
     noisy_operations,
     warn_of_noiseless_gates,
 )
-from sacs_cirq._program import CircuitRunner, Target
+from sacs_cirq._program import CircuitRunner
+from sacs_cirq._target import Target
 from sacs_core import SacsError
-from sacs_core.plugin import Backend, Ensemble, Job, Readout, Runner, State, fits_in_memory
+from sacs_core.plugin import (
+    Backend,
+    Ensemble,
+    Job,
+    Provenance,
+    Readout,
+    Runner,
+    State,
+    fits_in_memory,
+)
 
 # These treat each moment on its own, so the preparation's noise is the same for every setting.
 _MEMORYLESS = (
@@ -39,13 +50,13 @@ class QsimBackend(Backend):
         noise_model: cirq.NOISE_MODEL_LIKE = None,
         readout: Readout | None = None,
         gateset: str | cirq.CompilationTargetGateset | None = None,
-        layout: Sequence[cirq.Qid] | None = None,
+        layout: Sequence[cirq.Qid | str] | str | None = None,
         device: cirq.Device | None = None,
         qsim_options: QSimOptions | Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(readout=readout)
         self.noise = as_noise_model(noise_model)
-        self.target = Target.from_options(gateset, layout, device)
+        self.target = Target.from_options(gateset, layout, device, self.noise)
         if isinstance(qsim_options, QSimOptions):
             qsim_options = qsim_options.as_dict()
         if not isinstance(qsim_options, Mapping | None) or (qsim_options or {}).get("g"):
@@ -54,10 +65,15 @@ class QsimBackend(Backend):
                 "QSimSimulator as the backend."
             )
         self.qsim_options = dict(qsim_options or {})
-        self._options = {**describe_noise(self.noise), **self.target.describe()}
+        self._options = describe_noise(self.noise)
 
     def options(self) -> dict[str, Any]:
-        return self._options
+        return {**self._options, **self.target.describe()}
+
+    def resuming(self, begun: Provenance) -> Backend:
+        resumed = copy.copy(self)
+        resumed.target = self.target.resuming(begun)
+        return resumed
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         runner = QsimRunner(state, ensemble, self)

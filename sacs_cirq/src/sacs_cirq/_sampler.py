@@ -2,9 +2,11 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import cirq
+import cirq_google
 import numpy as np
 from qsimcirq import QSimSimulator
 
@@ -15,12 +17,25 @@ from sacs_cirq._noise import (
     noisy_operations,
     warn_of_noiseless_gates,
 )
-from sacs_cirq._program import KEY, CircuitRunner, Target
+from sacs_cirq._private import ionq_target, noiseless_simulator, reseeded_ionq, reseeded_simulator
+from sacs_cirq._program import KEY, CircuitRunner
 from sacs_cirq._qsim import QsimBackend
+from sacs_cirq._quantum_engine import EngineRunner, configuration, device_and_calibration
+from sacs_cirq._target import Target
 from sacs_core import SacsError
-from sacs_core.plugin import Backend, Ensemble, Job, Readout, Runner, State
+from sacs_core.plugin import (
+    Backend,
+    Ensemble,
+    Job,
+    Provenance,
+    Readout,
+    Runner,
+    State,
+    comes_from,
+    warn,
+)
 
-# All their randomness comes from `_prng`. A subclass may have more, so it does not count.
+# All their randomness comes from one generator. A subclass may have more, so it does not count.
 _RESEEDABLE = (
     cirq.Simulator,
     cirq.DensityMatrixSimulator,
@@ -49,27 +64,50 @@ class SamplerBackend(Backend):
         *,
         readout: Readout | None = None,
         gateset: str | cirq.CompilationTargetGateset | None = None,
-        layout: Sequence[cirq.Qid] | None = None,
+        layout: Sequence[cirq.Qid | str] | str | None = None,
         device: cirq.Device | None = None,
     ) -> None:
         super().__init__(readout=readout)
         self.name = f"cirq:{type(sampler).__name__}"
-        processor: Any = getattr(sampler, "processor", None)  # Quantum Engine's samplers have one.
-        if device is None and hasattr(processor, "get_device"):
+        self._origin: dict[str, Any] = {}
+        calibration = None
+        processor: Any = getattr(sampler, "processor", None)
+        if hasattr(processor, "processor_id"):
+            self._origin["processor"] = processor.processor_id
+        if isinstance(sampler, cirq_google.ProcessorSampler):
+            self._origin["configuration"] = configuration(sampler)
+            device, calibration = device_and_calibration(sampler, device)
+        elif device is None and hasattr(processor, "get_device"):
             device = processor.get_device()
-        self.target = Target.from_options(gateset, layout, device)
         noise = getattr(sampler, "noise", None)
         self.noise = as_noise_model(noise) if isinstance(noise, cirq.NoiseModel) else None
-        reseedable = type(sampler) in _RESEEDABLE
-        self.source = _Reseeded(sampler, self.noise) if reseedable else _AsGiven(sampler)
-        self._options = {**describe_noise(self.noise), **self.target.describe()}
-        if hasattr(processor, "processor_id"):
-            self._options["processor"] = processor.processor_id
+        target = Target.from_options(gateset, layout, device, self.noise)
+        self.target = replace(target, calibration=calibration)
+        self._noise_options = describe_noise(self.noise)
+        if type(sampler) in _RESEEDABLE:
+            self.source: _Reseeded | _AsGiven = _Reseeded(sampler, self.noise)
+        else:
+            self.source = _IonQ(sampler) if comes_from(sampler, "cirq_ionq") else _AsGiven(sampler)
 
     def options(self) -> dict[str, Any]:
-        return self._options
+        return {**self._noise_options, **self.target.describe(), **self._origin}
+
+    def resuming(self, begun: Provenance) -> Backend:
+        resumed = copy.copy(self)
+        resumed.target = self.target.resuming(begun)
+        if "processor" in begun.backend and "configuration" not in begun.backend:
+            resumed._origin = dict(self._origin)
+            if chosen := resumed._origin.pop("configuration", None):
+                warn(
+                    "This folder was begun before SACS recorded a device's configuration. The run "
+                    f"continues with {chosen}: if it began with another, name a new folder."
+                )
+        return resumed
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
+        # A subclass may do more in its own methods, which the queue would pass by.
+        if type(sampler := self.source.sampler) is cirq_google.ProcessorSampler:
+            return EngineRunner(state, ensemble, self.target, sampler)
         runner = _SamplerRunner(state, ensemble, self)
         warn_of_noiseless_gates(self.noise, runner, ensemble)
         return runner
@@ -78,15 +116,16 @@ class SamplerBackend(Backend):
 class _Reseeded:
     """A private copy of one of Cirq's simulators, which each job seeds afresh."""
 
+    circuits_per_job = 100
+
     def __init__(self, simulator: cirq.Sampler, noise: cirq.NoiseModel | None) -> None:
-        self._simulator, self._noise = copy.copy(simulator), noise
         # An unseeded simulator holds the module numpy.random, which does not pickle.
-        self._simulator._prng = None
-        self._simulator._noise = cirq.NO_NOISE
+        self.sampler, self._noise = reseeded_simulator(simulator, None), noise
+        if noise is not None:
+            self.sampler = noiseless_simulator(self.sampler)
 
     def run(self, circuits: list[cirq.Circuit], shots: int, seed: np.ndarray) -> list[cirq.Result]:
-        simulator = copy.copy(self._simulator)
-        simulator._prng = np.random.RandomState(seed)
+        simulator = reseeded_simulator(self.sampler, np.random.RandomState(seed))
         return [simulator.run(self._noisy(circuit), repetitions=shots) for circuit in circuits]
 
     def _noisy(self, circuit: cirq.Circuit) -> cirq.Circuit:
@@ -98,18 +137,34 @@ class _Reseeded:
 class _AsGiven:
     """The user's own sampler, whose randomness is out of reach."""
 
+    circuits_per_job = 100
+
     def __init__(self, sampler: cirq.Sampler) -> None:
-        self._sampler = sampler
+        self.sampler = sampler
 
     def run(self, circuits: list[cirq.Circuit], shots: int, seed: np.ndarray) -> list[cirq.Result]:
-        return [result for (result,) in self._sampler.run_batch(circuits, repetitions=shots)]
+        return [result for (result,) in self.sampler.run_batch(circuits, repetitions=shots)]
 
     def __reduce__(self) -> NoReturn:
         raise SacsError(
-            f"SACS cannot reseed a {type(self._sampler).__name__}, so its copies in other "
+            f"SACS cannot reseed a {type(self.sampler).__name__}, so its copies in other "
             "processes could repeat each other's randomness. Leave out executor=, or use "
             '"cirq:qsim" or one of Cirq\'s own simulators.'
         )
+
+
+class _IonQ(_AsGiven):
+    """IonQ's sampler. It draws a simulator's shots here, from the same seed for every circuit."""
+
+    def __init__(self, sampler: cirq.Sampler) -> None:
+        super().__init__(sampler)
+        # Each circuit is a paid job of its own, so it is stored before the next one can fail.
+        if ionq_target(sampler) != "simulator":
+            self.circuits_per_job = 1
+
+    def run(self, circuits: list[cirq.Circuit], shots: int, seed: np.ndarray) -> list[cirq.Result]:
+        sampler = reseeded_ionq(self.sampler, np.random.RandomState(seed))
+        return _AsGiven(sampler).run(circuits, shots, seed)
 
 
 class _SamplerRunner(CircuitRunner):
@@ -120,7 +175,7 @@ class _SamplerRunner(CircuitRunner):
         super().__init__(state, ensemble, backend.target, alike=alike)
 
     def job_size(self, shots: int) -> int:
-        return max(1, min(100, 2**18 // shots))
+        return max(1, min(self._source.circuits_per_job, 2**18 // shots))
 
     def run(self, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)

@@ -2,7 +2,6 @@
 
 import pickle
 import re
-from itertools import combinations
 
 import cirq
 import cirq_google
@@ -232,9 +231,6 @@ def test_bad_options(options, message):
 
 
 def test_circuits_that_do_not_fit():
-    triangle = sacs.Circuit(3, [sacs.Gate("cz").on(*pair) for pair in combinations(range(3), 2)])
-    with pytest.raises(sacs.SacsError, match="does not fit the device"):
-        prepare(triangle, sacs.PauliEnsemble(3))
     with pytest.raises(sacs.SacsError, match="needs 24 qubits.*has 23"):
         prepare(sacs.Circuit(24), sacs.PauliEnsemble(24))
     with pytest.raises(sacs.SacsError, match="GiB"):

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from sacs_cirq._placement import place
 from sacs_cirq._sycamore.fast import FastRunner
-from sacs_cirq._sycamore.placement import place, read_assignments, read_layout
-from sacs_cirq._sycamore.preparation import native_preparation
+from sacs_cirq._sycamore.placement import read_assignments, read_layout
+from sacs_cirq._sycamore.preparation import count_pairs, native_preparation
 from sacs_cirq._sycamore.processor import PROCESSORS, load_processor
 from sacs_cirq._sycamore.runner import VirtualMachineRunner
 from sacs_core import SacsError
@@ -55,7 +56,12 @@ class SycamoreBackend(Backend):
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         processor = load_processor(self.processor, self.z_phase_errors)
         preparation = native_preparation(state)
-        layouts = place(processor.chip, state, preparation, ensemble, self.layout, self.assignments)
+        pairs = count_pairs(preparation)
+        routed, layouts = place(
+            processor.chip, state, pairs, ensemble, self.layout, self.assignments
+        )
+        if routed is not None:
+            preparation = native_preparation(routed)
         if self.engine == "qsim" or (self.engine == "auto" and ensemble.n_measured > WIDEST_FAST):
             return VirtualMachineRunner(processor, preparation, layouts)
         return FastRunner(processor, preparation, layouts, ensemble)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
-from sacs_cirq._sycamore.placement import Layout, tail_pairs
+from sacs_cirq._placement import Layout, tail_pairs
 from sacs_cirq._sycamore.preparation import Moments
 from sacs_cirq._sycamore.processor import IDLE_PHXZ, Processor
 from sacs_cirq._sycamore.runner import SycamoreRunner

@@ -1,17 +1,13 @@
-"""Which device qubits a run uses."""
+"""Reading the options `layout` and `assignments`."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
 import cirq
 
-from sacs_cirq._circuits import CirqState
-from sacs_cirq._sycamore.preparation import Moments, count_pairs
 from sacs_core import SacsError
-from sacs_core.plugin import Chip, Ensemble, State, check_layout, resolve_layouts
+from sacs_core.plugin import Chip, check_layout
 
 Layout = tuple[cirq.GridQubit, ...]
 
@@ -51,45 +47,6 @@ def read_assignments(chip: Chip, assignments: Any) -> tuple[Layout, ...] | str:
             "'paper_hubbard' or 'paper_xxz'."
         )
     return PAPER_ASSIGNMENTS.get(assignments, assignments)
-
-
-def tail_pairs(ensemble: Ensemble) -> dict[tuple[int, int], int]:
-    """The pairs that tails may act on, and about how many sqrt-iSWAP each takes."""
-    return {(min(pair), max(pair)): len(line) for line in ensemble.lines for pair in pairwise(line)}
-
-
-def place(
-    chip: Chip,
-    state: State,
-    preparation: Moments,
-    ensemble: Ensemble,
-    layout: Layout | str | None,
-    assignments: tuple[Layout, ...] | str | None,
-) -> tuple[Layout, ...]:
-    """The layouts of a run, from the backend's options or else the circuit's own qubits."""
-    pairs, own_pairs = Counter(tail_pairs(ensemble)), count_pairs(preparation)
-    # Where the tails alone can decide, a calibration is given the same layout as the data.
-    if not own_pairs.keys() <= pairs.keys():
-        pairs += own_pairs
-    own = state.qubits if isinstance(state, CirqState) else ()
-    on_device = bool(own) and all(qubit in chip.qubit_errors for qubit in own)
-    stays = on_device and layout is None and not isinstance(assignments, tuple)
-    try:
-        return resolve_layouts(
-            chip,
-            ensemble.n_measured,
-            pairs,
-            layout=own if stays else None if layout == "auto" else layout,
-            assignments=assignments,
-            ancillas=ensemble.n_measured - ensemble.n_qubits,
-        )
-    except SacsError as error:
-        if not stays:
-            raise
-        raise SacsError(
-            f"{error} Here the layout is the circuit's own qubits: order them with "
-            'collect(..., qubits=), or let SACS move them with the backend option layout="auto".'
-        ) from None
 
 
 def _is_list(value: object) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from sacs_cirq._sycamore.placement import Layout, tail_pairs
+from sacs_cirq._placement import Layout, tail_pairs
 from sacs_cirq._sycamore.preparation import Moments
 from sacs_cirq._sycamore.processor import Processor
 from sacs_cirq._sycamore.schedule import Schedule, schedule

@@ -1,0 +1,63 @@
+"""Every use of a name that Cirq's packages do not make public.
+
+Setting an attribute that a later release no longer reads would fail in silence, so each name is
+looked up first.
+"""
+
+import copy
+from typing import Any
+
+import cirq
+import numpy as np
+
+from sacs_core import SacsError
+
+
+def reseeded_simulator(simulator: cirq.Sampler, rng: np.random.RandomState | None) -> cirq.Sampler:
+    """A copy of one of Cirq's simulators that draws from `rng`."""
+    return _replaced(simulator, "_prng", rng)
+
+
+def noiseless_simulator(simulator: cirq.Sampler) -> cirq.Sampler:
+    """A copy of one of Cirq's simulators that adds no noise of its own."""
+    quiet = _replaced(simulator, "_noise", cirq.NO_NOISE)
+    if quiet.noise != cirq.NO_NOISE:
+        raise _gone(simulator, "_noise")
+    return quiet
+
+
+def reseeded_ionq(sampler: cirq.Sampler, rng: np.random.RandomState) -> cirq.Sampler:
+    """A copy of a `cirq_ionq.Sampler` that draws a simulator's shots from `rng`."""
+    return _replaced(sampler, "_seed", rng)
+
+
+def ionq_target(sampler: cirq.Sampler) -> str | None:
+    """Where a `cirq_ionq.Sampler` sends its circuits, such as "simulator" or "qpu"."""
+    return _read(sampler, "_target")
+
+
+def noise_properties(model: cirq.NoiseModel | None) -> Any:
+    """The calibration that a noise model was made from, or None if it is another kind of model."""
+    if not isinstance(model, cirq.NoiseModelFromNoiseProperties):
+        return None
+    return _read(model, "_noise_properties")
+
+
+def _read(owner: object, name: str) -> Any:
+    if not hasattr(owner, name):
+        raise _gone(owner, name)
+    return getattr(owner, name)
+
+
+def _replaced(owner: Any, name: str, value: object) -> Any:
+    _read(owner, name)
+    changed = copy.copy(owner)
+    setattr(changed, name, value)
+    return changed
+
+
+def _gone(owner: object, name: str) -> SacsError:
+    return SacsError(
+        f"SACS relies on {type(owner).__name__}.{name}, which Cirq {cirq.__version__} no longer "
+        "has. Update SACS, or run: pip install 'cirq-core<1.8'"
+    )

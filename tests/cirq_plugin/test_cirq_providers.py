@@ -1,0 +1,114 @@
+"""IonQ's sampler, the gates that Google's noise models rate, and Cirq's private names."""
+
+from types import SimpleNamespace
+
+import cirq
+import cirq_google
+import cirq_ionq
+import pytest
+
+import sacs_core as sacs
+
+a, b = cirq.LineQubit.range(2)
+TILTED = cirq.Circuit(cirq.ry(1.1)(a), cirq.CNOT(a, b))
+
+
+class IonQService:
+    """Stands in for the service. The sampler, the serializer and the results are IonQ's own."""
+
+    def __init__(self, failing=None):
+        self.jobs, self.failing = 0, failing
+
+    def create_job(self, circuit, repetitions, target):
+        self.jobs += 1
+        if self.jobs == self.failing:
+            raise ConnectionError("the line is down")
+        cirq_ionq.Serializer().serialize_single_circuit(circuit)
+        (measurement,) = circuit[-1]
+        chances = abs(circuit[:-1].final_state_vector(qubit_order=measurement.qubits)) ** 2
+        keys = {measurement.gate.key: [qubit.x for qubit in measurement.qubits]}
+        width = len(measurement.qubits)
+        if target == "simulator":
+            result = cirq_ionq.SimulatorResult(dict(enumerate(chances)), width, keys, repetitions)
+        else:
+            result = cirq_ionq.QPUResult({int(chances.argmax()): repetitions}, width, keys)
+        return SimpleNamespace(results=lambda: result)
+
+
+def test_a_seeded_ionq_simulator_gives_each_circuit_fresh_shots():
+    sampler = cirq_ionq.Sampler(IonQService(), "simulator", seed=42)
+    shadow = sacs.collect(TILTED, sacs.PauliEnsemble(2), 400, backend=sampler, seed=1)
+    result = sacs.estimate(shadow, ["Z0", "Z1", "X0 X1"])
+    assert (abs(result.value - [0.4536, 0.4536, 0.8912]) < 4 * result.stderr).all()
+    assert sampler._seed == 42
+
+
+def test_an_ionq_device_runs_no_finished_circuit_twice(tmp_path):
+    service = IonQService(failing=5)
+    options = {"backend": cirq_ionq.Sampler(service, "qpu"), "seed": 1, "out": tmp_path}
+    with pytest.raises(ConnectionError):
+        sacs.collect(TILTED, sacs.PauliEnsemble(2), 6, **options)
+    assert len(sacs.collect(TILTED, sacs.PauliEnsemble(2), 6, **options)) == service.jobs - 1
+
+
+@pytest.fixture(scope="module", params=["willow_pink", "rainbow"])
+def google(request):
+    properties = cirq_google.engine.load_device_noise_properties(request.param)
+    noise = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
+    device = cirq_google.engine.create_device_from_processor_id(request.param)
+    return sacs.get_backend("cirq:qsim", noise_model=noise, device=device), properties
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        cirq.CZ(a, b),
+        cirq.FSimGate(0.6, 0.3)(a, b),
+        cirq.FSimGate(0, 3.141592653589793)(a, b),
+        cirq.CircuitOperation(cirq.FrozenCircuit(cirq.Y(b), cirq.CZ(a, b))),
+    ],
+    ids=["cz", "fsim", "accepted fsim", "nested"],
+)
+def test_every_pulse_on_a_google_device_has_an_error_rate(google, gate, tmp_path):
+    backend, properties = google
+    circuit = cirq.Circuit(cirq.X(a), cirq.H(b), gate, cirq.Y(a) ** 0.3)
+    ensemble = sacs.SymmetrizedPauliEnsemble(2)
+    for whole in sacs.prepare(circuit, ensemble, 6, backend=backend, out=tmp_path, seed=1).circuits:
+        for operation in whole[:-1].all_operations():
+            assert any(operation in known for known in properties.gate_pauli_errors), operation
+
+
+def test_gates_that_the_device_accepts_keep_their_moments_and_tags(tmp_path):
+    device = cirq_google.engine.create_device_from_processor_id("willow_pink")
+    circuit = cirq.Circuit.from_moments(cirq.H(a).with_tags("mine"), [], cirq.CZ(a, b), cirq.T(b))
+    backend = sacs.get_backend("cirq:qsim", device=device)
+    (sent,) = sacs.prepare(
+        circuit, sacs.PauliEnsemble(2), 1, backend=backend, out=tmp_path
+    ).circuits
+    kinds = [[type(operation.gate) for operation in moment] for moment in sent[:4]]
+    assert kinds == [[cirq.PhasedXZGate], [], [cirq.CZPowGate], [cirq.ZPowGate]]
+    assert sent[0].operations[0].tags == ("mine",)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "name"),
+    [
+        (cirq.Simulator(), "_prng"),
+        (cirq.StabilizerSampler(), "_prng"),
+        (cirq_ionq.Sampler(IonQService(), "simulator"), "_seed"),
+        (cirq_ionq.Sampler(IonQService(), "simulator"), "_target"),
+    ],
+)
+def test_a_private_name_that_is_gone_stops_the_run(sampler, name):
+    delattr(sampler, name)
+    with pytest.raises(sacs.SacsError, match=f"relies on .*{name}.*pip install"):
+        sacs.collect(cirq.Circuit(cirq.X(a)), sacs.PauliEnsemble(1), 1, backend=sampler)
+
+
+def test_a_noise_model_that_hides_its_calibration_stops_the_run():
+    properties = cirq_google.engine.load_device_noise_properties("rainbow")
+    noise = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
+    backend = sacs.get_backend("cirq:qsim", noise_model=noise)
+    del noise._noise_properties
+    with pytest.raises(sacs.SacsError, match="relies on .*_noise_properties"):
+        sacs.collect(TILTED, sacs.PauliEnsemble(2), 1, backend=backend)

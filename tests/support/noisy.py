@@ -35,7 +35,7 @@ def exact_probabilities(simulator, tails, preparation=0):
     for tail, index in enumerate(np.full(len(tails.starts) - 1, preparation)):
         if index not in prepared:
             zeros = np.eye(1, 4**n).reshape((2, 2) * n)
-            prepared[index] = _after(zeros, tails.of(simulator.preparations[index]), 0)
+            prepared[index] = _after(zeros, tails.of(simulator.preparations), index)
         row = np.diagonal(_after(prepared[index], tails, tail).reshape(2**n, -1)).real
         for qubit, (p, q) in enumerate(simulator.misreading[index]):
             row = np.array([[1 - p, q], [p, 1 - q]]) @ row.reshape(2**qubit, 2, -1)

@@ -4,6 +4,7 @@ Everything here is quick to import, so a plugin's entry point may use it.
 """
 
 from sacs_core.backends.backend import Backend as Backend
+from sacs_core.backends.engines import EngineChoice as EngineChoice
 from sacs_core.backends.hooks import BackendEntry as BackendEntry
 from sacs_core.backends.hooks import comes_from as comes_from
 from sacs_core.backends.hooks import hookimpl as hookimpl

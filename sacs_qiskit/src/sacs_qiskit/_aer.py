@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,19 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import PauliEnsemble, SacsError
-from sacs_core.plugin import Backend, Ensemble, Job, Readout, Runner, State, Tails, one_of
+from sacs_core.plugin import (
+    Backend,
+    EngineChoice,
+    Ensemble,
+    Job,
+    Provenance,
+    Readout,
+    Runner,
+    State,
+    Tails,
+    one_of,
+)
+from sacs_qiskit._fast import FastSimulation, on_engine
 from sacs_qiskit._noise import Noise, check_model, fingerprint
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import as_qiskit_state
@@ -23,7 +36,10 @@ OUR_OPTIONS = ("method", "noise_model", "shots", "memory", "seed_simulator", "en
 
 
 class AerBackend(Backend):
-    """Qiskit Aer, on which qubit i is qubit ``layout[i]`` of `noise_model`, or else its qubit i."""
+    """Qiskit Aer, on which qubit i is qubit ``layout[i]`` of `noise_model`, or else its qubit i.
+
+    `engine` is "fast", "aer" or "auto". They run the same circuits with the same noise.
+    """
 
     name = "qiskit:aer"
 
@@ -32,6 +48,7 @@ class AerBackend(Backend):
         *,
         noise_model: NoiseModel | None = None,
         method: str = "automatic",
+        engine: str = "auto",
         layout: Iterable[int | str] | None = None,
         template: bool | None = None,
         aer_options: Mapping[str, Any] | None = None,
@@ -42,12 +59,18 @@ class AerBackend(Backend):
         one_of("method", method, METHODS)
         check_template(template)
         self.noise_model, self.method, self.template = noise_model, method, template
+        self.engine = EngineChoice(engine, "aer")
         self.layout = None if layout is None else _checked_layout(layout)
         self.aer_options = dict(aer_options or {})
         for name in self.aer_options:
             if name in OUR_OPTIONS:
                 raise SacsError(f"SACS sets Aer's option {name!r} itself. Take it out.")
             one_of("Aer option", name, list(AerSimulator._default_options()))
+
+    def resuming(self, begun: Provenance) -> Backend:
+        resumed = copy.copy(self)
+        resumed.engine = self.engine.resuming(begun)
+        return resumed
 
     def options(self) -> dict[str, Any]:
         options: dict[str, Any] = {"method": self.method}
@@ -76,7 +99,8 @@ class AerBackend(Backend):
             template=self.template,
             options=self.aer_options,
         )
-        runner = AerRunner(simulation, unrouted=unrouted)
+        runner = AerRunner(on_engine(simulation, self.engine), unrouted=unrouted)
+        runner.engine = self.engine.label(is_fast=runner.threaded)
         if noise.tells_qubits_apart:
             runner.assignments = (tuple(map(str, qubits[: ensemble.n_measured])),)
         return runner
@@ -98,8 +122,9 @@ class AerBackend(Backend):
 
 
 class AerRunner(Runner):
-    def __init__(self, simulation: Simulation, *, unrouted: bool) -> None:
+    def __init__(self, simulation: Simulation | FastSimulation, *, unrouted: bool) -> None:
         self.simulation, self.unrouted = simulation, unrouted
+        self.threaded = isinstance(simulation, FastSimulation)
 
     def job_size(self, shots: int) -> int:
         return self.simulation.job_size(shots)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from qiskit_aer import AerSimulator
 from sacs_core import SacsError
 from sacs_core.plugin import (
     Backend,
+    EngineChoice,
     Ensemble,
     Provenance,
     Readout,
@@ -63,6 +64,7 @@ class DeviceBackend(Backend):
         optimize: bool | None = None,
         template: bool | None = None,
         method: str | None = None,
+        engine: str = "auto",
         max_circuits: int | None = None,
         readout: Readout | None = None,
     ) -> None:
@@ -81,11 +83,11 @@ class DeviceBackend(Backend):
             self.device = access.backend
         self._companion: Provenance | None = None
         self.simulator = _simulator_options(access) if access.is_aer else {}
+        self.engine = EngineChoice(engine, "aer")
+        if not access.is_aer and (method is not None or engine != "auto"):
+            option = "engine" if method is None else "method"
+            raise SacsError(f"{option}= is for Aer and fake devices, and {access.name} is neither.")
         if method is not None:
-            if not access.is_aer:
-                raise SacsError(
-                    f"method= is for Aer and fake devices, and {access.name} is neither."
-                )
             self.simulator["method"] = method
         one_of("method", self.simulator.get("method", "automatic"), METHODS)
         stated = getattr(access.backend, "max_circuits", None)
@@ -95,6 +97,7 @@ class DeviceBackend(Backend):
 
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)
+        resumed.engine = self.engine.resuming(begun)
         if self.optimize is None:
             resumed.optimize = begun.backend.get("optimize", False)
         if is_automatic(self.layout, self.assignments) and begun.backend.get("name") == self.name:
@@ -140,7 +143,9 @@ class DeviceBackend(Backend):
         programs = self._programs(state, ensemble, example)
         runner: Runner
         if self.access.is_aer:
-            runner = SimulatedRunner(programs, partial(self._simulate, example))
+            patches = cache(partial(_target.patch_noise, self.access.backend))
+            simulate = partial(self._simulate, example, patches)
+            runner = SimulatedRunner(programs, simulate, self.engine)
         else:
             kind = DirectRunner if self.access.find_job is None else QueueRunner
             template = not entangles(example) if self.template is None else self.template
@@ -192,14 +197,16 @@ class DeviceBackend(Backend):
         noise.report_escapes(program, example)
         return program
 
-    def _simulate(self, example: Tails, program: Program) -> Simulation:
-        """`program` on Aer, with only the qubits that it uses."""
+    def _simulate(
+        self, example: Tails, patches: Callable[[Layout], Any], program: Program
+    ) -> Simulation:
+        """`program` on Aer, with only the qubits that it uses. `patches` gives their noise."""
         backend, model = self.access.backend, self.simulator["noise_model"]
         assert backend is not None
         measured = list(program.measured)
         qubits = measured + sorted(used_qubits(program.preparation) - set(measured))
         if model is None and not isinstance(backend, AerSimulator):
-            noise = _noise.Noise(_target.patch_noise(backend, qubits), range(len(qubits)))
+            noise = _noise.Noise(patches(tuple(qubits)), range(len(qubits)))
             noise.qubits = qubits
         else:
             noise = _noise.Noise(model, qubits)

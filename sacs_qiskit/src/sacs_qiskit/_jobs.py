@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,8 +12,9 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
 from sacs_core import SacsError
-from sacs_core.plugin import Job, JobLost, QueuedRunner, Runner, Tails
+from sacs_core.plugin import EngineChoice, Job, JobLost, QueuedRunner, Runner, Tails
 from sacs_qiskit._access import Access
+from sacs_qiskit._fast import FastSimulation, on_engine
 from sacs_qiskit._results import read_results
 from sacs_qiskit._simulation import Simulation, can_bind, seeded_batches
 from sacs_qiskit._tails import REGISTER, Program
@@ -44,19 +46,26 @@ class ProgramRunner(Runner):
 
 
 class SimulatedRunner(ProgramRunner):
-    """A fake device. ``simulate(program)`` is called when an assignment is first run."""
+    """A fake device. The first assignment settles the engine. The others are read when run."""
 
     def __init__(
-        self, programs: Sequence[Program], simulate: Callable[[Program], Simulation]
+        self,
+        programs: Sequence[Program],
+        simulate: Callable[[Program], Simulation],
+        choice: EngineChoice,
     ) -> None:
         super().__init__(programs)
-        self._simulate = simulate
-        self._simulations: dict[int, Simulation] = {}
+        self._simulate, self._choice, self._lock = simulate, choice, threading.Lock()
+        self._simulations = {0: on_engine(simulate(programs[0]), choice)}
+        self.threaded = isinstance(self._simulations[0], FastSimulation)
+        self.engine = choice.label(is_fast=self.threaded)
 
-    def simulation(self, index: int) -> Simulation:
-        if index not in self._simulations:
-            self._simulations[index] = self._simulate(self.programs[index])
-        return self._simulations[index]
+    def simulation(self, index: int) -> Simulation | FastSimulation:
+        with self._lock:
+            if index not in self._simulations:
+                aer = self._simulate(self.programs[index])
+                self._simulations[index] = FastSimulation(aer) if self.threaded else aer
+            return self._simulations[index]
 
     def job_size(self, shots: int) -> int:
         return self.simulation(0).job_size(shots)

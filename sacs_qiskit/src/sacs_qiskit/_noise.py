@@ -15,10 +15,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Delay, Operation, library
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.quantum_info import Operator
+from qiskit.transpiler import PassManager
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import Tails, digest, warn
+from sacs_core.plugin import EngineChoice, Tails, digest, warn
 from sacs_qiskit._gates import (
     ENTANGLERS,
     PHASES,
@@ -59,10 +60,22 @@ class Noise:
         noisy = [gate for gate in gates if gate.name in self.names and gate.name not in _VIRTUAL]
         self.widths = {gate.num_qubits for gate in noisy}
         """The sizes of the standard gates that have errors."""
+        self.correlates_readout = model is not None and any(
+            len(qubits) > 1 for qubits in model._local_readout_errors
+        )
+
+    def error(self, name: str | None, qubits: tuple[int, ...]) -> Any:
+        """The error of the instruction with this name or label on `qubits`, or None."""
+        local = self.model._local_quantum_errors.get(name, {})
+        return local.get(qubits, self.model._default_quantum_errors.get(name))
 
     def covers(self, name: str | None, qubits: tuple[int, ...]) -> bool:
-        local = self.model._local_quantum_errors
-        return name in self.model._default_quantum_errors or qubits in local.get(name, ())
+        return self.error(name, qubits) is not None
+
+    def misreading(self, qubit: int) -> tuple[float, float]:
+        """The chances that a 0 and a 1 are read as the other."""
+        error = self.model._local_readout_errors.get((qubit,), self.model._default_readout_error)
+        return (0, 0) if error is None else (error.probabilities[0, 1], error.probabilities[1, 0])
 
     def _errors(self) -> Iterator[Any]:
         yield from self.model._default_quantum_errors.values()
@@ -81,7 +94,7 @@ class Noise:
         return not self.has_passes and all(
             instruction.name in _PAULI_LIKE
             for error in self._errors()
-            for circuit in _as_circuits(error).circuits
+            for circuit in as_circuits(error).circuits
             for instruction in circuit.data
         )
 
@@ -166,16 +179,23 @@ class Noise:
 
     def drop_idle_passes(self, circuit: QuantumCircuit) -> None:
         """Aer runs its passes in Python on every circuit, even those for delays that it lacks."""
-        if not any(operation.name == "delay" for operation, _ in leaves(circuit)):
+        if not _has_delay(circuit):
             passes = self.model._custom_noise_passes
-            passes[:] = [each for each in passes if getattr(each, "_ops", None) != (Delay,)]
+            passes[:] = [each for each in passes if not _is_for_delays(each)]
+
+    def with_relaxation(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """`circuit` with the errors that the model's passes add to its delays."""
+        passes = self.model._custom_noise_passes
+        if not all(map(_is_for_delays, passes)):
+            raise EngineChoice.Inexact("a noise pass on other instructions than delays")
+        return PassManager(passes).run(circuit) if passes and _has_delay(circuit) else circuit
 
 
 def is_clifford_circuit(circuit: QuantumCircuit, known: Collection[str]) -> bool:
     """Whether the stabilizer method, which has the gates `known`, runs `circuit` exactly."""
     for operation, _ in leaves(circuit):
         if operation.name == "quantum_channel":
-            parts = _as_circuits(operation._quantum_error).circuits
+            parts = as_circuits(error_in(operation)).circuits
             if not all(is_clifford_circuit(part, known) for part in parts):
                 return False
         elif operation.name not in (*known, *_NOT_GATES) or (
@@ -212,8 +232,23 @@ def fingerprint(model: NoiseModel) -> str:
     return digest(*sorted(digest(*parts(error)) for error in model.to_dict()["errors"]))
 
 
-def _as_circuits(error: Any) -> Any:
+def error_in(operation: Operation) -> Any:
+    """The error that a "quantum_channel" instruction holds."""
+    return operation._quantum_error
+
+
+def as_circuits(error: Any) -> Any:
     return error if hasattr(error, "circuits") else error.to_quantum_error()
+
+
+def _has_delay(circuit: QuantumCircuit) -> bool:
+    if not circuit.has_control_flow_op():
+        return "delay" in circuit.count_ops()
+    return any(operation.name == "delay" for operation, _ in leaves(circuit))
+
+
+def _is_for_delays(noise_pass: Any) -> bool:
+    return getattr(noise_pass, "_ops", None) == (Delay,)
 
 
 def _labelled(operation: Operation, label: str | None) -> Operation:

@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, ParameterVector
+from qiskit.circuit import Gate as QiskitGate
 
 from sacs_core import Gate, Operation
 from sacs_core.plugin import Tails, kak
@@ -28,15 +29,21 @@ _INTERACTIONS = ("rxx", "ryy", "rzz")
 
 
 class Step(NamedTuple):
-    """One gate in the settings `rows`. ``angles[:, i]`` belongs to ``rows[i]``.
+    """One gate in the settings `rows`. ``angles[:, choice[i]]`` belongs to ``rows[i]``.
 
-    The names "rotation" and "phase" stand for one-qubit gates with three Euler angles.
+    The names "rotation" and "phase" stand for one-qubit gates with three Euler angles. An entangler
+    has no angles: they are fixed.
     """
 
     name: str
     qubits: tuple[int, ...]
     rows: np.ndarray
-    angles: np.ndarray | None = None
+    choice: np.ndarray
+    angles: np.ndarray = np.empty((0, 1))
+
+    def each_angles(self) -> Iterator[tuple[float, ...]]:
+        """The angles of each choice."""
+        return map(tuple, self.angles.T.tolist())
 
 
 @dataclass(frozen=True)
@@ -54,16 +61,11 @@ class Program:
 
         Every slot costs its entanglers in every setting.
         """
-        gates = []
-        for step in _Compiler(self, tails, padded=True).steps():
-            if step.angles is None:
-                gates.append((step.name, ENTANGLERS[step.name], step.qubits))
-            elif step.name == "phase" and self.gates.phase in PHASES:
-                gates.append((self.gates.phase, (step.angles[1],), step.qubits))
-            elif step.name in ("rotation", "phase"):
-                gates += [(*gate, step.qubits) for gate in self.gates.rotation(*step.angles)]
-            else:
-                gates.append((step.name, tuple(step.angles), step.qubits))
+        gates = [
+            (*gate, step.qubits)
+            for step in self.steps(tails, padded=True)
+            for gate in _padded_gates(self.gates, step.name, tuple(step.angles[:, step.choice]))
+        ]
         columns = [angle for _, angles, _ in gates for angle in angles if np.ndim(angle)]
         # Unlike plain parameters, which sort as text, a vector's keep their order.
         parameters = iter(ParameterVector("sacs", len(columns)))
@@ -76,17 +78,26 @@ class Program:
     def circuits(self, tails: Tails, keys: Sequence[str] | None = None) -> list[QuantumCircuit]:
         """A circuit for each setting, with nothing in the slots that it leaves empty."""
         circuits = [self._start(key) for key in keys or [REGISTER] * len(tails)]
-        for step in _Compiler(self, tails, padded=False).steps():
+        for step in self.steps(tails, padded=False):
             qubits = [self.preparation.qubits[qubit] for qubit in step.qubits]
-            angles = np.empty((0, len(step.rows))) if step.angles is None else step.angles
-            blocks: dict[tuple[float, ...], list[CircuitInstruction]] = {}
-            for row, key in zip(step.rows, map(tuple, angles.T.tolist()), strict=True):
-                if key not in blocks:
-                    gates = _gates_of(self.gates, step.name, key)
-                    blocks[key] = [CircuitInstruction(gate, qubits) for gate in gates]
-                for instruction in blocks[key]:
+            options = (self.native(step.name, each, padded=False) for each in step.each_angles())
+            blocks = [[CircuitInstruction(gate, qubits) for gate in gates] for gates in options]
+            for row, choice in zip(step.rows.tolist(), step.choice.tolist(), strict=True):
+                for instruction in blocks[choice]:
                     circuits[row]._append(instruction)
         return [self._finish(circuit) for circuit in circuits]
+
+    def steps(self, tails: Tails, *, padded: bool) -> Iterator[Step]:
+        """The gates of all the tails in time order. If `padded`, every setting has every one."""
+        return _Compiler(self, tails, padded=padded).steps()
+
+    def native(self, name: str, angles: tuple[float, ...], *, padded: bool) -> list[QiskitGate]:
+        """The device's gates for one choice of a `Step`, in a template if `padded`."""
+        if not padded and name in ("rotation", "phase"):
+            return self.gates.shortest(*angles)
+        if not padded and angles == (0,):
+            return []
+        return [make(gate, *values) for gate, values in _padded_gates(self.gates, name, angles)]
 
     def tail_gates(self, tails: Tails) -> set[tuple[str, tuple[int, ...]]]:
         """The pulses and entanglers that tails like these are made of, with their qubits."""
@@ -118,10 +129,21 @@ def entangles(tails: Tails) -> bool:
     return any(len(slot[0].qubits) == 2 for slot in tails.slots)
 
 
-def _gates_of(gates: NativeGates, name: str, angles: tuple[float, ...]) -> list[object]:
+def _padded_gates(
+    gates: NativeGates, name: str, angles: tuple[Any, ...]
+) -> list[tuple[str, tuple[Any, ...]]]:
+    """The names and angles of a step's gates, in a form that serves any array of angles."""
+    if name == "phase" and gates.phase in PHASES:
+        return [(gates.phase, (angles[1],))]
     if name in ("rotation", "phase"):
-        return gates.shortest(*angles)
-    return [] if angles == (0,) else [make(name, *(angles or ENTANGLERS[name]))]
+        return gates.rotation(*angles)
+    return [(name, angles or ENTANGLERS[name])]
+
+
+def _distinct(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ones of some small `numbers`, and the index of each among them, with no sort."""
+    occurs = np.bincount(numbers) > 0
+    return np.flatnonzero(occurs), occurs.cumsum()[numbers] - 1
 
 
 class _Compiler:
@@ -130,7 +152,9 @@ class _Compiler:
     def __init__(self, program: Program, tails: Tails, *, padded: bool) -> None:
         self.program, self.tails, self.padded = program, tails, padded
         self.everyone = np.arange(len(tails))
-        self.held = np.tile(_IDENTITY, (tails.n_qubits, len(tails), 1, 1))
+        # Settings share few matrices: on qubit q, setting i holds held[q][which[q, i]].
+        self.held = [_IDENTITY[None]] * tails.n_qubits
+        self.which = np.zeros((tails.n_qubits, len(tails)), np.int64)
         # What a qubit may hold follows from the slots alone, so that jobs share a template.
         self.kinds = [_NONE] * tails.n_qubits
 
@@ -151,14 +175,18 @@ class _Compiler:
         if np.abs(options - options[:, :1, :1] * _IDENTITY).max() > 1e-12:
             kind = _GENERAL if np.abs(options[:, 0, 1]).max() > 1e-12 else _DIAGONAL
             self.kinds[qubit] = max(self.kinds[qubit], kind)
-            self.held[qubit] = options[choice] @ self.held[qubit]
+            count = len(self.held[qubit])
+            pairs, self.which[qubit] = _distinct(np.int64(count) * choice + self.which[qubit])
+            self.held[qubit] = options[pairs // count] @ self.held[qubit][pairs % count]
 
     def _release(self, qubit: int, rows: np.ndarray) -> Iterator[Step]:
         if self.kinds[qubit] != _NONE:
             name = "rotation" if self.kinds[qubit] == _GENERAL else "phase"
-            angles = euler_angles(self.held[qubit, rows])
-            yield Step(name, (self.program.measured[qubit],), rows, angles)
-            self.held[qubit, rows] = _IDENTITY
+            used, choice = _distinct(self.which[qubit, rows])
+            angles = euler_angles(self.held[qubit][used])
+            yield Step(name, (self.program.measured[qubit],), rows, choice, angles)
+            self.which[qubit, rows] = len(self.held[qubit])
+            self.held[qubit] = np.concatenate([self.held[qubit], _IDENTITY[None]])
             if self.padded:
                 self.kinds[qubit] = _NONE
 
@@ -178,7 +206,7 @@ class _Compiler:
                 rows = np.flatnonzero(lengths[choice] > depth)
                 for qubit in pair:
                     yield from self._release(qubit, rows)
-                yield Step(name, physical[::-1] if reverse else physical, rows)
+                yield Step(name, physical[::-1] if reverse else physical, rows, np.zeros_like(rows))
             for side, qubit in enumerate(pair):
                 turns = [each[depth, side] if depth < len(each) else _IDENTITY for each in options]
                 self._hold(qubit, np.array(turns), choice)
@@ -194,7 +222,7 @@ class _Compiler:
             yield from self._release(qubit, rows)
         for name, column in zip(_INTERACTIONS, angles.T, strict=True):
             if np.abs(column).max() > 1e-12:
-                yield Step(name, physical, rows, column[choice[rows]][None])
+                yield Step(name, physical, rows, choice[rows].astype(np.int64), column[None])
         for side, qubit in enumerate(pair):
             self._hold(qubit, after[:, side], choice)
 

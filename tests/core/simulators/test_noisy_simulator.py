@@ -38,21 +38,23 @@ def test_samples_follow_the_density_matrix(n_qubits, strength, widest):
     preparations[0].insert(8, NoisyGate((0,), noise=RESET))
     misreading = rng.random((2, n_qubits, 2)) / 10
     simulator = NoisySimulator(n_qubits, preparations, misreading, widest_density=widest)
-    gates = random_gates(rng, n_qubits, 12, strength)
-    tails = NoisyCircuits.of([g._replace(circuits=rng.permutation(3)[:2]) for g in gates], 3)
+    tails = NoisyCircuits.of(random_gates(rng, n_qubits, count, strength) for count in (8, 0, 12))
     bits = simulator.sample(tails, 40_000, rng, [1, 0, 1])
     assert_follows(bits, exact_probabilities(simulator, tails, [1, 0, 1]))
 
 
-def test_each_circuit_may_have_its_own_unitary():
-    gates = [NoisyGate((1,), np.array([X, Z]), circuits=np.array([2, 0])), NoisyGate((0,), X)]
-    bits = NoisySimulator(2, [[]]).sample(NoisyCircuits.of(gates, 3), 1, np.random.default_rng(0))
-    assert bits[:, 0].tolist() == [[1, 0], [1, 0], [1, 1]]
+def test_circuits_are_joined_from_pieces():
+    pieces = NoisyCircuits.of(
+        [[], [NoisyGate((0,), X), NoisyGate((1,), X)], [NoisyGate((1,), noise=RESET)]]
+    )
+    tails = pieces.joined(np.array([[1, 2], [2, 1], [0, 0]]))
+    bits = NoisySimulator(2, [[]]).sample(tails, 1, np.random.default_rng(0))
+    assert bits[:, 0].tolist() == [[1, 0], [1, 1], [0, 0]]
 
 
 def test_thousands_of_jumps_do_not_wear_the_state_away():
     dephasing = NoisyGate((0,), noise=Channel(np.sqrt(0.5) * np.array([np.eye(2), Z])))
-    tails = NoisyCircuits.of([NoisyGate((0,), sacs.Gate("ry", (1,)).matrix), *[dephasing] * 3000])
+    tails = NoisyCircuits.of([[NoisyGate((0,), sacs.Gate("ry", (1,)).matrix), *[dephasing] * 3000]])
     bits = NoisySimulator(1, [[]]).sample(tails, 1000, np.random.default_rng(0))
     assert_follows(bits, np.array([[np.cos(0.5) ** 2, np.sin(0.5) ** 2]]))
 

@@ -101,6 +101,8 @@ def prepare_calibration(
 def _prepare(run: Run, settings: int, out: str | PathLike[str], *, external: bool) -> Prepared:
     settings = whole_number("settings", settings, minimum=1)
     folder, ensemble, source = Folder(as_path(out)), run.ensemble, run.source
+    if run.runner.engine:  # Nothing is simulated.
+        run.provenance = run.provenance.without_engine()
     if external:  # The simulator only builds the circuits, and is not where they run.
         run.provenance = replace(run.provenance, backend={"name": "external"})
     run.take_qubits()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sacs_core.kernel import kernel
 from sacs_core.simulators.noisy.channels import Channel
 
 NONE = -1
@@ -18,10 +19,8 @@ class NoisyGate(NamedTuple):
 
     qubits: tuple[int, ...]
     unitary: np.ndarray | None = None
-    """The first qubit is its most significant bit. With `circuits`, there may be one for each."""
+    """The first qubit is its most significant bit."""
     noise: Channel | None = None
-    circuits: np.ndarray | None = None
-    """Which of several circuits have this gate, each named at most once. None means all."""
 
 
 class NoisyCircuits(NamedTuple):
@@ -36,28 +35,29 @@ class NoisyCircuits(NamedTuple):
     channels: Sequence[Channel]
 
     @classmethod
-    def of(cls, gates: Iterable[NoisyGate], count: int = 1) -> NoisyCircuits:
-        """`count` circuits, from one list of all their `gates` in time order."""
-        gates = [gate for gate in gates if gate.unitary is not None or gate.noise is not None]
-        lengths = np.zeros(count + 1, np.int64)
-        for gate in gates:
-            lengths[1:][slice(None) if gate.circuits is None else gate.circuits] += 1
-        starts = lengths.cumsum()
-        rows, free = np.empty((starts[-1], 4), np.int32), starts[:-1].copy()
-        stacks, n_unitaries = [], 0
+    def of(cls, circuits: Iterable[Iterable[NoisyGate]]) -> NoisyCircuits:
+        """Each of the `circuits` is a list of its gates in time order."""
+        starts, rows = [0], []
+        unitaries: list[np.ndarray] = []
         channels: dict[Channel, int] = {}
-        for qubits, unitary, noise, circuits in gates:
-            chosen = slice(None) if circuits is None else circuits
-            channel = NONE if noise is None else channels.setdefault(noise, len(channels))
-            places = free[chosen]
-            rows[places] = *(*qubits, NONE)[:2], NONE if unitary is None else n_unitaries, channel
-            if unitary is not None:
-                stacks.append(unitary.reshape(-1, *unitary.shape[-2:]))
-                if unitary.ndim == 3:
-                    rows[places, 2] += np.arange(len(unitary), dtype=np.int32)
-                n_unitaries += len(stacks[-1])
-            free[chosen] += 1
-        return cls(starts, rows, stacked(stacks), list(channels))
+        for gates in circuits:
+            for qubits, unitary, noise in gates:
+                channel = NONE if noise is None else channels.setdefault(noise, len(channels))
+                index = NONE if unitary is None else len(unitaries)
+                rows.append((*(*qubits, NONE)[:2], index, channel))
+                if unitary is not None:
+                    unitaries.append(unitary[None])
+            starts.append(len(rows))
+        table = np.array(rows, np.int32).reshape(-1, 4)
+        return cls(np.array(starts), table, stacked(unitaries), list(channels))
+
+    def joined(self, choices: np.ndarray) -> NoisyCircuits:
+        """New circuits with these as their pieces. Row `i` of `choices` lists those of the i-th."""
+        choices = np.ascontiguousarray(choices, np.int32)
+        starts = np.append(0, np.diff(self.starts)[choices].sum(axis=1).cumsum())
+        rows = np.empty((starts[-1], 4), np.int32)
+        _copy_pieces(self.starts, self.rows, choices.ravel(), rows)
+        return self._replace(starts=starts, rows=rows)
 
 
 def stacked(stacks: Sequence[np.ndarray]) -> np.ndarray:
@@ -68,3 +68,13 @@ def stacked(stacks: Sequence[np.ndarray]) -> np.ndarray:
         whole[start : start + len(stack), : stack.shape[1], : stack.shape[1]] = stack
         start += len(stack)
     return whole
+
+
+@kernel
+def _copy_pieces(starts: np.ndarray, rows: np.ndarray, pieces: np.ndarray, out: np.ndarray) -> None:
+    count = 0
+    for piece in pieces:
+        for row in range(starts[piece], starts[piece + 1]):
+            for column in range(4):
+                out[count, column] = rows[row, column]
+            count += 1

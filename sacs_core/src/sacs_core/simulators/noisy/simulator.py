@@ -1,5 +1,6 @@
 """The fast engine: a noisy preparation once, and then a trajectory for each shot of each tail."""
 
+import threading
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from sacs_core.simulators.amplitudes import accumulate, pick
 from sacs_core.simulators.noisy.circuits import NONE, NoisyCircuits, NoisyGate
 from sacs_core.simulators.noisy.density import density_matrix, pure_parts
 from sacs_core.simulators.noisy.trajectories import Program, Trajectory, evolve, settle
+
+_MANY_SHOTS = 128
 
 
 class _Start(NamedTuple):
@@ -38,14 +41,15 @@ class NoisySimulator:
         misreading: The chances that a 0 and a 1 are read as the other, of shape (qubits, 2) or
             (preparations, qubits, 2).
         widest_density: Up to this many qubits, a preparation is simulated only once, as a density
-            matrix. Beyond, it costs less to set up if every trajectory runs it.
+            matrix. Beyond, every trajectory runs it, which needs no setting up. By default the
+            limit is 8, or 10 with many shots.
 
     Example:
         >>> import numpy as np
         >>> from sacs_core.plugin import Channel, NoisyCircuits, NoisyGate, NoisySimulator
         >>> flip, decay = np.array([[0, 1], [1, 0]]), Channel([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
         >>> simulator = NoisySimulator(2, [[NoisyGate((0,), flip), NoisyGate((1,), flip)]])
-        >>> tails = NoisyCircuits.of([NoisyGate((1,), noise=decay)])
+        >>> tails = NoisyCircuits.of([[NoisyGate((1,), noise=decay)]])
         >>> simulator.sample(tails, 1, np.random.default_rng(0)).tolist()
         [[[True, False]]]
     """
@@ -56,7 +60,7 @@ class NoisySimulator:
         preparations: Sequence[Iterable[NoisyGate]],
         misreading: ArrayLike = 0.0,
         *,
-        widest_density: int = 8,
+        widest_density: int | None = None,
     ) -> None:
         fits_in_memory(
             f"A noisy simulation of {n_qubits} qubits",
@@ -66,12 +70,14 @@ class NoisySimulator:
         self.n_qubits = n_qubits
         self.preparations = [list(gates) for gates in preparations]
         self.misreading = np.full((len(preparations), n_qubits, 2), misreading, float)
-        is_noisy = any(gate.noise for gates in self.preparations for gate in gates)
-        self._start = self._mixed() if is_noisy and n_qubits <= widest_density else self._pure()
+        self._is_noisy = any(gate.noise for gates in self.preparations for gate in gates)
+        self._widest_density = widest_density
+        self._starts: dict[bool, _Start] = {}
+        self._lock = threading.Lock()
 
     def job_size(self, shots: int) -> int:
         """A number of tails for one call of `sample` that takes at most seconds."""
-        return max(1, min(1024, (2**21 >> self.n_qubits) // shots))
+        return max(1, min(2048, (2**22 >> self.n_qubits) // shots))
 
     def sample(
         self,
@@ -93,8 +99,18 @@ class NoisySimulator:
         """
         bits = np.empty((len(tails.starts) - 1, shots, self.n_qubits), bool)
         indices, state = np.full(len(bits), preparation, np.int64), Trajectory.of(self.n_qubits)
-        _sample(state, self._start, Program.of(tails), self.misreading, indices, rng, bits)
+        _sample(state, self._start(shots), Program.of(tails), self.misreading, indices, rng, bits)
         return bits
+
+    def _start(self, shots: int) -> _Start:
+        """Built on first use, so that exporting circuits or handing jobs to workers is free."""
+        if (widest := self._widest_density) is None:
+            widest = 10 if shots >= _MANY_SHOTS else 8
+        is_mixed = self._is_noisy and self.n_qubits <= widest
+        with self._lock:
+            if is_mixed not in self._starts:
+                self._starts[is_mixed] = self._mixed() if is_mixed else self._pure()
+            return self._starts[is_mixed]
 
     def _mixed(self) -> _Start:
         parts = [pure_parts(density_matrix(self.n_qubits, gates)) for gates in self.preparations]
@@ -102,16 +118,10 @@ class NoisySimulator:
         for padded, part in zip(vectors, parts, strict=True):
             padded[: len(part)] = part
         weights = np.cumsum([(np.abs(padded) ** 2).sum(axis=1) for padded in vectors], axis=1)
-        return _Start(vectors, weights, Program.of(NoisyCircuits.of([], len(parts))))
+        return _Start(vectors, weights, Program.of(NoisyCircuits.of([[]] * len(parts))))
 
     def _pure(self) -> _Start:
-        count = len(self.preparations)
-        gates = (
-            gate._replace(circuits=only)
-            for only, own in zip(np.arange(count)[:, None], self.preparations, strict=True)
-            for gate in own
-        )
-        program = Program.of(NoisyCircuits.of(gates, count))
+        count, program = len(self.preparations), Program.of(NoisyCircuits.of(self.preparations))
         vectors = np.empty((count, 1, 2**self.n_qubits), complex)
         for index, length in enumerate(np.diff(program.starts)):
             state = Trajectory.of(self.n_qubits)

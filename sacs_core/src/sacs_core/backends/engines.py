@@ -1,0 +1,63 @@
+"""The option ``engine=`` of a backend that has the fast engine beside its SDK's simulator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from sacs_core.checks import one_of
+from sacs_core.errors import SacsError
+from sacs_core.shadow.provenance import Provenance
+
+_Fast = TypeVar("_Fast")
+
+
+@dataclass(frozen=True)
+class EngineChoice:
+    """Decides between the two engines, and keeps a stored run on the one that it began with.
+
+    Args:
+        asked: "auto", "fast", or the value of `sdk`.
+        sdk: The name of the SDK's simulator, such as "aer".
+        is_recorded: False for a run stored before the backend had a choice, which names no engine.
+    """
+
+    asked: str
+    sdk: str
+    is_recorded: bool = True
+
+    class Inexact(SacsError):
+        """The fast engine cannot reproduce this exactly. The message is the thing, as a noun."""
+
+    def __post_init__(self) -> None:
+        one_of("engine", self.asked, ("auto", "fast", self.sdk))
+
+    def resuming(self, begun: Provenance) -> EngineChoice:
+        """The choice for `Backend.resuming`. One that contradicts the stored run is left alone."""
+        engine = begun.engine or self.sdk
+        if engine not in ("fast", self.sdk) or self.asked not in ("auto", engine):
+            return self
+        return replace(self, asked=engine, is_recorded=begun.engine is not None)
+
+    def fast(self, build: Callable[[], _Fast], *, is_quicker: bool) -> _Fast | None:
+        """The fast engine's simulation, or None if the SDK is to run.
+
+        Args:
+            build: Makes the simulation, or raises `Inexact`.
+            is_quicker: Whether "auto" should try it.
+        """
+        if self.asked == self.sdk or (self.asked == "auto" and not is_quicker):
+            return None
+        try:
+            return build()
+        except self.Inexact as thing:
+            if self.asked == "auto":
+                return None
+            raise SacsError(
+                f'The fast engine cannot reproduce {thing}. Use engine="{self.sdk}".'
+            ) from None
+
+    def label(self, *, is_fast: bool) -> str | None:
+        """The value for `Runner.engine`."""
+        return ("fast" if is_fast else self.sdk) if self.is_recorded else None

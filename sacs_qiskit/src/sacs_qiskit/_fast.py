@@ -1,0 +1,76 @@
+"""The circuits and the noise of an Aer `Simulation`, on the core's fast engine."""
+
+from __future__ import annotations
+
+from functools import lru_cache, partial
+
+import numpy as np
+from qiskit.circuit import Measure
+
+from sacs_core.plugin import EngineChoice, NoisyCircuits, NoisyGate, NoisySimulator, Tails
+from sacs_qiskit._channels import Inexact, noisy_gates, with_error
+from sacs_qiskit._simulation import Simulation
+
+WIDEST_FAST = 20
+"""The most qubits for which ``engine="auto"`` takes the fast engine."""
+
+
+def on_engine(aer: Simulation, engine: EngineChoice) -> Simulation | FastSimulation:
+    """The simulation that `engine` chooses."""
+    # Without noise, Aer is quick enough. Its other methods are for what no state vector holds.
+    is_quicker = not aer.noise.is_ideal and aer.method == "statevector" and aer.width <= WIDEST_FAST
+    return engine.fast(partial(FastSimulation, aer), is_quicker=is_quicker) or aer
+
+
+class FastSimulation:
+    """Gate for gate and error for error what `aer` would run."""
+
+    def __init__(self, aer: Simulation) -> None:
+        if aer.is_named or aer.options:
+            raise Inexact("a run with Aer's own method= or aer_options=")
+        if aer.noise.correlates_readout:
+            raise Inexact("a readout error on several qubits at once")
+        self.program, self.noise, self.width = aer.program, aer.noise, aer.width
+        self.uses_template = aer.uses_template
+        self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
+        # The last gate of a measurement is the collapse, which sampling does by itself.
+        self._ending = [
+            gate
+            for qubit in self.program.measured
+            for gate in with_error(Measure(), (qubit,), self.noise)[:-1]
+        ]
+        self.simulator = NoisySimulator(
+            self.width,
+            [noisy_gates(self.program.preparation, self.noise)],
+            [self.noise.misreading(qubit) for qubit in range(self.width)],
+        )
+
+    def job_size(self, shots: int) -> int:
+        return self.simulator.job_size(shots)
+
+    def run(self, tails: Tails, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
+        bits = self.simulator.sample(self.noisy_tails(tails), shots, np.random.default_rng(seed))
+        return bits[..., self.program.measured]
+
+    def noisy_tails(self, tails: Tails) -> NoisyCircuits:
+        steps = list(self.program.steps(tails, padded=self.uses_template))
+        pieces, choices = [[], self._ending], np.zeros((len(steps) + 1, len(tails)), np.int32)
+        for step, column in zip(steps, choices, strict=False):
+            column[step.rows] = len(pieces) + step.choice
+            pieces += [self._piece(step.name, step.qubits, each) for each in step.each_angles()]
+        choices[-1] = 1
+        return NoisyCircuits.of(pieces).joined(choices.T)
+
+    def _noisy_piece(
+        self, name: str, qubits: tuple[int, ...], angles: tuple[float, ...]
+    ) -> list[NoisyGate]:
+        """The native gates of one step of a tail, with their errors."""
+        native = self.program.native(name, angles, padded=self.uses_template)
+        piece: list[NoisyGate] = []
+        for gate in (part for each in native for part in with_error(each, qubits, self.noise)):
+            if piece and piece[-1].noise is None:  # Fewer rows are quicker.
+                before = piece.pop().unitary
+                product = before if gate.unitary is None else gate.unitary @ before
+                gate = gate._replace(unitary=product)
+            piece.append(gate)
+        return piece

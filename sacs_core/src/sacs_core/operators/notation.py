@@ -1,53 +1,45 @@
 """The text of operators: one grammar for all three notations.
 
-A sum is terms joined by +, - or a line break. A term is an optional coefficient, then factors.
+A sum is terms joined by +, - or a line break. A term is an optional coefficient, then factors,
+side by side or joined by * or @. A factor may be a sum in parentheses, and / divides by a number.
 """
 
 import cmath
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 
 from sacs_core.errors import SacsError
+from sacs_core.operators.factors import EXAMPLES, FactorReader
+from sacs_core.operators.factors import NotationError as NotationError
+from sacs_core.operators.factors import Product as Product
+from sacs_core.operators.factors import hermitian_phase as hermitian_phase
 from sacs_core.operators.spelling import UNSIGNED, parse_number, plain
 
 _TOKEN = re.compile(
     rf"""[^\S\n]*(?:
       (?P<newline>\n)
     | (?P<sign>[+-])
-    | (?P<times>\*)
+    | (?P<joint>[*@/])
     | (?P<number>{UNSIGNED}j?)
     | (?P<pauli>[XYZ][0-9]+)
+    | (?P<call>(?:qml\.)?(?:(?:Pauli)?[XYZ]|I|Identity|a\u207a?)\([^()\n]*\))
     | (?P<identity>I[0-9]+|I(?![a-z]))
     | (?P<gamma>g[0-9]+)
     | (?P<hermitian>G\ *\([^()\n]*\))
-    | (?P<parentheses>\([^()\n]*\))
+    | (?P<parentheses>\([-+0-9.,_deij\ \t]*\))
+    | (?P<open>\()
+    | (?P<close>\))
     | (?P<brackets>\[[^\[\]\n]*\])
     | (?P<unknown>[a-z]+|\S)
     )""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
-_INDEX = "[0-9]{1,9}"
-_INDICES = re.compile(rf"(?:{_INDEX}(?: *, *| +))*(?:{_INDEX})?")
-_LADDER = re.compile(rf"{_INDEX}\^?")
-_PAULI = re.compile(rf"[XYZ]{_INDEX}")
-_EXAMPLES = 'Terms look like "0.5 X0 Y1", "0.5 G(0,1)" or "0.5 [0^ 1]".'
+_SIGNED = re.compile("[+-][0-9.]")
 
-
-class NotationError(SacsError):
-    """Malformed operator text. A file reader reports `cause` against its own `line`."""
-
-    def __init__(self, message: str, cause: str = "", line: int = 1) -> None:
-        super().__init__(message)
-        self.cause, self.line = cause, line
-
-
-@dataclass
-class Product:
-    """A coefficient times factors, as they were written."""
-
-    coefficient: complex = 1
-    factors: list = field(default_factory=list)
+_DEEPEST = 50
+"""How far parentheses may nest."""
+_MOST_COPIES = 10**6
+"""How many terms and factors multiplying out may add to those of the text."""
 
 
 def parse(text: str) -> tuple[str | None, list[Product]]:
@@ -56,13 +48,32 @@ def parse(text: str) -> tuple[str | None, list[Product]]:
     Majorana factors are those of the plain product, with any phase moved to the coefficient.
     """
     parser = _Parser(plain(text))
-    products = list(parser.products())
+    if not parser.text:
+        raise SacsError(f"The operator's text is empty. {EXAMPLES}")
+    products = parser.sum(_TOKEN.finditer(parser.text))
+    if not all(cmath.isfinite(product.coefficient) for product in products):
+        raise SacsError("A product of the operator's numbers is not finite. Rescale the operator.")
+    if parser.notation == "fermion":
+        _check_orderable(products)
     return parser.notation, products
 
 
-def hermitian_phase(degree: int) -> complex:
-    """(-i)^C(degree, 2), which makes a product of distinct Majorana operators Hermitian."""
-    return (1, -1j, -1, 1j)[degree * (degree - 1) // 2 % 4]
+def _check_orderable(products: list[Product]) -> None:
+    """Normal ordering doubles a term for each mode that is annihilated to the left of a creator."""
+    added = 0
+    for factors in (product.factors for product in products if len(product.factors) > 8):
+        last_created = {mode: at for at, (mode, creates) in enumerate(factors) if creates}
+        doubling = {
+            mode
+            for at, (mode, creates) in enumerate(factors)
+            if not creates and at < last_created.get(mode, 0)
+        }
+        added += (2 ** len(doubling) - 1) * len(factors)
+    if added > _MOST_COPIES:
+        raise SacsError(
+            f"In normal order the operator passes the limit of {_MOST_COPIES:,} factors. Write "
+            "products such as [0 0^] [1 1^] on fewer modes."
+        )
 
 
 def write(terms: Iterable[tuple[str, complex]]) -> str:
@@ -83,119 +94,100 @@ def write(terms: Iterable[tuple[str, complex]]) -> str:
     return text[2:] if text[0] == "+" else f"-{text[2:]}"
 
 
-class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text.rstrip()
-        self.notation: str | None = None
-        self.position = 0
+class _Parser(FactorReader):
+    """Reads the tokens from left to right, and calls itself for each pair of parentheses."""
 
-    def products(self) -> Iterator[Product]:
-        product: Product | None = None
-        sign, waiting = 1, ""  # `waiting` is an operator that still lacks its right side.
-        for match in _TOKEN.finditer(self.text):
+    def __init__(self, text: str) -> None:
+        super().__init__(text.rstrip())
+        self.copies_left = _MOST_COPIES + 2 * len(text)
+
+    def sum(self, tokens: Iterator[re.Match[str]], depth: int = 0) -> list[Product]:
+        """The terms up to the end of the `tokens`, or to a closing parenthesis."""
+        finished: list[Product] = []
+        term: list[Product] = []  # The term being read: several, if it has a sum as a factor.
+        sign, joint, last_sign = 1, "", ""  # The last two still lack their right side.
+        for match in tokens:
             kind = match.lastgroup or ""
             word, self.position = match[kind], match.start(kind)
+            if kind == "close":
+                if not depth or joint or last_sign or not (finished or term):
+                    raise self.error(f"unexpected ')'. {EXAMPLES}")
+                return finished + term
+            if (
+                joint
+                and kind in ("newline", "sign")
+                and not _SIGNED.match(self.text, self.position)
+            ):
+                raise self.error(f"a factor must follow {joint!r}. Check for a missing one.")
             if kind in ("newline", "sign"):
-                if waiting == "*":
-                    raise self.error("a factor must follow '*'. Check for a missing one.")
-                if product:
-                    yield product
-                    product, sign = None, 1
+                if term and not joint:
+                    finished += term
+                    term = []
                 if kind == "sign":
-                    sign, waiting = -sign if word == "-" else sign, word
-            elif kind == "times":
-                if not product or waiting:
-                    raise self.error(f"'*' must stand between two factors. {_EXAMPLES}")
-                waiting = word
+                    sign, last_sign = -sign if word == "-" else sign, word
+            elif kind == "joint":
+                if not term or joint:
+                    raise self.error(f"{word!r} must stand between two factors. {EXAMPLES}")
+                joint = word
             else:
-                if kind in ("number", "parentheses") and (value := self.number(word)) is not None:
-                    if product:
-                        raise self.error(
-                            f"the number {word} is not at the start of a term. Put the "
-                            "coefficient first, and + or - between terms."
-                        )
-                    product = Product(sign * value)
-                else:
-                    if kind == "parentheses" and not product:
-                        kind = "unknown"  # OpenFermion's index tuples follow a coefficient.
-                    product = product or Product(sign)
-                    self.multiply(product, kind, word)
-                waiting = ""
-        if waiting:
+                factor = self.factor(kind, word, tokens, depth, follows=bool(term) and not joint)
+                if joint == "/":
+                    factor = self.reciprocal(factor)
+                if sign < 0:
+                    for product in factor:
+                        product.coefficient *= -1
+                term = self.times(term, factor) if term else factor
+                sign, joint, last_sign = 1, "", ""
+        if waiting := last_sign or joint:
             raise self.error(f"nothing follows the last {waiting!r}. Is the text cut off?")
-        if product:
-            yield product
-        elif not self.text:
-            raise SacsError(f"The operator's text is empty. {_EXAMPLES}")
+        if depth:
+            raise self.unknown("(")
+        return finished + term
 
-    def number(self, word: str) -> complex | None:
-        value = parse_number(word)
-        if value is not None and not cmath.isfinite(value):
-            raise self.error(f"the coefficient {word} is not finite. Rescale the operator.")
-        return value
+    def factor(
+        self, kind: str, word: str, tokens: Iterator[re.Match[str]], depth: int, follows: bool
+    ) -> list[Product]:
+        """One factor as a sum. It `follows` if it stands right after another, with no joint."""
+        if kind in ("number", "parentheses") and (value := parse_number(word)) is not None:
+            if not cmath.isfinite(value):
+                raise self.error(f"the coefficient {word} is not finite. Rescale the operator.")
+            if follows:
+                raise self.error(
+                    f"the number {word} is not at the start of a term. Put the coefficient "
+                    "first, and + or - between terms."
+                )
+            return [Product(value)]
+        if kind == "parentheses" and re.search("I|[0-9.j] *[+-]", word):
+            return self.sum(_TOKEN.finditer(self.text, self.position + 1), depth + 1)
+        if kind == "parentheses" and not follows:
+            raise self.unknown(word)  # OpenFermion's index tuples follow a coefficient.
+        if kind != "open":
+            return [self.operator(kind, word)]
+        if depth >= _DEEPEST:
+            raise self.error(f"its parentheses nest over {_DEEPEST} deep. Multiply some out.")
+        return self.sum(tokens, depth + 1)
 
-    def multiply(self, product: Product, kind: str, word: str) -> None:
-        if kind == "pauli":
-            self.use("Pauli")
-            product.factors.append((self.indices(word[1:])[0], word[0].upper()))
-        elif kind == "gamma":
-            self.use("Majorana")
-            product.factors += self.indices(word[1:])
-        elif kind in ("hermitian", "parentheses"):
-            indices = self.indices(word[word.index("(") + 1 : -1])
-            self.use("Majorana")
-            if kind == "hermitian":
-                if len(set(indices)) < len(indices):
-                    raise self.error(f"{word} repeats an index. Write a plain product as g0 g1.")
-                product.coefficient *= hermitian_phase(len(indices))
-            product.factors += indices
-        elif kind == "brackets":
-            for factor in word[1:-1].upper().split():
-                if _PAULI.fullmatch(factor):
-                    self.multiply(product, "pauli", factor)
-                elif _LADDER.fullmatch(factor):
-                    self.use("fermion")
-                    product.factors.append((int(factor.rstrip("^")), int(factor[-1] == "^")))
-                else:
-                    raise self.unknown(factor)
-        elif word == "i":
-            raise self.error("'i' is ambiguous. Write 1j for the imaginary unit, I for identity.")
-        elif kind != "identity":
-            raise self.unknown(word)
+    def reciprocal(self, divisor: list[Product]) -> list[Product]:
+        value = sum(product.coefficient for product in divisor)
+        if not value or any(product.factors for product in divisor):
+            raise self.error("only a number other than 0 can follow '/'. Check the divisor.")
+        return [Product(1 / value)]
 
-    def indices(self, words: str) -> list[int]:
-        if not _INDICES.fullmatch(words := " ".join(words.split())):
-            raise self.error(f"{words[:40]!r} should be indices from 0 up. {_EXAMPLES}")
-        return [int(index) for index in words.replace(",", " ").split()]
-
-    def use(self, notation: str) -> None:
-        if self.notation not in (None, notation):
+    def times(self, left: list[Product], right: list[Product]) -> list[Product]:
+        """Multiply out. `left` may be changed, which spares an ordinary term any copying."""
+        if len(left) == len(right) == 1:
+            left[0].coefficient *= right[0].coefficient
+            left[0].factors += right[0].factors
+            return left
+        for these, others in ((left, right), (right, left)):
+            self.copies_left -= len(others) * sum(1 + len(each.factors) for each in these)
+        if self.copies_left < 0:
             raise self.error(
-                f"it mixes {self.notation} and {notation} notation. Write two sums and add them."
+                f"multiplied out, it passes the limit of {_MOST_COPIES:,} factors. Write out the "
+                "terms that you need."
             )
-        self.notation = notation
-
-    def unknown(self, word: str) -> NotationError:
-        word = word[:40]
-        if word.lower() in ("nan", "nanj", "inf", "infj", "infinity"):
-            return self.error(f"the coefficient {word} is not finite. Check where it came from.")
-        if re.match(r"-[0-9]|[XYZG]-[0-9]", word, re.I):
-            return self.error(f"{word!r} has a negative index. Indices start at 0.")
-        if re.fullmatch("[IXYZ]+", word, re.I):
-            return self.error(
-                f'{word!r} has no qubit indices. Give each letter one, from 0 up, as in "X0 Z2", '
-                f'or use PauliSum.from_label("{word}", order=...), with "cirq" if qubit 0 is '
-                'first and "qiskit" if it is last.'
-            )
-        if word in ("(", "["):
-            return self.error(f"{word!r} is not closed. Is the text cut off?")
-        if word == ",":
-            return self.error("unexpected ','. Use a decimal point, and + between terms.")
-        return self.error(f"unexpected {word!r}. {_EXAMPLES}")
-
-    def error(self, cause: str) -> NotationError:
-        start = max(self.position - 30, 0)
-        excerpt = self.text[start : self.position + 30]
-        excerpt = "..." * (start > 0) + excerpt + "..." * (self.position + 30 < len(self.text))
-        line = self.text.count("\n", 0, self.position) + 1
-        return NotationError(f"Cannot read the operator {excerpt!r}: {cause}", cause, line)
+        return [
+            Product(a.coefficient * b.coefficient, a.factors + b.factors)
+            for a in left
+            for b in right
+        ]

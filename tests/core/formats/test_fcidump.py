@@ -1,9 +1,11 @@
+from itertools import product
+
 import numpy as np
 import pytest
-from pyscf import gto, scf
+from pyscf import ao2mo, fci, gto, scf
 from pyscf.tools import fcidump
 
-from sacs_core import SacsError, molecular_hamiltonian, reorder_spins
+from sacs_core import FermionSum, SacsError, SacsWarning, molecular_hamiltonian, reorder_spins
 from sacs_core.formats import read_fcidump, read_observable
 
 CLEAN = """\
@@ -61,7 +63,7 @@ def test_dialects(read, old, new):
 
 def test_every_truncation_is_reported(read):
     for length in range(len(CLEAN) - 1):
-        with pytest.raises(SacsError, match="FCIDUMP"):
+        with pytest.raises((SacsError, SacsWarning), match="FCIDUMP"):
             read(CLEAN[:length])
 
 
@@ -77,10 +79,179 @@ def test_every_truncation_is_reported(read):
         ("2 1 1 1", "3 1 1 1", "line 5.*NORB=2"),
         ("2 1 1 1", "1 0 1 0", "line 5.*count from 1"),
         ("0.25", "NaN", "line 5.*finite"),
-        ("0.25", "(0.25,0.1)", "line 5"),
+        ("0.5 1", "(0.5,0.1) 1", "line 4.*must be real"),
+        ("ORBSYM", "TREL=.TRUE.,ORBSYM", "line 2.*spinors"),
+        ("ORBSYM", "ST=1,ORBSYM", "line 2.*not Hermitian"),
+        ("ORBSYM", "SYMLZ=-1,1,ORBSYM", "line 5.*conserve the Lz"),
+        ("ORBSYM", "SYMLZ=1,ORBSYM", "line 2.*each of NORB"),
+        ("MS2=1", "MS2=1,NORB=3", "several values"),
+        (" 0.75", " 0.0 0 0 0 0\n 0.75", "line 8.*IUHF=1"),
         ("0.25", "0.25 0.1", "line 5.*real integral"),
     ],
 )
 def test_mistakes(read, old, new, message):
     with pytest.raises(SacsError, match=message):
         read(CLEAN.replace(old, new))
+
+
+def images(indices, eightfold):
+    if len(indices) == 2:
+        return [indices, indices[::-1]]
+    p, q, r, s = indices
+    four = [(p, q, r, s), (r, s, p, q), (q, p, s, r), (s, r, q, p)]
+    return four + [(b, a, c, d) for a, b, c, d in four] * eightfold
+
+
+def listed(tensor, symmetry=4, spelling="{0.real!r}"):
+    """A line for each nonzero integral that `symmetry`, 1-, 4- or 8-fold, does not imply."""
+    lines = []
+    for indices in map(tuple, np.argwhere(abs(tensor) > 1e-13).tolist()):
+        if symmetry == 1 or indices == max(images(indices, symmetry == 8)):
+            numbers = [index + 1 for index in indices]
+            words = [spelling.format(complex(tensor[indices])), *numbers, 0, 0][:5]
+            lines.append(" ".join(map(str, words)) + "\n")
+    return "".join(lines)
+
+
+def by_definition(one, two, core):
+    n, terms = len(one), {(): core}
+    for a, p, q in product((0, n), range(n), range(n)):
+        terms[(a + p, 1), (a + q, 0)] = one[p, q]
+        for b, r, s in product((0, n), range(n), range(n)):
+            terms[(a + p, 1), (b + r, 1), (b + s, 0), (a + q, 0)] = two[p, q, r, s] / 2
+    return FermionSum(terms)
+
+
+def integrals_on_a_ring(orbitals):
+    """Integrals of orbitals given at points, with a potential and a translation-invariant force."""
+    points = np.arange(len(orbitals))
+    force = 1 / (1.3 - np.cos(2 * np.pi * (points[:, None] - points) / len(points)))
+    pairs = np.einsum("xp,xq->xpq", orbitals.conj(), orbitals) / len(points)
+    return pairs.sum(axis=0), np.einsum("xpq,xy,yrs->pqrs", pairs, force, pairs)
+
+
+@pytest.mark.parametrize(
+    "spelling", ["({0.real},{0.imag})", "( {0.real} , {0.imag} )", "{0.real} {0.imag}"]
+)
+@pytest.mark.parametrize("symmetry", [1, 4])
+def test_complex_integrals(read, spelling, symmetry):
+    one, two = integrals_on_a_ring(np.random.default_rng(1).normal(size=(7, 3, 2)) @ [1, 1j])
+    body = listed(two, symmetry, spelling) + listed(one, symmetry, spelling)
+    dump = read(f"&FCI NORB=3,NELEC=2 /\n{body}{spelling.format(0.5 + 0j)} 0 0 0 0\n")
+    assert dump.hamiltonian.isclose(by_definition(one, two, 0.5))
+    assert dump.hamiltonian == dump.hamiltonian.adjoint()
+
+
+@pytest.mark.parametrize(
+    ("key", "symmetry"),
+    [
+        ("SYMLZ=2*0,-1,1", 4),
+        ("SYMLZ=0,0,-1,1,IGENERAL=1", 1),
+        ("IGENERAL=1", 1),
+        ("", 1),
+        ("ICMPLX=1", 4),
+    ],
+)
+def test_lz_orbitals_have_only_fourfold_symmetry(read, key, symmetry):
+    radial = np.random.default_rng(2).normal(size=(3, 4))
+    waves = np.exp(2j * np.pi * np.outer(np.arange(8), [0, 0, -1, 1]) / 8)
+    one, two = map(sum, zip(*(integrals_on_a_ring(waves * r) for r in radial), strict=True))
+    body = listed(two, symmetry) + listed(one, symmetry)
+    dump = read(f"&FCI NORB=4,NELEC=2,{key} /\n{body}0.5 0 0 0 0\n")
+    assert dump.hamiltonian.isclose(by_definition(one, two, 0.5))
+
+
+def test_an_integral_that_the_file_gives_is_kept(read):
+    two = np.zeros((2,) * 4)
+    two[0, 1, 0, 1] = two[1, 0, 1, 0] = 0.25
+    two[0, 1, 1, 0] = two[1, 0, 0, 1] = 0.5
+    dump = read("&FCI NORB=2,NELEC=2 /\n0.25 1 2 1 2\n0.5 1 2 2 1\n0.0 0 0 0 0\n")
+    assert dump.hamiltonian == by_definition(np.zeros((2, 2)), two, 0)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("ORBSYM", "SCALE=2,ORBSYM", "line 2.*SCALE is unknown"),
+        ("ORBSYM", "IGENERAL=1,ORBSYM", "some are missing"),
+    ],
+)
+def test_doubts_about_the_header_are_warned_of(read, old, new, message):
+    with pytest.warns(SacsWarning, match=message):
+        assert read(CLEAN.replace(old, new)) == read(CLEAN)
+
+
+def test_a_file_that_lists_only_some_twins_is_in_doubt(read):
+    with pytest.warns(SacsWarning, match="line 4.*ICMPLX=1"):
+        read("&FCI NORB=3,NELEC=2 /\n0.5 1 2 1 2\n0.5 1 2 2 1\n0.2 1 3 3 1\n0.0 0 0 0 0\n")
+
+
+def test_a_long_lattice_without_a_core_line(read):
+    body = "".join(f"4 {i} {i} {i} {i}\n-1 {i} {i % 400 + 1} 0 0\n" for i in range(1, 401))
+    with pytest.warns(SacsWarning, match="no core energy"):
+        terms = read(f"&FCI NORB=400,NELEC=400 /\n{body}").hamiltonian.terms
+    assert len(terms) == 5 * 400
+    assert terms[(799, 1), (400, 0)] == -1
+    assert terms[(7, 1), (407, 1), (407, 0), (7, 0)] == 4
+
+
+@pytest.fixture(scope="module")
+def open_shell():
+    """The blocks of H3's unrestricted integrals, its core energy and its exact energy."""
+    molecule = gto.M(atom="H 0 0 0; H 0 0 1.1; H 0.4 0 2.6", basis="sto-3g", spin=1, verbose=0)
+    field = scf.UHF(molecule).run()
+    up, down = field.mo_coeff
+    two = [
+        ao2mo.general(molecule, (a, a, b, b), compact=False).reshape((3,) * 4)
+        for a, b in ((up, up), (down, down), (up, down))
+    ]
+    one = [c.T @ field.get_hcore() @ c for c in (up, down)]
+    return [*two, *one], molecule.energy_nuc(), fci.FCI(field).kernel()[0]
+
+
+def in_blocks(blocks, core, key="IUHF=1", symmetry=8):
+    parts = [listed(block, symmetry) for block in blocks]
+    if symmetry == 8:  # The two pairs of the up-down block cannot be exchanged.
+        lower = np.tril(np.ones((3, 3)))
+        parts[2] = listed(blocks[2] * np.multiply.outer(lower, lower), 1)
+    body = "0.0 0 0 0 0\n".join([*parts, f"{core} 0 0 0 0\n"])
+    return f"&FCI NORB=3,NELEC=3,MS2=1,{key} /\n{body}"
+
+
+def in_spin_orbitals(blocks, core, key="UHF=.TRUE.", symmetry=8):
+    one, two = np.zeros((6, 6)), np.zeros((6,) * 4)
+    up, down = slice(0, 6, 2), slice(1, 6, 2)
+    two[up, up, up, up], two[down, down, down, down], two[up, up, down, down] = blocks[:3]
+    two[down, down, up, up] = blocks[2].transpose(2, 3, 0, 1)
+    one[up, up], one[down, down] = blocks[3:]
+    body = listed(two, symmetry) + listed(one, symmetry)
+    return f"&FCI NORB=6,NELEC=3,MS2=1,{key} /\n{body}{core} 0 0 0 0\n"
+
+
+def test_unrestricted_files_in_both_layouts(read, open_shell):
+    blocks, core, energy = open_shell
+    dump = read(in_blocks(blocks, core))
+    assert (dump.n_orbitals, dump.electrons) == (3, (2, 1))
+    sector = [i for i in range(64) if ((i >> 3).bit_count(), (i & 7).bit_count()) == (2, 1)]
+    matrix = dump.hamiltonian.to_matrix(6)[np.ix_(sector, sector)]
+    assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(energy, abs=1e-9)
+    for text in (
+        in_blocks(blocks, core, "UHF=.TRUE."),
+        in_blocks(blocks, core, "IUHF=1,IGENERAL=1", 1),
+        in_spin_orbitals(blocks, core),
+    ):
+        other = read(text)
+        assert (other.n_orbitals, other.electrons) == (3, (2, 1))
+        assert other.hamiltonian.isclose(dump.hamiltonian)
+
+
+def test_unrestricted_files_that_are_unmarked_or_cut_off(read, open_shell):
+    blocks, core, _ = open_shell
+    with pytest.raises(SacsError, match="add IUHF=1"):
+        read(in_blocks(blocks, core, ""))
+    with pytest.raises(SacsError, match="Add UHF=.TRUE."):
+        read(in_spin_orbitals(blocks, core, "IGENERAL=1", 1))
+    lines = in_blocks(blocks, core).splitlines(keepends=True)
+    for count in range(1, len(lines)):
+        with pytest.raises((SacsError, SacsWarning), match="cut off"):
+            read("".join(lines[:count]))

@@ -17,6 +17,7 @@ PHRASES = {
     "plan()": "'sacs plan'",
     "Give estimate() only": "Ask for only",
     "Use read_observables": "Give it to --file",
+    "Use read_subsystems": "Give it to --file",
     "by sacs_core.formats": "by 'sacs estimate'",
     "ParticleNumber(up=..., down=...)": "the particle number of each spin",
     "a ParticleNumber as mitigation= or as sector=": "it as the symmetry",

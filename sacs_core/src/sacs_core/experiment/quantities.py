@@ -16,7 +16,12 @@ from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.schema import ObservableSection
 from sacs_core.experiment.section import blame
 from sacs_core.experiment.states import Model, resolve
-from sacs_core.formats.observables.fcidump import COMMENTS, SIZE_LIMIT, is_fcidump, parse_fcidump
+from sacs_core.formats.observables.fcidump.read import (
+    COMMENTS,
+    SIZE_LIMIT,
+    is_fcidump,
+    parse_fcidump,
+)
 from sacs_core.formats.text.file import read_text
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.foreign import from_text

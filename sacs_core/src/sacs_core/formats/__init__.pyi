@@ -1,8 +1,9 @@
-from .observables.fcidump import Fcidump as Fcidump
-from .observables.fcidump import read_fcidump as read_fcidump
+from .observables.fcidump.read import Fcidump as Fcidump
+from .observables.fcidump.read import read_fcidump as read_fcidump
 from .observables.read import read_observable as read_observable
 from .observables.read import read_observables as read_observables
 from .shadows.huang import read_huang as read_huang
+from .shadows.huang import read_subsystems as read_subsystems
 from .shadows.huang import write_huang as write_huang
 from .shadows.libraries import from_mitiq as from_mitiq
 from .shadows.libraries import from_pennylane as from_pennylane

@@ -19,6 +19,7 @@ from sacs_core.storage.atomic import as_path, atomic_write, is_occupied
 
 _DELIMITERS = " \t,;"
 _WORD = re.compile(r'[^\s,;"]+')
+_WHOLE = re.compile(r"[0-9]+(?:\.0*)?")
 _OBSERVABLE = re.compile(r"[0-9]+[\s,;]+[XYZ][\s,;]+[0-9]", re.IGNORECASE)
 _ENTRIES = np.array([f"{basis} {value} " for basis in "XYZ" for value in (1, -1)], "S5")
 _ROWS_PER_WRITE = 2**16
@@ -33,8 +34,18 @@ def read_huang(
 ) -> Shadow:
     """Read measurements: the number of qubits, then a line per shot such as ``Z 1 Y -1``.
 
-    Qubit 0 is first. Huang's estimator is "hits". With ``outcomes="bits"`` the numbers are 0 and 1.
-    The other options are `from_pennylane`'s.
+    Qubit 0 is first. Huang's estimator is "hits".
+
+    Args:
+        path: The file.
+        shots: How many snapshots each setting has, as one number or one for each. By default
+            repeated settings are detected.
+        uniform: Whether the bases were drawn uniformly at random. By default that is tested. If
+            they were not, the only estimator is "hits".
+        outcomes: "eigenvalues" for 1 and -1, or "bits" for 0 and 1.
+
+    Returns:
+        A Pauli shadow, with the shots of each setting put together.
     """
     one_of("outcomes", outcomes, OUTCOMES)
     return pauli_shadow(*parse_measurements(read_text(path), outcomes), shots, uniform)
@@ -44,6 +55,11 @@ def write_huang(shadow: Shadow, path: FilePath, *, overwrite: bool = False) -> N
     """Write a shadow in the format of `read_huang`, completely or not at all.
 
     Sign flips and qubit permutations are undone, and ancillas are dropped.
+
+    Args:
+        shadow: A shadow of single-qubit Pauli measurements.
+        path: The file to write.
+        overwrite: Whether to replace a file that is there.
     """
     bases, bits = pauli_snapshots(shadow)
     target = as_path(path)
@@ -58,10 +74,56 @@ def write_huang(shadow: Shadow, path: FilePath, *, overwrite: bool = False) -> N
             stream.write(part.tobytes().replace(b"\0", b""))
 
 
+def read_subsystems(path: FilePath) -> list[list[int]]:
+    """Read Huang's list of subsystems: the number of qubits, then lines such as ``2 0 1``.
+
+    Args:
+        path: The file. Each line has the size of a subsystem, and then its qubits.
+
+    Returns:
+        The qubits of each subsystem, ready for `renyi_entropy` or `purity`. Huang's program gives
+        the entropies in bits, which is ``base=2``.
+
+    >>> from pathlib import Path
+    >>> _ = Path("subsystems.txt").write_text("3\\n1 0\\n2 0 2\\n")
+    >>> sacs.formats.read_subsystems("subsystems.txt")
+    [[0], [0, 2]]
+    """
+    return parse_subsystems(read_text(path))
+
+
+def has_subsystems(file: TextFile) -> bool:
+    """Whether a lone number is followed by a count and that many numbers."""
+    rows = (_WORD.findall(line.text) for line in islice(file.lines(), 1, 100))
+    words = next(filter(None, rows), [])
+    is_counted = len(words) > 1 and all(map(_WHOLE.fullmatch, words))
+    return is_counted and float(words[0]) == len(words) - 1 and has_measurements(file)
+
+
+def parse_subsystems(file: TextFile) -> list[list[int]]:
+    _, n_qubits = _header(file)
+    subsystems = []
+    for number, text in islice(file.lines(), 1, None):
+        if not (numbers := [file.integer(word, number) for word in _WORD.findall(text)]):
+            continue
+        size, *qubits = numbers
+        if not 0 < size == len(qubits) == len({q for q in qubits if 0 <= q < n_qubits}):
+            raise file.error(
+                number,
+                f"expected a subsystem's size, then that many distinct qubits from 0 to "
+                f"{n_qubits - 1}, found {text[:40]!r}.",
+            )
+        subsystems.append(qubits)
+    if not subsystems:
+        raise file.error(None, "it lists no subsystems. Add a line such as '2 0 1'.")
+    file.warn_if_unfinished()
+    return subsystems
+
+
 def has_measurements(file: TextFile) -> bool:
     """Whether the file starts with a lone number, as no table does."""
     words = _WORD.findall(next(file.lines(), Line(1, "")).text)
-    return len(words) == 1 and bool(re.fullmatch(r"[0-9]+(?:\.0*)?", words[0]))
+    return len(words) == 1 and bool(_WHOLE.fullmatch(words[0]))
 
 
 def has_observables(file: TextFile) -> bool:
@@ -74,6 +136,8 @@ def parse_measurements(file: TextFile, outcomes: str) -> tuple[np.ndarray, np.nd
     first_line, n_qubits = _header(file)
     if has_observables(file):
         raise file.error(None, "it lists observables, not measurements. Use read_observables.")
+    if has_subsystems(file):
+        raise file.error(None, "it lists subsystems, not measurements. Use read_subsystems.")
     if n_qubits > len(file.text):
         raise file.error(first_line, f"the file is too short for {n_qubits:,} qubits.")
     cells = split_cells(file, first_line + 1, _DELIMITERS, 2 * n_qubits)

@@ -33,6 +33,9 @@ def from_pennylane(
         uniform: Whether the bases were drawn uniformly at random. By default that is tested. If
             they were not, the only estimator is "hits".
 
+    Returns:
+        A Pauli shadow, with the shots of each setting put together.
+
     >>> sacs.formats.from_pennylane([[0, 1], [0, 0], [1, 1]], [[2, 2], [0, 1], [1, 2]])
     <Shadow: 3 settings, 3 snapshots, PauliEnsemble(2)>
     """
@@ -50,7 +53,19 @@ def from_mitiq(
 ) -> Shadow:
     """A shadow from Mitiq's parallel lists, such as "010" and "XZY".
 
-    Character i is qubit i, and "0" is the eigenvalue +1. The options are `from_pennylane`'s.
+    Args:
+        bit_strings: One for each snapshot. Character i is qubit i, and "0" is the eigenvalue +1.
+        pauli_strings: The bases of each snapshot, in the same order.
+        shots: How many snapshots each setting has, as one number or one for each. By default
+            repeated settings are detected.
+        uniform: Whether the bases were drawn uniformly at random. By default that is tested. If
+            they were not, the only estimator is "hits".
+
+    Returns:
+        A Pauli shadow, with the shots of each setting put together.
+
+    >>> sacs.formats.from_mitiq(["01", "00", "11"], ["ZZ", "XY", "YZ"])
+    <Shadow: 3 settings, 3 snapshots, PauliEnsemble(2)>
     """
     bits = _characters("bit strings", bit_strings, "01")
     return pauli_shadow(_characters("Pauli strings", pauli_strings, "XYZ"), bits, shots, uniform)
@@ -63,7 +78,19 @@ def from_tangelo(
     shots: ArrayLike | None = None,
     uniform: bool | None = None,
 ) -> Shadow:
-    """A shadow from these two attributes of a Tangelo shadow. They are as in `from_mitiq`."""
+    """A shadow from these two attributes of a Tangelo shadow.
+
+    Args:
+        bitstrings: One for each snapshot. Character i is qubit i, and "0" is the eigenvalue +1.
+        unitaries: The bases of each snapshot, such as "XZY", in the same order.
+        shots: How many snapshots each setting has, as one number or one for each. By default
+            repeated settings are detected.
+        uniform: Whether the bases were drawn uniformly at random. By default that is tested. If
+            they were not, the only estimator is "hits".
+
+    Returns:
+        A Pauli shadow, with the shots of each setting put together.
+    """
     return from_mitiq(bitstrings, unitaries, shots=shots, uniform=uniform)
 
 
@@ -71,6 +98,13 @@ def to_pennylane(shadow: Shadow) -> tuple[np.ndarray, np.ndarray]:
     """The `bits` and `recipes` for PennyLane's ``ClassicalShadow``, with a row per snapshot.
 
     Sign flips and qubit permutations are undone, and ancillas are dropped.
+
+    Args:
+        shadow: A shadow of single-qubit Pauli measurements.
+
+    Returns:
+        Two arrays of the shape (snapshots, qubits). In `bits`, 0 is the eigenvalue +1. In
+        `recipes`, X, Y, Z are 0, 1, 2.
     """
     bases, bits = pauli_snapshots(shadow)
     if not shadow.ensemble.is_random:

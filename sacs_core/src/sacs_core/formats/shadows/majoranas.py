@@ -41,7 +41,11 @@ def from_majoranas(
         bits: A row per snapshot; or (settings, shots, n), with a permutation per setting.
         inverse: The arrays obey U gamma_j U^ = signs[j] gamma_permutations[j] instead.
         n_up: For spin-adapted data, the number of spin-up modes. They come first.
-        shots: As in `from_pennylane`.
+        shots: How many snapshots each setting has, as one number or one for each. By default
+            repeated settings are detected.
+
+    Returns:
+        A shadow of a `MatchgateEnsemble`, or with `n_up` of a `SpinAdaptedEnsemble`.
     """
     true_or_false("inverse", inverse)
     sources, flips = _signed_permutations(permutations, signs)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.formats.shadows.importing import letter_codes
+from sacs_core.formats.shadows.six_outcomes import read_six_outcomes
 from sacs_core.formats.text.cells import Cells, split_cells
 from sacs_core.formats.text.file import TextFile
 from sacs_core.formats.text.table import Table, read_table
@@ -40,7 +41,29 @@ def parse_table(
     delimiters = " \t" if table.delimiter == " " else table.delimiter
     cells = split_cells(file, table.first_line, delimiters, table.width)
     columns = _roles(table, cells)
+    if columns["bases"] or columns["recipes"]:
+        bases, bits = _bases_and_bits(cells, columns, outcomes, pad_zeros)
+    else:
+        bases, bits = read_six_outcomes(cells, columns["outcomes"], has_header=bool(table.header))
+    if not columns["counts"]:
+        return bases, bits
+    counts = cells.integers(columns["counts"][0], range(2**32), "a count without separators")
+    fits_in_memory(
+        f"{file.name}: its shots", 16 * int(counts.sum()) * bases.shape[1], "Check the counts."
+    )
+    if not counts.any():
+        raise file.error(None, "all its counts are 0. Check that it is the right file.")
+    if columns["counts"][0] == table.width - 1:
+        file.warn_if_unfinished()
+    # A histogram has no order in time, so all that remains is to keep equal bases together.
+    rows = np.lexsort(bases.T)
+    rows = np.repeat(rows, counts[rows])
+    return bases[rows], bits[rows]
 
+
+def _bases_and_bits(
+    cells: Cells, columns: dict[str, list[int]], outcomes: str | None, pad_zeros: bool
+) -> tuple[np.ndarray, np.ndarray]:
     if columns["recipes"]:
         recipes = [cells.integers(c, range(3), "a recipe, 0, 1 or 2") for c in columns["recipes"]]
         bases = np.column_stack(recipes).astype(np.uint8)
@@ -57,20 +80,7 @@ def parse_table(
             f"there are {n_qubits} bases, but {len(found)} columns of outcomes. Give one bit "
             "string, or a column per qubit. Remove other columns, or head them index or count.",
         )
-    if not columns["counts"]:
-        return bases, bits
-    counts = cells.integers(columns["counts"][0], range(2**32), "a count without separators")
-    fits_in_memory(
-        f"{file.name}: its shots", 16 * int(counts.sum()) * n_qubits, "Check the counts."
-    )
-    if not counts.any():
-        raise file.error(None, "all its counts are 0. Check that it is the right file.")
-    if columns["counts"][0] == table.width - 1:
-        file.warn_if_unfinished()
-    # A histogram has no order in time, so all that remains is to keep equal bases together.
-    rows = np.lexsort(bases.T)
-    rows = np.repeat(rows, counts[rows])
-    return bases[rows], bits[rows]
+    return bases, bits
 
 
 def read_bases(cells: Cells, columns: Sequence[int], *, width: int | None = None) -> np.ndarray:
@@ -178,12 +188,8 @@ def _roles(table: Table, cells: Cells) -> dict[str, list[int]]:
             strings[0] or (strings != b"").any()
         ):
             roles["outcomes"].append(column)
-    if bool(roles["bases"]) == bool(roles["recipes"]):
-        raise cells.error(
-            0,
-            "expected the bases as the letters X, Y and Z. Programs number them differently: for "
-            "PennyLane's 0, 1 and 2, head the columns recipe0, recipe1 and so on.",
-        )
+    if roles["bases"] and roles["recipes"]:
+        raise cells.error(0, "it gives the bases both as letters and as recipes. Keep one.")
     if len(roles["counts"]) > 1:
         raise cells.error(0, "more than one column could hold the counts. Keep one.")
     for columns in roles.values() if table.header else ():

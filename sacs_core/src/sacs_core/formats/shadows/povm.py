@@ -11,7 +11,7 @@ from sacs_core.errors import SacsError
 from sacs_core.formats.shadows.importing import integer_rows, pauli_shadow
 from sacs_core.shadow.shadow import Shadow
 
-_BASIS_OF_INDEX = np.array([2, 0, 1], np.uint8)  # Their order is Z, X, Y.
+BASIS_OF_INDEX = np.array([2, 0, 1], np.uint8)  # Their order is Z, X, Y.
 
 
 def from_povm_toolbox(
@@ -25,8 +25,18 @@ def from_povm_toolbox(
 
     A result knows its shot repetitions, bias and measurement twirl, which are kept. Plain outcomes
     count as those of ``ClassicalShadows``: qubit 0 first, and each label 2 * basis + bit with
-    the bases Z, X, Y. `loc` picks one parameter set of a result. The other options are
-    `from_pennylane`'s.
+    the bases Z, X, Y.
+
+    Args:
+        result: The result, a row of labels for each snapshot, or a mapping from rows to counts.
+        loc: Which parameter set to take, for a result that has several.
+        shots: How many snapshots each setting has, as one number or one for each. By default
+            repeated settings are detected.
+        uniform: Whether the bases were drawn uniformly at random. By default that is tested. If
+            they were not, the only estimator is "hits".
+
+    Returns:
+        A Pauli shadow, with the shots of each setting put together.
     """
     if hasattr(result, "metadata") and not hasattr(result, "data"):
         if len(result) != 1:
@@ -46,7 +56,7 @@ def from_povm_toolbox(
         order = np.lexsort(labels.T >> 1)
         labels = np.repeat(labels[order], np.array(counts)[order], axis=0)
         labels = integer_rows("outcomes", labels, range(6), hint)
-    return pauli_shadow(_BASIS_OF_INDEX[labels >> 1], labels & 1, shots, uniform)
+    return pauli_shadow(BASIS_OF_INDEX[labels >> 1], labels & 1, shots, uniform)
 
 
 def _from_result(

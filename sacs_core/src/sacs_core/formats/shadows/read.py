@@ -10,6 +10,7 @@ from sacs_core.formats.shadows import huang, saved
 from sacs_core.formats.shadows.importing import pauli_shadow
 from sacs_core.formats.shadows.measurements import OUTCOMES, parse_table
 from sacs_core.formats.text.file import FilePath, read_text
+from sacs_core.formats.text.json_text import json_start, parse_json
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import open_archive, reading
 from sacs_core.storage.atomic import as_path
@@ -26,13 +27,21 @@ def read_shadow(
 ) -> Shadow:
     """Read a shadow, and tell its format from its content.
 
-    It may be a file or folder of ours; Huang's measurements; a CSV of bases and bits, with qubit 0
-    first; or another library's arrays as .npz, .npy or JSON. Pickles are refused.
+    It may be a file or folder of ours; Huang's measurements; a CSV of bases and bits, or of
+    outcomes 0 to 5, with qubit 0 first; or another library's arrays as .npz, .npy or JSON.
+    Pickles are refused.
 
     Args:
-        shots, uniform: As in `from_pennylane`, for data that is not ours.
+        path: The file or folder.
+        shots: For data that is not ours, how many snapshots each setting has, as one number or
+            one for each. By default repeated settings are detected.
+        uniform: For data that is not ours, whether the bases were drawn uniformly at random. By
+            default that is tested.
         outcomes: "bits" or "eigenvalues", for a table that does not show which it holds.
         pad_zeros: Restore the leading zeros that a spreadsheet took from a CSV's bit strings.
+
+    Returns:
+        The shadow, with the shots of each setting put together.
     """
     if outcomes is not None:
         one_of("outcomes", outcomes, OUTCOMES)
@@ -53,8 +62,8 @@ def read_shadow(
             raise SacsError(saved.NO_PICKLES)
 
     file = read_text(path)
-    if saved.is_json(file):
-        content = saved.parse_json(file)
+    if json_start(file).startswith(("{", "[")):
+        content = parse_json(file)
         with reading(source):
             return saved.from_saved(content, shots, uniform)
     if huang.has_measurements(file):

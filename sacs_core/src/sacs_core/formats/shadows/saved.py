@@ -1,8 +1,6 @@
 """Other libraries' shadows as people save them with NumPy or JSON. Nothing is unpickled."""
 
-import json
 import math
-import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,8 +15,6 @@ from sacs_core.formats.shadows.importing import nonempty_array
 from sacs_core.formats.shadows.libraries import from_mitiq, from_pennylane
 from sacs_core.formats.shadows.majoranas import from_majoranas
 from sacs_core.formats.shadows.povm import from_povm_toolbox
-from sacs_core.formats.text.file import TextFile
-from sacs_core.operators.spelling import plain
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import Archive
 
@@ -32,8 +28,6 @@ _BASES = ("recipes", "pauli_strings", "unitaries", "bases", "arr_1")
 _LABELS = ("outcomes", "samples")
 _MAJORANAS = ("permutations", "signs", "inverse", "n_up")
 _KNOWN = (*_BITS, *_BASES, *_LABELS, *_MAJORANAS)
-_JSON_LIMIT = 2**28
-_COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//).*", re.MULTILINE)
 
 
 def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
@@ -68,22 +62,6 @@ def read_npz(path: Path) -> dict[str, np.ndarray | None]:
                 with Archive(archive).open(entry.filename) as member:
                     arrays[name] = read_npy(member, entry.file_size)
     return arrays
-
-
-def is_json(file: TextFile) -> bool:
-    return _COMMENT_LINE.sub("", file.raw[:4096]).lstrip().startswith(("{", "["))
-
-
-def parse_json(file: TextFile) -> Any:
-    if len(file.raw) > _JSON_LIMIT:
-        cause = f"it is larger than the limit of {_JSON_LIMIT >> 20} MiB for JSON. Use an .npz."
-        raise file.error(None, cause)
-    try:
-        return json.loads(_COMMENT_LINE.sub("", plain(file.raw)))
-    except json.JSONDecodeError as error:
-        raise file.error(error.lineno, f"it is not valid JSON: {error.msg}.") from error
-    except (RecursionError, ValueError) as error:
-        raise file.error(None, "its JSON does not hold arrays of bases and bits.") from error
 
 
 def from_saved(content: Any, shots: ArrayLike | None, uniform: bool | None) -> Shadow:

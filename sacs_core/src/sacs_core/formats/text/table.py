@@ -50,22 +50,25 @@ class Table:
             yield Row(line.number, cells + [""] * (self.width - len(cells)))
 
     def numbers(self, rows: list[Row], column: int) -> list[complex]:
-        """A column's values. It may use decimal commas, where they cannot mean thousands."""
+        """A column's values."""
         cells = [Line(row.number, row.cells[column]) for row in rows]
-        if with_comma := [cell for cell in cells if "," in cell.text]:
-            doubtful = [cell for cell in cells if "." in cell.text or cell.text.startswith("(")]
-            if self.delimiter != ";" and all(
-                _MAYBE_THOUSANDS.fullmatch(c.text) for c in with_comma
-            ):
-                doubtful = with_comma
-            if doubtful:
-                raise self.file.error(
-                    with_comma[0].number,
-                    f"the comma in {with_comma[0].text!r} may not be a decimal mark, given "
-                    f"{doubtful[0].text!r} on line {doubtful[0].number}. Use one decimal mark "
-                    "throughout, and no thousands separators.",
-                )
-        return [self.file.number(cell.text.replace(",", "."), cell.number) for cell in cells]
+        return read_numbers(self.file, cells, self.delimiter)
+
+
+def read_numbers(file: TextFile, cells: list[Line], delimiter: str = "") -> list[complex]:
+    """The cells' values. They may use decimal commas, where those cannot mean thousands."""
+    if with_comma := [cell for cell in cells if "," in cell.text]:
+        doubtful = [cell for cell in cells if "." in cell.text or cell.text.startswith("(")]
+        if delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(c.text) for c in with_comma):
+            doubtful = with_comma
+        if doubtful:
+            raise file.error(
+                with_comma[0].number,
+                f"the comma in {with_comma[0].text!r} may not be a decimal mark, given "
+                f"{doubtful[0].text!r} on line {doubtful[0].number}. Use one decimal mark "
+                "throughout, and no thousands separators.",
+            )
+    return [file.number(cell.text.replace(",", "."), cell.number) for cell in cells]
 
 
 def read_table(file: TextFile, is_data: Callable[[list[str]], bool]) -> Table | None:

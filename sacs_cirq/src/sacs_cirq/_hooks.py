@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sacs_core.plugin import Backend, BackendEntry, State, comes_from, hookimpl
+from sacs_core.plugin import Backend, BackendEntry, State, comes_from, hookimpl, read_qasm_text
 
 if TYPE_CHECKING:
     import numpy as np
@@ -77,9 +77,10 @@ def sacs_convert_observable(observable: object, labels: Sequence[str]) -> PauliS
 @hookimpl
 def sacs_read_circuit(path: Path) -> object | None:
     if path.suffix.lower() in (".qasm", ".qasm2", ".qasm3"):
+        file = read_qasm_text(path)  # Before the slow import, so that a refusal comes at once.
         from sacs_cirq._qasm import read_qasm
 
-        return read_qasm(path)
+        return read_qasm(file)
     if path.suffix.lower() == ".json":
         from sacs_cirq._json import read_json
 

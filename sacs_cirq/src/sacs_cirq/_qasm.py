@@ -3,8 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import cirq
@@ -15,12 +13,9 @@ from cirq.contrib.qasm_import._parser import CustomGate, QasmParser
 
 from sacs_cirq._circuits import elementary
 from sacs_core import SacsError
-from sacs_core.plugin import read_text
+from sacs_core.plugin import TextFile
 
-SIZE_LIMIT = 64 * 2**20
-_LARGEST_REGISTER = 10**5
 _BARRIER = "sacs: barrier"
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 # What Cirq's parser lacks, and how to say the same to it. No replacement adds a line.
 _RESPELLINGS = {
     r"\bOPENQASM\s+([23])(?:\.\d)?\s*;": r"OPENQASM \1.0;",
@@ -34,12 +29,17 @@ _RESPELLINGS = {
 }
 # Cirq reserves these in version 2 as well, where they are plain names.
 _KEYWORDS_OF_VERSION_3 = r"\b(angle|bit|float|input|qubit)\b"
+_UNSUPPORTED = re.compile(
+    r"@|\$[0-9]|\b(?:array|bool|box|cal|complex|const|def|defcal|delay|duration|else|extern|for|"
+    r"int|let|opaque|output|pragma|stretch|switch|uint|while|tau|euler|arc(?:sin|cos|tan)|log)\b|"
+    r"\b(?:angle|float)\b|\[[^\[\]]*[:{]"
+)
+"""Parts of OpenQASM that Cirq's parser lacks."""
 
 
-def read_qasm(path: Path) -> cirq.Circuit:
+def read_qasm(file: TextFile) -> cirq.Circuit:
     """The circuit on line qubits, numbered as declared. An idle qubit gets an identity."""
-    file = read_text(path, comments=(), size_limit=SIZE_LIMIT)
-    text = replace(file, raw=_substitute(_COMMENT, " ", file.raw)).text
+    text = file.text
     for pattern, new in _RESPELLINGS.items():
         text = _substitute(pattern, new, text)
     if not re.match(r"\s*OPENQASM\b", text) and "stdgates.inc" in text:
@@ -50,19 +50,23 @@ def read_qasm(path: Path) -> cirq.Circuit:
     parser = _Parser(version)
     try:
         parser.parse(text)
-    except (QasmException, ArithmeticError, ValueError, TypeError) as error:
+    except (QasmException, ArithmeticError, RecursionError, ValueError, TypeError) as error:
         line = re.search(r",?\s(?:at|in) line (\d+)(?:, column \d+)?", str(error))
         cause = (str(error).replace(line[0], "") if line else str(error)).splitlines()[0]
-        if "Syntax error" in cause or "Illegal character" in cause:
-            cause += ". Check the spelling. For modifiers and loops, use the Qiskit plugin's reader"
-        last = min(parser.lexer.lex.lineno, text.rstrip().count("\n") + 1)
-        raise file.error(int((line and line[1]) or 0) or last, f"{cause.rstrip('?.')}.") from error
+        lines = text.rstrip().split("\n")
+        number = min(int((line and line[1]) or 0) or parser.lexer.lex.lineno, len(lines))
+        advice = "The Qiskit plugin reads more of the language"
+        if lacked := _UNSUPPORTED.search(lines[number - 1]):
+            cause = f"{lacked[0]!r} is unsupported by Cirq's OpenQASM reader ({cause}). {advice}"
+        elif "Syntax error" in cause or "Illegal character" in cause:
+            cause += f". This is misspelt, or unsupported by Cirq's reader. {advice}"
+        raise file.error(number, f"{cause.rstrip('?.')}.") from error
     if not parser.qregs:
         raise file.error(None, "it declares no qubits. Check that it is the right file.")
     return _on_line_qubits(parser)
 
 
-def _substitute(pattern: str | re.Pattern[str], new: Any, text: str) -> str:
+def _substitute(pattern: str, new: Any, text: str) -> str:
     """`re.sub` that keeps the line numbers."""
 
     def replacement(match: re.Match[str]) -> str:
@@ -130,13 +134,6 @@ class _Parser(QasmParser):
         | '+' expr %prec SIGN"""
         super().p_expr_unary(p)
 
-    def p_new_reg(self, p: Any) -> None:
-        super().p_new_reg(p)
-        if p[0][1] > _LARGEST_REGISTER:
-            raise QasmException(
-                f"A register has at most {_LARGEST_REGISTER:,} bits at line {p.lineno(1)}"
-            )
-
     def p_if(self, p: Any) -> None:
         controlled = []
         for operation in list(p[5]):  # Cirq would keep only the first qubit of a register.
@@ -145,7 +142,6 @@ class _Parser(QasmParser):
             controlled += p[0]
         p[0] = controlled
 
-    p_new_reg.__doc__ = QasmParser.p_new_reg.__doc__
     p_if.__doc__ = QasmParser.p_if.__doc__
 
 

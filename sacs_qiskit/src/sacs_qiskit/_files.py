@@ -1,4 +1,4 @@
-"""OpenQASM 2 and 3 and QPY files, through Qiskit's own readers."""
+"""OpenQASM 2 and 3, through Qiskit's own readers."""
 
 import bisect
 import contextlib
@@ -7,24 +7,24 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qiskit import QuantumCircuit, qasm2, qasm3, qpy
-from qiskit.circuit import Operation
+from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.circuit import CircuitError, Operation
 
 from sacs_core import SacsError
-from sacs_core.plugin import TextFile, read_text
+from sacs_core.plugin import TextFile
 from sacs_qiskit._walk import Placed, is_standard, rewrite
 
-SIZE_LIMIT = 2**26
-"""Bytes in the largest circuit file: millions of gates."""
-
 _VERSION = re.compile(r"^\s*OPENQASM\s+(\d+)", re.IGNORECASE)
-_BLOCK_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _POSITION = re.compile(r"(?:^|<input>:|\bL|\bline )(\d+)[,:]C?\d+:? ?")
+_MISTAKE = re.compile(
+    "is not defined|Undefined symbol|already inserted|not visible|incorrect number|not a gate|"
+    "mismatched lengths|required a (?:qu)?bit|out of range|by zero|only be declared globally|'gate\\["
+)
+"""The importer's words for a fault in the file. Its other complaints are about its own gaps."""
 
 
-def read_qasm(path: Path) -> QuantumCircuit:
-    file = read_text(path, comments=(), size_limit=SIZE_LIMIT)
-    source = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), file.text)
+def read_qasm(file: TextFile) -> QuantumCircuit:
+    source = file.text
     if not source.strip():
         raise file.error(None, "it is empty. Save the circuit again.")
     if source.rstrip()[-1] not in ";}":
@@ -33,13 +33,13 @@ def read_qasm(path: Path) -> QuantumCircuit:
     stated = _VERSION.match(source)
     source = _VERSION.sub(lambda header: header[0].upper(), source)
     is_version_2 = stated[1] == "2" if stated else "qelib1.inc" in source
-    circuit = _parse_2(file, source, path) if is_version_2 else _parse_3(file, source)
+    circuit = _parse_2(file, source) if is_version_2 else _parse_3(file, source)
     if not circuit.num_qubits:
         raise file.error(None, "it declares no qubits, so it may be cut off.")
     return circuit
 
 
-def _parse_2(file: TextFile, source: str, path: Path) -> QuantumCircuit:
+def _parse_2(file: TextFile, source: str) -> QuantumCircuit:
     # Qiskit writes gates such as sx and rzz without defining them. A file's own definition wins.
     defined = set(re.findall(r"\bgate\s+(\w+)", source))
     extras = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
@@ -48,7 +48,7 @@ def _parse_2(file: TextFile, source: str, path: Path) -> QuantumCircuit:
     try:
         return qasm2.loads(
             source,
-            include_path=[path.parent],
+            include_path=[Path(file.name).parent],
             custom_instructions=extras,
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
@@ -71,7 +71,10 @@ def _parse_3(file: TextFile, source: str) -> QuantumCircuit:
             raise _parse_error(file, 3, f"unexpected {token.text!r}", token.line) from None
         raise _parse_error(file, 3, printed.getvalue() or str(error)) from None
 
-    _check_quotients(file, program)
+    try:
+        _check_quotients(file, program)
+    except RecursionError:
+        raise file.error(None, "an expression in it is too long. Work out its value.") from None
 
     def fails(count: int) -> bool:
         try:
@@ -85,7 +88,9 @@ def _parse_3(file: TextFile, source: str) -> QuantumCircuit:
     except Exception as error:  # The importer lets many kinds through, such as IndexError.
         first = bisect.bisect_left(range(len(program.statements) - 1), True, key=fails)
         line = getattr(program.statements[first].span, "start_line", None)
-        raise _parse_error(file, 3, getattr(error, "message", str(error)), line) from None
+        message = getattr(error, "message", str(error))
+        is_mistake = isinstance(error, IndexError | CircuitError) or bool(_MISTAKE.search(message))
+        raise _parse_error(file, 3, message, line, is_valid=not is_mistake) from None
 
 
 def _check_quotients(file: TextFile, node: Any) -> int | None:
@@ -111,33 +116,20 @@ def _check_quotients(file: TextFile, node: Any) -> int | None:
     return None
 
 
-def _parse_error(file: TextFile, version: int, message: str, line: int | None = None) -> SacsError:
+def _parse_error(
+    file: TextFile, version: int, message: str, line: int | None = None, *, is_valid: bool = False
+) -> SacsError:
     cause = message.strip().partition("\n")[0]
     if position := _POSITION.search(cause):
         line, cause = int(position[1]), cause[position.end() :]
-    return file.error(line, f"this is not valid OpenQASM {version}: {cause[:200].rstrip('.')}.")
-
-
-def read_qpy(path: Path) -> QuantumCircuit:
-    if path.stat().st_size > SIZE_LIMIT:
-        raise SacsError(
-            f"{path}: it is larger than the limit of {SIZE_LIMIT >> 20} MiB for a circuit. Check "
-            "that it is the right file."
-        )
-    try:
-        with path.open("rb") as stream:
-            circuits = qpy.load(stream)
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in Qiskit's Rust code is not an Exception.
-        cause = str(error).strip().partition("\n")[0][:200]
-        raise SacsError(
-            f"{path}: it is not a QPY file that this Qiskit can read ({cause}). It may be cut "
-            "off, or from a newer Qiskit. Save it again, or upgrade Qiskit."
-        ) from None
-    if len(circuits) != 1:
-        raise SacsError(f"{path}: it holds {len(circuits)} circuits. Save one to a file.")
-    return circuits[0]
+    cause = cause[:200].rstrip(".")
+    if not is_valid:
+        return file.error(line, f"this is not valid OpenQASM {version}: {cause}.")
+    return file.error(
+        line,
+        f"this part of OpenQASM {version} is unsupported by Qiskit's reader ({cause}). Write it "
+        "out with plain gates and numbers.",
+    )
 
 
 def write_qasm(circuit: QuantumCircuit) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sacs_core.plugin import Backend, BackendEntry, State, comes_from, hookimpl
+from sacs_core.plugin import Backend, BackendEntry, State, comes_from, hookimpl, read_qasm_text
 
 if TYPE_CHECKING:
     import numpy as np
@@ -54,11 +54,16 @@ def sacs_convert_observable(observable: object, n_qubits: int | None) -> PauliSu
 
 @hookimpl
 def sacs_read_circuit(path: Path) -> object | None:
-    if path.suffix.lower() not in (".qasm", ".qasm2", ".qasm3", ".qpy"):
-        return None
-    from sacs_qiskit._files import read_qasm, read_qpy
+    if path.suffix.lower() in (".qasm", ".qasm2", ".qasm3"):
+        file = read_qasm_text(path)  # Before the slow import, so that a refusal comes at once.
+        from sacs_qiskit._files import read_qasm
 
-    return read_qpy(path) if path.suffix.lower() == ".qpy" else read_qasm(path)
+        return read_qasm(file)
+    if path.suffix.lower() == ".qpy":
+        from sacs_qiskit._qpy import read_qpy
+
+        return read_qpy(path)
+    return None
 
 
 @hookimpl

@@ -83,7 +83,15 @@ def wrap_circuit(circuit: object, qubits: Sequence[Any] | None) -> State | None:
 
 
 def as_qiskit_state(state: State) -> QiskitState:
-    return state if isinstance(state, QiskitState) else QiskitState(to_qiskit(state.to_circuit()))
+    if isinstance(state, QiskitState):
+        return state
+    try:
+        return QiskitState(to_qiskit(state.to_circuit()))
+    except SacsError:
+        # Only unitary gates pass between the SDKs, but a file with feedback can be read again.
+        if state.reread and isinstance(other := state.reread(), QiskitState):
+            return other
+        raise
 
 
 def _expose_measurements(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:

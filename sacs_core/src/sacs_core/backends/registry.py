@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
+import weakref
 from collections.abc import Sequence
-from functools import cache
+from copy import copy
+from functools import cache, partial
 from importlib.metadata import entry_points
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pluggy
 
@@ -146,13 +150,24 @@ def as_state(
                 "own order, so leave it out."
             )
         return CircuitState(state) if isinstance(state, Circuit) else state
+    origin = _ORIGINS.get(id(state))
+    reread = origin and origin.circuit == state and partial(_as_qiskit_reads, origin, qubits)
+    # Only Qiskit's circuits take their qubits by index.
+    if reread and _are_indices(qubits) and (other := reread()):
+        return other
     wrapped = registry().ask("sacs_wrap_circuit", circuit=state, n_qubits=n_qubits, qubits=qubits)
     if wrapped is None:
         raise SacsError(
             f"A {type(state).__name__} is not a state. Give a Cirq, Qiskit or SACS circuit, or "
             f"wrap amplitudes in StateVector.{registry().advice_for(state)}"
         )
+    if reread:
+        wrapped.reread = reread
     return wrapped
+
+
+def _are_indices(qubits: Any) -> bool:
+    return hasattr(qubits, "__getitem__") and all(isinstance(each, Integral) for each in qubits)
 
 
 def as_operator(
@@ -170,10 +185,23 @@ def as_operator(
 
 
 def read_circuit(path: str | PathLike[str], *, plugin: str | None = None) -> Any:
-    """An SDK's circuit from OpenQASM, QPY or Cirq JSON. `plugin` is the reader to try first."""
-    if not Path(path).is_file():
+    """Read a circuit from OpenQASM 2 or 3, QPY or Cirq's JSON.
+
+    Args:
+        path: The file. Its ending tells its kind.
+        plugin: "cirq" or "qiskit", to have that SDK's circuit from a kind of file that both read.
+            By default it is Cirq's if Cirq's reader can read the file, and else Qiskit's.
+
+    Returns:
+        A ``cirq.Circuit`` or a ``QuantumCircuit``. As long as neither it nor the file changes,
+        the default works on the backends of both SDKs, and with indices as ``qubits=``.
+    """
+    if not (source := Path(path)).is_file():
         raise SacsError(f"{path}: there is no such file.")
-    circuit = registry().ask("sacs_read_circuit", prefer=plugin, path=Path(path))
+    if plugin is not None:
+        circuit = registry().ask("sacs_read_circuit", prefer=plugin, path=source)
+    else:
+        circuit = _first_reading(source)
     if circuit is None:
         advice = "".join(map(registry().advice, OUR_PLUGINS))
         raise SacsError(
@@ -181,3 +209,48 @@ def read_circuit(path: str | PathLike[str], *, plugin: str | None = None) -> Any
             f"reads .qpy, and the Cirq plugin .json.{advice}"
         )
     return circuit
+
+
+class _Origin(NamedTuple):
+    """A circuit as Cirq read it, and the file with a digest of its bytes at that time."""
+
+    circuit: object
+    path: Path
+    digest: bytes
+
+
+_ORIGINS: dict[int, _Origin] = {}
+"""By the `id` of each circuit that Qiskit's reader could stand in for, while that circuit lives."""
+
+
+def _first_reading(path: Path) -> object | None:
+    """If neither can read it, the error is that of Qiskit's reader, which knows more OpenQASM."""
+    has_qiskit = registry().manager.has_plugin("qiskit")
+    try:
+        circuit = registry().ask("sacs_read_circuit", prefer="cirq", path=path)
+    except SacsError:
+        if not has_qiskit:
+            raise
+    else:
+        if has_qiskit and comes_from(circuit, "cirq") and path.suffix.lower() != ".json":
+            _ORIGINS[id(circuit)] = _Origin(copy(circuit), path.resolve(), _digest(path))
+            weakref.finalize(circuit, _ORIGINS.pop, id(circuit))
+        return circuit
+    return registry().ask("sacs_read_circuit", prefer="qiskit", path=path)
+
+
+def _as_qiskit_reads(origin: _Origin, qubits: Sequence[Any] | None) -> State | None:
+    """The state from Qiskit's reader, unless the file has changed or that reader refuses it."""
+    try:
+        if _digest(origin.path) != origin.digest:
+            return None
+        circuit = read_circuit(origin.path, plugin="qiskit")
+    except (OSError, SacsError):
+        return None
+    # Cirq's reader numbers its line qubits as Qiskit's does its own.
+    indices = None if qubits is None else [getattr(qubit, "x", qubit) for qubit in qubits]
+    return as_state(circuit, qubits=indices)
+
+
+def _digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).digest()

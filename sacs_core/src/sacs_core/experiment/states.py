@@ -100,14 +100,15 @@ def make_states(
 
 
 def _read_state(path: Path, plugin: str) -> State:
-    """Qiskit reads the most of OpenQASM, so it stands in for a backend's own SDK."""
-    if plugin != "qiskit" and registry().manager.has_plugin(plugin):
+    """The backend's own SDK tries first. Qiskit reads the most of OpenQASM, so its error counts."""
+    readers = filter(registry().manager.has_plugin, dict.fromkeys([plugin, "qiskit", "cirq"]))
+    errors: dict[str, SacsError] = {}
+    for reader in [*readers] or [plugin]:
         try:
-            return as_state(read_circuit(path, plugin=plugin))
-        except SacsError:
-            if not registry().manager.has_plugin("qiskit"):
-                raise
-    return as_state(read_circuit(path, plugin="qiskit"))
+            return as_state(read_circuit(path, plugin=reader))
+        except SacsError as error:
+            errors[reader] = error
+    raise errors.get("qiskit") or next(iter(errors.values()))
 
 
 def resolve(folder: Path, name: str) -> Path:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class State(ABC):
     n_qubits: int
     qubit_labels: tuple[str, ...] = ()
     """``str(qubit)`` of the SDK's own qubits in index order, if they have names."""
+    reread: Callable[[], State | None] | None = None
+    """For a circuit from `read_circuit`, gives the same file as another plugin reads it."""
 
     @abstractmethod
     def fingerprint(self) -> str:

@@ -18,7 +18,7 @@ _VERSION = re.compile(r"^\s*OPENQASM\s+(\d+)", re.IGNORECASE)
 _POSITION = re.compile(r"(?:^|<input>:|\bL|\bline )(\d+)[,:]C?\d+:? ?")
 _MISTAKE = re.compile(
     "is not defined|Undefined symbol|already inserted|not visible|incorrect number|not a gate|"
-    "mismatched lengths|required a (?:qu)?bit|out of range|by zero|only be declared globally|'gate\\["
+    "mismatched lengths|required a (?:qu)?bit|out of range|by zero|declared globally|'gate\\["
 )
 """The importer's words for a fault in the file. Its other complaints are about its own gaps."""
 

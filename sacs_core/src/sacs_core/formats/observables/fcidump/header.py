@@ -57,7 +57,7 @@ class Header:
         return [self.file.integer(word, self.values[key].number) for word in self._words(key)]
 
     def _words(self, key: str) -> list[str]:
-        words = []
+        words: list[str] = []
         for word in self.values.get(key, Line(0, "")).text.replace(",", " ").split():
             repeat = re.fullmatch(r"([0-9]{1,3})\*(.+)", word)  # Fortran writes 0,0,0 as 3*0.
             words += [repeat[2]] * int(repeat[1]) if repeat else [word]
@@ -113,7 +113,8 @@ def read_header(file: TextFile) -> Header:
     if not (end := _END.search(file.text, start.end())):
         raise file.error(first, "the header has no '&END' or '/'. Is the file cut off?")
     before, *pieces = _KEY.split(file.text[start.end() : end.start()].upper())
-    values, line = {}, first + before.count("\n")
+    values: dict[str, Line] = {}
+    line = first + before.count("\n")
     for key, text in zip(pieces[::2], pieces[1::2], strict=True):
         earlier = values.get(key, Line(line, ""))  # As in SYMLZ(1)=0, SYMLZ(2)=1.
         values[key] = Line(earlier.number, f"{earlier.text} {text}")

@@ -129,7 +129,7 @@ def report(part: str, n: int, released: dict[str, str] | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--orbitals", type=int, nargs="*", default=[10, 20, 30])
-    parser.add_argument("--arrivals", type=int, nargs="*", default=[20], metavar="ORBITALS")
+    parser.add_argument("--arrivals", type=int, nargs="*", default=[14], metavar="ORBITALS")
     parser.add_argument("--released-up-to", type=int, default=20, metavar="ORBITALS")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()

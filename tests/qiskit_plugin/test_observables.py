@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Pauli, PauliList, SparseObservable, SparsePauliOp
 
 import sacs_core as sacs
 from sacs_core.backends.registry import as_operator
@@ -41,3 +41,9 @@ def test_unbound_and_infinite_coefficients_are_refused():
         as_operator(SparsePauliOp("Z", np.array([Parameter("a")])))
     with pytest.raises(sacs.SacsError, match="finite"):
         as_operator(SparsePauliOp("Z", [np.nan]))
+
+
+def test_a_phase_left_on_the_strings_counts():
+    operator = SparsePauliOp(PauliList(["-XY", "iZI"]), [1, 2], ignore_pauli_phase=True)
+    expected = operator.to_matrix().reshape(2, 2, 2, 2).transpose(1, 0, 3, 2).reshape(4, 4)
+    np.testing.assert_allclose(as_operator(operator).to_matrix(), expected)

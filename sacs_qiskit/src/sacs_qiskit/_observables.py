@@ -25,7 +25,9 @@ def convert_observable(observable: object, n_qubits: int | None) -> PauliSum | N
     paulis = _as_paulis(observable)
     if isinstance(paulis, SparseObservable):
         paulis = SparsePauliOp.from_sparse_observable(paulis)
-    return PauliSum.from_bits(paulis.paulis.x, paulis.paulis.z, paulis.coeffs)
+    strings = paulis.paulis
+    phases = np.array([1, -1j, -1, 1j])[strings.phase]  # Only after ignore_pauli_phase=True.
+    return PauliSum.from_bits(strings.x, strings.z, phases * paulis.coeffs)
 
 
 def pauli_terms(

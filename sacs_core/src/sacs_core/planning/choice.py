@@ -1,6 +1,6 @@
 """Choosing an ensemble and its ancillas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
@@ -13,6 +13,7 @@ from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Magnetization, ParticleNumber
 from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.pauli import PauliSum
+from sacs_core.planning.arguments import stated_width
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 
 _MOST_ANCILLAS = 4
@@ -33,10 +34,9 @@ def choose_ensemble(
 
     It has the fewest ancillas with which no needed symmetry value is zero or needlessly noisy.
     """
-    operators, _, _ = as_operators(observables, labels, like.n_qubits if like else n_qubits)
-    ensemble = like or _natural_ensemble(
-        operators, symmetry, n_qubits or _width(observables, operators)
-    )
+    n_qubits = like.n_qubits if like else n_qubits or stated_width(observables)
+    operators, _, _ = as_operators(observables, labels, n_qubits)
+    ensemble = like or _natural_ensemble(operators, symmetry, n_qubits or _reached_width(operators))
     if symmetry is None or not ensemble.is_random or "ancillas" not in ensemble.parameters():
         return ensemble
     costs, refusals = {}, []
@@ -53,14 +53,8 @@ def choose_ensemble(
     return next(e for e, cost in costs.items() if cost <= _TOLERATED_COST * min(costs.values()))
 
 
-def _width(observables: object, operators: Sequence[Operator]) -> int:
-    given = list(observables.values()) if isinstance(observables, Mapping) else observables
-    # Qiskit's operators state a width, which their terms need not reach.
-    stated = [
-        getattr(o, "num_qubits", 0) for o in (given if isinstance(given, list | tuple) else [given])
-    ]
-    reached = [getattr(operator, "n_qubits", 0) for operator in operators]
-    width = max(number for number in stated + reached if isinstance(number, int))
+def _reached_width(operators: Sequence[Operator]) -> int:
+    width = max(getattr(operator, "n_qubits", 0) for operator in operators)
     if not width:
         raise SacsError("The observables do not show how many qubits there are. Give n_qubits=.")
     return width

@@ -30,8 +30,8 @@ def _sycamore(processor: str, /, **options: Any) -> Backend:
 @hookimpl
 def sacs_backends() -> list[BackendEntry]:
     entries = [BackendEntry("cirq:qsim", "Google's qsim, with any Cirq noise model", _qsim)]
-    for processor in ("rainbow", "weber"):
-        summary = f"A noise model of Google's Sycamore processor {processor.title()}"
+    for processor, kind in (("rainbow", "Sycamore "), ("weber", "Sycamore "), ("willow", "")):
+        summary = f"A noise model of Google's {kind}processor {processor.title()}"
         entries.append(BackendEntry(f"cirq:{processor}", summary, partial(_sycamore, processor)))
     return entries
 

@@ -1,4 +1,4 @@
-"""The backends "cirq:rainbow" and "cirq:weber"."""
+"""The backends "cirq:rainbow", "cirq:weber" and "cirq:willow"."""
 
 from typing import Any
 
@@ -7,16 +7,16 @@ from sacs_cirq._sycamore.fast import FastRunner
 from sacs_cirq._sycamore.placement import read_assignments, read_layout
 from sacs_cirq._sycamore.preparation import count_pairs, native_preparation
 from sacs_cirq._sycamore.processor import PROCESSORS, load_processor
-from sacs_cirq._sycamore.runner import VirtualMachineRunner
+from sacs_cirq._sycamore.runner import SycamoreRunner, VirtualMachineRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Backend, Ensemble, Readout, Runner, State, one_of
+from sacs_core.plugin import Backend, Ensemble, Readout, State, one_of
 
 WIDEST_FAST = 12
 """The most qubits, ancillas included, for which ``engine="auto"`` takes the fast engine."""
 
 
 class SycamoreBackend(Backend):
-    """Cirq's noise model of a Sycamore processor, as in arXiv:2310.03071.
+    """Cirq's noise model of a Google processor. Sycamore's is that of arXiv:2310.03071.
 
     Args:
         layout: The device qubit for each qubit, as grid qubits or [row, col] pairs. By default, a
@@ -42,6 +42,8 @@ class SycamoreBackend(Backend):
         one_of("engine", engine, ("auto", "fast", "qsim"))
         if not isinstance(z_phase_errors, bool):
             raise SacsError(f"z_phase_errors must be True or False, not {z_phase_errors!r}.")
+        if z_phase_errors and processor == "willow":
+            raise SacsError("Cirq has no Z-phase errors for Willow. Leave out z_phase_errors.")
         self.name = f"cirq:{processor}"
         self.processor, self.engine, self.z_phase_errors = processor, engine, z_phase_errors
         chip = load_processor(processor, z_phase_errors).chip
@@ -53,15 +55,15 @@ class SycamoreBackend(Backend):
         # A shadow records the layouts themselves, however they were asked for.
         return {"engine": self.engine, "z_phase_errors": self.z_phase_errors}
 
-    def prepare(self, state: State, ensemble: Ensemble) -> Runner:
+    def prepare(self, state: State, ensemble: Ensemble) -> SycamoreRunner:
         processor = load_processor(self.processor, self.z_phase_errors)
-        preparation = native_preparation(state)
+        preparation = native_preparation(state, processor.entangler)
         pairs = count_pairs(preparation)
         routed, layouts = place(
             processor.chip, state, pairs, ensemble, self.layout, self.assignments
         )
         if routed is not None:
-            preparation = native_preparation(routed)
+            preparation = native_preparation(routed, processor.entangler)
         if self.engine == "qsim" or (self.engine == "auto" and ensemble.n_measured > WIDEST_FAST):
             return VirtualMachineRunner(processor, preparation, layouts)
         return FastRunner(processor, preparation, layouts, ensemble)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import cirq
 import numpy as np
 
+from sacs_cirq._sycamore.backend import SycamoreBackend
 from sacs_cirq._sycamore.preparation import count_pairs, native_preparation
+from sacs_cirq._sycamore.processor import PROCESSORS
 from sacs_cirq._sycamore.schedule import NO_QUBIT, schedule
-from sacs_core import SacsError, Shadow
+from sacs_core import SacsError, Shadow, get_backend
 from sacs_core.plugin import Ensemble, as_state, whole_number
 
 _CHUNK = 2048
@@ -16,7 +18,7 @@ _CHUNK = 2048
 
 @dataclass(frozen=True, eq=False)
 class CircuitSizes:
-    """The PhXZ gates, sqrt-iSWAP gates and moments before measurement: one entry per setting."""
+    """The PhXZ gates, two-qubit gates and moments before measurement: one entry per setting."""
 
     one_qubit: np.ndarray
     two_qubit: np.ndarray
@@ -46,14 +48,21 @@ def gate_counts(
     settings: int | None = None,
     seed: int = 0,
     qubits: Sequence[cirq.Qid] | None = None,
+    backend: object = None,
 ) -> GateCounts:
-    """How large the circuits are that "cirq:rainbow" and "cirq:weber" run, on any layout.
+    """How large the circuits are that a model of a Google processor runs.
 
     Args:
         state: The preparation, as given to `collect`.
         measurement: The shadow of a run, or an ensemble to draw settings from with `seed`.
         settings: How many settings to count: by default all of a shadow's, or 1,000 drawn.
         qubits: The order of a Cirq circuit's qubits, as given to `collect`.
+        backend: "cirq:rainbow", "cirq:weber" or "cirq:willow", by name or from `get_backend`. The
+            counts then include the swaps that its layout needs. By default it is the shadow's
+            backend, and else the circuit is counted in sqrt-iSWAP gates as if it fitted.
+
+    Returns:
+        The sizes of the preparation, of the tail, and of both together.
 
     >>> import sacs_cirq
     >>> circuit = sacs.models.XXZChain(8).trotter_circuit(1)
@@ -78,17 +87,39 @@ def gate_counts(
             f"The state has {prepared.n_qubits} qubits, but {ensemble!r} measures "
             f"{ensemble.n_qubits}. Give the circuit that the run prepares."
         )
-    moments = native_preparation(prepared)
+    backend = _backend_of(measurement) if backend is None else get_backend(backend)
+    if backend is None:
+        moments, entangler = native_preparation(prepared), cirq.SQRT_ISWAP
+    elif isinstance(backend, SycamoreBackend):
+        runner = backend.prepare(prepared, ensemble)
+        moments, entangler = runner.preparation, runner.processor.entangler
+    else:
+        raise SacsError(
+            f"gate_counts takes 'cirq:rainbow', 'cirq:weber' or 'cirq:willow', not {backend!r}."
+        )
     phxz = sum(isinstance(gate, cirq.PhasedXZGate) for moment in moments for gate, _ in moment)
     preparation = np.array([[phxz], [count_pairs(moments).total()], [len(moments)]])
     tails = np.hstack(
-        [_tail_sizes(ensemble, rows[i : i + _CHUNK]) for i in range(0, len(rows), _CHUNK)]
+        [
+            _tail_sizes(ensemble, rows[i : i + _CHUNK], entangler)
+            for i in range(0, len(rows), _CHUNK)
+        ]
     )
     parts = np.broadcast_to(preparation, tails.shape), tails, preparation + tails
     return GateCounts(*(CircuitSizes(*part) for part in parts))
 
 
-def _tail_sizes(ensemble: Ensemble, settings: np.ndarray) -> np.ndarray:
-    tails = schedule(ensemble.tails(settings))
+def _backend_of(measurement: Shadow | Ensemble) -> SycamoreBackend | None:
+    """The processor and the layouts on which a shadow was collected, if it is one of these."""
+    if not isinstance(measurement, Shadow):
+        return None
+    name = str(measurement.provenance.backend.get("name")).removeprefix("cirq:")
+    if name not in PROCESSORS:
+        return None
+    return SycamoreBackend(name, assignments=measurement.provenance.assignments)
+
+
+def _tail_sizes(ensemble: Ensemble, settings: np.ndarray, entangler: cirq.Gate) -> np.ndarray:
+    tails = schedule(ensemble.tails(settings), entangler)
     phxz = np.diff(np.append(0, np.cumsum(tails.gates[:, 2] == NO_QUBIT))[tails.starts])
     return np.array([phxz, np.diff(tails.starts) - phxz, tails.depths])

@@ -36,9 +36,9 @@ class Model(NamedTuple):
     simulator: NoisySimulator
     channels: list[Channel]
     gate_channels: np.ndarray
-    """[a, b] is a noisy sqrt-iSWAP on qubits a and b, and [a, a] the noise of a PhXZ on a."""
+    """[a, b] is a noisy entangler on qubits a and b, and [a, a] the noise of a PhXZ on a."""
     decay_channels: np.ndarray
-    """[q, 0] follows a moment of PhXZ gates only, and [q, 1] a moment with a sqrt-iSWAP."""
+    """[q, 0] follows a moment of PhXZ gates only, and [q, 1] a moment with an entangler."""
 
 
 class FastRunner(SycamoreRunner):
@@ -85,7 +85,7 @@ class FastRunner(SycamoreRunner):
 
         processor, shape = self.processor, (len(self.layouts), self.n_qubits)
         gates, decays = np.full((*shape, self.n_qubits), -1), np.full((*shape, 2), -1)
-        one, two = map(processor.duration, (IDLE_PHXZ, cirq.SQRT_ISWAP))
+        one, two = map(processor.duration, (IDLE_PHXZ, processor.entangler))
         for index, layout in enumerate(self.layouts):
             for q, qubit in enumerate(layout):
                 gates[index, q, q] = listed(_noisy(processor, IDLE_PHXZ, qubit))
@@ -93,7 +93,7 @@ class FastRunner(SycamoreRunner):
                     decays[index, q, kind] = listed(_decay(processor, qubit, time))
             for a, b in (*self._pairs, *(pair[::-1] for pair in self._pairs)):
                 gates[index, a, b] = listed(
-                    _noisy(processor, cirq.SQRT_ISWAP, layout[a], layout[b])
+                    _noisy(processor, processor.entangler, layout[a], layout[b])
                 )
         simulator = NoisySimulator(
             self.n_qubits,

@@ -55,8 +55,8 @@ def plot_chip(
     """Draw a processor's calibration as in arXiv:2310.03071, with a layout outlined and numbered.
 
     Args:
-        source: "cirq:rainbow", "cirq:weber", or a shadow from either. A shadow brings its first
-            assignment as the layout, and the qubits of its others are outlined too.
+        source: "cirq:rainbow", "cirq:weber", "cirq:willow", or a shadow from one. A shadow brings
+            its first assignment as the layout, and the qubits of its others are outlined too.
         layout: Grid qubits or [row, col] pairs.
         panel: Draw only "readout_0", "readout_1", "t1", "incoherent", "one_qubit", "two_qubit",
             "theta" or "phi".
@@ -65,8 +65,8 @@ def plot_chip(
     name = source.provenance.backend.get("name") if isinstance(source, Shadow) else source
     if not isinstance(name, str) or name.removeprefix("cirq:") not in PROCESSORS:
         raise SacsError(
-            f"There is no chip to draw for {name!r}. Give 'cirq:rainbow', 'cirq:weber', or a "
-            "shadow collected on either."
+            f"There is no chip to draw for {name!r}. Give 'cirq:rainbow', 'cirq:weber', "
+            "'cirq:willow', or a shadow collected on one of them."
         )
     processor = name.removeprefix("cirq:")
     chip = load_processor(processor).chip
@@ -83,8 +83,10 @@ def plot_chip(
         figure.suptitle(processor.title())
     if np.size(ax) != len(panels):
         raise SacsError(f"ax must hold {len(panels)} axes, one for each panel, not {np.size(ax)}.")
-    calibration = engine.load_median_device_calibration(processor)
+    calibration = engine.load_median_device_calibration(PROCESSORS[processor])
     for axes, (title, metric, scale) in zip(np.ravel(ax), panels, strict=True):
+        if load_processor(processor).entangler == cirq.CZ:
+            metric = metric.replace("sqrt_iswap", "cz")
         # Some metrics list each coupler in both directions.
         values = {tuple(sorted(part)): abs(v) * scale for part, (v,) in calibration[metric].items()}
         _draw_values(axes, values)

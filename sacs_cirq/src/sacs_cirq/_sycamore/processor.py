@@ -11,15 +11,20 @@ from cirq_google import engine
 
 from sacs_core.plugin import Chip
 
-PROCESSORS = ("rainbow", "weber")
+PROCESSORS = {"rainbow": "rainbow", "weber": "weber", "willow": "willow_pink"}
+"""The name that cirq-google has for each."""
 IDLE_PHXZ = cirq.PhasedXZGate(x_exponent=0, z_exponent=0, axis_phase_exponent=0)
 """Stands for any PhXZ gate: the model looks only at a gate's type."""
 
 
 @cache
 def load_processor(name: str, z_phase_errors: bool = False) -> Processor:
-    """The model of arXiv:2310.03071, or Cirq's default one, which adds Z-phase errors."""
-    if z_phase_errors:
+    """The model of arXiv:2310.03071, or Cirq's default one, which adds Z-phase errors.
+
+    Willow has only Cirq's default model, and that has no Z-phase errors.
+    """
+    is_sycamore, name = name != "willow", PROCESSORS[name]
+    if z_phase_errors or not is_sycamore:
         properties = engine.load_device_noise_properties(name)
     else:
         calibration = engine.load_median_device_calibration(name)
@@ -32,13 +37,15 @@ def load_processor(name: str, z_phase_errors: bool = False) -> Processor:
 class Processor:
     """A device and its noise. Each channel is found by handing the model one operation.
 
-    A channel is an array of Kraus operators.
+    A channel is an array of Kraus operators. The entangler is the two-qubit gate that circuits are
+    compiled to: sqrt-iSWAP on Sycamore, and CZ on Willow.
     """
 
     def __init__(
         self, device: cirq_google.GridDevice, properties: cirq_google.GoogleNoiseProperties
     ) -> None:
         self.device, self.properties = device, properties
+        self.entangler = cirq.SQRT_ISWAP if cirq.SQRT_ISWAP in device.metadata.gateset else cirq.CZ
         self.noise = cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
         # Each question to the model takes milliseconds.
         self.gate_noise = cache(self._gate_noise)
@@ -55,7 +62,7 @@ class Processor:
                 + errors[cirq.OpIdentifier(cirq.PhasedXZGate, qubit)]
                 for qubit in sorted(metadata.qubit_set)
             },
-            {pair: errors[cirq.OpIdentifier(cirq.ISwapPowGate, *pair)] for pair in pairs},
+            {pair: errors[cirq.OpIdentifier(type(self.entangler), *pair)] for pair in pairs},
         )
 
     def duration(self, gate: cirq.Gate) -> float:
@@ -65,8 +72,8 @@ class Processor:
         return self.properties.gate_times_ns[type(gate)]
 
     def _gate_noise(self, *qubits: cirq.GridQubit) -> np.ndarray:
-        """What follows any PhXZ or sqrt-iSWAP on `qubits`, before the moment's decay."""
-        gate = IDLE_PHXZ if len(qubits) == 1 else cirq.SQRT_ISWAP
+        """What follows any PhXZ or entangler on `qubits`, before the moment's decay."""
+        gate = IDLE_PHXZ if len(qubits) == 1 else self.entangler
         *errors, _decay = self._additions(gate.on(*qubits))
         channel = np.eye(2 ** len(qubits), dtype=complex)[None]
         for (error,) in errors:

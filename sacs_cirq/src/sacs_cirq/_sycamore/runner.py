@@ -31,7 +31,7 @@ class SycamoreRunner(Runner):
                     f"A tail of {job.ensemble!r} has the gate '{option}', whose qubits are not "
                     "neighbours in the ensemble's lines. Route the tail, or correct its lines."
                 )
-        return schedule(job.tails)
+        return schedule(job.tails, self.processor.entangler)
 
     def circuits(self, job: Job, keys: Sequence[str]) -> list[cirq.Circuit]:
         tails = self.schedule(job)
@@ -42,7 +42,7 @@ class SycamoreRunner(Runner):
         circuits = []
         for row, (index, key) in enumerate(zip(job.assignment.tolist(), keys, strict=True)):
             layout = self.layouts[index]
-            tail = self._on_device(tails.moments(row), layout)
+            tail = self._on_device(tails.moments(row, self.processor.entangler), layout)
             readout = cirq.Moment(cirq.measure(*layout, key=key))
             circuits.append(cirq.Circuit.from_moments(*preparations[index], *tail, readout))
         return circuits

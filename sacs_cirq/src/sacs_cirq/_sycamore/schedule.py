@@ -11,7 +11,7 @@ import numpy as np
 from sacs_cirq._gates import cirq_gate
 from sacs_cirq._sycamore.preparation import Moments, NativeGate
 from sacs_core import Circuit, Gate, lower_to_sqrt_iswap
-from sacs_core.plugin import Tails, kernel
+from sacs_core.plugin import Tails, kernel, lower_to_cz
 
 NO_QUBIT = -1
 _NEGLIGIBLE = 1e-9
@@ -27,19 +27,19 @@ class Schedule(NamedTuple):
     matrices: np.ndarray
     """The unitary of each gate that is a PhXZ."""
 
-    def moments(self, tail: int) -> Moments:
+    def moments(self, tail: int, entangler: cirq.Gate) -> Moments:
         moments: list[list[NativeGate]] = [[] for _ in range(self.depths[tail])]
         for index in range(self.starts[tail], self.starts[tail + 1]):
             time, first, second = self.gates[index].tolist()
             if second == NO_QUBIT:
-                (phxz,) = _lowered(Gate.from_matrix(self.matrices[index])).operations
+                (phxz,) = _lowered(Gate.from_matrix(self.matrices[index]), entangler).operations
                 moments[time].append((cirq_gate(phxz.gate), (first,)))
             else:
-                moments[time].append((cirq.SQRT_ISWAP, (first, second)))
+                moments[time].append((entangler, (first, second)))
         return tuple(map(tuple, moments))
 
 
-def schedule(tails: Tails) -> Schedule:
+def schedule(tails: Tails, entangler: cirq.Gate) -> Schedule:
     """Join each gate's cached block, merge one-qubit gates, and run every gate as early as it can.
 
     A Z rotation directly before measurement is dropped.
@@ -47,14 +47,14 @@ def schedule(tails: Tails) -> Schedule:
     first_options = np.cumsum([0, *map(len, tails.slots)])[:-1]
     part_starts, entangling, qubits, matrices = [0], [], [], []
     for option in (option for slot in tails.slots for option in slot):
-        block = _lowered(option.gate)
+        block = _lowered(option.gate, entangler)
         for part in block.operations:
             qubits.append([*(option.qubits[q] for q in part.qubits), NO_QUBIT][:2])
             matrices.append(part.gate.matrix[:2, :2])
         part_starts.append(len(qubits))
         entangling.append(block.count(2))
     options = np.where(tails.choices, first_options + tails.choices.astype(np.int64) - 1, -1)
-    # A sqrt-iSWAP brings at most two PhXZ, and one more may end each qubit.
+    # An entangler brings at most two PhXZ, and one more may end each qubit.
     most = 3 * np.array([*entangling, 0])[options].sum() + tails.n_qubits * len(tails)
     result = Schedule(
         np.zeros(len(tails) + 1, np.int64),
@@ -75,8 +75,9 @@ def schedule(tails: Tails) -> Schedule:
 
 
 @lru_cache(maxsize=4096)
-def _lowered(gate: Gate) -> Circuit:
-    return lower_to_sqrt_iswap(Circuit(gate.n_qubits, [gate.on(*range(gate.n_qubits))]))
+def _lowered(gate: Gate, entangler: cirq.Gate) -> Circuit:
+    lower = lower_to_cz if entangler == cirq.CZ else lower_to_sqrt_iswap
+    return lower(Circuit(gate.n_qubits, [gate.on(*range(gate.n_qubits))]))
 
 
 @kernel

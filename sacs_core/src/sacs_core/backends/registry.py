@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     from sacs_core.operators.base import OperatorSum
     from sacs_core.states.state import State
 
-OUR_PLUGINS = {"cirq": ("cirq:qsim", "cirq:rainbow", "cirq:weber"), "qiskit": ("qiskit:aer",)}
+OUR_PLUGINS = {
+    "cirq": ("cirq:qsim", "cirq:rainbow", "cirq:weber", "cirq:willow"),
+    "qiskit": ("qiskit:aer",),
+}
 """The backends of the plugins that come with SACS, so that a missing one can be named."""
 
 

@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= .venv-oldest
 PROJECTS := pyproject.toml sacs_cirq/pyproject.toml sacs_qiskit/pyproject.toml
 
-.PHONY: demo test lint test-install paper benchmarks
+.PHONY: demo test lint test-install test-oldest paper benchmarks
 
 demo: $(VENV)/core.installed
 	$(BIN)/sacs run examples/demo.toml
@@ -21,6 +22,12 @@ lint: $(VENV)/dev.installed
 test-install: $(VENV)/dev.installed
 	$(BIN)/pytest -m install tests/integration/test_install.py
 
+# The tests of whatever rests on an SDK, typer or filelock, with every dependency at its floor.
+OLDEST_TESTS ?= tests/cirq_plugin tests/qiskit_plugin tests/released tests/core/cli \
+	tests/core/collection tests/core/experiment tests/core/storage
+test-oldest: $(OLDEST)/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/pytest -n auto --dist loadfile $(OLDEST_TESTS)
+
 paper: $(VENV)/dev.installed
 	$(BIN)/python examples/paper/run.py
 
@@ -36,4 +43,12 @@ $(VENV)/core.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/dev.installed: $(PROJECTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]" -e ./sacs_cirq -e ./sacs_qiskit
+	touch $@
+
+$(OLDEST)/installed: $(PROJECTS) tests/support/floors.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/support/floors.py > $(OLDEST)/floors.txt
+	$(OLDEST)/bin/python -m pip install --quiet -r $(OLDEST)/floors.txt \
+		-e ".[clifford,dask,pandas]" -e ./sacs_cirq -e ./sacs_qiskit \
+		cirq-ionq hypothesis pytest pytest-xdist qiskit-ibm-runtime
 	touch $@

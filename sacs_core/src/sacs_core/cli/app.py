@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -17,6 +17,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+# Older releases of typer raise click's errors, and newer ones their own. This is either's base.
+_CommandLineError: Any = [c for c in typer.BadParameter.__mro__ if hasattr(c, "format_message")][-1]
+
 File = Annotated[Path, Argument(metavar="FILE", help="An experiment file, in TOML.")]
 BackendName = Annotated[
     str | None, Option("--backend", metavar="NAME", help="A backend in place of the file's.")
@@ -29,7 +32,7 @@ def main(arguments: list[str] | None = None) -> None:
         arguments = ["--help"]
     try:
         status = app(arguments, prog_name="sacs", standalone_mode=False)
-    except typer.TyperException as error:
+    except _CommandLineError as error:
         name = getattr(getattr(error, "ctx", None), "command_path", "sacs")
         cause = error.format_message()
         stop = "" if cause.endswith((".", "?", ")")) else "."

@@ -85,6 +85,18 @@ def test_algebra(first, second, few):
     assert_twins(work, few)
 
 
+def test_a_loop_of_small_additions_remembers_what_went_into_each_term():
+    def work():
+        total = PauliSum({((q, "X"),): 1 for q in range(5)}) + PauliSum("1e-3 X0")
+        total -= PauliSum("X0")
+        for q in range(8):
+            total += PauliSum(f"0.1 Z{q}")
+        return total - PauliSum("1e-3 X0")
+
+    assert_twins(work, few=3)
+    assert ((0, "X"),) not in work().terms
+
+
 def test_a_molecule_against_openfermion():
     ours = molecule(6)
     assert store_of(ours).is_large

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import repeat
+from itertools import compress, repeat
 
 import numpy as np
 
@@ -17,6 +17,10 @@ BYTES_PER_TERM = 400
 
 FEW = 1000
 """Up to this many terms, a Python loop costs less than setting up arrays and loading a kernel."""
+
+# Copying a dict is many times quicker than merging arrays. So a sum that a loop keeps adding a few
+# terms to becomes a dict, once the merges have cost about as much as making one.
+_SMALL_ADDITIONS_IN_ARRAYS = 4
 
 
 class TermStore(Mapping[tuple, complex]):
@@ -35,6 +39,7 @@ class TermStore(Mapping[tuple, complex]):
     ) -> None:
         """`sizes` has the form of `contents`. In an array, 0 stands for a missing size."""
         self.alphabet, self._contents, self._sizes = alphabet, contents, sizes
+        self._small_additions = 0
 
     @classmethod
     def of_addends(cls, alphabet: Alphabet, addends: Addends) -> TermStore:
@@ -101,18 +106,31 @@ class TermStore(Mapping[tuple, complex]):
 
     def plus(self, other: TermStore) -> TermStore:
         """The sum of both, with the terms of this one first."""
-        if isinstance(self._sizes, dict) and isinstance(other._sizes, dict):
-            terms, sizes = self.mapping.copy(), self._sizes.copy()
+        in_a_row = 0 if other.is_large else self._small_additions + 1
+        both_dicts = isinstance(self._sizes, dict) and isinstance(other._sizes, dict)
+        if both_dicts or in_a_row > _SMALL_ADDITIONS_IN_ARRAYS:
+            terms, sizes = self.mapping.copy(), self._sizes_by_term()
             accumulate(terms, sizes, other.mapping.items())
             return TermStore(self.alphabet, terms, sizes)
-        own_sizes = self._sizes
-        if isinstance(own_sizes, dict):
-            own_sizes = np.fromiter(map(own_sizes.get, self.mapping, repeat(0)), float)
         accumulator = Accumulator()
         with np.errstate(over="ignore", invalid="ignore"):
-            accumulator.add(self.table, own_sizes)
+            accumulator.add(self.table, self._sizes_by_row())
             accumulator.add(other.table)
-            return self._of_table(self.alphabet, *accumulator.total())
+            total = self._of_table(self.alphabet, *accumulator.total())
+        total._small_additions = in_a_row
+        return total
+
+    def _sizes_by_term(self) -> dict[tuple, float]:
+        if isinstance(self._sizes, dict):
+            return self._sizes.copy()
+        # A missing size stands for the coefficient's own, and is quicker to copy.
+        needed = self._sizes > np.abs(self.table.values)
+        return dict(zip(compress(self.mapping, needed), self._sizes[needed].tolist(), strict=True))
+
+    def _sizes_by_row(self) -> np.ndarray:
+        if isinstance(self._sizes, dict):
+            return np.fromiter(map(self._sizes.get, self.mapping, repeat(0)), float)
+        return self._sizes
 
     def changed(self, change: Callable[[complex], complex]) -> TermStore:
         """The same terms, with `change` applied to each coefficient."""

@@ -9,6 +9,7 @@ from sacs_core.errors import SacsError
 from sacs_core.runner import Runner
 from sacs_core.simulators.gaussian import GaussianRunner
 from sacs_core.simulators.mps import MpsRunner
+from sacs_core.simulators.orbital import orbital_runner
 from sacs_core.simulators.stabilizer import StabilizerRunner, is_clifford
 from sacs_core.simulators.vector import VectorRunner
 from sacs_core.states.gaussian import GaussianState
@@ -22,14 +23,16 @@ _NARROW = 8
 class BuiltinBackend(Backend):
     """Samples a state in its own form where the ensemble allows, and else as a state vector.
 
-    Three pairs take polynomial time: a Gaussian state with matchgates, a matrix product state with
-    single-qubit bases, and a circuit of Clifford gates with any built-in ensemble.
+    Three pairs take polynomial time: a Gaussian state with matchgates or orbital bases, a matrix
+    product state with single-qubit bases, and a circuit of Clifford gates with Clifford tails.
     """
 
     name = "builtin"
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         example = example_settings(ensemble)
+        if ensemble.orbital_frames(example):
+            return orbital_runner(state)
         if isinstance(state, GaussianState) and ensemble.majorana_frames(example):
             return GaussianRunner(state.covariance, ensemble.n_measured)
         if isinstance(state, MatrixProductState) and ensemble.pauli_frames(example):

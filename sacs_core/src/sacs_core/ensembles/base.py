@@ -88,6 +88,19 @@ class MajoranaFrames(NamedTuple):
     flips: np.ndarray
 
 
+class OrbitalFrames(NamedTuple):
+    """Settings that measure the occupations of the columns of ``rotations[bases]``.
+
+    Orbital `i` is inverted where ``flips[:, i]`` is 1, and read on qubit ``destinations[:, i]``.
+    The rotations leave out the ancillas, whose orbitals come last and are empty.
+    """
+
+    rotations: np.ndarray
+    bases: np.ndarray
+    flips: np.ndarray
+    destinations: np.ndarray
+
+
 class Ensemble(ABC):
     """A distribution of measurement circuits.
 
@@ -183,6 +196,10 @@ class Ensemble(ABC):
 
     def majorana_frames(self, settings: np.ndarray) -> MajoranaFrames | None:
         """The settings as signed permutations, if they are. Simulators go faster on it."""
+        return None
+
+    def orbital_frames(self, settings: np.ndarray) -> OrbitalFrames | None:
+        """The settings as a few orbital rotations, if they are. Simulators go faster on it."""
         return None
 
     # Terms and irreps

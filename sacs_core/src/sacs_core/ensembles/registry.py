@@ -6,6 +6,7 @@ from typing import Any
 # Importing these modules registers their ensembles.
 import sacs_core.ensembles.clifford.ensemble
 import sacs_core.ensembles.matchgate.ensembles
+import sacs_core.ensembles.orbital.ensemble
 import sacs_core.ensembles.pauli.derandomized
 import sacs_core.ensembles.pauli.nonuniform  # noqa: F401
 from sacs_core.ensembles.base import KINDS, Ensemble

@@ -24,12 +24,12 @@ class GaussianRunner(Runner):
         assert frames is not None
         shape = (len(job), job.shots, job.ensemble.n_measured)
         draws = np.random.default_rng(job.seed).random((len(job) * job.shots, shape[2]))
-        bits = _sample(self.covariance, frames.sources, job.shots, draws).reshape(shape)
+        bits = sample_pairs(self.covariance, frames.sources, job.shots, draws).reshape(shape)
         return bits ^ (frames.flips[:, None, 0::2] != frames.flips[:, None, 1::2])
 
 
 @kernel
-def _sample(
+def sample_pairs(
     covariance: np.ndarray, sources: np.ndarray, shots: int, draws: np.ndarray
 ) -> np.ndarray:
     """Measure the last pair of Majoranas, condition the rest on it by Wick's theorem, repeat."""

@@ -147,6 +147,9 @@ class _MajoranaEnsemble(Ensemble):
     def bodies(self, irrep: Any) -> tuple[int, ...]:
         return irrep if isinstance(irrep, tuple) else (irrep,)
 
+    def describe_irrep(self, irrep: Irrep) -> str:
+        return describe_bodies(irrep)
+
     def hit_probability(self, irrep: Irrep) -> float:
         return math.prod(
             math.comb(len(sector), k) / math.comb(2 * len(sector), 2 * k)
@@ -183,9 +186,6 @@ class MatchgateEnsemble(_MajoranaEnsemble, kind="matchgate"):
     def parameters(self) -> dict[str, Any]:
         return {"n_modes": self.n_modes, "ancillas": self.ancillas, "routing": self.routing}
 
-    def describe_irrep(self, irrep: Irrep) -> str:
-        return f"{irrep}-body"
-
 
 class SpinAdaptedEnsemble(_MajoranaEnsemble, kind="spin_adapted"):
     """A `MatchgateEnsemble` for each spin. An irrep is the pair (bodies up, bodies down).
@@ -203,9 +203,13 @@ class SpinAdaptedEnsemble(_MajoranaEnsemble, kind="spin_adapted"):
         sizes = {"n_up": self.n_up, "n_down": self.n_down}
         return {**sizes, "ancillas": self.ancillas, "routing": self.routing}
 
-    def describe_irrep(self, irrep: Any) -> str:
-        parts = zip(irrep, ("up", "down"), strict=True)
-        return " and ".join(f"{k}-body {spin}" for k, spin in parts if k)
+
+def describe_bodies(irrep: Irrep) -> str:
+    """The name of an irrep that is a number of bodies, or one such number for each spin."""
+    if not isinstance(irrep, tuple):
+        return f"{irrep}-body"
+    parts = zip(irrep, ("up", "down"), strict=True)
+    return " and ".join(f"{k}-body {spin}" for k, spin in parts if k)
 
 
 @kernel

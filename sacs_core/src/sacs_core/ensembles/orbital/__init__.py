@@ -1,0 +1,1 @@
+"""Planned orbital rotations, each followed by a measurement of all occupations."""

@@ -124,9 +124,11 @@ def accumulate(vector: np.ndarray, cumulative: np.ndarray) -> None:
         cumulative[index] = total
 
 
-@step
+@kernel
 def pick(cumulative: np.ndarray, draw: float) -> int:
     """The index in whose share of [0, 1) `draw` lies, given the running sum of all weights."""
-    return min(
-        np.searchsorted(cumulative, draw * cumulative[-1], side="right"), len(cumulative) - 1
-    )
+    low, high, target = 0, len(cumulative) - 1, draw * cumulative[-1]
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if target < cumulative[middle] else (middle + 1, high)
+    return low

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.kernel import kernel
 from sacs_core.simulators.noisy.channels import Channel
 
 NONE = -1
@@ -53,11 +52,13 @@ class NoisyCircuits(NamedTuple):
 
     def joined(self, choices: np.ndarray) -> NoisyCircuits:
         """New circuits with these as their pieces. Row `i` of `choices` lists those of the i-th."""
-        choices = np.ascontiguousarray(choices, np.int32)
-        starts = np.append(0, np.diff(self.starts)[choices].sum(axis=1).cumsum())
-        rows = np.empty((starts[-1], 4), np.int32)
-        _copy_pieces(self.starts, self.rows, choices.ravel(), rows)
-        return self._replace(starts=starts, rows=rows)
+        pieces = choices.ravel()
+        lengths = np.diff(self.starts)[pieces]
+        places = np.append(0, lengths.cumsum())
+        # Within a piece, old and new row numbers differ by a constant.
+        sources = np.repeat(self.starts[pieces] - places[:-1], lengths) + np.arange(places[-1])
+        starts = places[np.arange(len(choices) + 1) * choices.shape[1]]
+        return self._replace(starts=starts, rows=self.rows.take(sources, axis=0))
 
 
 def stacked(stacks: Sequence[np.ndarray]) -> np.ndarray:
@@ -68,13 +69,3 @@ def stacked(stacks: Sequence[np.ndarray]) -> np.ndarray:
         whole[start : start + len(stack), : stack.shape[1], : stack.shape[1]] = stack
         start += len(stack)
     return whole
-
-
-@kernel
-def _copy_pieces(starts: np.ndarray, rows: np.ndarray, pieces: np.ndarray, out: np.ndarray) -> None:
-    count = 0
-    for piece in pieces:
-        for row in range(starts[piece], starts[piece + 1]):
-            for column in range(4):
-                out[count, column] = rows[row, column]
-            count += 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.linalg.lapack import zpstrf
 
 from sacs_core.simulators.noisy.channels import superoperators
 from sacs_core.simulators.noisy.circuits import NoisyGate
@@ -27,8 +28,6 @@ def density_matrix(n_qubits: int, gates: Iterable[NoisyGate]) -> np.ndarray:
 
 def pure_parts(density: np.ndarray) -> np.ndarray:
     """Rows v whose |v><v| sum to `density`: its Cholesky factor, far cheaper than eigenvectors."""
-    from scipy.linalg.lapack import zpstrf  # Slow to import, and plugins import this at start-up.
-
     factor, pivots, rank, _ = zpstrf(density, lower=True)
     parts = np.empty((rank, len(density)), complex)
     parts[:, pivots - 1] = np.tril(factor)[:, :rank].T

@@ -1,33 +1,21 @@
 """The fast engine: a noisy preparation once, and then a trajectory for each shot of each tail."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.kernel import kernel
-from sacs_core.simulators.amplitudes import accumulate, pick
-from sacs_core.simulators.noisy.circuits import NONE, NoisyCircuits, NoisyGate
-from sacs_core.simulators.noisy.density import density_matrix, pure_parts
-from sacs_core.simulators.noisy.trajectories import Program, Trajectory, evolve, settle
+from sacs_core.simulators.noisy.circuits import NoisyCircuits, NoisyGate
+
+if TYPE_CHECKING:  # Plugins import this module at start-up, and numba is slow to import.
+    from sacs_core.simulators.noisy.shots import Start
 
 _MANY_SHOTS = 128
-
-
-class _Start(NamedTuple):
-    """How the trajectories of each preparation begin.
-
-    A narrow one is a random one of its `vectors`. A wide one is its circuit in `program`, and its
-    only vector is the state after a quiet run: one in which every channel takes its first operator.
-    """
-
-    vectors: np.ndarray
-    """Of shape (preparations, vectors, amplitudes)."""
-    cumulative_weights: np.ndarray
-    program: Program
 
 
 class NoisySimulator:
@@ -72,7 +60,7 @@ class NoisySimulator:
         self.misreading = np.full((len(preparations), n_qubits, 2), misreading, float)
         self._is_noisy = any(gate.noise for gates in self.preparations for gate in gates)
         self._widest_density = widest_density
-        self._starts: dict[bool, _Start] = {}
+        self._starts: dict[bool, Start] = {}
         self._lock = threading.Lock()
 
     def job_size(self, shots: int) -> int:
@@ -97,84 +85,22 @@ class NoisySimulator:
         Returns:
             Bits of shape (tails, shots, qubits).
         """
+        from sacs_core.simulators.noisy.shots import Program, Trajectory, sample
+
         bits = np.empty((len(tails.starts) - 1, shots, self.n_qubits), bool)
         indices, state = np.full(len(bits), preparation, np.int64), Trajectory.of(self.n_qubits)
-        _sample(state, self._start(shots), Program.of(tails), self.misreading, indices, rng, bits)
+        sample(state, self._start(shots), Program.of(tails), self.misreading, indices, rng, bits)
         return bits
 
-    def _start(self, shots: int) -> _Start:
+    def _start(self, shots: int) -> Start:
         """Built on first use, so that exporting circuits or handing jobs to workers is free."""
+        from sacs_core.simulators.noisy.shots import Start
+
         if (widest := self._widest_density) is None:
             widest = 10 if shots >= _MANY_SHOTS else 8
         is_mixed = self._is_noisy and self.n_qubits <= widest
         with self._lock:
             if is_mixed not in self._starts:
-                self._starts[is_mixed] = self._mixed() if is_mixed else self._pure()
+                build = Start.mixed if is_mixed else Start.pure
+                self._starts[is_mixed] = build(self.n_qubits, self.preparations)
             return self._starts[is_mixed]
-
-    def _mixed(self) -> _Start:
-        parts = [pure_parts(density_matrix(self.n_qubits, gates)) for gates in self.preparations]
-        vectors = np.zeros((len(parts), max(map(len, parts)), 2**self.n_qubits), complex)
-        for padded, part in zip(vectors, parts, strict=True):
-            padded[: len(part)] = part
-        weights = np.cumsum([(np.abs(padded) ** 2).sum(axis=1) for padded in vectors], axis=1)
-        return _Start(vectors, weights, Program.of(NoisyCircuits.of([[]] * len(parts))))
-
-    def _pure(self) -> _Start:
-        count, program = len(self.preparations), Program.of(NoisyCircuits.of(self.preparations))
-        vectors = np.empty((count, 1, 2**self.n_qubits), complex)
-        for index, length in enumerate(np.diff(program.starts)):
-            state = Trajectory.of(self.n_qubits)
-            evolve(state, program, index, np.full(length, -1.0))
-            settle(state)
-            vectors[index] = state.vector
-        return _Start(vectors, np.ones((count, 1)), program)
-
-
-@kernel
-def _sample(
-    state: Trajectory,
-    start: _Start,
-    tails: Program,
-    misreading: np.ndarray,
-    preparations: np.ndarray,
-    rng: np.random.Generator,
-    bits: np.ndarray,
-) -> None:
-    """Fill `bits`. All quiet runs from one vector end alike, so the latest one's end is kept."""
-    n_tails, shots, n_qubits = bits.shape
-    vector, (vectors, weights, heads) = state.vector, start
-    head_draws, tail_draws = np.empty(len(heads.rows)), np.empty(len(tails.rows))
-    quiet_end, loud_end = np.empty(len(vector)), np.empty(len(vector))
-    for tail in range(n_tails):
-        head, kept = preparations[tail], NONE
-        for shot in range(shots):
-            part = pick(weights[head], rng.random())
-            head_is_quiet = _draw(heads, head, rng, head_draws)
-            is_quiet = _draw(tails, tail, rng, tail_draws) and head_is_quiet
-            end = quiet_end if is_quiet else loud_end
-            if not (is_quiet and part == kept):
-                for index in range(len(vector)):
-                    vector[index] = vectors[head, part, index] if head_is_quiet else index == 0
-                if not head_is_quiet:
-                    evolve(state, heads, head, head_draws)
-                evolve(state, tails, tail, tail_draws)
-                settle(state)
-                accumulate(vector, end)
-                kept = part if is_quiet else kept
-            outcome = pick(end, rng.random())
-            for qubit in range(n_qubits):
-                bit = outcome >> (n_qubits - 1 - qubit) & 1
-                bits[tail, shot, qubit] = bit ^ (rng.random() < misreading[head, qubit, bit])
-
-
-@kernel
-def _draw(program: Program, circuit: int, rng: np.random.Generator, draws: np.ndarray) -> bool:
-    """Draw a number for each channel of a circuit. True if the run is quiet in any state."""
-    starts, rows, _, firsts, _, _, bounds = program
-    is_quiet = True
-    for row in range(starts[circuit], starts[circuit + 1]):
-        if rows[row, 3] != NONE:
-            draw = draws[row - starts[circuit]] = rng.random()
-            is_quiet &= draw < bounds[firsts[rows[row, 3]], 0]
-    return is_quiet

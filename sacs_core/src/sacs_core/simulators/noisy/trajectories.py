@@ -101,7 +101,7 @@ def settle(state: Trajectory) -> None:
         elif mates[qubit] > qubit:
             _absorb_singles(blocks, singles, qubit, mates[qubit])
             apply_two(vector, blocks, qubit, qubit, mates[qubit])
-    mates[:] = NONE
+    mates.fill(NONE)
 
 
 @step
@@ -157,10 +157,12 @@ def _look_and_choose(state: Trajectory, program: Program, row: int, draw: float)
 
     The share of K is Tr(K rho K^), where rho is the reduced state of the row's qubits.
     """
-    first, second, _, channel = program.rows[row]
+    first, second, channel = program.rows[row, 0], program.rows[row, 1], program.rows[row, 3]
     settle(state)
     reduced = _reduced(state.vector, first, second)
-    left, operators = draw * np.trace(reduced).real, program.operators
+    left, operators = 0.0, program.operators
+    for i in range(len(reduced)):
+        left += draw * reduced[i, i].real
     chosen, norm = program.firsts[channel], 1.0
     for k in range(program.firsts[channel], program.firsts[channel + 1]):
         weight = 0.0

@@ -7,6 +7,7 @@ from pyscf.tools import fcidump
 
 from sacs_core import FermionSum, SacsError, SacsWarning, molecular_hamiltonian, reorder_spins
 from sacs_core.formats import read_fcidump, read_observable
+from sacs_core.formats.observables.fcidump import integrals
 
 CLEAN = """\
  &FCI NORB=2,NELEC=3,MS2=1,
@@ -35,6 +36,9 @@ def test_h4_as_pyscf_writes_it(tmp_path):
     assert (dump.n_orbitals, dump.electrons) == (4, (2, 2))
     assert np.linalg.eigvalsh(dump.hamiltonian.to_matrix())[0] == pytest.approx(-2.166387, abs=1e-6)
     assert read_observable(path) == dump.hamiltonian
+    read = fcidump.read(path, verbose=False)
+    direct = molecular_hamiltonian(read["H1"], ao2mo.restore(1, read["H2"], 4), read["ECORE"])
+    assert list(dump.hamiltonian.terms) == list(direct.terms)
     interleaved = read_fcidump(path, spin_order="interleaved").hamiltonian
     assert reorder_spins(interleaved, 4, source="interleaved", target="blocked") == dump.hamiltonian
 
@@ -134,7 +138,8 @@ def integrals_on_a_ring(orbitals):
     "spelling", ["({0.real},{0.imag})", "( {0.real} , {0.imag} )", "{0.real} {0.imag}"]
 )
 @pytest.mark.parametrize("symmetry", [1, 4])
-def test_complex_integrals(read, spelling, symmetry):
+def test_complex_integrals(read, monkeypatch, spelling, symmetry):
+    monkeypatch.setattr(integrals, "_MOST_IN_ARRAYS", symmetry)  # Both ways of building it.
     one, two = integrals_on_a_ring(np.random.default_rng(1).normal(size=(7, 3, 2)) @ [1, 1j])
     body = listed(two, symmetry, spelling) + listed(one, symmetry, spelling)
     dump = read(f"&FCI NORB=3,NELEC=2 /\n{body}{spelling.format(0.5 + 0j)} 0 0 0 0\n")

@@ -32,7 +32,8 @@ def parse_table(
     file: TextFile, outcomes: str | None, pad_zeros: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The bases and the bits of a CSV file, with a row per snapshot."""
-    table = read_table(file, _has_letters) or read_table(file, _is_numeric)
+    tables = (read_table(file, test) for test in (_has_letters, _is_numeric, _has_remark))
+    table = next(filter(None, tables), None)
     if table is None:
         raise file.error(
             None, 'it is not a shadow in a known format. A CSV has rows such as "XZY,010".'
@@ -157,6 +158,10 @@ def _has_letters(cells: list[str]) -> bool:
 
 def _is_numeric(cells: list[str]) -> bool:
     return all(map(_NUMERIC.fullmatch, cells))
+
+
+def _has_remark(cells: list[str]) -> bool:
+    return len(cells) > 2 and _is_numeric(cells[:-1])
 
 
 def _refuse_lost_rows(table: Table) -> None:

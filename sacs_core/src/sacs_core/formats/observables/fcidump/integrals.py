@@ -1,4 +1,4 @@
-"""Integrals as a list, so that memory follows the file and not the fourth power of its orbitals."""
+"""Integrals as a list, and the Hamiltonian that they make."""
 
 from __future__ import annotations
 
@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sacs_core.operators.fermion import FermionSum
-from sacs_core.operators.rounding import without_residue
+from sacs_core.operators.tensors import from_spin_blocks, ladder_terms
+
+_MOST_IN_ARRAYS = 48
+"""Orbitals. A file with more is usually a lattice, whose arrays would be nearly all zeros."""
 
 
 @dataclass(frozen=True)
@@ -41,41 +44,25 @@ class Integrals:
         return Integrals(self.indices[:, order], values, self.lines)
 
     def keys(self) -> np.ndarray:
-        return _keys(self.indices)
+        """One integer for each row of indices."""
+        return self.indices @ (1 << 15 * np.arange(self.indices.shape[1], dtype=np.int64))
 
 
-def hamiltonian(one: Integrals, two: Integrals, constant: complex) -> FermionSum:
-    """constant + sum h[p,q] p^ q + 1/2 sum (pq|rs) p^ r^ s q, where the indices are modes.
-
-    Each list must hold the conjugate partner of every integral in it.
-    """
-    p, q, r, s = two.indices.T
-    # In normal order the creators ascend and the annihilators descend. Each swap gives a sign.
-    modes = np.column_stack(
-        [np.minimum(p, r), np.maximum(p, r), np.maximum(q, s), np.minimum(q, s)]
-    )
-    signs = np.sign(r - p) * np.sign(s - q)
-    parts = [_gathered(one.indices, one.values), _gathered(modes, signs * two.values / 2)]
-    terms = [
-        (tuple((mode, int(2 * at < len(row))) for at, mode in enumerate(row)), value)
-        for rows, values in parts
-        for row, value in zip(rows.tolist(), values.tolist(), strict=True)
-    ]
-    return FermionSum._sum([*terms, ((), constant)])
-
-
-def _gathered(modes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct terms and their total coefficients. A reversed row is the term's adjoint."""
-    keys, firsts, inverse = np.unique(_keys(modes), return_index=True, return_inverse=True)
-    totals = np.zeros(len(keys), values.dtype)
-    np.add.at(totals, inverse, values)
-    # The file is Hermitian only to rounding, which would make the energy complex.
-    adjoints = np.searchsorted(keys, _keys(modes[firsts, ::-1]))
-    sizes = np.bincount(inverse, abs(values), len(keys))
-    totals = without_residue(totals + totals[adjoints].conj(), sizes + sizes[adjoints]) / 2
-    return modes[firsts[totals != 0]], totals[totals != 0]
-
-
-def _keys(indices: np.ndarray) -> np.ndarray:
-    """One integer for each row, in the rows' own order."""
-    return indices @ (1 << 15 * np.arange(indices.shape[1], dtype=np.int64))[::-1]
+def hamiltonian(one: Integrals, two: Integrals, constant: complex, n: int) -> FermionSum:
+    """constant + sum h[p,q] p^ q + 1/2 sum (pq|rs) p^ r^ s q, over 2n modes with spin up first."""
+    if n > _MOST_IN_ARRAYS:
+        p, q, r, s = two.indices.T
+        hops = ladder_terms([one.indices[:, 0]], [one.indices[:, 1]], one.values)
+        pairs = ladder_terms([p, r], [s, q], two.values / 2)
+        total = FermionSum._of_keys(hops) + FermionSum._of_keys(pairs)
+        return (total + total.adjoint()) / 2 + constant
+    # The terms of `molecular_hamiltonian`, in its order, on which planned settings depend.
+    blocks = []
+    for part, n_blocks, adjoint in ((one, 2, (0, 2, 1)), (two, 3, (0, 2, 1, 4, 3))):
+        spins, orbitals = np.divmod(part.indices, n)
+        kept, block = spins[:, 0] <= spins[:, -1], spins[:, ::2].sum(axis=1)
+        array = np.zeros((n_blocks, *[n] * orbitals.shape[1]), part.values.dtype)
+        array[block[kept], *orbitals[kept].T] = part.values[kept]
+        # The file is Hermitian only to rounding, which would make the energy complex.
+        blocks.append((array + array.transpose(adjoint).conj()) / 2)
+    return from_spin_blocks(blocks[0], blocks[1], constant)

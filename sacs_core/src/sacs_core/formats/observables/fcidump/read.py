@@ -11,7 +11,7 @@ from sacs_core.formats.observables.fcidump.header import START, Header, read_hea
 from sacs_core.formats.observables.fcidump.integrals import Integrals, hamiltonian
 from sacs_core.formats.observables.fcidump.spins import Listing, over_modes
 from sacs_core.formats.text.file import FilePath, TextFile, read_text
-from sacs_core.operators.chemistry import SPIN_ORDERS
+from sacs_core.operators.chemistry import SPIN_ORDERS, reorder_spins
 from sacs_core.operators.fermion import FermionSum
 
 COMMENTS = ("#", "!", "//")
@@ -65,9 +65,8 @@ def parse_fcidump(file: TextFile, spin_order: str = "blocked") -> Fcidump:
     n, (one, two, constants) = over_modes(header, _listing(header))
     electrons = header.electrons(n)
     core = _core_energy(file, Listing(one, two, constants))
-    if spin_order == "interleaved":
-        one, two = (part.at(part.indices % n * 2 + part.indices // n) for part in (one, two))
-    return Fcidump(hamiltonian(one, two, core), n, electrons)
+    blocked = hamiltonian(one, two, core, n)
+    return Fcidump(reorder_spins(blocked, n, source="blocked", target=spin_order), n, electrons)
 
 
 def _listing(header: Header) -> Listing:

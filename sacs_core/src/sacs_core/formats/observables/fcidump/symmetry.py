@@ -26,7 +26,7 @@ def complete_one_body(file: TextFile, given: Integrals) -> Integrals:
 
 
 def complete_two_body(header: Header, given: Integrals, momenta: np.ndarray | None) -> Integrals:
-    """With every integral that symmetry implies. One that the file gives keeps its value.
+    """With every integral that symmetry implies. One that the file gives stays, to rounding.
 
     `momenta` are the orbitals' values of Lz, if the header lists them.
     """
@@ -46,7 +46,8 @@ def complete_two_body(header: Header, given: Integrals, momenta: np.ndarray | No
             "that key."
         )
     is_complex = header.has_complex_orbitals or abs(given.values.imag).max(initial=0) > _NEGLIGIBLE
-    if lists_all or is_complex:
+    twins_agree = _first_conflict(fourfold + twins, _ROUNDING) is None
+    if is_complex or (lists_all and (missing.any() or not twins_agree)):
         return fourfold
     if momenta is not None:
         if lists_twins:
@@ -54,7 +55,7 @@ def complete_two_body(header: Header, given: Integrals, momenta: np.ndarray | No
         _check_momenta(header, given, momenta)
         # Orbitals of equal Lz have a real product, so their twins are equal after all.
         return _distinct(fourfold + twins[momenta[p] == momenta[q]])
-    if _first_conflict(fourfold + twins, _DISTINCT) is not None:
+    if not twins_agree and _first_conflict(fourfold + twins, _DISTINCT) is not None:
         return fourfold
     if lists_twins and missing.any():
         warn(
@@ -62,7 +63,7 @@ def complete_two_body(header: Header, given: Integrals, momenta: np.ndarray | No
             "(pq|rs), though it is for others. It was taken to be equal, as for real orbitals. If "
             "they are complex it is 0: then add ICMPLX=1 to the header."
         )
-    return _distinct(fourfold + twins)
+    return _merged(file, fourfold + twins) if twins_agree else _distinct(fourfold + twins)
 
 
 def _fourfold(file: TextFile, given: Integrals) -> Integrals:
@@ -91,9 +92,13 @@ def _distinct(integrals: Integrals) -> Integrals:
 
 
 def _merged(file: TextFile, integrals: Integrals) -> Integrals:
-    """`_distinct` for rows whose values must agree."""
+    """One of each set of rows with equal indices, whose values must agree to rounding.
+
+    It is the one from the earliest line, so that integrals that are equal by symmetry get the very
+    same number.
+    """
     if (conflict := _first_conflict(integrals, _ROUNDING)) is None:
-        return _distinct(integrals)
+        return _distinct(integrals[np.argsort(integrals.lines, kind="stable")])
     earlier, later = sorted(conflict, key=lambda row: integrals.lines[row])
     if integrals.lines[earlier] == integrals.lines[later]:
         cause = "this integral equals its own conjugate by symmetry, so it must be real. Check it."

@@ -17,7 +17,6 @@ from sacs_core.operators.base import store_of
 from sacs_core.operators.rows import unique_rows
 from sacs_core.operators.store import TermStore
 from sacs_core.operators.table import Alphabet
-from sacs_core.operators.tensors import from_mode_tensors, mode_tensors
 
 N = 4
 quick = settings(derandomize=True, deadline=None, max_examples=50, database=None)
@@ -230,18 +229,3 @@ def test_strings_from_bits():
     ]:
         with pytest.raises(SacsError, match=message):
             PauliSum.from_bits(*arguments)
-
-
-def test_tensors_come_back_from_any_kind():
-    rng = np.random.default_rng(1)
-    one, two = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ([3] * 2, [3] * 4))
-    operator = from_mode_tensors(one, two, 0.5)
-    two = two - two.swapaxes(0, 1)
-    for image in (operator, operator.to_pauli()):
-        constant, found_one, found_two = mode_tensors(image, 3)
-        assert constant == pytest.approx(0.5)
-        np.testing.assert_allclose(found_one, one, atol=1e-12)
-        np.testing.assert_allclose(found_two, (two - two.swapaxes(2, 3)) / 4, atol=1e-12)
-    for text, message in [("Z0 Z1 Z2", "two bodies"), ("X0 X1", "number of particles")]:
-        with pytest.raises(SacsError, match=message):
-            mode_tensors(PauliSum(text), 3)

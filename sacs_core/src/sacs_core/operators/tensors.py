@@ -1,15 +1,13 @@
-"""Fermion sums of at most two bodies, to and from their coefficient tensors."""
+"""Fermion sums of at most two bodies, from their coefficient tensors."""
 
 import numpy as np
 
 from sacs_core.checks import finite_array, fits_in_memory
-from sacs_core.errors import SacsError
-from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.fermion import FermionSum
 from sacs_core.operators.rounding import coefficient, without_residue
-from sacs_core.operators.rows import lengths, stack
+from sacs_core.operators.rows import stack
 from sacs_core.operators.store import BYTES_PER_TERM
-from sacs_core.operators.table import FERMION, TermTable
+from sacs_core.operators.table import TermTable
 
 
 def from_spin_blocks(one: np.ndarray, two: np.ndarray, constant: complex) -> FermionSum:
@@ -40,33 +38,6 @@ def from_mode_tensors(one: np.ndarray, two: np.ndarray, constant: complex) -> Fe
     """constant + sum one[p,q] p^ q + sum two[p,q,r,s] p^ q^ r s, over spin orbitals."""
     pairs = finite_array("two_body_tensor", two).transpose(0, 1, 3, 2)
     return _assemble([_one_body(finite_array("one_body_tensor", one)), _two_body(pairs)], constant)
-
-
-def mode_tensors(operator: OperatorSum, n_modes: int) -> tuple[complex, np.ndarray, np.ndarray]:
-    """The constant, `one` and `two` that `from_mode_tensors` turns into `operator`.
-
-    The complex arrays have the shapes (n_modes,) * 2 and (n_modes,) * 4, and `two` is antisymmetric
-    in its first two indices and in its last two. Any other kind of term is refused.
-    """
-    fits_in_memory(
-        f"The two-body tensor of {n_modes} modes", 16 * n_modes**4, "Use a smaller active space."
-    )
-    # A long Majorana term has exponentially many ladder terms, so look before converting.
-    fermions = operator if isinstance(operator, FermionSum) else operator.to_majorana()
-    if store_of(fermions).table.letters.shape[1] > 4:
-        raise SacsError("The operator has terms of more than two bodies.")
-    letters, values = store_of(fermions.to_fermion()).table
-    letters, degrees = stack([letters], 4), lengths(letters)
-    creators = np.count_nonzero((letters >= 0) & (letters % 2 == 1), axis=1)
-    if (unbalanced := 2 * creators != degrees).any():
-        example = FermionSum._label(FERMION.decode(letters[unbalanced][:1])[0])
-        raise SacsError(f"The operator's term {example} changes the number of particles.")
-    one, two = np.zeros((n_modes,) * 2, complex), np.zeros((n_modes,) * 4, complex)
-    one[tuple(letters[degrees == 2, :2].T // 2)] = values[degrees == 2]
-    p, q, r, s = letters[degrees == 4].T // 2
-    two[p, q, r, s] = two[q, p, s, r] = values[degrees == 4] / 4
-    two[q, p, r, s] = two[p, q, s, r] = -values[degrees == 4] / 4
-    return complex(values[degrees == 0].sum()), one, two
 
 
 def _one_body(matrix: np.ndarray, offset: int = 0) -> TermTable:

@@ -4,6 +4,7 @@ import numpy as np
 
 from sacs_core.kernel import kernel
 from sacs_core.runner import Job, Runner
+from sacs_core.simulators.basis_state import is_basis_state, sample_basis_state
 
 # This many snapshots advance together, so that every update is a vector operation.
 _LANES = 32
@@ -24,7 +25,8 @@ class GaussianRunner(Runner):
         assert frames is not None
         shape = (len(job), job.shots, job.ensemble.n_measured)
         draws = np.random.default_rng(job.seed).random((len(job) * job.shots, shape[2]))
-        bits = sample_pairs(self.covariance, frames.sources, job.shots, draws).reshape(shape)
+        sample = sample_basis_state if is_basis_state(self.covariance) else sample_pairs
+        bits = sample(self.covariance, frames.sources, job.shots, draws).reshape(shape)
         return bits ^ (frames.flips[:, None, 0::2] != frames.flips[:, None, 1::2])
 
 

@@ -3,6 +3,8 @@
 Everything here is quick to import, so a plugin's entry point may use it.
 """
 
+import typing as _typing
+
 from sacs_core.backends.backend import Backend as Backend
 from sacs_core.backends.engines import EngineChoice as EngineChoice
 from sacs_core.backends.hooks import BackendEntry as BackendEntry
@@ -19,6 +21,8 @@ from sacs_core.checks import whole_number as whole_number
 from sacs_core.circuits.folding import Step as Step
 from sacs_core.circuits.folding import Variant as Variant
 from sacs_core.circuits.folding import fold as fold
+from sacs_core.circuits.footprint import Footprint as Footprint
+from sacs_core.circuits.footprint import Size as Size
 from sacs_core.circuits.tails import Tails as Tails
 from sacs_core.circuits.twirling import can_twirl as can_twirl
 from sacs_core.circuits.twirling import vary as vary
@@ -55,3 +59,15 @@ from sacs_core.simulators.noisy.circuits import NoisyGate as NoisyGate
 from sacs_core.simulators.noisy.simulator import NoisySimulator as NoisySimulator
 from sacs_core.states.state import State as State
 from sacs_core.states.state import digest as digest
+
+if _typing.TYPE_CHECKING:
+    from sacs_core.collection.batch import Batch as Batch
+else:
+
+    def __getattr__(name: str) -> object:
+        """`Batch` brings in all of collection, so it is imported when it is first used."""
+        if name != "Batch":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from sacs_core.collection.batch import Batch
+
+        return Batch

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sacs_core.circuits.folding import Variant
+from sacs_core.circuits.footprint import Footprint
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
@@ -57,9 +58,29 @@ class Runner(ABC):
         """Settings per job: a few seconds of work, or a device's limit. The same on any machine."""
         return max(1, min(1024, 2**20 // shots))
 
+    def paid_shots(self, shots: int) -> int:
+        """The shots that the device runs when asked for `shots`. `run` returns all of them."""
+        return shots
+
     @abstractmethod
     def run(self, job: Job) -> np.ndarray:
         """The bits, of shape (settings, shots, measured qubits)."""
+
+    def share(self, job: Job) -> float:
+        """The part of one of the device's jobs that `job` would fill. At 1, it is sent alone."""
+        return 1.0
+
+    def run_together(self, parts: Sequence[tuple[Runner, Job]]) -> list[np.ndarray]:
+        """The bits of several jobs, from one job of the device.
+
+        The runners are from this one's backend, the shots are equal, and the shares add up to at
+        most 1.
+        """
+        return [runner.run(job) for runner, job in parts]
+
+    def footprints(self, job: Job) -> Sequence[Footprint] | None:
+        """What each setting costs, for `preview`. With None, SACS counts its own gates."""
+        return None
 
     def circuits(self, job: Job, keys: Sequence[str]) -> list[Any]:
         """The SDK's own whole circuit for each setting, for `prepare` to hand to the user.
@@ -79,6 +100,10 @@ class QueuedRunner(Runner):
     @abstractmethod
     def submit(self, job: Job) -> str:
         """Queue the job, and return the ticket that finds it again from any process."""
+
+    def submit_together(self, parts: Sequence[tuple[QueuedRunner, Job]]) -> list[str]:
+        """Queue what `run_together` would run, and return a ticket for each part."""
+        return [runner.submit(job) for runner, job in parts]
 
     @abstractmethod
     def retrieve(self, job: Job, ticket: str) -> np.ndarray:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import ceil
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
 from sacs_core.plugin import comes_from
+from sacs_qiskit import _private
 
 _QISKIT = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
 _SEEDS = (
@@ -23,6 +23,7 @@ _SEEDS = (
     "options.simulator.seed_simulator",
     "options.run_options.seed_simulator",
 )
+_IONQ_SEED = "options.sampler_seed"
 # Runtime's options that leave the distribution of the bits as it is.
 _HARMLESS = ("default_shots", "environment", "max_execution_time", "seed_simulator")
 
@@ -34,6 +35,8 @@ class Access:
     backend: BackendV2 | None
     sampler: BaseSamplerV2 | None = None
     run_options: dict[str, Any] = field(default_factory=dict)
+    downloaded: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The result of the last shared job by its id, since each run in it asks for its own part."""
 
     @classmethod
     def of(cls, device: BackendV2 | BaseSamplerV2) -> Access:
@@ -85,17 +88,36 @@ class Access:
             return isinstance(self.sampler, StatevectorSampler | AerSampler)
         return hasattr(_look_up(self.backend, "options"), "seed_simulator")
 
-    def seeded_sampler(self, seed: int) -> BaseSamplerV2:
-        """A copy of the sampler. The user's own keeps its seed."""
-        sampler: Any = copy.copy(self.sampler)
-        # Given a number, StatevectorSampler starts from it anew for every parameter set.
-        is_statevector = isinstance(sampler, StatevectorSampler)
-        sampler._seed = np.random.default_rng(seed) if is_statevector else seed
-        return sampler
+    @property
+    def rest(self) -> float:
+        """The seconds between shots, in which IBM's qubits relax. Other devices state none."""
+        chosen = _look_up(self.sampler, "options.execution.rep_delay")
+        usual = getattr(self.configuration, "default_rep_delay", None)
+        return next((delay for delay in (chosen, usual) if isinstance(delay, float)), 0.0)
+
+    @property
+    def configuration(self) -> Any:
+        return getattr(self.backend, "configuration", lambda: None)()
+
+    def paid_shots(self, shots: int) -> int:
+        """The shots that run when `shots` are asked for.
+
+        With twirling, IBM runs a whole number of randomisations with equal shots. Left to itself,
+        it makes at most 32, of at least 64 shots each.
+        """
+        twirling = _look_up(self.sampler, "options.twirling")
+        if not any(_look_up(twirling, kind) is True for kind in ("enable_gates", "enable_measure")):
+            return shots
+        count, each = twirling.num_randomizations, twirling.shots_per_randomization
+        if not isinstance(each, int):
+            each = ceil(shots / count) if isinstance(count, int) else max(64, ceil(shots / 32))
+        return each * (count if isinstance(count, int) else ceil(shots / each))
 
     def _refuse_fixed_seed(self) -> None:
+        # IonQ's processors have the option too, and ignore it.
+        paths = _SEEDS if _descends(self.backend, "IonQQPUBackend") else (*_SEEDS, _IONQ_SEED)
         for owner in (self.sampler, self.backend):
-            for path in _SEEDS:
+            for path in paths:
                 if isinstance(_look_up(owner, path), Integral):
                     raise SacsError(
                         f"This {type(owner).__name__} has a fixed {path}, so it would replay the "
@@ -136,8 +158,7 @@ def _has_stock_run(device: Any, *packages: str) -> bool:
 
 
 def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
-    for name in ("backend", "_backend"):
-        found = getattr(sampler, name, None)
+    for found in (getattr(sampler, "backend", None), _private.hidden_backend(sampler)):
         found = found() if callable(found) and not isinstance(found, BackendV2) else found
         if isinstance(found, BackendV2):
             return found

@@ -65,7 +65,7 @@ class AerBackend(Backend):
         for name in self.aer_options:
             if name in OUR_OPTIONS:
                 raise SacsError(f"SACS sets Aer's option {name!r} itself. Take it out.")
-            one_of("Aer option", name, list(AerSimulator._default_options()))
+            one_of("Aer option", name, list(AerSimulator().options))
 
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)

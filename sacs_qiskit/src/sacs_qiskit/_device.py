@@ -26,16 +26,22 @@ from sacs_core.plugin import (
     warn,
     whole_number,
 )
-from sacs_qiskit import _noise, _target
+from sacs_qiskit import _noise, _private, _target
 from sacs_qiskit._access import Access, sampler_options
 from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_template, plain_cx
 from sacs_qiskit._gates import NativeGates
-from sacs_qiskit._jobs import MOST_CIRCUITS, DirectRunner, QueueRunner, SimulatedRunner
+from sacs_qiskit._jobs import (
+    MOST_CIRCUITS,
+    DirectRunner,
+    ProgramRunner,
+    QueueRunner,
+    SimulatedRunner,
+)
 from sacs_qiskit._placement import Placer, is_automatic
 from sacs_qiskit._routing import Layout
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import QiskitState, as_qiskit_state
-from sacs_qiskit._tails import Program, entangles
+from sacs_qiskit._tails import Lowering, Program, entangles
 from sacs_qiskit._translate import Translator
 from sacs_qiskit._walk import moved, used_qubits
 
@@ -141,14 +147,16 @@ class DeviceBackend(Backend):
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         example = ensemble.tails(ensemble.sample(EXAMPLES, np.random.default_rng(0)))
         programs = self._programs(state, ensemble, example)
-        runner: Runner
+        runner: ProgramRunner
         if self.access.is_aer:
             patches = cache(partial(_target.patch_noise, self.access.backend))
             simulate = partial(self._simulate, example, patches)
             runner = SimulatedRunner(programs, simulate, self.engine)
+            runner.template = bool(self.template)
         else:
             kind = DirectRunner if self.access.find_job is None else QueueRunner
-            template = not entangles(example) if self.template is None else self.template
+            is_plain = not entangles(example) and programs[0].lower is None
+            template = is_plain if self.template is None else self.template
             runner = kind(programs, self.access, template=template, max_circuits=self.max_circuits)
         if self.has_target:
             runner.assignments = tuple(tuple(map(str, each.measured)) for each in programs)
@@ -160,9 +168,10 @@ class DeviceBackend(Backend):
             return [self._unplaced(ours, ensemble, example)]
         backend = _target.with_true_target(backend)
         placer = Placer(backend, ours, ensemble, optimize=self.optimize is not False)
-        gates = _target.native_gates(backend.target)
+        gates, lower = _tail_gates(backend)
+        timing: dict[str, Any] = {"target": backend.target, "rest": self.access.rest}
         return [
-            Program(placer.preparation(layout), layout, gates, fenced=True)
+            Program(placer.preparation(layout), layout, gates, fenced=True, lower=lower, **timing)
             for layout in self._layouts(placer)
         ]
 
@@ -187,8 +196,8 @@ class DeviceBackend(Backend):
         if backend is None:
             return Program(circuit, measured, NativeGates("u", "rz", plain_cx))
         if not isinstance(backend, AerSimulator):
-            gates = _target.native_gates(backend.target)
-            return Program(Translator(backend).run(circuit), measured, gates)
+            gates, lower = _tail_gates(backend)
+            return Program(Translator(backend).run(circuit), measured, gates, lower=lower)
         noise = _noise.Noise(
             _simulator_options(self.access)["noise_model"], range(circuit.num_qubits)
         )
@@ -222,10 +231,17 @@ class DeviceBackend(Backend):
         )
 
 
+def _tail_gates(backend: BackendV2) -> tuple[NativeGates, Lowering | None]:
+    """The gates in which to write tails, and what translates them if the device has others."""
+    if gates := _target.native_gates(backend.target):
+        return gates, None
+    return NativeGates("u", "rz", plain_cx), Translator(backend).run
+
+
 def _has_couplers(backend: BackendV2 | None) -> bool:
     if backend is None:
         return False
-    if isinstance(backend, AerSimulator) and backend._target is None:
+    if _private.invents_target(backend):
         return bool(backend.configuration().coupling_map)
     return backend.target.build_coupling_map() is not None or any(backend.target.qargs or ())
 

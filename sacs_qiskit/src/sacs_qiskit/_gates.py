@@ -21,6 +21,7 @@ from qiskit.quantum_info import Clifford
 from qiskit.synthesis import TwoQubitBasisDecomposer, synth_clifford_bm
 
 from sacs_core import Gate, SacsError
+from sacs_qiskit import _private
 from sacs_qiskit._convert import matrix_of
 from sacs_qiskit._walk import leaves, standard_gates
 
@@ -57,6 +58,8 @@ class NativeGates:
 
     pulse: str
     phase: str
+    """Empty if the device has only `r` and `cz`. Z rotations then pass through every CZ and shift
+    the axes of later pulses, so `rotation` and `shortest` leave out the last one."""
     entangler: Callable[[int, int], tuple[str, bool]] | None
     """For a pair of qubits: the gate's name, and whether it takes them in reverse. None if all of
     rxx, ryy and rzz are free to use."""
@@ -70,7 +73,7 @@ class NativeGates:
         if pulse == "ry":
             return [(z, (lam,)), (pulse, (theta,)), (z, (phi,))]
         if pulse == "r":
-            return [(pulse, (theta, QUARTER - lam)), (z, (phi + lam,))]
+            return [(pulse, (theta, QUARTER - lam)), *[(z, (phi + lam,))] * bool(z)]
         if pulse == "rx":
             return [(z, (lam - QUARTER,)), (pulse, (theta,)), (z, (phi + QUARTER,))]
         if pulse == "sx":
@@ -82,7 +85,9 @@ class NativeGates:
         """U(theta, phi, lam) in as few pulses as may be."""
         z, pi = self.phase, math.pi
         gates: list[tuple[str, tuple[float, ...]]]
-        if theta == 0 and z in PHASES:
+        if theta == 0 and not z:
+            gates = []
+        elif theta == 0 and z in PHASES:
             gates = [(z, (phi + lam,))]
         elif theta == pi and self.has_x and z in PHASES:
             gates = [("x", ()), (z, (phi - lam + pi,))]
@@ -143,7 +148,7 @@ def synthesise(gate: Gate | None, entangler: str, reverse: bool, count: int | No
     matrix = np.eye(4, dtype=complex) if gate is None else gate.matrix
     if entangler == "iswap":
         decomposer = TwoQubitBasisDecomposer(library.iSwapGate(), euler_basis="U")
-        return _layers(decomposer(matrix, approximate=False, _num_basis_uses=count))
+        return _layers(_private.decompose(decomposer, matrix, count))
     if (clifford := as_clifford(matrix)) is not None:
         layers = _layers(synth_clifford_bm(clifford))
     else:

@@ -12,6 +12,7 @@ from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
 from sacs_core import SacsError
 from sacs_core.plugin import Chip
+from sacs_qiskit import _private
 from sacs_qiskit._walk import leaves, moved
 
 Layout = tuple[int, ...]
@@ -111,5 +112,5 @@ def _backwards(circuit: QuantumCircuit) -> QuantumCircuit:
     """The same instructions in reverse order. Unlike `reverse_ops`, this leaves each as it is."""
     result = circuit.copy_empty_like()
     for instruction in reversed(circuit.data):
-        result._append(instruction)
+        _private.append(result, instruction)
     return result

@@ -14,6 +14,7 @@ from qiskit.quantum_info import Statevector
 
 from sacs_core import Circuit, SacsError, StateVector
 from sacs_core.plugin import State, as_state, comes_from, digest, warn
+from sacs_qiskit import _private
 from sacs_qiskit._convert import lower_to_ir, to_qiskit
 from sacs_qiskit._walk import Placed, definition, indices, is_standard, moved, rewrite, used_qubits
 
@@ -120,7 +121,7 @@ def _without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     else:
         result = QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase)
     for instruction in reversed(kept):
-        result._append(instruction)
+        _private.append(result, instruction)
     return result
 
 

@@ -1,12 +1,12 @@
 """The tails of a job in native gates: as one template with values, or as a circuit per setting.
 
 Each distinct gate is synthesised once. The one-qubit gates between two entanglers are then
-multiplied together for all settings at a time, so no transpiler ever sees a tail.
+multiplied together for all settings at a time, so no optimiser ever sees a tail.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -15,9 +15,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, ParameterVector
 from qiskit.circuit import Gate as QiskitGate
+from qiskit.transpiler import Target
 
 from sacs_core import Gate, Operation
 from sacs_core.plugin import Tails, kak
+from sacs_qiskit import _private
 from sacs_qiskit._gates import ENTANGLERS, PHASES, NativeGates, euler_angles, make, synthesise
 
 REGISTER = "sacs_shadow"
@@ -26,6 +28,8 @@ REGISTER = "sacs_shadow"
 _IDENTITY = np.eye(2, dtype=complex)
 _NONE, _DIAGONAL, _GENERAL = range(3)
 _INTERACTIONS = ("rxx", "ryy", "rzz")
+
+Lowering = Callable[[QuantumCircuit], QuantumCircuit]
 
 
 class Step(NamedTuple):
@@ -55,6 +59,12 @@ class Program:
     gates: NativeGates
     fenced: bool = False
     """Whether barriers set the tail apart, so that a device measures all qubits at one time."""
+    lower: Lowering | None = None
+    """What translates a finished circuit, if the device does not have `gates`."""
+    target: Target | None = None
+    """The device's, for the durations of its gates."""
+    rest: float = 0.0
+    """The seconds that the device waits between shots."""
 
     def template(self, tails: Tails) -> tuple[QuantumCircuit, np.ndarray]:
         """One circuit, and a row of values for each setting, in the order of its parameters.
@@ -72,7 +82,9 @@ class Program:
         circuit = self._start(REGISTER)
         for name, angles, qubits in gates:
             gate = make(name, *(next(parameters) if np.ndim(angle) else angle for angle in angles))
-            circuit._append(CircuitInstruction(gate, [circuit.qubits[qubit] for qubit in qubits]))
+            _private.append(
+                circuit, CircuitInstruction(gate, [circuit.qubits[qubit] for qubit in qubits])
+            )
         return self._finish(circuit), np.reshape(columns, (len(columns), len(tails))).T
 
     def circuits(self, tails: Tails, keys: Sequence[str] | None = None) -> list[QuantumCircuit]:
@@ -84,7 +96,7 @@ class Program:
             blocks = [[CircuitInstruction(gate, qubits) for gate in gates] for gates in options]
             for row, choice in zip(step.rows.tolist(), step.choice.tolist(), strict=True):
                 for instruction in blocks[choice]:
-                    circuits[row]._append(instruction)
+                    _private.append(circuits[row], instruction)
         return [self._finish(circuit) for circuit in circuits]
 
     def steps(self, tails: Tails, *, padded: bool) -> Iterator[Step]:
@@ -122,7 +134,7 @@ class Program:
         if self.fenced:
             circuit.barrier(self.measured)
         circuit.measure(self.measured, circuit.cregs[-1])
-        return circuit
+        return self.lower(circuit) if self.lower else circuit
 
 
 def entangles(tails: Tails) -> bool:
@@ -180,15 +192,19 @@ class _Compiler:
             self.held[qubit] = options[pairs // count] @ self.held[qubit][pairs % count]
 
     def _release(self, qubit: int, rows: np.ndarray) -> Iterator[Step]:
-        if self.kinds[qubit] != _NONE:
+        kept = _NONE if self.program.gates.phase else _DIAGONAL
+        if self.kinds[qubit] > kept:
             name = "rotation" if self.kinds[qubit] == _GENERAL else "phase"
             used, choice = _distinct(self.which[qubit, rows])
             angles = euler_angles(self.held[qubit][used])
             yield Step(name, (self.program.measured[qubit],), rows, choice, angles)
-            self.which[qubit, rows] = len(self.held[qubit])
-            self.held[qubit] = np.concatenate([self.held[qubit], _IDENTITY[None]])
+            left = _IDENTITY[None]
+            if kept == _DIAGONAL:
+                left = np.array([np.diag([1, z]) for z in np.exp(1j * (angles[1] + angles[2]))])
+            self.which[qubit, rows] = len(self.held[qubit]) + (choice if kept else 0)
+            self.held[qubit] = np.concatenate([self.held[qubit], left.reshape(-1, 2, 2)])
             if self.padded:
-                self.kinds[qubit] = _NONE
+                self.kinds[qubit] = kept
 
     def _entangle(self, slot: Sequence[Operation], choice: np.ndarray) -> Iterator[Step]:
         assert self.program.gates.entangler is not None

@@ -10,18 +10,18 @@ import numpy as np
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import Target
-from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_readout_errors
 
 from sacs_core import SacsError
 from sacs_core.plugin import Chip, digest
+from sacs_qiskit import _private
 from sacs_qiskit._gates import ENTANGLERS, PHASES, PULSES, NativeGates, first_of
 
 
 def with_true_target(backend: BackendV2) -> BackendV2:
     """Given only a coupling map, Aer states a target with all gates on all pairs of many qubits."""
-    if not isinstance(backend, AerSimulator) or backend._target is not None:
+    if not _private.invents_target(backend):
         return backend
     stated, pairs = backend.target, list(map(tuple, backend.configuration().coupling_map))
     target = Target(num_qubits=max(map(max, pairs)) + 1)
@@ -39,18 +39,24 @@ def with_true_target(backend: BackendV2) -> BackendV2:
 
 def chip_of(target: Target) -> Chip:
     """The errors of readout and of the entanglers. Those that are not stated count as 0."""
-    gates, qubits = native_gates(target), range(target.num_qubits)
-    qubit_errors = {
-        qubit: max(_error(target, "measure", (qubit,)), _error(target, gates.pulse, (qubit,)))
-        for qubit in qubits
-    }
+    pulse, qubits = first_of(PULSES, target.operation_names), range(target.num_qubits)
+    names = [name for name in ("measure", pulse) if name]
+    qubit_errors = {q: max(_error(target, name, (q,)) for name in names) for q in qubits}
     coupler_errors: dict[tuple[int, int], float] = {}
-    for name in reversed(ENTANGLERS):  # So that the gate that tails prefer has the last word.
-        if name in target:
-            pairs = target.qargs_for_operation_name(name) or combinations(qubits, 2)
-            for pair in sorted(pairs, reverse=True):
-                coupler_errors[min(pair), max(pair)] = _error(target, name, pair)
+    for name in reversed(_entanglers(target)):  # So that the preferred gate has the last word.
+        pairs = target.qargs_for_operation_name(name) or combinations(qubits, 2)
+        for pair in sorted(pairs, reverse=True):
+            coupler_errors[min(pair), max(pair)] = _error(target, name, pair)
     return Chip(qubit_errors, dict(sorted(coupler_errors.items())))
+
+
+def _entanglers(target: Target) -> list[str]:
+    """The two-qubit gates that SACS knows, the preferred first, or else all that there are."""
+    return [name for name in ENTANGLERS if name in target] or [
+        name
+        for name in sorted(target.operation_names)
+        if isinstance(gate := target.operation_from_name(name), QiskitGate) and gate.num_qubits == 2
+    ]
 
 
 def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
@@ -60,15 +66,15 @@ def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     return error if 0 <= error <= 1 else 1.0
 
 
-def native_gates(target: Target) -> NativeGates:
-    names = target.operation_names
+def native_gates(target: Target) -> NativeGates | None:
+    """The device's gates, if SACS can write tails in them without Qiskit's translator."""
+    names, entanglers = target.operation_names, _entanglers(target)
     pulse = first_of(PULSES, names)
     phase = first_of(PHASES, names) or (pulse if pulse in ("u", "u3") else None)
-    if not pulse or not phase:
-        raise SacsError(
-            f"SACS cannot write a rotation in this device's gates ({', '.join(sorted(names))}). "
-            "Use prepare(), and transpile its circuits at optimisation level 0 or 1."
-        )
+    if phase is None and "r" in names and entanglers == ["cz"]:
+        pulse, phase = "r", ""
+    if pulse is None or phase is None or not ENTANGLERS.keys() >= set(entanglers):
+        return None
 
     def entangler(first: int, second: int) -> tuple[str, bool]:
         for name, angles in ENTANGLERS.items():
@@ -128,11 +134,11 @@ class _Described(BackendV2):
 
     def __init__(self, target: Target, name: str | None = None) -> None:
         super().__init__(name=name)
-        self._target = target
+        self._described = target
 
     @property
     def target(self) -> Target:
-        return self._target
+        return self._described
 
     @classmethod
     def _default_options(cls) -> Options:

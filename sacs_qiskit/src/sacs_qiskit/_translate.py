@@ -11,7 +11,15 @@ from qiskit.transpiler import PassManager, StagedPassManager, generate_preset_pa
 
 from sacs_core import SacsError
 from sacs_core.plugin import comes_from
-from sacs_qiskit._walk import DIRECTIVES, Placed, is_standard, leaves, rewrite, standard_gates
+from sacs_qiskit._walk import (
+    DIRECTIVES,
+    Placed,
+    is_standard,
+    leaves,
+    moved,
+    rewrite,
+    standard_gates,
+)
 
 
 class Translator:
@@ -69,9 +77,18 @@ class Translator:
 
     def _through(self, manager: PassManager, circuit: QuantumCircuit) -> QuantumCircuit:
         try:
-            return manager.run(self.unrolled(circuit))
+            circuit = manager.run(self.unrolled(circuit))
+            if not self._has_names_of(circuit):  # Discrete gate sets have stages of their own.
+                places = {qubit: qubit for qubit in range(circuit.num_qubits)}
+                circuit = moved(self._whole_preset.run(circuit), places, len(places))
         except QiskitError as error:
             raise self._refusal(error.message) from error
+        if not self._has_names_of(circuit):
+            raise self._refusal("Qiskit cannot write it in the device's gates")
+        return circuit
+
+    def _has_names_of(self, circuit: QuantumCircuit) -> bool:
+        return all(name in self.target or name in DIRECTIVES for name in circuit.count_ops())
 
     def _within_bounds(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if not self._bounds_rzz or not any(_is_out_of_bounds(gate) for gate, _ in leaves(circuit)):
@@ -80,6 +97,10 @@ class Translator:
 
     def _preset(self, level: int) -> StagedPassManager:
         return generate_preset_pass_manager(level, backend=self.backend, seed_transpiler=0)
+
+    @cached_property
+    def _whole_preset(self) -> StagedPassManager:
+        return generate_preset_pass_manager(0, backend=self.backend, seed_transpiler=0)
 
     @cached_property
     def _translation(self) -> PassManager:

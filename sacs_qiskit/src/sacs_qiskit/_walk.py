@@ -12,6 +12,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from sacs_core import SacsError
 from sacs_core.plugin import warn
+from sacs_qiskit import _private
 
 Placed = tuple[Operation, tuple[int, ...]]
 """An operation, and the indices of its qubits."""
@@ -110,7 +111,9 @@ def rewrite(
                 visit(definition(operation), on, into)
                 continue
             for new, where in replacement:
-                result._append(CircuitInstruction(new, [bit_of[wire] for wire in where], into))
+                _private.append(
+                    result, CircuitInstruction(new, [bit_of[wire] for wire in where], into)
+                )
 
     visit(circuit, wires, result.clbits)
     return result
@@ -142,5 +145,7 @@ def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> Quantu
             if kept:
                 result.barrier(kept, label=instruction.label)
         elif kept or not instruction.qubits:
-            result._append(instruction.replace(qubits=[result.qubits[index] for index in kept]))
+            _private.append(
+                result, instruction.replace(qubits=[result.qubits[index] for index in kept])
+            )
     return result

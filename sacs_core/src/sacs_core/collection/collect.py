@@ -1,26 +1,21 @@
 """Collecting a shadow."""
 
-import shutil
-import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
-from sacs_core.collection.queue import Queue
+from sacs_core.collection.queue import finish_queued
 from sacs_core.collection.run import Run
 from sacs_core.collection.scales import NoiseOptions
+from sacs_core.collection.tasks import Progress, Task, rescue_folder
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.parallel import for_each_result, ordered_map
 from sacs_core.runner import QueuedRunner
 from sacs_core.shadow.shadow import Shadow, from_records, join
 from sacs_core.storage.atomic import as_path
-from sacs_core.storage.file import SETTINGS
-from sacs_core.storage.folder import Folder, gaps
-
-Progress = Callable[[int, int], None]
+from sacs_core.storage.folder import Folder
 
 
 def collect(
@@ -73,13 +68,14 @@ def execute(
     run: Run,
     settings: int,
     *,
+    start: int = 0,
     out: str | PathLike[str] | None = None,
     executor: Any = None,
     progress: Progress | None = None,
 ) -> Shadow:
-    """The first `settings` of `run`."""
+    """The first `settings` of `run`. A simulator without a folder may `start` later."""
     progress = progress or (lambda done, total: None)
-    run.take_qubits()
+    run.begin()
     fits_in_memory(
         f"One setting of {run.shots:,} shots",
         16 * run.shots * run.ensemble.n_measured,
@@ -94,13 +90,16 @@ def execute(
         "Collect into a folder with out=.",
     )
     if not run.runner.seeded:
-        return _with_rescue(run, settings, executor, progress)
-    stretches = run.stretches([(0, settings)])
+        with rescue_folder() as path:
+            stored = _into_folder(run, settings, Folder(path), executor, progress)
+            return from_records(run.ensemble, stored.records, stored.provenance)
+    stretches = run.stretches([(start, settings)])
     threads = run.runner.threaded and settings > run.job_size
     parts = []
     for part in ordered_map(run.measure, stretches, executor=executor, threads=threads):
         parts.append(part)
         progress(part.provenance.spans[-1].stop, settings)
+        run.check_randomness(part, is_whole=part.provenance.spans[-1].stop == settings)
     return join(parts)
 
 
@@ -108,41 +107,10 @@ def _into_folder(
     run: Run, settings: int, folder: Folder, executor: Any, progress: Progress
 ) -> Shadow:
     with folder.locked():
-        run.seed = folder.claim(run.manifest(settings), any_seed=run.seed_is_drawn).seed
-        missing = gaps(folder.files(), settings)
-        done = settings - sum(stop - start for start, stop in missing)
-
-        def keep(part: Shadow) -> None:
-            nonlocal done
-            folder.add(part)
-            (span,) = part.provenance.spans
-            done += min(span.stop, settings) - span.start
-            progress(min(done, settings), settings)
-
-        if done:
-            progress(done, settings)
+        task = Task(run, settings, folder, progress)
         if isinstance(run.runner, QueuedRunner):
-            Queue(run, run.runner, folder).finish(settings, keep)
+            finish_queued([task])
         else:
-            stretches, threads = run.stretches(missing), run.runner.threaded
-            for_each_result(run.measure, stretches, keep, executor=executor, threads=threads)
-        return folder.shadow()[:settings]
-
-
-def _with_rescue(run: Run, settings: int, executor: Any, progress: Progress) -> Shadow:
-    """Shots that no seed brings back go through a temporary folder, which outlives a failure."""
-    folder = Folder(Path(tempfile.mkdtemp(prefix="sacs-")))
-    try:
-        stored = _into_folder(run, settings, folder, executor, progress)
-        shadow = from_records(run.ensemble, stored.records, stored.provenance)
-    except BaseException as error:
-        if folder.stretches() or folder.stretches(SETTINGS):
-            error.add_note(
-                "The finished shots and the ids of queued jobs are kept. To continue, repeat the "
-                f"call with out={str(folder.path)!r}."
-            )
-        else:
-            shutil.rmtree(folder.path, ignore_errors=True)
-        raise
-    shutil.rmtree(folder.path, ignore_errors=True)
-    return shadow
+            stretches, threads = run.stretches(task.missing), run.runner.threaded
+            for_each_result(run.measure, stretches, task.keep, executor=executor, threads=threads)
+        return task.shadow()

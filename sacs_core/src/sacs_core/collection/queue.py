@@ -4,102 +4,152 @@ A job's settings are written before it is submitted, and its ticket right after.
 once its results are stored.
 """
 
-from collections import deque
-from collections.abc import Callable
-from pathlib import Path
+from __future__ import annotations
 
-from sacs_core.collection.run import Run
+from collections import deque
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import cast
+
+from sacs_core.collection.tasks import Part, Task, bundles
 from sacs_core.errors import SacsError, warn
-from sacs_core.runner import JobLost, QueuedRunner
+from sacs_core.printing import listed
+from sacs_core.runner import Job, JobLost, QueuedRunner
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import reading
 from sacs_core.storage.atomic import atomic_write, writing
 from sacs_core.storage.file import SETTINGS, read_file
-from sacs_core.storage.folder import Folder, Stretch, describe, gaps
+from sacs_core.storage.folder import Stretch, describe, gaps
 
 QUEUE_DEPTH = 8
 """The most jobs that are submitted and not yet collected."""
 
+Queued = tuple[Task, Stretch]
 
-class Queue:
-    def __init__(self, run: Run, runner: QueuedRunner, folder: Folder) -> None:
-        self.run, self.runner, self.folder = run, runner, folder
 
-    def finish(self, settings: int, keep: Callable[[Shadow], None]) -> None:
-        """Collect the jobs that are queued already, and submit what is still missing."""
-        done = self.folder.stretches()
-        queued = deque(self._recover(set(done), settings))
-        missing = self.run.stretches(gaps([*done, *queued], settings))
-        lost: dict[Stretch, JobLost] = {}
-        while True:
-            # What ended one job may well end the next, so nothing is submitted after a loss.
-            while not lost and len(queued) < QUEUE_DEPTH and (stretch := next(missing, None)):
-                self._submit(stretch)
-                queued.append(stretch)
-            if not queued:
-                break
-            stretch = queued.popleft()
-            try:
-                keep(self._retrieve(stretch))
-            except JobLost as error:
-                lost[stretch] = error
-            self._forget(stretch)
-        if lost:
-            first = next(iter(lost.values()))
-            raise JobLost(
-                f"No results will come for {describe(list(lost))}: {str(first).rstrip('.')}. "
-                "Repeat the call to submit them again."
-            ) from first
+def finish_queued(tasks: Sequence[Task]) -> None:
+    """Collect the jobs that are queued already, and submit what is still missing.
 
-    def _recover(self, done: set[Stretch], settings: int) -> list[Stretch]:
-        """The jobs of earlier calls that this one needs."""
-        queued = []
-        for stretch in self.folder.files(SETTINGS):
-            if stretch in done:
-                self._forget(stretch)
-            elif stretch[0] >= settings:
-                continue
-            elif self._ticket(stretch).exists():
-                queued.append(stretch)
+    A job that is lost, refused or unreadable holds up no other: its error is raised at the end.
+    """
+    earlier = [(task, _recover(task)) for task in tasks]
+    queued = deque(_by_job([(task, each) for task, found in earlier for each in found]))
+    missing = bundles(
+        (task, gaps([*task.folder.stretches(), *found], task.settings)) for task, found in earlier
+    )
+    lost: list[tuple[Stretch, JobLost]] = []
+    errors: list[SacsError] = []
+    while True:
+        # What ended one job may well end the next, so nothing is submitted after a failure.
+        while not (lost or errors) and len(queued) < QUEUE_DEPTH and (parts := next(missing, [])):
+            if refusal := _submit(parts):
+                errors.append(refusal)
             else:
-                warn(
-                    f"An earlier run stopped while it submitted {describe([stretch])}, and left "
-                    f"no job id in {self._ticket(stretch)}. They are submitted again: if the "
-                    "first job did reach the queue, cancel it there."
-                )
-                self._forget(stretch)
-        return queued
+                queued.append([(part.task, part.stretch) for part in parts])
+        if not queued:
+            break
+        for task, stretch in queued.popleft():
+            try:
+                shadow = _retrieve(task, stretch)
+            except JobLost as error:
+                lost.append((stretch, error))
+            except SacsError as error:
+                error.add_note(f"To give up on this job, delete {_ticket(task, stretch)}.")
+                errors.append(error)
+                continue
+            else:
+                task.keep(shadow)
+            _forget(task, stretch)
+    if failures := errors + ([_losses(lost)] if lost else []):
+        for other in failures[1:4]:
+            failures[0].add_note(f"Also: {other}")
+        raise failures[0]
 
-    def _submit(self, stretch: Stretch) -> None:
-        job = self.run.job(*stretch)
-        self.folder.add(self.run.unmeasured(job, stretch[0]), SETTINGS)
+
+def _losses(lost: list[tuple[Stretch, JobLost]]) -> JobLost:
+    stretches = sorted({stretch for stretch, _ in lost})
+    causes = dict.fromkeys(str(error).rstrip(".") for _, error in lost)
+    summary = JobLost(
+        f"No results will come for {describe(stretches)}: {listed(causes, QUEUE_DEPTH, '. ')}. "
+        "Repeat the call to submit them again."
+    )
+    summary.__cause__ = lost[0][1]
+    return summary
+
+
+def _recover(task: Task) -> list[Stretch]:
+    """The jobs of earlier calls that this one needs."""
+    queued, done = [], set(task.folder.stretches())
+    for stretch in task.folder.files(SETTINGS):
+        if stretch in done:
+            _forget(task, stretch)
+        elif stretch[0] >= task.settings:
+            continue
+        elif _ticket(task, stretch).exists():
+            queued.append(stretch)
+        else:
+            warn(
+                f"An earlier run stopped while it submitted {describe([stretch])}, and left "
+                f"no job id in {_ticket(task, stretch)}. They are submitted again: if the "
+                "first job did reach the queue, cancel it there."
+            )
+            _forget(task, stretch)
+    return queued
+
+
+def _by_job(queued: list[Queued]) -> Iterator[list[Queued]]:
+    """The stretches that share a job, whose id is the first word of their tickets."""
+    jobs: dict[str, list[Queued]] = {}
+    for each in queued:
+        jobs.setdefault(_read_ticket(*each).partition(" ")[0], []).append(each)
+    return iter(jobs.values())
+
+
+def _submit(parts: Sequence[Part]) -> SacsError | None:
+    """Queue `parts` as one job. If the device refuses it, that error is returned."""
+    for task, stretch, job in parts:
+        task.folder.add(task.run.unmeasured(job, stretch[0]), SETTINGS)
+    try:
+        if len(parts) == 1:
+            tickets = [cast(QueuedRunner, parts[0].task.run.runner).submit(parts[0].job)]
+        else:
+            plain = cast(list[tuple[QueuedRunner, Job]], [part.plain() for part in parts])
+            tickets = plain[0][0].submit_together(plain)
+    except SacsError as refusal:  # Nothing was queued. After other errors nobody knows.
+        for task, stretch, _ in parts:
+            _forget(task, stretch)
+        return refusal
+    for (task, stretch, _), ticket in zip(parts, tickets, strict=True):
         try:
-            ticket = self.runner.submit(job)
-        except SacsError:  # A refusal, so nothing was queued. After other errors nobody knows.
-            self._forget(stretch)
-            raise
-        try:
-            with atomic_write(self._ticket(stretch)) as stream:
+            with atomic_write(_ticket(task, stretch)) as stream:
                 stream.write(f"{ticket}\n".encode())
         except BaseException as error:
             error.add_note(
                 f"The job {ticket} is queued. To collect it instead of paying again, write that "
-                f"id into {self._ticket(stretch)}."
+                f"id into {_ticket(task, stretch)}."
             )
             raise
+    return None
 
-    def _retrieve(self, stretch: Stretch) -> Shadow:
-        # The stored settings are the ones that ran, even if an update has changed the sampling.
-        sent = read_file(self.folder.file(stretch, SETTINGS), SETTINGS)
-        job = self.run.job_of(stretch[0], sent.settings, sent.assignment)
-        with reading(self._ticket(stretch)):
-            ticket = self._ticket(stretch).read_text("utf-8-sig").rstrip("\r\n")
-        return self.run.shadow(job, stretch[0], self.runner.retrieve(job, ticket))
 
-    def _ticket(self, stretch: Stretch) -> Path:
-        return self.folder.file(stretch, SETTINGS).with_suffix(".ticket")
+def _retrieve(task: Task, stretch: Stretch) -> Shadow:
+    # The stored settings are the ones that ran, even if an update has changed the sampling.
+    run, sent = task.run, read_file(task.folder.file(stretch, SETTINGS), SETTINGS)
+    job = run.job_of(stretch[0], sent.settings, sent.assignment)
+    bits = cast(QueuedRunner, run.runner).retrieve(job, _read_ticket(task, stretch))
+    return run.shadow(job, stretch[0], bits)
 
-    def _forget(self, stretch: Stretch) -> None:
-        with writing(self.folder.path):
-            self._ticket(stretch).unlink(missing_ok=True)
-            self.folder.file(stretch, SETTINGS).unlink()
+
+def _ticket(task: Task, stretch: Stretch) -> Path:
+    return task.folder.file(stretch, SETTINGS).with_suffix(".ticket")
+
+
+def _read_ticket(task: Task, stretch: Stretch) -> str:
+    with reading(_ticket(task, stretch)):
+        return _ticket(task, stretch).read_text("utf-8-sig").rstrip("\r\n")
+
+
+def _forget(task: Task, stretch: Stretch) -> None:
+    with writing(task.folder.path):
+        _ticket(task, stretch).unlink(missing_ok=True)
+        task.folder.file(stretch, SETTINGS).unlink()

@@ -20,11 +20,12 @@ from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.folding import Variant
 from sacs_core.collection.companions import beside_companions, remember
+from sacs_core.collection.replay import Replayed, ReplayWatch
 from sacs_core.collection.scales import NoiseOptions
 from sacs_core.collection.varied import VariedRunner, prepare_runner
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError
-from sacs_core.runner import Job, Runner
+from sacs_core.errors import SacsError, warn
+from sacs_core.runner import Job, QueuedRunner, Runner
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
 from sacs_core.states.state import CircuitState, State
@@ -79,6 +80,7 @@ class Run:
         self.seed_is_drawn = seed is None
         self._token = uuid.uuid4().hex
         self.noise = noise
+        self._watch: ReplayWatch | None = None
         runner = prepare_runner(backend, state, ensemble, noise)
         self._prepared: tuple[Runner, threading.Lock] | None = runner, threading.Lock()
         engine = {"engine": runner.engine} if runner.engine else {}
@@ -115,7 +117,7 @@ class Run:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_prepared": None}
+        return {**self.__dict__, "_prepared": None, "_watch": None}
 
     def _runner_and_lock(self) -> tuple[Runner, threading.Lock]:
         if self._prepared is None:
@@ -136,6 +138,32 @@ class Run:
     @property
     def runner(self) -> Runner:
         return self._runner_and_lock()[0]
+
+    def begin(self) -> None:
+        """Take the qubits, and start to watch the bits."""
+        self.take_qubits()
+        is_foreign = not self.runner.seeded
+        self._watch = ReplayWatch(
+            self.ensemble, self.shots, self.job_size, doubts_constants=is_foreign
+        )
+
+    def check_randomness(self, part: Shadow, *, is_whole: bool = False) -> None:
+        """Refuse a backend that replays its randomness. A queue's paid shots only get a warning."""
+        if self._watch is None:
+            return
+        self._watch.add(part)
+        if not self._watch.finds_replay(is_last=is_whole):
+            return
+        message = (
+            f"The bits from {self.backend.name!r} repeat in a way that no quantum state allows, as "
+            "when a simulator restarts from a fixed seed for every circuit or job. Estimates from "
+            "them would be wrong, with small error bars. Remove the sampler's own seed, and "
+            "collect again, into a new folder if you gave one. On hardware, look for dead qubits."
+        )
+        if not isinstance(self.runner, QueuedRunner):
+            raise Replayed(message)
+        self._watch = None
+        warn(message)
 
     def take_qubits(self) -> None:
         """Have calibrations follow this run to its qubits, or runs follow this calibration."""
@@ -219,7 +247,10 @@ class Run:
 
     def shadow(self, job: Job, start: int, bits: np.ndarray) -> Shadow:
         """The shadow of a finished `job`, whose first setting is number `start`."""
-        bits, shape = np.asarray(bits), (len(job), self.shots, self.ensemble.n_measured)
+        bits, shots = np.asarray(bits), self.runner.paid_shots(self.shots)
+        if bits.ndim == 3 and not self.runner.seeded:  # Whatever more a device gave was paid for.
+            shots = max(shots, bits.shape[1])
+        shape = (len(job), shots, self.ensemble.n_measured)
         if bits.shape != shape or (bits.dtype != bool and not np.isin(bits, (0, 1)).all()):
             raise SacsError(
                 f"The backend {self.backend.name!r} must return 0s and 1s of shape {shape}, and "
@@ -227,9 +258,11 @@ class Run:
             )
         bits = bits.astype(bool, copy=False).reshape(-1, shape[2])
         if self.backend.readout:
+            if self._watch and start < self._watch.head:  # Our own noise would hide a replay.
+                self._watch.add(self._shadow(job, start, shots, bits))
             rng = np.random.default_rng(self._stream(_READOUT, start))
             bits = self.backend.readout.apply(bits, rng)
-        return self._shadow(job, start, self.shots, bits)
+        return self._shadow(job, start, shots, bits)
 
     def unmeasured(self, job: Job, start: int) -> Shadow:
         """The settings of `job` with no shots, to be stored until its results come."""

@@ -39,7 +39,7 @@ class VariedRunner(Runner):
                 "(theta, phi)}, or pass compensate=False if they are small."
             )
         self.compensate = bool(self.plan.compensation) and (options.compensate or True)
-        self._base, self._foldable, self._lock = base, foldable, threading.Lock()
+        self.base, self._foldable, self._lock = base, foldable, threading.Lock()
         self._patterns = [fold_patterns(scale) for scale in self.plan.scales]
         patterns = [listed for listed, _ in self._patterns]
         # A twirled variant is never needed again once the run has passed it.
@@ -79,9 +79,12 @@ class VariedRunner(Runner):
     def job_size(self, shots: int) -> int:
         if together := self._foldable.interleaved([self._deepest], [0]):
             return together.job_size(shots)
-        if isinstance(self._base, QueuedRunner):
+        if isinstance(self.base, QueuedRunner):
             return 1  # A job has one ticket, so it can hold only one variant.
-        return min(self._base.job_size(shots), self._deepest.job_size(shots))
+        return min(self.base.job_size(shots), self._deepest.job_size(shots))
+
+    def paid_shots(self, shots: int) -> int:
+        return self.base.paid_shots(shots)
 
     def parts(self, job: Job) -> Iterator[tuple[Runner, Job, np.ndarray]]:
         """The plain jobs that make up `job`, each with its runner and its rows in `job`."""

@@ -1,0 +1,81 @@
+"""Every use of a private name of Qiskit or Aer. If a release drops one, SACS stops and says so."""
+
+from __future__ import annotations
+
+import copy
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.primitives import BaseSamplerV2, PrimitiveJob, StatevectorSampler
+from qiskit.providers import BackendV2
+from qiskit.synthesis import TwoQubitBasisDecomposer
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+
+from sacs_core import SacsError
+
+_TESTED = "qiskit<2.7", "qiskit-aer<0.19"
+
+
+def append(circuit: QuantumCircuit, instruction: CircuitInstruction) -> None:
+    """Append without the checks and the copy, which take most of the time of building a circuit."""
+    _read(circuit, "_append")(instruction)
+
+
+def start(job: PrimitiveJob) -> None:
+    _read(job, "_submit")()
+
+
+def decompose(
+    decomposer: TwoQubitBasisDecomposer, matrix: np.ndarray, count: int | None
+) -> QuantumCircuit:
+    """`matrix` with exactly `count` of the decomposer's gate, or with the fewest if it is None."""
+    try:
+        return decomposer(matrix, approximate=False, _num_basis_uses=count)
+    except TypeError as error:
+        raise _gone("TwoQubitBasisDecomposer's _num_basis_uses") from error
+
+
+def reseeded(sampler: BaseSamplerV2, seed: int) -> BaseSamplerV2:
+    """A copy of a `StatevectorSampler` or of Aer's sampler, with another seed."""
+    sampler = copy.copy(sampler)
+    # Given a number, StatevectorSampler starts from it anew for every parameter set.
+    is_statevector = isinstance(sampler, StatevectorSampler)
+    _write(sampler, "_seed", np.random.default_rng(seed) if is_statevector else seed)
+    return sampler
+
+
+def hidden_backend(sampler: BaseSamplerV2) -> object:
+    """The backend of a sampler that does not show it. Aer's must have one: it holds the noise."""
+    if isinstance(sampler, AerSampler):
+        return _read(sampler, "_backend")
+    return getattr(sampler, "_backend", None)
+
+
+def invents_target(backend: BackendV2) -> bool:
+    """Whether this is an `AerSimulator` that was given no device's target."""
+    return isinstance(backend, AerSimulator) and _read(backend, "_target") is None
+
+
+def _read(owner: object, name: str) -> Any:
+    try:
+        return getattr(owner, name)
+    except AttributeError:
+        raise _gone(f"{type(owner).__name__}.{name}") from None
+
+
+def _write(owner: object, name: str, value: object) -> None:
+    """Set an attribute that exists. Setting one that is gone would silently do nothing."""
+    _read(owner, name)
+    setattr(owner, name, value)
+
+
+def _gone(name: str) -> SacsError:
+    return SacsError(
+        f"SACS relies on {name}, which qiskit {version('qiskit')} with qiskit-aer "
+        f"{version('qiskit-aer')} does not have. Upgrade SACS, or run: pip install "
+        f"{' '.join(map(repr, _TESTED))}"
+    )

@@ -1,0 +1,149 @@
+"""Devices that are not IBM's: their gate sets, and the ways in which they give results."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Measure, library
+from qiskit.primitives import StatevectorSampler
+from qiskit.providers import BackendV2, Options
+from qiskit.quantum_info import Statevector
+from qiskit.result import Result
+from qiskit.result.models import ExperimentResult, ExperimentResultData
+from qiskit.transpiler import Target
+
+import sacs_core as sacs
+from sacs_core.plugin import JobLost
+from sacs_qiskit._results import _unrounded
+from support.qiskit_queue import assert_isa
+from support.qiskit_truth import check_backend_samples, make_job, runner_for, tangled, vector_of
+
+pytestmark = pytest.mark.usefixtures("offline")
+
+STANDARD = library.get_standard_gate_name_mapping()
+
+
+class Provider(BackendV2):
+    """A line of three qubits with a queue. Like Braket, it gives results without a header."""
+
+    max_circuits = None
+    target = None
+
+    def __init__(self, gates="r cz", *, rounds=False, **options):
+        super().__init__(name="provider")
+        self.target, self.rounds, self.jobs = Target(num_qubits=3), rounds, []
+        for gate in [*(STANDARD[name] for name in gates.split()), Measure()]:
+            places = (
+                [(0, 1), (1, 0), (1, 2), (2, 1)] if gate.num_qubits == 2 else [(0,), (1,), (2,)]
+            )
+            self.target.add_instruction(gate, dict.fromkeys(places))
+        self.set_options(**options)
+        self.rng, self.circuits = np.random.default_rng(0), []
+
+    @classmethod
+    def _default_options(cls):
+        return Options(sampler_seed=None)
+
+    def run(self, circuits, *, shots):
+        self.circuits += circuits
+        experiments = [self.measure(circuit, shots) for circuit in circuits]
+        result = Result(
+            backend_name="", backend_version="", job_id="", success=True, results=experiments
+        )
+        name = str(len(self.jobs))
+        self.jobs.append(SimpleNamespace(job_id=lambda: name, result=lambda: result))
+        return self.jobs[-1]
+
+    def retrieve_job(self, name):
+        return self.jobs[int(name)]
+
+    def measure(self, circuit, shots):
+        assert_isa(circuit, self.target)
+        read = [circuit.find_bit(i.qubits[0]).index for i in circuit.data if i.name == "measure"]
+        p = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities(read)
+        drawn = self.rng.multinomial(shots, p / p.sum())
+        if self.rounds:  # As IonQ's average over variants of a circuit, which is then rounded.
+            drawn = np.round((drawn + self.rng.multinomial(shots, p / p.sum())) / 2).astype(int)
+        counts = {f"{i:0{len(read)}b}": int(n) for i, n in enumerate(drawn) if n}
+        return ExperimentResult(shots, True, ExperimentResultData(counts=counts))
+
+
+@pytest.mark.parametrize(
+    ("gates", "template"),
+    [("r cz", False), ("r cz", True), ("r rxx", False), ("rx ry cz", None), ("rx rz crx", None)],
+)
+def test_any_universal_gate_set_runs(gates, template):
+    ensemble, state = sacs.MatchgateEnsemble(3), tangled()
+    options = {"template": template, "settings": 3}
+    check_backend_samples(Provider(gates), state, ensemble, vector_of(state), **options)
+
+
+def test_a_template_is_translated_too():
+    ensemble, state = sacs.PauliEnsemble(3), tangled()
+    check_backend_samples(Provider("r rxx"), state, ensemble, vector_of(state), template=True)
+
+
+def test_a_clifford_circuit_runs_on_discrete_gates():
+    state = QuantumCircuit(3)
+    state.h(0)
+    state.t(0)
+    state.cx(0, 1)
+    ensemble = sacs.SymmetrizedPauliEnsemble(3)
+    check_backend_samples(Provider("h s sdg t tdg cx"), state, ensemble, vector_of(state))
+
+
+def test_without_z_rotations_a_pauli_tail_is_one_pulse_on_each_qubit():
+    device, ensemble = Provider("r cz"), sacs.PauliEnsemble(3)
+    check_backend_samples(device, QuantumCircuit(3), ensemble, np.eye(8)[0])
+    assert max(circuit.count_ops()["r"] for circuit in device.circuits) == 3
+
+
+def test_rounded_counts_are_accepted():
+    state, device = tangled(), Provider(rounds=True)
+    check_backend_samples(device, state, sacs.PauliEnsemble(3), vector_of(state), shots=500)
+    totals = {sum(each.data.counts.values()) for each in device.jobs[0].result().results}
+    assert totals != {500}
+
+
+def test_unrounding_is_unbiased_and_warns_of_dropped_outcomes():
+    p, rng = {"00": 0.14, "01": 0.33, "11": 0.53}, np.random.default_rng(1)
+    rounded = {key: round(10 * value) for key, value in p.items()}
+    draws = np.array([list(_unrounded(rounded, p, 10, rng).values()) for _ in range(2000)])
+    assert (draws.sum(axis=1) == 10).all()
+    assert draws.mean(axis=0) == pytest.approx([1.4, 3.3, 5.3], abs=5 * 0.5 / np.sqrt(2000))
+    with pytest.warns(sacs.SacsWarning, match="dropped 40%"):
+        _unrounded({"0": 2}, {"0": 0.6}, 3, rng)
+
+
+def test_a_seeded_ionq_simulator_is_refused():
+    with pytest.raises(sacs.SacsError, match="fixed options.sampler_seed"):
+        sacs.get_backend(Provider(sampler_seed=42))
+
+
+class IonQJobFailureError(Exception):
+    pass
+
+
+@pytest.mark.parametrize("fault", ["raises on retrieval", "no results", "a failed circuit"])
+def test_lost_jobs_are_recognised(fault):
+    device, ensemble = Provider(), sacs.PauliEnsemble(3)
+
+    def fail(name):
+        raise IonQJobFailureError("an ion was lost")
+
+    runner, job = runner_for(device, tangled(), ensemble), make_job(ensemble, 2, 1)
+    ticket, experiments = runner.submit(job), device.jobs[0].result().results
+    if fault == "raises on retrieval":
+        device.retrieve_job = fail
+    else:
+        experiments[:] = [] if fault == "no results" else [experiments[0], None]
+    with pytest.raises(JobLost, match="job 0 failed"):
+        runner.retrieve(job, ticket)
+
+
+def test_a_private_name_that_is_gone_is_an_error_and_not_a_fixed_seed():
+    sampler = StatevectorSampler(seed=1)
+    del sampler._seed
+    with pytest.raises(sacs.SacsError, match="relies on StatevectorSampler._seed.*pip install"):
+        sacs.collect(tangled(), sacs.PauliEnsemble(3), 2, backend=sampler)

@@ -26,6 +26,8 @@ from sacs_core.circuits.footprint import Size as Size
 from sacs_core.circuits.tails import Tails as Tails
 from sacs_core.circuits.twirling import can_twirl as can_twirl
 from sacs_core.circuits.twirling import vary as vary
+from sacs_core.compiler.compensation import compensate as compensate
+from sacs_core.compiler.compensation import is_sqrt_iswap as is_sqrt_iswap
 from sacs_core.compiler.cz import lower_to_cz as lower_to_cz
 from sacs_core.compiler.kak import kak as kak
 from sacs_core.ensembles.base import Ensemble as Ensemble

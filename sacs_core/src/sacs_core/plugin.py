@@ -30,6 +30,7 @@ from sacs_core.compiler.compensation import compensate as compensate
 from sacs_core.compiler.compensation import is_sqrt_iswap as is_sqrt_iswap
 from sacs_core.compiler.cz import lower_to_cz as lower_to_cz
 from sacs_core.compiler.kak import kak as kak
+from sacs_core.compiler.lowering import phxz as phxz
 from sacs_core.ensembles.base import Ensemble as Ensemble
 from sacs_core.ensembles.base import Irrep as Irrep
 from sacs_core.ensembles.base import MajoranaFrames as MajoranaFrames

@@ -1,0 +1,122 @@
+"""The variants of a compiled Cirq preparation: folded, and twirled or compensated."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import cirq
+import numpy as np
+
+from sacs_cirq._angles import Angles, read_angles
+from sacs_cirq._gates import cirq_gate
+from sacs_cirq._measurements import without_initial_resets
+from sacs_core import Gate, SacsError
+from sacs_core.plugin import Step, Variant, can_twirl, compensate, fold, is_sqrt_iswap, phxz, vary
+
+_IDLE = Gate("phxz", (0, 0, 0))
+_SQRT_ISWAP = Gate("sqrt_iswap").matrix
+
+
+class Folder:
+    """Writes the variants of `circuit`, which acts on some of `qubits`.
+
+    Args:
+        published: The device's own calibration of its sqrt-iSWAP gates.
+        accepts: Whether the device has a gate.
+    """
+
+    def __init__(
+        self,
+        circuit: cirq.AbstractCircuit,
+        qubits: Sequence[cirq.Qid],
+        published: Angles,
+        accepts: Callable[[cirq.Operation], bool] = lambda operation: True,
+    ) -> None:
+        self._qubits, self._published, self._accepts = qubits, published, accepts
+        self._index = {qubit: position for position, qubit in enumerate(qubits)}
+        unrolled = cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None)
+        self._moments = [
+            [self._step(operation) for operation in moment if operation.qubits]
+            for moment in without_initial_resets(unrolled)
+        ]
+        self._steps = [step for moment in self._moments for step in self._with_one_wait(moment)]
+
+    def remedies(self) -> list[str]:
+        found = ["twirl"] * can_twirl(self._steps)
+        if any(map(is_sqrt_iswap, self._steps)):
+            found += ["compensate"] + ["calibration"] * bool(self._published)
+        return found
+
+    def moments(self, variant: Variant, layout: Sequence[cirq.Qid] = ()) -> list[cirq.Moment]:
+        """The `variant`, on the circuit's own qubits. It is compensated for those of `layout`."""
+        if not variant.compensate:
+            twirled = variant.twirl is not None
+            layers = vary(self._steps, variant) if twirled else fold(self._moments, variant)
+            return list(map(self._moment, layers))
+        angles = self._published if variant.compensate is True else read_angles(variant.compensate)
+        names = list(map(str, layout or self._qubits))
+
+        def actual(first: int, second: int) -> np.ndarray:
+            if (pair := (names[first], names[second])) not in angles:
+                raise SacsError(
+                    f"No angles are known for the sqrt-iSWAP on {pair[0]} and {pair[1]}. Give "
+                    "compensate={pair: (theta, phi)} with every pair that the circuit uses, or "
+                    "compensate=False."
+                )
+            return angles[pair] @ _SQRT_ISWAP
+
+        return list(map(self._moment, compensate(self._steps, variant, actual)))
+
+    def _step(self, operation: cirq.Operation) -> Step:
+        if not cirq.has_unitary(operation):
+            raise SacsError(
+                f"The circuit has {operation}, which cannot be inverted, so it cannot be folded. "
+                "Keep to unitary gates, and give noise to the backend as its noise model."
+            )
+        qubits = tuple(self._index[qubit] for qubit in operation.qubits)
+        is_gate = len(qubits) <= 2 and not _is_idle(operation)
+        return Step(qubits, operation, cirq.unitary(operation) if is_gate else None)
+
+    def _with_one_wait(self, moment: list[Step]) -> Iterable[Step]:
+        """All qubits decay for a moment's longest wait, so its waits must stay together."""
+        yield from (step for step in moment if not _is_idle(step.gate))
+        if waits := [step.gate for step in moment if _is_idle(step.gate)]:
+            yield Step(tuple(range(len(self._qubits))), cirq.Moment(waits))
+
+    def _moment(self, layer: list[Step]) -> cirq.Moment:
+        if layer and isinstance(layer[0].gate, cirq.Moment):
+            return layer[0].gate
+        return cirq.Moment.from_ops(*map(self._operation, layer))
+
+    def _operation(self, step: Step) -> cirq.Operation:
+        if step.gate is None:
+            assert step.matrix is not None
+            # Even the identity stays, so that every copy of a layer is as noisy as the first.
+            is_turn = len(step.qubits) == 1
+            gate = cirq_gate(phxz(step.matrix) or _IDLE) if is_turn else cirq.SQRT_ISWAP
+            return gate.on(*(self._qubits[qubit] for qubit in step.qubits))
+        if not step.inverted or _is_idle(step.gate):
+            return step.gate
+        inverse = _inverse(step.gate)
+        if inverse is None or (len(step.qubits) > 1 and not self._accepts(inverse)):
+            raise SacsError(
+                f"The device has no gate that inverts {step.gate}, so this circuit cannot be "
+                "folded. Compile it to CZ or sqrt-iSWAP gates."
+            )
+        return inverse
+
+
+def _is_idle(operation: cirq.Operation) -> bool:
+    return isinstance(operation.gate, cirq.WaitGate | cirq.IdentityGate)
+
+
+def _inverse(operation: cirq.Operation) -> cirq.Operation | None:
+    """The inverse, of the same type and with the same tags, since noise models go by those."""
+    if len(operation.qubits) > 2:
+        inverse = cirq.inverse(operation.untagged, None)
+        return inverse and inverse.with_tags(*operation.tags)
+    matrix = cirq.unitary(operation)
+    if cirq.allclose_up_to_global_phase(matrix, matrix.conj().T, rtol=0, atol=1e-12):
+        return operation
+    inverse = cirq.inverse(operation.untagged, None)
+    return (inverse or cirq.MatrixGate(matrix.conj().T).on(*operation.qubits)).with_tags(
+        *operation.tags
+    )

@@ -15,17 +15,11 @@ Angles = Mapping[tuple[str, str], np.ndarray]
 _METRIC = "two_qubit_parallel_sqrt_iswap_gate_xeb_entangler_{}_error_per_cycle"
 
 
-def published_angles(calibration: Calibration | None, z_phases: Any = None) -> Angles:
-    """The errors in one of Google's calibrations, and in its data on Z phases if there is any."""
+def published_angles(calibration: Calibration | None) -> Angles:
+    """The errors of the swap angle and the controlled phase in one of Google's calibrations."""
     theta, phi = ((calibration or {}).get(_METRIC.format(name), {}) for name in ("theta", "phi"))
-    phases = (z_phases or {}).get("sqrt_iswap", {})
-    angles = {}
-    for pair in [pair for pair in phi if pair in theta]:
-        others = {name: values.get(pair, values.get(pair[::-1], 0)) for name, values in phases.items()}
-        error = cirq.PhasedFSimGate(theta=theta[pair][0], phi=phi[pair][0], **others)
-        first, second = map(str, pair)
-        angles[first, second] = angles[second, first] = cirq.unitary(error)
-    return {pair: error for pair, error in angles.items() if np.isfinite(error).all()}
+    errors = {pair: (theta[pair][0], phi[pair][0]) for pair in phi if pair in theta}
+    return read_angles({pair: each for pair, each in errors.items() if np.isfinite(each).all()})
 
 
 def read_angles(given: Mapping[Any, Any]) -> Angles:

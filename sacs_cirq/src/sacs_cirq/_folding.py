@@ -1,6 +1,6 @@
 """The variants of a compiled Cirq preparation: folded, and twirled or compensated."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import cirq
 import numpy as np
@@ -20,7 +20,6 @@ class Folder:
 
     Args:
         published: The device's own calibration of its sqrt-iSWAP gates.
-        accepts: Whether the device has a gate.
     """
 
     def __init__(
@@ -28,9 +27,8 @@ class Folder:
         circuit: cirq.AbstractCircuit,
         qubits: Sequence[cirq.Qid],
         published: Angles,
-        accepts: Callable[[cirq.Operation], bool] = lambda operation: True,
     ) -> None:
-        self._qubits, self._published, self._accepts = qubits, published, accepts
+        self._qubits, self._published = qubits, published
         self._index = {qubit: position for position, qubit in enumerate(qubits)}
         unrolled = cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None)
         self._moments = [
@@ -93,30 +91,20 @@ class Folder:
             is_turn = len(step.qubits) == 1
             gate = cirq_gate(phxz(step.matrix) or _IDLE) if is_turn else cirq.SQRT_ISWAP
             return gate.on(*(self._qubits[qubit] for qubit in step.qubits))
-        if not step.inverted or _is_idle(step.gate):
-            return step.gate
-        inverse = _inverse(step.gate)
-        if inverse is None or (len(step.qubits) > 1 and not self._accepts(inverse)):
-            raise SacsError(
-                f"The device has no gate that inverts {step.gate}, so this circuit cannot be "
-                "folded. Compile it to CZ or sqrt-iSWAP gates."
-            )
-        return inverse
+        return _inverse(step.gate) if step.inverted and not _is_idle(step.gate) else step.gate
 
 
 def _is_idle(operation: cirq.Operation) -> bool:
     return isinstance(operation.gate, cirq.WaitGate | cirq.IdentityGate)
 
 
-def _inverse(operation: cirq.Operation) -> cirq.Operation | None:
+def _inverse(operation: cirq.Operation) -> cirq.Operation:
     """The inverse, of the same type and with the same tags, since noise models go by those."""
-    if len(operation.qubits) > 2:
-        inverse = cirq.inverse(operation.untagged, None)
-        return inverse and inverse.with_tags(*operation.tags)
-    matrix = cirq.unitary(operation)
-    if cirq.allclose_up_to_global_phase(matrix, matrix.conj().T, rtol=0, atol=1e-12):
-        return operation
+    if len(operation.qubits) <= 3:
+        matrix = cirq.unitary(operation)
+        if cirq.allclose_up_to_global_phase(matrix, matrix.conj().T, rtol=0, atol=1e-12):
+            return operation
     inverse = cirq.inverse(operation.untagged, None)
-    return (inverse or cirq.MatrixGate(matrix.conj().T).on(*operation.qubits)).with_tags(
-        *operation.tags
-    )
+    if not isinstance(inverse, cirq.Operation):
+        inverse = cirq.MatrixGate(cirq.unitary(operation).conj().T).on(*operation.qubits)
+    return inverse.with_tags(*operation.tags)

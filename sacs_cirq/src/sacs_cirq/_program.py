@@ -1,23 +1,31 @@
 """The whole Cirq circuit of each setting: the preparation, the tail and one measurement."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
 
 import cirq
 
+from sacs_cirq._angles import published_angles
+from sacs_cirq._folding import Folder
 from sacs_cirq._target import Target
 from sacs_core import Circuit, SacsError
-from sacs_core.plugin import Ensemble, Job, Runner, State
+from sacs_core.plugin import Ensemble, Foldable, Job, Runner, State, Variant
 
 KEY = "sacs_readout"
 """The key of the final measurement."""
 
 
-class CircuitRunner(Runner):
+class CircuitRunner(Runner, Foldable):
     """A runner that can write each setting as a Cirq circuit on `qubits`.
 
     Unless all qubits are `alike`, the shadow records which it used, so that a calibration on other
     ones is refused.
     """
+
+    _interleaved: Sequence[cirq.Circuit] = ()
+    """In a job of several variants, the preparation of each setting."""
 
     def __init__(self, state: State, ensemble: Ensemble, target: Target, *, alike: bool) -> None:
         self.target = target
@@ -43,9 +51,46 @@ class CircuitRunner(Runner):
     def circuits(self, job: Job, keys: Sequence[str]) -> list[cirq.Circuit]:
         return [
             cirq.Circuit.from_moments(
-                *self.preparation,
+                *(self._interleaved[index] if self._interleaved else self.preparation),
                 *self.ending(job.tails.circuit(index), key),
                 tags=self.preparation.tags,
             )
             for index, key in enumerate(keys)
         ]
+
+    @cached_property
+    def _folder(self) -> Folder:
+        return Folder(self.preparation, self.qubits, published_angles(self.target.calibration))
+
+    def remedies(self) -> list[str]:
+        return self._folder.remedies()
+
+    def varied(self, variant: Variant) -> Runner:
+        moments = [new for old in self._folder.moments(variant) for new in self._compiled(old)]
+        runner = copy.copy(self)
+        # Whatever a subclass has cached came from the old preparation.
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(runner, name)
+        runner.preparation = cirq.Circuit.from_moments(*moments, tags=self.preparation.tags)
+        return runner
+
+    def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> Runner | None:
+        runner = copy.copy(runners[0])
+        runner._interleaved = [each.preparation for each in runners]
+        return runner
+
+    def _compiled(self, moment: cirq.Moment) -> Sequence[cirq.Moment]:
+        """One moment in the target's gates. Compiled together, the folds would cancel."""
+        compiled = self.target.compile(cirq.Circuit.from_moments(moment))
+        if _count_entanglers(compiled.all_operations()) != _count_entanglers(moment):
+            gate = next(operation.gate for operation in moment if len(operation.qubits) > 1)
+            raise SacsError(
+                f"A fold needs {gate}, which is not one gate of this device, so the circuit cannot "
+                "be inverted at the same noise. Compile it to CZ or sqrt-iSWAP gates."
+            )
+        return compiled.moments or [moment]
+
+
+def _count_entanglers(operations: Iterable[cirq.Operation]) -> int:
+    return sum(len(operation.qubits) > 1 for operation in operations)

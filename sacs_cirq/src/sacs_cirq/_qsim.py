@@ -103,6 +103,9 @@ class QsimRunner(CircuitRunner):
         """The amplitudes after `_head`, if it is unitary."""
         return self._engine.evolve(self._head) if is_unitary(self._head) else None
 
+    def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> None:
+        """Each variant runs by itself, so that its settings share their preparation."""
+
     def job_size(self, shots: int) -> int:
         most = 1024 if self._noise is None else 128
         return max(1, min(most, 2**26 >> len(self.qubits), 2**18 // shots))

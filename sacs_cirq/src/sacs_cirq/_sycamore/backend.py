@@ -1,12 +1,13 @@
 """The backends "cirq:rainbow", "cirq:weber" and "cirq:willow"."""
 
+from functools import partial
 from typing import Any
 
 from sacs_cirq._placement import place
 from sacs_cirq._sycamore.fast import FastRunner
 from sacs_cirq._sycamore.placement import read_assignments, read_layout
 from sacs_cirq._sycamore.preparation import count_pairs, native_preparation
-from sacs_cirq._sycamore.processor import PROCESSORS, load_processor
+from sacs_cirq._sycamore.processor import PROCESSORS, load_angles, load_processor
 from sacs_cirq._sycamore.runner import SycamoreRunner, VirtualMachineRunner
 from sacs_core import SacsError
 from sacs_core.plugin import Backend, Ensemble, Readout, State, one_of
@@ -65,5 +66,8 @@ class SycamoreBackend(Backend):
         if routed is not None:
             preparation = native_preparation(routed, processor.entangler)
         if self.engine == "qsim" or (self.engine == "auto" and ensemble.n_measured > WIDEST_FAST):
-            return VirtualMachineRunner(processor, preparation, layouts)
-        return FastRunner(processor, preparation, layouts, ensemble)
+            runner: SycamoreRunner = VirtualMachineRunner(processor, preparation, layouts)
+        else:
+            runner = FastRunner(processor, preparation, layouts, ensemble)
+        runner.published = partial(load_angles, self.processor, self.z_phase_errors)
+        return runner

@@ -22,6 +22,7 @@ from sacs_core.plugin import (
     NoisyCircuits,
     NoisyGate,
     NoisySimulator,
+    Variant,
     kernel,
 )
 
@@ -53,8 +54,16 @@ class FastRunner(SycamoreRunner):
     ) -> None:
         super().__init__(processor, preparation, layouts)
         self._pairs = list(tail_pairs(ensemble))
+        self._widest_density = WIDEST_DENSITY_MATRIX
         self._model: Model | None = None
         self._lock = threading.Lock()
+
+    def varied(self, variant: Variant) -> FastRunner:
+        runner = super().varied(variant)
+        runner._model, runner._lock = None, threading.Lock()
+        if variant.twirl is not None:  # It serves too few shots to repay a density matrix.
+            runner._widest_density = 0
+        return runner
 
     def job_size(self, shots: int) -> int:
         return max(1, min(2048, (2**25 >> self.n_qubits) // shots))
@@ -97,15 +106,15 @@ class FastRunner(SycamoreRunner):
                 )
         simulator = NoisySimulator(
             self.n_qubits,
-            [self._noisy_preparation(layout) for layout in self.layouts],
+            list(map(self._noisy_preparation, self.preparations, self.layouts)),
             [list(map(processor.misreading, layout)) for layout in self.layouts],
-            widest_density=WIDEST_DENSITY_MATRIX,
+            widest_density=self._widest_density,
         )
         return Model(simulator, list(indices), gates, decays)
 
-    def _noisy_preparation(self, layout: Layout) -> Iterator[NoisyGate]:
+    def _noisy_preparation(self, preparation: Moments, layout: Layout) -> Iterator[NoisyGate]:
         processor = self.processor
-        for moment in self.preparation:
+        for moment in preparation:
             for gate, qubits in moment:
                 if len(qubits) == 2 and not isinstance(gate, cirq.WaitGate):
                     noisy = _noisy(processor, gate, *(layout[q] for q in qubits))

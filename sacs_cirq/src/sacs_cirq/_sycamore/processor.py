@@ -9,6 +9,7 @@ import cirq_google
 import numpy as np
 from cirq_google import engine
 
+from sacs_cirq._angles import Angles, published_angles, read_angles
 from sacs_core.plugin import Chip
 
 PROCESSORS = {"rainbow": "rainbow", "weber": "weber", "willow": "willow_pink"}
@@ -32,6 +33,18 @@ def load_processor(name: str, z_phase_errors: bool = False) -> Processor:
             calibration, gate_times_ns="legacy"
         )
     return Processor(engine.create_device_from_processor_id(name), properties)
+
+
+@cache
+def load_angles(name: str, z_phase_errors: bool) -> Angles:
+    """The errors of the sqrt-iSWAP gates that Google publishes for a processor."""
+    if not z_phase_errors:
+        return published_angles(engine.load_median_device_calibration(PROCESSORS[name]))
+    # The Z phases are published apart from the calibration, and this record joins the two.
+    record = engine.load_device_noise_properties(PROCESSORS[name]).fsim_errors
+    return read_angles(
+        {op.qubits: record[op] for op in record if op.gate_type is cirq.ISwapPowGate}
+    )
 
 
 class Processor:

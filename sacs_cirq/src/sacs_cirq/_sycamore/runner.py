@@ -1,25 +1,36 @@
 """The circuits of a run, and the engine that sends each through Cirq's virtual machine."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
 
 import cirq
 import numpy as np
 
+from sacs_cirq._angles import Angles
+from sacs_cirq._folding import Folder
 from sacs_cirq._placement import Layout, tail_pairs
 from sacs_cirq._sycamore.preparation import Moments
 from sacs_cirq._sycamore.processor import Processor
 from sacs_cirq._sycamore.schedule import Schedule, schedule
 from sacs_core import SacsError
-from sacs_core.plugin import Job, Runner, fits_in_memory
+from sacs_core.plugin import Foldable, Job, Runner, Variant, fits_in_memory
 
 
-class SycamoreRunner(Runner):
+class SycamoreRunner(Runner, Foldable):
     """What both engines share: a preparation, the tails, and the layouts that they go on."""
+
+    published: Callable[[], Angles]
+    """Loads the processor's calibration, to compensate by."""
 
     def __init__(
         self, processor: Processor, preparation: Moments, layouts: Sequence[Layout]
     ) -> None:
         self.processor, self.preparation, self.layouts = processor, preparation, layouts
+        self.preparations = [preparation] * len(layouts)
+        """What runs on each layout. Those of a compensated variant differ."""
         self.n_qubits = len(layouts[0])
         self.assignments = tuple(tuple(map(str, layout)) for layout in layouts)
 
@@ -36,7 +47,7 @@ class SycamoreRunner(Runner):
     def circuits(self, job: Job, keys: Sequence[str]) -> list[cirq.Circuit]:
         tails = self.schedule(job)
         preparations = {
-            index: self._on_device(self.preparation, self.layouts[index])
+            index: self._on_device(self.preparations[index], self.layouts[index])
             for index in set(job.assignment.tolist())
         }
         circuits = []
@@ -46,6 +57,33 @@ class SycamoreRunner(Runner):
             readout = cirq.Moment(cirq.measure(*layout, key=key))
             circuits.append(cirq.Circuit.from_moments(*preparations[index], *tail, readout))
         return circuits
+
+    @cached_property
+    def _folder(self) -> Folder:
+        line = cirq.LineQubit.range(self.n_qubits)
+        moments = (
+            [gate.on(*(line[q] for q in qubits)) for gate, qubits in moment]
+            for moment in self.preparation
+        )
+        return Folder(cirq.Circuit.from_moments(*moments), line, self.published())
+
+    def remedies(self) -> list[str]:
+        return self._folder.remedies()
+
+    def varied(self, variant: Variant) -> Self:
+        def numbered(variant: Variant, layout: Layout) -> Moments:
+            return tuple(
+                tuple((each.gate, tuple(qubit.x for qubit in each.qubits)) for each in moment)
+                for moment in self._folder.moments(variant, layout)
+            )
+
+        runner = copy.copy(self)
+        if variant.compensate:
+            seeded = enumerate(self.layouts, variant.seed)
+            runner.preparations = [numbered(replace(variant, seed=s), each) for s, each in seeded]
+        else:
+            runner.preparations = [numbered(variant, self.layouts[0])] * len(self.layouts)
+        return runner
 
     def check_memory(self, bytes_per_amplitude: int) -> None:
         fits_in_memory(

@@ -32,7 +32,9 @@ class VariedRunner(Runner):
         self.engine = base.engine
         remedies = foldable.remedies()
         self.plan = options.plan(remedies, name)
-        if "compensate" in remedies and options.compensate is None and not self.plan.compensation:
+        is_left = options.compensate is None and not self.plan.compensation
+        # Only a simulator that treats all qubits alike has no assignments.
+        if "compensate" in remedies and is_left and self.assignments:
             warn(
                 f"{name!r} publishes no angles for its sqrt-iSWAP gates, so their coherent errors "
                 "stay, and folding may make the result worse. Give them as compensate={pair: "

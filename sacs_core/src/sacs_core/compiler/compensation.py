@@ -131,4 +131,4 @@ def _with_blocks(steps: Iterable[Step]) -> list[Step]:
 
 def _equal(first: np.ndarray | None, second: np.ndarray) -> bool:
     """Whether two gates are the same up to a phase."""
-    return np.shape(first) == (4, 4) and abs(np.sum(first * second.conj())) > 4 - 1e-12
+    return first is not None and len(first) == 4 and abs(np.vdot(first, second)) > 4 - 1e-12

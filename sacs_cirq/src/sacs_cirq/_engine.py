@@ -4,7 +4,7 @@
 is translated once, into a `Step`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import cirq
@@ -29,6 +29,29 @@ class Step(NamedTuple):
 
 def is_unitary(steps: Iterable[Step]) -> bool:
     return all(len(step.branches) == 1 for step in steps)
+
+
+def kraus_operators(
+    operation: cirq.Operation,
+) -> Iterator[tuple[Sequence[np.ndarray], Sequence[cirq.Qid]]]:
+    """The small parts of `operation`, each with its qubits. A unitary has one Kraus operator."""
+    for part in elementary(operation):
+        if cirq.control_keys(part) or isinstance(part, cirq.CircuitOperation):
+            raise SacsError(
+                f"qsim cannot run gates that depend on a measurement, such as {part}. Use "
+                "backend=cirq.Simulator()."
+            )
+        if isinstance(part.gate, cirq.MeasurementGate):
+            yield from ((_PROJECTORS, [qubit]) for qubit in part.qubits)
+        elif cirq.has_unitary(part):
+            yield [cirq.unitary(part)], part.qubits
+        elif len(part.qubits) <= _WIDEST_CHANNEL and (kraus := cirq.kraus(part, None)):
+            yield kraus, part.qubits
+        else:
+            raise SacsError(
+                f"qsim cannot run {part}: it is neither a unitary gate nor a channel on at "
+                f"most {_WIDEST_CHANNEL} qubits. Try backend=cirq.Simulator()."
+            )
 
 
 class Engine:
@@ -59,25 +82,10 @@ class Engine:
         return steps
 
     def _translate(self, operation: cirq.Operation) -> list[Step]:
-        steps = []
-        for part in elementary(operation):
-            if cirq.control_keys(part) or isinstance(part, cirq.CircuitOperation):
-                raise SacsError(
-                    f"qsim cannot run gates that depend on a measurement, such as {part}. Use "
-                    "backend=cirq.Simulator()."
-                )
-            if isinstance(part.gate, cirq.MeasurementGate):
-                steps += [self._channel(_PROJECTORS, [qubit]) for qubit in part.qubits]
-            elif cirq.has_unitary(part):
-                steps.append(self.gate(cirq.unitary(part), part.qubits))
-            elif len(part.qubits) <= _WIDEST_CHANNEL and (kraus := cirq.kraus(part, None)):
-                steps.append(self._channel(kraus, part.qubits))
-            else:
-                raise SacsError(
-                    f"qsim cannot run {part}: it is neither a unitary gate nor a channel on at "
-                    f"most {_WIDEST_CHANNEL} qubits. Try backend=cirq.Simulator()."
-                )
-        return steps
+        return [
+            self.gate(kraus[0], qubits) if len(kraus) == 1 else self._channel(kraus, qubits)
+            for kraus, qubits in kraus_operators(operation)
+        ]
 
     def _channel(self, kraus: Sequence[np.ndarray], qubits: Iterable[cirq.Qid]) -> Step:
         branches = []

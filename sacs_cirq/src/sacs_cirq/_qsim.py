@@ -2,14 +2,16 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cirq
 import numpy as np
 from qsimcirq import QSimOptions
 
+from sacs_cirq._circuits import CirqState
 from sacs_cirq._engine import Engine, Step, is_unitary
+from sacs_cirq._fast import FastRunner
 from sacs_cirq._noise import (
     as_noise_model,
     describe_noise,
@@ -22,6 +24,7 @@ from sacs_cirq._target import Target
 from sacs_core import SacsError
 from sacs_core.plugin import (
     Backend,
+    EngineChoice,
     Ensemble,
     Job,
     Provenance,
@@ -30,6 +33,9 @@ from sacs_core.plugin import (
     State,
     fits_in_memory,
 )
+
+WIDEST_FAST = 14
+"""The most qubits for which ``engine="auto"`` takes the fast engine."""
 
 # These treat each moment on its own, so the preparation's noise is the same for every setting.
 _MEMORYLESS = (
@@ -40,7 +46,10 @@ _MEMORYLESS = (
 
 
 class QsimBackend(Backend):
-    """qsim's state-vector simulator, with one trajectory for each noisy shot."""
+    """qsim's state-vector simulator, with one trajectory for each noisy shot.
+
+    `engine` is "fast", "qsim" or "auto". They run the same circuits with the same noise.
+    """
 
     name = "cirq:qsim"
 
@@ -48,6 +57,7 @@ class QsimBackend(Backend):
         self,
         *,
         noise_model: cirq.NOISE_MODEL_LIKE = None,
+        engine: str = "auto",
         readout: Readout | None = None,
         gateset: str | cirq.CompilationTargetGateset | None = None,
         layout: Sequence[cirq.Qid | str] | str | None = None,
@@ -55,7 +65,7 @@ class QsimBackend(Backend):
         qsim_options: QSimOptions | Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(readout=readout)
-        self.noise = as_noise_model(noise_model)
+        self.noise, self.engine = as_noise_model(noise_model), EngineChoice(engine, "qsim")
         self.target = Target.from_options(gateset, layout, device, self.noise)
         if isinstance(qsim_options, QSimOptions):
             qsim_options = qsim_options.as_dict()
@@ -72,11 +82,18 @@ class QsimBackend(Backend):
 
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)
-        resumed.target = self.target.resuming(begun)
+        resumed.target, resumed.engine = self.target.resuming(begun), self.engine.resuming(begun)
         return resumed
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
-        runner = QsimRunner(state, ensemble, self)
+        has_channels = isinstance(state, CirqState) and not cirq.has_unitary(state.circuit)
+        is_noisy = self.noise is not None or has_channels
+        fast = self.engine.fast(
+            partial(FastRunner, state, ensemble, self.target, self.noise),
+            is_quicker=is_noisy and ensemble.n_measured <= WIDEST_FAST,
+        )
+        runner = fast or QsimRunner(state, ensemble, self)
+        runner.engine = self.engine.label(is_fast=fast is not None)
         warn_of_noiseless_gates(self.noise, runner, ensemble)
         return runner
 

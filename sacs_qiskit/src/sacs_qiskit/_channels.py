@@ -11,12 +11,10 @@ from qiskit.circuit import Delay, Operation
 from qiskit.circuit import Gate as QiskitGate
 
 from sacs_core import SacsError
-from sacs_core.plugin import Channel, EngineChoice, NoisyGate
+from sacs_core.plugin import Channel, NoisyGate
 from sacs_qiskit._convert import matrix_of
-from sacs_qiskit._noise import Noise, as_circuits, error_in
+from sacs_qiskit._noise import Inexact, Noise, as_circuits, error_in
 from sacs_qiskit._walk import DIRECTIVES, Placed, definition, is_standard, leaves
-
-Inexact = EngineChoice.Inexact
 
 _WIDEST_SYNTHESIS = 3
 """Breaking up a wider matrix or state takes longer than Aer takes to apply it."""

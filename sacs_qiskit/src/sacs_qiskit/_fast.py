@@ -8,7 +8,8 @@ import numpy as np
 from qiskit.circuit import Measure
 
 from sacs_core.plugin import EngineChoice, NoisyCircuits, NoisyGate, NoisySimulator, Tails
-from sacs_qiskit._channels import Inexact, noisy_gates, with_error
+from sacs_qiskit._channels import noisy_gates, with_error
+from sacs_qiskit._noise import Inexact
 from sacs_qiskit._simulation import Simulation
 
 WIDEST_FAST = 20
@@ -18,7 +19,8 @@ WIDEST_FAST = 20
 def on_engine(aer: Simulation, engine: EngineChoice) -> Simulation | FastSimulation:
     """The simulation that `engine` chooses."""
     # Without noise, Aer is quick enough. Its other methods are for what no state vector holds.
-    is_quicker = not aer.noise.is_ideal and aer.method == "statevector" and aer.width <= WIDEST_FAST
+    is_noisy = not aer.noise.is_ideal or aer.randomness != "pure"
+    is_quicker = is_noisy and aer.method == "statevector" and aer.width <= WIDEST_FAST
     return engine.fast(partial(FastSimulation, aer), is_quicker=is_quicker) or aer
 
 

@@ -47,6 +47,10 @@ _VIRTUAL = (*PHASES, "id", "z", "s", "sdg", "t", "tdg")
 _PAULI_LIKE = ("id", "x", "y", "z", "h", "s", "sdg", "pauli", "cx", "cz", "swap", "reset")
 
 
+class Inexact(EngineChoice.Inexact):
+    sdk = "aer"
+
+
 class Noise:
     """`model` on some of its `qubits`, which are numbered from 0 in that order."""
 
@@ -187,7 +191,7 @@ class Noise:
         """`circuit` with the errors that the model's passes add to its delays."""
         passes = self.model._custom_noise_passes
         if not all(map(_is_for_delays, passes)):
-            raise EngineChoice.Inexact("a noise pass on other instructions than delays")
+            raise Inexact("a noise pass on other instructions than delays")
         return PassManager(passes).run(circuit) if passes and _has_delay(circuit) else circuit
 
 

@@ -107,7 +107,7 @@ class Simulation:
         return None
 
     @cached_property
-    def _randomness(self) -> str:
+    def randomness(self) -> str:
         """Whether the preparation is "pure", a "channel", or has "measurements" to act on."""
         circuit, kind = self.program.preparation, "pure"
         if circuit.num_clbits or circuit.num_vars or circuit.has_control_flow_op():
@@ -124,11 +124,11 @@ class Simulation:
 
     def method_for(self, shots: int) -> str:
         """A trajectory for each shot, or a density matrix for each setting if that is quicker."""
-        mixed = self.noise.acts_on_gates or self._randomness == "channel"
+        mixed = self.noise.acts_on_gates or self.randomness == "channel"
         if self.is_named or not mixed or self.width > _DENSITY_MATRIX_TO:
             return self.method
         if (
-            self._randomness == "measurements"
+            self.randomness == "measurements"
             or "initialize" in self.program.preparation.count_ops()
         ):
             return self.method
@@ -171,8 +171,8 @@ class Simulation:
 
     def _with_saved_state(self, method: str) -> Program:
         """The program that starts from the prepared state, if one simulation of it serves all."""
-        serves_all = self._randomness == "pure" or (
-            self._randomness == "channel" and method == "density_matrix"
+        serves_all = self.randomness == "pure" or (
+            self.randomness == "channel" and method == "density_matrix"
         )
         too_large = method == "statevector" and self.width > _SAVED_VECTOR_TO
         if not serves_all or too_large or not self.program.preparation.size():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
@@ -28,7 +28,12 @@ class EngineChoice:
     is_recorded: bool = True
 
     class Inexact(SacsError):
-        """The fast engine cannot reproduce this exactly. The message is the thing, as a noun."""
+        """Raised with the thing that stands in the way, by a subclass that sets `sdk`."""
+
+        sdk: ClassVar[str]
+
+        def __str__(self) -> str:
+            return f'The fast engine cannot reproduce {self.args[0]}. Use engine="{self.sdk}".'
 
     def __post_init__(self) -> None:
         one_of("engine", self.asked, ("auto", "fast", self.sdk))
@@ -51,12 +56,10 @@ class EngineChoice:
             return None
         try:
             return build()
-        except self.Inexact as thing:
+        except self.Inexact:
             if self.asked == "auto":
                 return None
-            raise SacsError(
-                f'The fast engine cannot reproduce {thing}. Use engine="{self.sdk}".'
-            ) from None
+            raise
 
     def label(self, *, is_fast: bool) -> str | None:
         """The value for `Runner.engine`."""

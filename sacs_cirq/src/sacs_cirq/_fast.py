@@ -1,0 +1,153 @@
+"""The circuits and the noise of "cirq:qsim", on the core's fast engine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import cirq
+import numpy as np
+
+from sacs_cirq._channels import Inexact, LocalNoise, Reader
+from sacs_cirq._circuits import cirq_operation
+from sacs_cirq._noise import is_uniform, noisy_operations
+from sacs_cirq._program import KEY, CircuitRunner
+from sacs_cirq._target import Target
+from sacs_core.plugin import Ensemble, Job, NoisyCircuits, NoisyGate, NoisySimulator, State, Tails
+
+_NOTHING = 0
+_EXAMPLES = 8
+
+
+class _Grid(NamedTuple):
+    """What each qubit does in each moment of many tails."""
+
+    cells: np.ndarray
+    """Indices into `contents`, of shape (tails, moments, qubits). A gate stands on its first qubit.
+    `_NOTHING` is on its second, and fills the moments after a tail has ended."""
+    contents: list[cirq.Operation | cirq.Qid | None]
+    """None, then each qubit for when it is idle, and then the gates."""
+
+
+class FastRunner(CircuitRunner):
+    """Reads a noise model into channels, or raises `Inexact`.
+
+    Cirq's own models are asked once about each gate. Any other is shown every whole circuit, which
+    is as exact, but quick only with many shots of each.
+    """
+
+    def __init__(
+        self, state: State, ensemble: Ensemble, target: Target, model: cirq.NoiseModel | None
+    ) -> None:
+        super().__init__(state, ensemble, target, alike=is_uniform(model))
+        self.local, self._model = LocalNoise.of(model), cirq.NO_NOISE if model is None else model
+        self.threaded = self.local is not None
+        self._reader = Reader(self.qubits)
+        self._readout = cirq.Moment(cirq.measure(*self.qubits, key=KEY))
+        self._ending = self._gates([]) if self.local else []
+        self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
+        # Whatever cannot be read should show now, while qsim can still take over.
+        self.job_size(1)
+        if self.local is None:
+            self.noisy_tails(ensemble.tails(ensemble.sample(_EXAMPLES, np.random.default_rng(0))))
+
+    @cached_property
+    def simulator(self) -> NoisySimulator:
+        # The measurement goes along, because a model may pass over qubits that have no gate.
+        whole = self._gates(self.preparation.moments) if self.local else []
+        return NoisySimulator(len(self.qubits), [whole[: len(whole) - len(self._ending)]])
+
+    def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> None:
+        """Each variant runs by itself, so that its settings share their preparation."""
+
+    def job_size(self, shots: int) -> int:
+        is_quick = self.local is not None and self.target.gateset is None
+        return min(self.simulator.job_size(shots), 2048 if is_quick else 128)
+
+    def run(self, job: Job) -> np.ndarray:
+        rng = np.random.default_rng(job.seed)
+        return self.simulator.sample(self.noisy_tails(job.tails), job.shots, rng)
+
+    def noisy_tails(self, tails: Tails) -> NoisyCircuits:
+        """All that follows the `simulator`'s preparation, up to the measurement."""
+        if self.local is None:
+            endings = (self.ending(tails.circuit(index))[:-1] for index in range(len(tails)))
+            return NoisyCircuits.of(self._gates([*self.preparation, *each]) for each in endings)
+        cells, contents = _grid(self, tails)
+        first_gate = 1 + len(self.qubits)
+        durations = [*map(self.local.duration, contents[first_gate:])]
+        # Number the moments by their slowest gate, with 0 for one that is empty.
+        _, examples, ranks = np.unique(durations, return_index=True, return_inverse=True)
+        slowest = [None, *(contents[first_gate + index] for index in examples)]
+        lengths = np.append(np.zeros(first_gate, int), ranks + 1)[cells].max(axis=2, keepdims=True)
+        keys = (cells * len(slowest) + lengths).reshape(len(tails), -1)
+        occurs = np.bincount(keys.ravel()) > 0
+        pairs = (divmod(key, len(slowest)) for key in np.flatnonzero(occurs).tolist())
+        pieces = [self._piece(contents[cell], slowest[length]) for cell, length in pairs]
+        choices = np.pad((occurs.cumsum() - 1)[keys], [(0, 0), (0, 1)], constant_values=len(pieces))
+        return NoisyCircuits.of([*pieces, self._ending]).joined(choices)
+
+    def _gates(self, moments: list[cirq.Moment]) -> list[NoisyGate]:
+        """`moments` and all their noise, with that which precedes the final measurement."""
+        *operations, last = noisy_operations(self._model, [*moments, self._readout], self.qubits)
+        if last.untagged != self._readout.operations[0]:
+            raise Inexact("a noise model that replaces the final measurement")
+        return self._reader.gates(operations)
+
+    def _noisy_piece(
+        self, content: cirq.Operation | cirq.Qid | None, slowest: cirq.Operation | None
+    ) -> list[NoisyGate]:
+        if content is None or self.local is None:
+            return []
+        if isinstance(content, cirq.Qid):
+            return self._reader.gates(self.local.around([content], None, slowest))
+        return self._reader.gates(self.local.around(content.qubits, content, slowest))
+
+
+def _grid(runner: CircuitRunner, tails: Tails) -> _Grid:
+    """The moments of `CircuitRunner.ending`, for all the tails at once."""
+    place = _as_they_are if runner.target.gateset is None else _translated
+    gates, rows, times, choices = place(runner, tails)
+    index = {qubit: position for position, qubit in enumerate(runner.qubits)}
+    ends = np.array([[index[gate.qubits[i]] for i in (0, -1)] for gate in gates], int).reshape(
+        -1, 2
+    )
+    depths = np.ones(len(tails), int)  # An empty tail still takes its turn.
+    np.maximum.at(depths, rows, times + 1)
+    is_running = np.arange(depths.max()) < depths[:, None]
+    cells = is_running[..., None] * np.arange(1, len(index) + 1)
+    cells[rows, times, ends[choices, 1]] = _NOTHING
+    cells[rows, times, ends[choices, 0]] = 1 + len(index) + choices
+    return _Grid(cells, [None, *runner.qubits, *gates])
+
+
+_Placed = tuple[list[cirq.Operation], np.ndarray, np.ndarray, np.ndarray]
+"""Distinct gates, and for each use of one: its tail, its moment, and its index among them."""
+
+
+def _as_they_are(runner: CircuitRunner, tails: Tails) -> _Placed:
+    """Each gate in the earliest moment that it can take."""
+    gates = [cirq_operation(option, runner.qubits) for slot in tails.slots for option in slot]
+    free_from = np.zeros((tails.n_qubits, len(tails)), int)
+    times = np.empty(tails.choices.T.shape, int)
+    for slot, choice, time in zip(tails.slots, tails.choices.T, times, strict=True):
+        qubits = list(slot[0].qubits)
+        time[:] = free_from[qubits].max(axis=0)
+        free_from[qubits] = np.where(choice, time + 1, free_from[qubits])
+    slots, rows = np.nonzero(tails.choices.T)
+    first_options = np.cumsum([0, *map(len, tails.slots)])
+    return gates, rows, times[slots, rows], first_options[slots] + tails.choices[rows, slots] - 1
+
+
+def _translated(runner: CircuitRunner, tails: Tails) -> _Placed:
+    """A gate set's compiler looks at whole circuits, so it is called for each."""
+    gates: dict[cirq.Operation, int] = {}
+    uses = [
+        (row, time, gates.setdefault(gate, len(gates)))
+        for row in range(len(tails))
+        for time, moment in enumerate(runner.ending(tails.circuit(row))[:-1])
+        for gate in moment
+    ]
+    rows, times, choices = np.array(uses, int).reshape(-1, 3).T
+    return list(gates), rows, times, choices

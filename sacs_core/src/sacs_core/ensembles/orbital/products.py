@@ -66,10 +66,10 @@ class Products:
         return self.index[partner[first], partner[np.where(second == BLANK, first, second)]]
 
     def values(self, occupied: np.ndarray) -> np.ndarray:
-        """Each product's value, +1 or -1, in each row of the bits `occupied`."""
-        z = np.ones((len(occupied), self.n_orbitals + 1))
-        z[:, :-1] -= 2 * occupied
-        return z[:, self.members[:, 0]] * z[:, self.members[:, 1]]
+        """At ``[product, row]`` its value, +1 or -1, in that row of the bits `occupied`."""
+        z = np.ones((self.n_orbitals + 1, len(occupied)), np.int8)
+        z[:-1] -= 2 * occupied.T.astype(np.int8)
+        return z[self.members[:, 0]] * z[self.members[:, 1]]
 
     def particle_numbers(self, occupied: np.ndarray) -> np.ndarray:
         """For each row of the bits `occupied`, the number of particles in each sector."""

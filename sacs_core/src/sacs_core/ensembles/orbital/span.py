@@ -1,7 +1,6 @@
 """The operators that some orbital bases can measure, and the weights that give them."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +9,10 @@ from sacs_core.ensembles.orbital.space import Part, pair_rotation, to_coordinate
 
 NEGLIGIBLE = 1e-12
 """Coordinates below this share of an operator's norm are rounding error."""
-# Weights that change the operator by less than this share of their size leave it unchanged.
-_RANK_TOLERANCE = 1e-13
+RANK_TOLERANCE = 1e-13
+"""Weights that change an operator by less than this share of their size leave it unchanged."""
 # The most weights of one part whose linear system is solved: that takes some ten seconds.
 _LARGEST_SYSTEM = 3000
-
-
-class Equations(NamedTuple):
-    """The singular value decomposition of a linear map from weights to one part's coordinates."""
-
-    rows: np.ndarray
-    """The coordinates that the map reaches."""
-    left: np.ndarray
-    singular: np.ndarray
-    right: np.ndarray
 
 
 class Span:
@@ -35,7 +24,7 @@ class Span:
 
     def __init__(self, products: Products, rotations: np.ndarray) -> None:
         self.products, self.space, self.rotations = products, products.space, rotations
-        self._solved: dict[Part, tuple[np.ndarray, Equations]] = {}
+        self._solved: dict[Part, tuple[np.ndarray, ...]] = {}
 
     @cached_property
     def _occupations(self) -> list[np.ndarray]:
@@ -65,11 +54,11 @@ class Span:
             blocks[0, 1] = np.tensordot(up, half)
         return space.reduce(weights.sum(), blocks).real
 
-    def equations(self, part: Part, directions: np.ndarray) -> Equations:
-        """How the `part` of an operator depends on weights along `directions` in every basis.
+    def image(self, part: Part, directions: np.ndarray) -> np.ndarray:
+        """The matrix from weights along `directions` in every basis to the coordinates of `part`.
 
-        The `directions` are combinations of ``products.traceless(part)``. The unknowns run over
-        the bases, and within each over the directions.
+        The `directions` are combinations of ``products.traceless(part)``. The columns run over the
+        bases, and within each over the directions.
         """
         own = directions[self.products.of_part(part)]
         if len(part) == 1:
@@ -80,11 +69,18 @@ class Span:
             up, down = self._occupations
             mixed = 4 * own.reshape(*self.space.sizes, -1)
             image = np.einsum("xbi,ybj,ijd->xybd", up, down, mixed, optimize=True)
-        image = image.reshape(-1, len(self.rotations) * directions.shape[1])
-        rows = np.flatnonzero(np.abs(image).max(axis=1) > 1e-15)
-        left, singular, right = np.linalg.svd(image[rows], full_matrices=False)
-        kept = singular > _RANK_TOLERANCE * singular.max(initial=0)
-        return Equations(rows, left[:, kept], singular[kept], right[kept])
+        return image.reshape(-1, len(self.rotations) * directions.shape[1])
+
+    def _decomposed(self, part: Part) -> tuple[np.ndarray, ...]:
+        """All directions of `part`, the coordinates that they reach, and their `image`'s SVD."""
+        if part not in self._solved:
+            directions = self.products.traceless(part)
+            image = self.image(part, directions)
+            rows = np.flatnonzero(image.any(axis=1))
+            left, singular, right = np.linalg.svd(image[rows], full_matrices=False)
+            kept = singular > RANK_TOLERANCE * singular.max(initial=0)
+            self._solved[part] = directions, rows, left[:, kept], singular[kept], right[kept]
+        return self._solved[part]
 
     def fit(self, operator: np.ndarray, tolerance: float) -> np.ndarray | None:
         """The smallest weights that give the coordinates `operator`, but for its constant.
@@ -97,10 +93,7 @@ class Span:
                 continue
             if len(part) == 2 and len(weights) * len(self.products.of_part(part)) > _LARGEST_SYSTEM:
                 return None
-            if part not in self._solved:
-                directions = self.products.traceless(part)
-                self._solved[part] = directions, self.equations(part, directions)
-            directions, (rows, left, singular, right) = self._solved[part]
+            directions, rows, left, singular, right = self._decomposed(part)
             # Chasing rounding error along a weak direction would take huge weights.
             reach = left.T @ operator[place][rows]
             reach[np.abs(reach) < tolerance / 100] = 0

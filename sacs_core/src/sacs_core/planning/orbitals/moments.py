@@ -52,7 +52,7 @@ def belief(span: Span, guess: State, warm: State) -> list[Outcomes]:
     """Simulated outcomes of each basis. The same call gives the same ones."""
     products, rng = span.products, np.random.default_rng(0)
     # Fewer for many orbitals, whose moments cost more, and whose weights have less freedom.
-    shots = int(np.clip(8e10 / (len(span.rotations) * len(products) ** 2), 2**8, 2**12))
+    shots = int(np.clip(4e10 / (len(span.rotations) * len(products) ** 2), 2**8, 2**12))
     ancillas = ((0, 0), (0, products.n_orbitals - guess.n_qubits))
 
     def sample(state: State) -> Iterator[np.ndarray]:
@@ -112,9 +112,9 @@ def moments(products: Products, outcomes: Sequence[Outcomes], flips: float) -> I
         means, second = EVEN_SHARE * even_means, EVEN_SHARE * even_second
         for start in range(0, len(counts), 4096):
             rows = slice(start, start + 4096)
-            values = products.values(occupied[rows]) * root[rows, None]
-            means += root[rows] @ values
-            second += values.T @ values
+            values = products.values(occupied[rows]) * root[rows]
+            means += values @ root[rows]
+            second += values @ values.T
         second *= growth
         second -= np.outer(means, means)
         yield Moments(means, second)

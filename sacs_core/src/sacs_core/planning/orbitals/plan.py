@@ -33,7 +33,6 @@ _MOST_MODES = 64
 MOST_WEIGHTS = 2**22
 # The scatter among a basis's own settings is what gives its error bar.
 _LEAST_SETTINGS_PER_BASIS = 3
-_SHARE_STEPS = 6
 
 
 def plan_orbitals(
@@ -106,14 +105,16 @@ class OrbitalPlan:
     def _shares_and_variances(self) -> tuple[np.ndarray, np.ndarray]:
         """Best weights for the shares, then shares in proportion to the spreads, and so on."""
         n_bases = len(self.span.rotations)
-        shares = np.full(n_bases, 1 / n_bases)
-        for _ in range(_SHARE_STEPS):
+        shares, total = np.full(n_bases, 1 / n_bases), np.inf
+        while True:
             variances = self._problem.variances(shares)
             spreads = np.sqrt(variances.sum(axis=1))
             # No basis is starved, in case the belief is wrong about it.
             shares = np.maximum(spreads, 0.2 * spreads.mean())
             shares /= shares.sum()
-        return shares, self._owners @ (variances.T @ (1 / shares))
+            previous, total = total, (spreads**2 / shares).sum()
+            if not total < 0.99 * previous:
+                return shares, self._owners @ (variances.T @ (1 / shares))
 
     @property
     def variances(self) -> np.ndarray:

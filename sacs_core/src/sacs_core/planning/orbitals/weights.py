@@ -10,10 +10,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, orth, solve_triangular
+from scipy.linalg import cho_factor, cho_solve, orth, qr, solve_triangular
 
 from sacs_core.ensembles.orbital.products import Products
-from sacs_core.ensembles.orbital.span import Span
+from sacs_core.ensembles.orbital.span import RANK_TOLERANCE, Span
 
 # The most two-body weights that are set free. The cost grows as the cube, to half a minute here.
 _MOST_FREE = 4600
@@ -63,11 +63,16 @@ def freedom(span: Span, *, spins_alike: bool) -> Freedom:
     one_body = [np.empty((0, n_bases, local.shape[1]))]
     for part in (part for part in parts if len(part) == 1):
         singles = products.traceless(part)
-        rows = span.equations(part, singles).right.reshape(-1, n_bases, singles.shape[1])
+        rows = _row_space(span.image(part, singles)).reshape(-1, n_bases, singles.shape[1])
         one_body.append(rows @ (singles.T @ with_singles))
     stacked = np.concatenate(one_body).reshape(-1, n_bases * local.shape[1])
-    blocks = [np.linalg.qr(stacked.T)[0].T]
-    blocks += [span.equations(part, own).right for part, own in two_body.items()]
+    blocks = [_row_space(stacked)]
+    for part, own in two_body.items():
+        image = span.image(part, own)
+        if spins_alike and part == (0, 1):
+            # V is then symmetric, so half of its entries say it all.
+            image = image[np.tri(span.space.sizes[0] ** 2, dtype=bool).ravel()]
+        blocks.append(_row_space(image))
 
     rules = np.zeros((sum(map(len, blocks)), n_bases, directions.shape[1]))
     row = column = 0
@@ -80,6 +85,13 @@ def freedom(span: Span, *, spins_alike: bool) -> Freedom:
     bodies = np.sort(products.bodies, axis=1) if spins_alike else products.bodies
     irreps = (np.unique(bodies, axis=0)[:, None] == bodies).all(axis=2)
     return Freedom(directions, rules, irreps.astype(float))
+
+
+def _row_space(matrix: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that span those of `matrix`."""
+    columns, triangle, _ = qr(matrix[matrix.any(axis=1)].T, mode="economic", pivoting=True)
+    pivots = np.abs(triangle.diagonal())
+    return columns[:, pivots > RANK_TOLERANCE * pivots.max(initial=0)].T
 
 
 def _local_directions(products: Products) -> np.ndarray:

@@ -7,6 +7,7 @@ import sacs_core as sacs
 from sacs_core.plugin import Tails
 from sacs_qiskit._gates import ENTANGLERS, PULSES, NativeGates
 from sacs_qiskit._tails import Program
+from support.orbitals import any_two_body, planned
 
 RANDOM = [sacs.Gate.from_matrix(random_unitary(size, seed=size).data) for size in (2, 4)]
 GATES = [*RANDOM, *map(sacs.Gate, ["h", "t", "y", "cx", "swap", "iswap", "sqrt_iswap"])]
@@ -68,3 +69,21 @@ def test_a_slot_costs_two_entanglers_at_most_and_stays_clifford(ensemble, entang
             Clifford(bare(circuit))
             quarters = np.array([p for each in circuit.data for p in each.params]) / (np.pi / 2)
             np.testing.assert_allclose(quarters, np.round(quarters), atol=1e-13)
+
+
+@pytest.mark.parametrize("entangler", ["cz", "ecr"])
+@pytest.mark.parametrize("imaginary", [False, True])
+def test_orbital_bases_share_one_template(entangler, imaginary):
+    ensemble = planned(any_two_body([3], imaginary=imaginary), 3, sacs.ParticleNumber(1))
+    settings = ensemble.sample(6, np.random.default_rng(0))
+    gates = NativeGates("sx", "rz", lambda a, b: (entangler, True), has_x=True)
+    program = Program(QuantumCircuit(3), range(3), gates)
+    templates = [program.template(ensemble.tails(rows))[0] for rows in (settings[:1], settings)]
+    first, second = ([(each.name, each.qubits) for each in t.data] for t in templates)
+    assert first == second
+    assert templates[0].count_ops()[entangler] == 2 * 3
+    for circuits in both_forms(gates, ensemble.tails(settings)):
+        for circuit, setting in zip(circuits, settings, strict=True):
+            made = Operator(bare(circuit)).reverse_qargs().data
+            ratio = made @ ensemble.tail(setting).unitary().conj().T
+            np.testing.assert_allclose(np.abs(ratio), np.eye(8), atol=1e-7)

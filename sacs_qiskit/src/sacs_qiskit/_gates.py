@@ -42,6 +42,7 @@ Layers = np.ndarray
 
 _I, _H, _S = np.eye(2, dtype=complex), Gate("h").matrix, Gate("s").matrix
 _NOTHING = np.array([[_I, _I]])
+_Z_TO_X = np.array([Gate("ry", (-QUARTER,)).matrix, Gate("ry", (QUARTER,)).matrix])
 
 
 def make(name: str, *params: Any) -> QiskitGate:
@@ -149,7 +150,9 @@ def synthesise(gate: Gate | None, entangler: str, reverse: bool, count: int | No
     if entangler == "iswap":
         decomposer = TwoQubitBasisDecomposer(library.iSwapGate(), euler_basis="U")
         return _layers(_private.decompose(decomposer, matrix, count))
-    if (clifford := as_clifford(matrix)) is not None:
+    if gate is not None and gate.name == "givens":
+        layers = _givens_layers(gate.params[0].real)
+    elif (clifford := as_clifford(matrix)) is not None:
         layers = _layers(synth_clifford_bm(clifford))
     else:
         decomposer = TwoQubitBasisDecomposer(library.CZGate(), euler_basis="U")
@@ -161,6 +164,15 @@ def synthesise(gate: Gate | None, entangler: str, reverse: bool, count: int | No
     for index in range(len(layers) - 1):
         layers = _replace_cz(layers, index, _cz_from(entangler, reverse))
     return layers
+
+
+def _givens_layers(angle: float) -> Layers:
+    """A Givens rotation from two CZs, in one form for all angles: orbital bases have thousands.
+
+    The CZs turn YI + IY into YZ + ZY, and the outer gates turn that into YX - XY.
+    """
+    cos, sin = math.cos(angle / 2), math.sin(angle / 2)
+    return np.array([_Z_TO_X.mT, [[[cos, -sin], [sin, cos]]] * 2, _Z_TO_X])
 
 
 def _layers(circuit: QuantumCircuit) -> Layers:

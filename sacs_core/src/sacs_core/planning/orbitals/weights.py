@@ -61,9 +61,9 @@ def freedom(span: Span, *, spins_alike: bool) -> Freedom:
     # correlation with each single Z shows its one-body part, up to a factor.
     with_singles = products.uniform_moments()[1] @ local
     one_body = [np.empty((0, n_bases, local.shape[1]))]
-    for part in (part for part in parts if len(part) == 1):
-        singles = products.traceless(part)
-        rows = _row_space(span.image(part, singles)).reshape(-1, n_bases, singles.shape[1])
+    for single in (part for part in parts if len(part) == 1):
+        singles = products.traceless(single)
+        rows = _row_space(span.image(single, singles)).reshape(-1, n_bases, singles.shape[1])
         one_body.append(rows @ (singles.T @ with_singles))
     stacked = np.concatenate(one_body).reshape(-1, n_bases * local.shape[1])
     blocks = [_row_space(stacked)]

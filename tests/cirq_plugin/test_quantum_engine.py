@@ -159,6 +159,21 @@ def test_the_calibration_chooses_the_qubits_and_a_folder_keeps_them(service, tmp
         collect(sacs.get_backend(service.sampler(), layout=[THERE]), out=tmp_path)
 
 
+def test_a_calibration_and_its_run_share_their_qubits(service):
+    sampler, ensemble = service.sampler(), sacs.PauliEnsemble(2)
+    bell = cirq.Circuit(cirq.H(LINE[0]), cirq.CNOT(*LINE[:2]))
+    first = sacs.collect(bell, ensemble, 1, backend=sampler)
+    service.calibration = calibration_with([HERE, THERE], service.calibration)
+    calibration = sacs.calibrate(ensemble, 1, backend=sampler).shadow
+    later = sacs.collect(bell, ensemble, 1, backend=sampler)
+    assert len({each.provenance.assignments for each in (first, calibration, later)}) == 1
+
+    sampler = service.sampler()
+    sacs.calibrate(ensemble, 1, backend=sampler)
+    with pytest.warns(sacs.SacsWarning, match="does not fit the qubits of the last calibration"):
+        sacs.collect(bell, ensemble, 1, backend=sampler)
+
+
 @batched
 def test_a_configurations_own_calibration_comes_first(service):
     service.configurations["A"] = calibration_with([THERE], service.calibration)

@@ -77,6 +77,8 @@ class SamplerBackend(Backend):
         if isinstance(sampler, cirq_google.ProcessorSampler):
             self._origin["configuration"] = configuration(sampler)
             device, calibration = device_and_calibration(sampler, device)
+            # The best qubits change with each of Google's calibrations.
+            self.device = processor
         elif device is None and hasattr(processor, "get_device"):
             device = processor.get_device()
         noise = getattr(sampler, "noise", None)
@@ -103,6 +105,11 @@ class SamplerBackend(Backend):
                     f"continues with {chosen}: if it began with another, name a new folder."
                 )
         return resumed
+
+    def beside(self, other: Provenance) -> Backend:
+        follower = copy.copy(self)
+        follower.target = replace(self.target, companion=next(iter(other.assignments), ()))
+        return follower
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         # A subclass may do more in its own methods, which the queue would pass by.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from sacs_cirq._placement import Layout, place
 from sacs_cirq._private import noise_properties
 from sacs_cirq._qubits import checked_qubits, with_ancillas
 from sacs_core import Circuit, SacsError
-from sacs_core.plugin import Ensemble, Provenance, State, comes_from, lower_to_cz
+from sacs_core.plugin import Ensemble, Provenance, State, comes_from, lower_to_cz, warn
 
 _ONE_QUBIT_GATES = "one_qubit_gates"
 _FREE = cirq.ZPowGate | cirq.IdentityGate | cirq.WaitGate
@@ -37,6 +38,8 @@ class Target:
     """The two-qubit gates that the noise model has error rates for, if it is from a calibration."""
     begun: tuple[str, ...] = ()
     """The names of the qubits on which a resumed run began."""
+    companion: tuple[str, ...] = ()
+    """Those of a calibration or of the run that it serves, to be shared if the circuit fits."""
 
     @classmethod
     def from_options(
@@ -135,20 +138,45 @@ class Target:
         if self.device is None:
             qubits = with_ancillas(layout or own, n_measured)
         else:
-            chip = read_chip(self.device, self.calibration, self._entangler)
-            is_begun = len(self.begun) == n_measured and {*self.begun} <= {
-                *map(str, chip.qubit_errors)
-            }
-            if is_begun and not isinstance(layout, tuple):
-                layout = _read_layout(self.begun, self.device)
-            elif layout is None and not isinstance(state, CirqState):
-                layout = own if set(own) <= chip.qubit_errors.keys() else None
-            routed, (qubits,) = place(chip, state, _count_pairs(circuit, own), ensemble, layout)
+            routed, qubits = self._on_device(state, own, _count_pairs(circuit, own), ensemble)
             if routed is not None:
                 own, circuit = routed.qubits, self.compile(routed.circuit)
         if qubits[: len(own)] != own:
             circuit = circuit.transform_qubits(dict(zip(own, qubits, strict=False)))
         return circuit, qubits
+
+    def _on_device(
+        self, state: State, own: Layout, pairs: Counter[tuple[int, int]], ensemble: Ensemble
+    ) -> tuple[CirqState | None, Layout]:
+        """The routed circuit if it needs routing, and the device's qubits to measure."""
+        chip = read_chip(self.device, self.calibration, self._entangler)
+        named = {str(qubit): qubit for qubit in chip.qubit_errors}
+
+        def on(layout: Layout | str | None) -> tuple[CirqState | None, Layout]:
+            routed, (qubits,) = place(chip, state, pairs, ensemble, layout)
+            return routed, qubits
+
+        def is_layout(names: tuple[str, ...]) -> bool:
+            return len(names) == ensemble.n_measured and set(names) <= named.keys()
+
+        if isinstance(self.layout, tuple):
+            return on(self.layout)
+        if is_layout(self.begun):
+            return on(tuple(named[name] for name in self.begun))
+        if self.layout is None and set(own) <= chip.qubit_errors.keys():
+            return on(None if isinstance(state, CirqState) else own)
+        best = on("auto")
+        if not is_layout(self.companion):
+            return best
+        with suppress(SacsError):
+            shared = on(tuple(named[name] for name in self.companion))
+            if shared[0] is None or best[0] is not None:
+                return shared
+        warn(
+            "The circuit does not fit the qubits of the last calibration, so it runs on others. To "
+            "calibrate those, call calibrate() again after this run."
+        )
+        return best
 
 
 def _device_gates(device: cirq.Device | None) -> cirq.Gateset | None:

@@ -10,7 +10,7 @@ import cirq
 import networkx as nx
 
 from sacs_cirq._circuits import CirqState, to_cirq
-from sacs_cirq._routing import Pair, Route, Router
+from sacs_cirq._routing import Pair, Router
 from sacs_core import SacsError
 from sacs_core.plugin import Chip, Ensemble, State, resolve_layouts
 
@@ -88,8 +88,7 @@ def place(
         )
     route = router.route(_sites(chip, chosen))
     if assignments == "all":
-        used = Counter((min(step.sites), max(step.sites)) for step in route.steps)
-        chosen = layouts(tails + used, chosen[0], assignments)
+        chosen = layouts(tails + route.gates(), chosen[0], assignments)
     sites = cirq.LineQubit.range(ensemble.n_measured)
     return CirqState(router.circuit(route), qubits=sites), chosen
 
@@ -111,38 +110,50 @@ def _coupler_error(chip: Chip, first: cirq.Qid, second: cirq.Qid) -> float:
 
 def _cheapest_layout(chip: Chip, router: Router, ensemble: Ensemble, fallback: Layout) -> Layout:
     """The layout on which the routed circuit and the tails have the least total error."""
-    tails, errors = tail_pairs(ensemble), {}
-    for patch in _patches(chip, ensemble):
-        sites, layout, start = _sites(chip, [patch]), patch, None
-        # Tails without two-qubit gates let the qubits end anywhere on the patch. Each pass forwards
+    size, tails, errors = ensemble.n_measured, Counter(tail_pairs(ensemble)), {}
+    shapes = [*_windings(ensemble), *([] if tails else _cirqs_shape(chip, router, size))]
+    for shape in shapes:
+        pairs = {(min(pair), max(pair)): 1 for pair in shape}
+        try:
+            (layout,) = resolve_layouts(chip, size, pairs | tails)
+        except SacsError:  # The chip has no room for this shape.
+            continue
+        sites = _sites(chip, [layout])
+        start = router.start(sites, size)
+        # Tails without two-qubit gates let the qubits end anywhere on the shape. Each pass forwards
         # then finds an end that suits the start which the last pass backwards found.
         for _ in range(1 if tails else _REFINEMENTS):
             if not tails:
                 layout = tuple(layout[site] for site in router.ending(sites, start))
                 sites = _sites(chip, [layout])
             route = router.route(sites)
-            errors[layout], start = _total_error(chip, layout, route, tails), route.start
+            errors[layout], start = _total_error(chip, layout, tails + route.gates()), route.start
     return min(errors, key=errors.__getitem__, default=fallback)
 
 
-def _patches(chip: Chip, ensemble: Ensemble) -> Iterator[Layout]:
-    """Low-error layouts on which the tails' chains wind through a square, a ladder or a line."""
+def _windings(ensemble: Ensemble) -> Iterator[list[Pair]]:
+    """The pairs of a square, a ladder and a line, through which the tails' chains wind."""
     size = ensemble.n_measured
     order = list(dict.fromkeys([*(q for line in ensemble.lines for q in line), *range(size)]))
     for width in dict.fromkeys((math.isqrt(size - 1) + 1, -(-size // 2), size)):
         # Rows run in alternate directions, so the site below mirrors this one at the row's end.
         below = {step: step + 2 * (width - step % width) - 1 for step in range(size)}
         rungs = [(order[step], order[other]) for step, other in below.items() if other < size]
-        pairs = {(min(pair), max(pair)): 1 for pair in (*pairwise(order), *rungs)}
-        with suppress(SacsError):  # The chip may have no room for this shape.
-            yield resolve_layouts(chip, size, pairs | tail_pairs(ensemble))[0]
+        yield [*pairwise(order), *rungs]
 
 
-def _total_error(chip: Chip, layout: Layout, route: Route, tails: Mapping[Pair, int]) -> float:
-    """The sum of all error rates, with three native gates for a swap and two for a block."""
-    gates = Counter(tails)
-    for block, sites in route.steps:
-        gates[sites] += 3 if block is None else 2
+def _cirqs_shape(chip: Chip, router: Router, size: int) -> Iterator[list[Pair]]:
+    """The couplers among the qubits that Cirq would take, if the chip has enough in one piece."""
+    whole = _sites(chip, [tuple(chip.qubit_errors)])
+    piece = whole.subgraph(max(nx.connected_components(whole), key=len))
+    if len(piece) >= size:
+        start = router.start(piece, size)
+        yield [
+            (a, b) for a, b in combinations(range(size), 2) if piece.has_edge(start[a], start[b])
+        ]
+
+
+def _total_error(chip: Chip, layout: Layout, gates: Mapping[Pair, int]) -> float:
     return sum(chip.qubit_errors[qubit] for qubit in layout) + sum(
         count * max(_coupler_error(chip, layout[a], layout[b]), _LEAST_ERROR)
         for (a, b), count in gates.items()

@@ -7,6 +7,7 @@ Routing the gates in reverse order fixes the last places instead, and no swap ha
 A site is a place on the device, numbered by the qubit that ends there.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -30,6 +31,22 @@ class Route(NamedTuple):
     start: list[int]
     """The site on which each qubit starts."""
     steps: list[Step]
+
+    def gates(self) -> Counter[Pair]:
+        """About how many native gates act on each pair of sites, lower first.
+
+        A block takes about two. A swap takes three, and so does any longer run on one pair.
+        """
+        gates: Counter[Pair] = Counter()
+        latest: dict[int, Pair] = {}
+        in_run: dict[Pair, int] = {}
+        for block, sites in self.steps:
+            pair = min(sites), max(sites)
+            before = in_run[pair] if latest.get(pair[0]) == pair == latest.get(pair[1]) else 0
+            in_run[pair] = 3 if before or block is None else 2
+            gates[pair] += in_run[pair] - before
+            latest.update(dict.fromkeys(pair, pair))
+        return gates
 
 
 class Router:
@@ -63,14 +80,16 @@ class Router:
         steps, start = self._follow(backwards, sites, range(len(sites)))
         return Route(start, steps[::-1])
 
-    def ending(self, sites: nx.Graph, start: Sequence[int] | None = None) -> list[int]:
-        """Each qubit's last site when routed forwards, by default from Cirq's own start."""
-        if start is None:
-            line = cirq.LineQubit.range(len(sites))
-            gates = (cirq.CZ(line[a], line[b]) for a, b in self._pairs)
-            mapper = cirq.LineInitialMapper(nx.relabel_nodes(sites, cirq.LineQubit))
-            chosen = mapper.initial_mapping(cirq.Circuit(cirq.I.on_each(line), gates))
-            start = [chosen[qubit].x for qubit in line]
+    def start(self, sites: nx.Graph, n_qubits: int) -> list[int]:
+        """Each qubit's first site by Cirq's own choice. The graph may have sites to spare."""
+        line = cirq.LineQubit.range(n_qubits)
+        gates = (cirq.CZ(line[a], line[b]) for a, b in self._pairs)
+        mapper = cirq.LineInitialMapper(nx.relabel_nodes(sites, cirq.LineQubit))
+        chosen = mapper.initial_mapping(cirq.Circuit(cirq.I.on_each(line), gates))
+        return [chosen[qubit].x for qubit in line]
+
+    def ending(self, sites: nx.Graph, start: Sequence[int]) -> list[int]:
+        """Each qubit's last site if the circuit is routed forwards from `start`."""
         return self._follow(range(len(self._pairs)), sites, start)[1]
 
     def circuit(self, route: Route) -> cirq.Circuit:

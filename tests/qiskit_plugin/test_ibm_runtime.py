@@ -164,3 +164,20 @@ def test_an_estimator_resumes_and_never_reuses_shots_within_a_program(tmp_path):
     assert len(cloud.programs) == 1
     assert values(again)[0].tolist() != first.tolist()
     assert len(cloud.programs) == 2
+
+
+@pytest.mark.parametrize("template", [False, True])
+def test_a_preview_describes_what_is_then_submitted(template):
+    cloud, ensemble = Cloud(), sacs.SymmetrizedPauliEnsemble(3)
+    backend = sacs.get_backend(cloud.device, template=template, max_circuits=4)
+    arguments = {"shots": 5, "backend": backend, "seed": 1}
+    cost = sacs.preview(tangled(), ensemble, 6, **arguments)
+    assert not cloud.programs
+    sacs.collect(tangled(), ensemble, 6, **arguments)
+    assert (cost.jobs, cost.executions) == (len(cloud.programs), sum(cloud.executions()))
+    sent = [item.circuit for program in cloud.programs for item in program.items]
+    gates = np.mean([circuit.count_ops()["cx"] for circuit in sent])
+    assert cost.preparation_gates + cost.tail_gates == pytest.approx(gates)
+    busy = np.mean([circuit.estimate_duration(cloud.device.target) for circuit in sent])
+    rest = cloud.device.configuration().default_rep_delay
+    assert cost.device_seconds == pytest.approx(30 * (busy + rest))

@@ -16,6 +16,8 @@ from .collection.ingest import ingest as ingest
 from .collection.prepare import Prepared as Prepared
 from .collection.prepare import prepare as prepare
 from .collection.prepare import prepare_calibration as prepare_calibration
+from .collection.preview import Cost as Cost
+from .collection.preview import preview as preview
 from .compiler.gaussian import gaussian_circuit as gaussian_circuit
 from .compiler.sqrt_iswap import lower_to_sqrt_iswap as lower_to_sqrt_iswap
 from .ensembles.clifford.ensemble import CliffordEnsemble as CliffordEnsemble

@@ -17,6 +17,7 @@ from sacs_core.plugin import (
     Backend,
     EngineChoice,
     Ensemble,
+    Footprint,
     Job,
     Provenance,
     Readout,
@@ -26,9 +27,11 @@ from sacs_core.plugin import (
     one_of,
 )
 from sacs_qiskit._fast import FastSimulation, on_engine
+from sacs_qiskit._footprint import footprints
 from sacs_qiskit._noise import Noise, check_model, fingerprint
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import as_qiskit_state
+from sacs_qiskit._tails import Program
 
 EXAMPLES = 8
 """Settings drawn to see what an ensemble's tails are like."""
@@ -137,10 +140,16 @@ class AerRunner(Runner):
         return np.take_along_axis(bits, np.argsort(destinations, axis=1)[:, None], axis=2)
 
     def circuits(self, job: Job, keys: Sequence[str]) -> list[QuantumCircuit]:
+        return self._for_export().circuits(job.tails, keys)
+
+    def footprints(self, job: Job) -> list[Footprint]:
+        return footprints(self._for_export(), job.tails, template=False)
+
+    def _for_export(self) -> Program:
         program = self.simulation.program
         if program.gates.entangler is None:
             program = replace(program, gates=replace(program.gates, entangler=plain_cx))
-        return replace(program, fenced=True).circuits(job.tails, keys)
+        return replace(program, fenced=True)
 
 
 def plain_cx(first: int, second: int) -> tuple[str, bool]:

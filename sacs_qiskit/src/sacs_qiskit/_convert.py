@@ -1,8 +1,6 @@
 """Circuits to and from Qiskit. Qubit i stays qubit i, and global phases are not kept."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -35,19 +33,6 @@ def to_qiskit(circuit: Circuit) -> QuantumCircuit:
         if circuit.fenced:
             result.barrier()
     return result
-
-
-def from_qiskit(circuit: QuantumCircuit, *, qubits: Sequence[Any] | None = None) -> Circuit:
-    """A Qiskit circuit as a SACS circuit that prepares the same state from |0...0>.
-
-    Barriers, delays and final measurements are dropped, and loops and larger gates are spelled
-    out. A transpiled circuit comes back on its logical qubits. `qubits` gives another order.
-    """
-    from sacs_qiskit._state import QiskitState
-
-    if not isinstance(circuit, QuantumCircuit):
-        raise SacsError(f"from_qiskit takes a QuantumCircuit, not a {type(circuit).__name__}.")
-    return QiskitState(circuit, qubits).to_circuit()
 
 
 def matrix_of(operation: Operation) -> np.ndarray:

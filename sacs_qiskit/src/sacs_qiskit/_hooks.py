@@ -20,9 +20,25 @@ def _aer(**options: Any) -> Backend:
     return AerBackend(**options)
 
 
+def _fake_device(name: str, /, **options: Any) -> Backend:
+    from sacs_qiskit._named import fake_device
+
+    return fake_device(name, options)
+
+
+def _ibm_device(name: str, /, **options: Any) -> Backend:
+    from sacs_qiskit._named import ibm_device
+
+    return ibm_device(name, options)
+
+
 @hookimpl
 def sacs_backends() -> list[BackendEntry]:
-    return [BackendEntry("qiskit:aer", "Qiskit Aer, with or without a noise model", _aer)]
+    return [
+        BackendEntry("qiskit:aer", "Qiskit Aer, with or without a noise model", _aer),
+        BackendEntry("qiskit:fake_*", "A fake IBM device, such as fake_torino", _fake_device),
+        BackendEntry("qiskit:ibm_*", "A real IBM device, through your saved account", _ibm_device),
+    ]
 
 
 @hookimpl

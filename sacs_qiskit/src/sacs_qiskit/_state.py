@@ -76,6 +76,17 @@ class QiskitState(State):
         return lower_to_ir(circuit)
 
 
+def from_qiskit(circuit: QuantumCircuit, *, qubits: Sequence[Any] | None = None) -> Circuit:
+    """A Qiskit circuit as a SACS circuit that prepares the same state from |0...0>.
+
+    Barriers, delays and final measurements are dropped, and loops and larger gates are spelled
+    out. A transpiled circuit comes back on its logical qubits. `qubits` gives another order.
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise SacsError(f"from_qiskit takes a QuantumCircuit, not a {type(circuit).__name__}.")
+    return QiskitState(circuit, qubits).to_circuit()
+
+
 def wrap_circuit(circuit: object, qubits: Sequence[Any] | None) -> State | None:
     if isinstance(circuit, Statevector) and circuit.num_qubits:
         # Qiskit's qubit 0 is the least significant bit.

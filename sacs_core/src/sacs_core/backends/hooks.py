@@ -26,7 +26,11 @@ hookimpl = pluggy.HookimplMarker("sacs")
 
 @dataclass(frozen=True)
 class BackendEntry:
-    """A backend that `get_backend` knows by `name`. ``create(**options)`` makes it."""
+    """A backend that `get_backend` knows by `name`. ``create(**options)`` makes it.
+
+    A name that ends in "*" stands for all that start like it, and ``create(name, **options)`` is
+    told which was asked for.
+    """
 
     name: str
     summary: str

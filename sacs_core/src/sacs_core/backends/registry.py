@@ -55,6 +55,11 @@ class Registry:
         entries.sort(key=lambda entry: entry.name)
         return {e.name: e for e in [BackendEntry("builtin", summary, _builtin), *entries]}
 
+    def family(self, name: str) -> BackendEntry | None:
+        """The entry, such as "qiskit:fake_*", that stands for `name` among others."""
+        families = (entry for entry in self.backends().values() if entry.name.endswith("*"))
+        return next((entry for entry in families if name.startswith(entry.name[:-1])), None)
+
     def ask(self, hook: str, *, prefer: str | None = None, **arguments: Any) -> Any:
         """The first answer that a plugin gives to `hook`, or None."""
         implementations = getattr(self.manager.hook, hook).get_hookimpls()
@@ -129,12 +134,12 @@ def get_backend(backend: object = "builtin", **options: Any) -> Backend:
 def _named_backend(name: str, options: dict[str, Any]) -> Backend:
     known = registry().backends()
     plugin = name.partition(":")[0]
-    if name not in known:
+    if (family := registry().family(name)) is None and name not in known:
         advice = registry().advice(plugin) or f" {suggest(name, known)}"
         fault = "not installed" if ":" in name else "unknown"
         raise SacsError(f"The backend {name!r} is {fault}.{advice}")
     try:
-        return known[name].create(**options)
+        return family.create(name, **options) if family else known[name].create(**options)
     except ImportError as error:
         raise _cannot_import(plugin, error) from error
 

@@ -77,9 +77,17 @@ def run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Measure on this Dask cluster.")
     ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the jobs, shots, gates and time. Submit nothing.")
+    ] = False,
 ) -> None:
     """Run an experiment, and show raw and adjusted estimates."""
     with command(file) as terminal:
+        if dry_run:
+            from sacs_core.cli.dry_run import show_costs
+
+            show_costs(terminal, file, backend, out, as_json)
+            return
         from sacs_core.cli.run import run_file
 
         run_file(terminal, file, backend, out, as_json, plot, no_plot, workers, scheduler)

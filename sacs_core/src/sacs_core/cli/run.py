@@ -42,6 +42,7 @@ def run_file(
     outcomes: list[Outcome] = []
     with _executor(workers, scheduler) as executor:
         runs = Runs(experiment, device, out)
+        runs.claim_folders()
         terminal.show_warnings()
         terminal.on_interrupt = (
             f"The finished work is in {out}. Repeat the command to continue."

@@ -13,6 +13,7 @@ from sacs_core.backends.backend import Backend
 from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.folding import Step, Variant
+from sacs_core.circuits.footprint import Footprint
 from sacs_core.circuits.gates import Gate, Operation
 from sacs_core.circuits.twirling import can_twirl, vary
 from sacs_core.collection.scales import NoiseOptions, fold_patterns
@@ -120,6 +121,14 @@ class VariedRunner(Runner):
             made = runner.circuits(part, [keys[row] for row in rows])
             circuits.update(zip(rows.tolist(), made, strict=True))
         return [circuits[row] for row in range(len(job))]
+
+    def footprints(self, job: Job) -> list[Footprint] | None:
+        found: dict[int, Footprint] = {}
+        for runner, part, rows in self.parts(job):
+            if (made := runner.footprints(part)) is None:
+                return None
+            found.update(zip(rows.tolist(), made, strict=True))
+        return [found[row] for row in range(len(job))]
 
 
 class VariedQueue(QueuedRunner, VariedRunner):

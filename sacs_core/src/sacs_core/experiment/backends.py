@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from sacs_core.backends.backend import Backend
-from sacs_core.backends.registry import get_backend
+from sacs_core.backends.registry import get_backend, registry
 from sacs_core.errors import SacsError, suggest, warn
 from sacs_core.experiment.schema import READOUTS, BackendSection
 from sacs_core.experiment.section import Mistake, blame
@@ -17,15 +17,18 @@ def backend_name(section: BackendSection, override: str | None = None) -> str:
 def make_backend(section: BackendSection, override: str | None = None) -> Backend:
     """The file's backend, or `override` with the file's readout noise."""
     name, options = backend_name(section, override), dict(section.model_extra or {})
-    with blame("--backend" if override else "backend.name"):
-        plain = get_backend(name)
+    blamed = "--backend" if override else "backend.name"
+    # One of a family may be a real device, which cannot be reached without the file's options.
+    family = registry().family(name)
+    with blame(blamed):
+        maker = family.create if family else type(get_backend(name))
     if options and section.name and name != backend_name(section):
         warn(
             f"The options {', '.join(options)} in [backend] belong to {section.name!r}, so "
             f"{name!r} runs without them."
         )
         options = {}
-    parameters = inspect.signature(type(plain)).parameters
+    parameters = inspect.signature(maker).parameters
     if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
         for key in options.keys() - parameters.keys():
             advice = suggest(key, ["name", *parameters])
@@ -34,7 +37,7 @@ def make_backend(section: BackendSection, override: str | None = None) -> Backen
     if section.readout:
         with blame("backend.readout.p"):
             readout = READOUTS[section.readout.kind](section.readout.p)
-    with blame(", ".join(f"backend.{key}" for key in options) or "backend"):
+    with blame(", ".join(f"backend.{key}" for key in options) or (blamed if family else "backend")):
         try:
             return _configured(name, readout, options)
         except SacsError:

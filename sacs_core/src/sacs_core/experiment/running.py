@@ -12,6 +12,7 @@ import numpy as np
 
 from sacs_core.backends.backend import Backend
 from sacs_core.collection.collect import execute
+from sacs_core.collection.preview import Cost, cost_of
 from sacs_core.collection.run import Run
 from sacs_core.errors import SacsError
 from sacs_core.experiment.exact import Exact
@@ -107,17 +108,32 @@ class Runs:
                     seed=self.sampling.seed,
                     out=out and out / CALIBRATION_FOLDER,
                 )
-        self._check(self.sampling.first_settings)
+        zeros, runs = self._calibration_run, self._runs.values()
+        if zeros and len({frozenset(run.provenance.assignments) for run in [zeros, *runs]}) > 1:
+            raise Mistake("backend.layout", "the calibration got other qubits. Name the qubits.")
 
-    def _check(self, settings: int) -> None:
-        runs = list(self._runs.values())
-        if self.sampling.precision and self.out is None and not runs[0].runner.seeded:
+    def costs(self) -> dict[str, Cost]:
+        """What each run would cost, by its name. With a precision, that is its pilot's cost."""
+        experiment, out, settings = self.experiment, self.out, self.sampling.first_settings
+        costs = {}
+        with blame("--out" if out else "backend"):
+            if zeros := self._calibration_run:
+                count = experiment.calibration_settings(settings)
+                costs["Calibration"] = cost_of(zeros, count, out and out / CALIBRATION_FOLDER)
+            for steps in experiment.states:
+                name = f"Step {steps}" if experiment.is_series else "Run"
+                folder = out and run_folder(experiment, out, steps)
+                costs[name] = cost_of(self._runs[steps], settings, folder)
+        return costs
+
+    def claim_folders(self) -> None:
+        """Find out before the first shot whether all the data can be kept."""
+        zeros, settings = self._calibration_run, self.sampling.first_settings
+        is_simulated = all(run.runner.seeded for run in self._runs.values())
+        if self.sampling.precision and self.out is None and not is_simulated:
             raise Mistake(
                 "--out", "on a device, a precision needs a folder for the shots. Add one."
             )
-        zeros = self._calibration_run
-        if zeros and len({frozenset(run.provenance.assignments) for run in [zeros, *runs]}) > 1:
-            raise Mistake("backend.layout", "the calibration got other qubits. Name the qubits.")
         if self.out is not None:
             for steps, run in self._runs.items():
                 _claim(run, run_folder(self.experiment, self.out, steps), settings)

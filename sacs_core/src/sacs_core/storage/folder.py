@@ -127,17 +127,21 @@ class Folder:
         finally:
             lock.release()
 
+    def check_holds(self, wanted: Manifest, *, any_seed: bool) -> None:
+        """Refuse a run other than the one that is stored here."""
+        if any_seed:
+            wanted = replace(wanted, seed=self.manifest.seed)
+        if found := self.manifest.differences(wanted):
+            raise SacsError(
+                f"{self.path} holds another experiment. It and this call have different "
+                f"{'; '.join(found)}. Repeat the first call, or name another folder."
+            )
+
     def claim(self, wanted: Manifest, *, any_seed: bool) -> Manifest:
         """Start the run or continue it, but refuse another. With `any_seed`, its own seed holds."""
         if (self.path / _MANIFEST).exists() or self.stretches():
+            self.check_holds(wanted, any_seed=any_seed)
             stored = self.manifest
-            if any_seed:
-                wanted = replace(wanted, seed=stored.seed)
-            if found := stored.differences(wanted):
-                raise SacsError(
-                    f"{self.path} holds another experiment. It and this call have different "
-                    f"{'; '.join(found)}. Repeat the first call, or name another folder."
-                )
             reached = max((stop for _, stop in self.stretches()), default=0)
             wanted = replace(stored, n_settings=max(wanted.n_settings, reached))
             if wanted == stored:

@@ -1,0 +1,203 @@
+"""What a run would cost, found without running or submitting anything."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from sacs_core.backends.registry import as_state, get_backend
+from sacs_core.checks import whole_number
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.circuits.footprint import Footprint, Size
+from sacs_core.collection.run import Run
+from sacs_core.collection.scales import NoiseOptions
+from sacs_core.ensembles.base import Ensemble, check_ensemble
+from sacs_core.errors import SacsError
+from sacs_core.printing import listed
+from sacs_core.runner import Job
+from sacs_core.storage.atomic import as_path
+from sacs_core.storage.file import SETTINGS
+from sacs_core.storage.folder import Folder, Stretch, gaps
+
+_SAMPLE = 32
+"""The settings that are compiled and counted. A run with noise scales takes at least one cycle."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The cost of a run. Gates, depths and times are means over its first settings.
+
+    Attributes:
+        backend: The backend's name.
+        jobs: The requests that the backend gets.
+        circuits: One for each setting, whether or not they travel as a template's values.
+        executions: The shots of all circuits, with any that the device adds by rounding up.
+        preparation_gates: The two-qubit gates that prepare the state, folds included. None if the
+            state is not a circuit.
+        preparation_depth: Its layers of gates, of one or two qubits.
+        tail_gates: The two-qubit gates between the preparation and the measurement.
+        tail_depth: Their layers of gates.
+        device_seconds: The time of all executions, without queueing or loading circuits. None if
+            the device states no durations.
+        qubits: The device's name for each measured qubit, in the first assignment.
+        gates_by_scale: With noise scales, `preparation_gates` at each.
+    """
+
+    backend: str
+    jobs: int
+    circuits: int
+    executions: int
+    preparation_gates: float | None
+    preparation_depth: float | None
+    tail_gates: float
+    tail_depth: float
+    device_seconds: float | None
+    qubits: tuple[str, ...] = ()
+    gates_by_scale: Mapping[float, float] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        def size(gates: float | None, depth: float | None) -> str:
+            if gates is None or depth is None:
+                return "not a circuit"
+            return f"{_rounded(gates)} two-qubit gates, depth {_rounded(depth)}"
+
+        rows = {
+            "Backend": self.backend,
+            "Qubits": listed(self.qubits, 24),
+            "Jobs": f"{self.jobs:,}",
+            "Circuits": f"{self.circuits:,}",
+            "Executions": f"{self.executions:,}",
+            "Preparation": size(self.preparation_gates, self.preparation_depth),
+            **{
+                f"  at scale {scale:g}": f"{_rounded(gates)} two-qubit gates"
+                for scale, gates in self.gates_by_scale.items()
+            },
+            "Tail": size(self.tail_gates, self.tail_depth),
+            "Device time": duration(self.device_seconds),
+        }
+        width = max(map(len, rows))
+        return "\n".join(f"{name:{width}}   {text}" for name, text in rows.items() if text)
+
+
+def preview(
+    state: object,
+    ensemble: Ensemble,
+    settings: int,
+    *,
+    shots: int = 1,
+    backend: object = "builtin",
+    seed: int | None = None,
+    qubits: Sequence[Any] | None = None,
+    noise_scales: Sequence[float] | None = None,
+    twirl: bool | None = None,
+    compensate: bool | Mapping[Any, Any] | None = None,
+    out: str | PathLike[str] | None = None,
+) -> Cost:
+    """What `collect` would cost with the same arguments. Nothing is submitted, run or written.
+
+    Args:
+        state: A Cirq, Qiskit or SACS circuit, or one of the built-in states.
+        ensemble: Where the settings come from.
+        settings: Their number, over all noise scales.
+        shots: Shots of each setting.
+        backend: Anything that `get_backend` takes. The circuits are compiled for it.
+        seed: Picks the settings whose gates are counted.
+        qubits: The order of an SDK circuit's qubits.
+        noise_scales: Factors by which the circuit is folded, as in `collect`.
+        twirl: As in `collect`.
+        compensate: As in `collect`.
+        out: The run's folder. What it holds or has queued already is not counted.
+
+    Returns:
+        The jobs, circuits, executions, gates and time. Print it for a table.
+
+    >>> bell = sacs.Circuit(2, [sacs.Gate("h").on(0), sacs.Gate("cx").on(0, 1)])
+    >>> cost = sacs.preview(bell, sacs.PauliEnsemble(2), 500, shots=100)
+    >>> cost.executions, cost.preparation_gates, cost.tail_gates
+    (50000, 1.0, 0.0)
+    """
+    check_ensemble(ensemble)
+    settings = whole_number("settings", settings, minimum=1)
+    prepared, device = as_state(state, ensemble.n_qubits, qubits), get_backend(backend)
+    noise = NoiseOptions.checked(noise_scales, twirl, compensate)
+    run = Run(prepared, ensemble, device, shots=shots, seed=seed, noise=noise, out=out)
+    return cost_of(run, settings, out)
+
+
+def cost_of(run: Run, settings: int, out: str | PathLike[str] | None = None) -> Cost:
+    """The cost of the first `settings` of `run`, less what the folder `out` has."""
+    missing, size = _missing(run, settings, out), run.job_size
+    circuits = sum(stop - start for start, stop in missing)
+    executions = circuits * run.runner.paid_shots(run.shots)
+    if run.seed_is_drawn:
+        run.seed = 0  # So that the same question gets the same answer.
+
+    plan = run.provenance.noise
+    cycle = len(plan.cycle) if plan else 1
+    job = run.job(0, min(settings, max(1, _SAMPLE // cycle) * cycle))
+    scales = np.array(plan.scales)[plan.levels(np.arange(len(job)))] if plan else np.ones(len(job))
+    preparations, tails, seconds = zip(
+        *(run.runner.footprints(job) or _own_footprints(run, job, scales)), strict=True
+    )
+    gates = depth = None
+    by_scale = {}
+    if None not in preparations:
+        gates, depth = np.mean(preparations, axis=0).tolist()
+        for scale in np.unique(scales).tolist() if plan and len(plan.scales) > 1 else ():
+            by_scale[scale] = float(np.array(preparations)[scales == scale, 0].mean())
+    tail_gates, tail_depth = np.mean(tails, axis=0).tolist()
+    return Cost(
+        backend=run.backend.name,
+        jobs=sum((stop - 1) // size - start // size + 1 for start, stop in missing),
+        circuits=circuits,
+        executions=executions,
+        preparation_gates=gates,
+        preparation_depth=depth,
+        tail_gates=tail_gates,
+        tail_depth=tail_depth,
+        device_seconds=None if None in seconds else executions * float(np.mean(seconds)),
+        qubits=next(iter(run.provenance.assignments), ()),
+        gates_by_scale=by_scale,
+    )
+
+
+def _missing(run: Run, settings: int, out: str | PathLike[str] | None) -> list[Stretch]:
+    if out is None or not (folder := Folder(as_path(out))).is_begun:
+        return [(0, settings)]
+    folder.check_holds(run.manifest(settings), any_seed=run.seed_is_drawn)
+    queued = [
+        stretch
+        for stretch in folder.stretches(SETTINGS)
+        if folder.file(stretch, SETTINGS).with_suffix(".ticket").exists()
+    ]
+    return gaps([*folder.stretches(), *queued], settings)
+
+
+def _own_footprints(run: Run, job: Job, scales: np.ndarray) -> list[Footprint]:
+    """The sizes of the SACS circuits, for a backend that has no gates of its own."""
+
+    def size(circuit: Circuit) -> Size:
+        return Size.of(operation.qubits for operation in circuit.operations)
+
+    try:
+        gates, depth = size(run.state.to_circuit())
+    except SacsError:
+        preparations: list[Size | None] = [None] * len(job)
+    else:
+        preparations = [Size(scale * gates, scale * depth) for scale in scales.tolist()]
+    return [Footprint(each, size(job.tails.circuit(row))) for row, each in enumerate(preparations)]
+
+
+def _rounded(mean: float) -> str:
+    return f"{mean:,.1f}".removesuffix(".0")
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "not stated by the backend"
+    unit, name = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
+    return f"{seconds / unit:.3g} {name}"

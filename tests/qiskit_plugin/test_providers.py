@@ -1,5 +1,8 @@
 """Devices that are not IBM's: their gate sets, and the ways in which they give results."""
 
+import ast
+import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +17,7 @@ from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit.transpiler import Target
 
 import sacs_core as sacs
+import sacs_qiskit
 from sacs_core.plugin import JobLost
 from sacs_qiskit._results import _unrounded
 from support.qiskit_queue import assert_isa
@@ -147,3 +151,12 @@ def test_a_private_name_that_is_gone_is_an_error_and_not_a_fixed_seed():
     del sampler._seed
     with pytest.raises(sacs.SacsError, match="relies on StatevectorSampler._seed.*pip install"):
         sacs.collect(tangled(), sacs.PauliEnsemble(3), 2, backend=sampler)
+
+
+def test_private_names_of_the_sdk_are_used_in_one_file():
+    files = [p for p in Path(sacs_qiskit.__file__).parent.glob("*.py") if p.name != "_private.py"]
+    nodes = [node for path in files for node in ast.walk(ast.parse(path.read_text()))]
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    ours = {node.name for node in nodes if isinstance(node, ast.FunctionDef)} | {"_replace"}
+    ours |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
+    assert {node.attr for node in attributes if re.match("_[a-z]", node.attr)} - ours == set()

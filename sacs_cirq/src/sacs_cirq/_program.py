@@ -2,16 +2,17 @@
 
 import copy
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cirq
 
 from sacs_cirq._angles import published_angles
 from sacs_cirq._folding import Folder
+from sacs_cirq._footprint import footprint, stated_duration
 from sacs_cirq._target import Target
 from sacs_core import Circuit, SacsError
-from sacs_core.plugin import Ensemble, Foldable, Job, Runner, State, Variant
+from sacs_core.plugin import Ensemble, Foldable, Footprint, Job, Runner, State, Variant
 
 KEY = "sacs_readout"
 """The key of the final measurement."""
@@ -56,6 +57,13 @@ class CircuitRunner(Runner, Foldable):
                 tags=self.preparation.tags,
             )
             for index, key in enumerate(keys)
+        ]
+
+    def footprints(self, job: Job) -> list[Footprint]:
+        duration = partial(stated_duration, self.target.device)
+        return [
+            footprint(circuit, len(self.ending(job.tails.circuit(index))), duration)
+            for index, circuit in enumerate(self.circuits(job, [KEY] * len(job)))
         ]
 
     @cached_property

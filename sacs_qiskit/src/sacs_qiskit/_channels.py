@@ -13,7 +13,8 @@ from qiskit.circuit import Gate as QiskitGate
 from sacs_core import SacsError
 from sacs_core.plugin import Channel, NoisyGate
 from sacs_qiskit._convert import matrix_of
-from sacs_qiskit._noise import Inexact, Noise, as_circuits, error_in
+from sacs_qiskit._noise import Inexact, Noise, as_circuits
+from sacs_qiskit._private import error_in
 from sacs_qiskit._walk import DIRECTIVES, Placed, definition, is_standard, leaves
 
 _WIDEST_SYNTHESIS = 3

@@ -6,20 +6,20 @@ only this one, reads the model's tables.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Delay, Operation, library
 from qiskit.circuit import Gate as QiskitGate
+from qiskit.circuit import Operation, library
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import Gate, SacsError
 from sacs_core.plugin import EngineChoice, Tails, digest, warn
+from sacs_qiskit import _private
 from sacs_qiskit._gates import (
     ENTANGLERS,
     PHASES,
@@ -56,8 +56,9 @@ class Noise:
 
     def __init__(self, model: NoiseModel | None, qubits: Sequence[int]) -> None:
         self.qubits = list(qubits)
-        self.model = NoiseModel() if model is None else _restricted(model, self.qubits)
-        self.is_ideal = not (self.model.noise_instructions or self.model._custom_noise_passes)
+        self.model = NoiseModel() if model is None else _private.restricted(model, self.qubits)
+        self._tables = _private.tables(self.model)
+        self.is_ideal = not (self.model.noise_instructions or self._tables.passes)
         self.tells_qubits_apart = model is not None and bool(model.noise_qubits)
         self.names = set() if model is None else set(model.noise_instructions)
         gates = [gate for gate in standard_gates().values() if isinstance(gate, QiskitGate)]
@@ -65,30 +66,30 @@ class Noise:
         self.widths = {gate.num_qubits for gate in noisy}
         """The sizes of the standard gates that have errors."""
         self.correlates_readout = model is not None and any(
-            len(qubits) > 1 for qubits in model._local_readout_errors
+            len(qubits) > 1 for qubits in _private.tables(model).local_readout
         )
 
     def error(self, name: str | None, qubits: tuple[int, ...]) -> Any:
         """The error of the instruction with this name or label on `qubits`, or None."""
-        local = self.model._local_quantum_errors.get(name, {})
-        return local.get(qubits, self.model._default_quantum_errors.get(name))
+        local = self._tables.local.get(name, {})
+        return local.get(qubits, self._tables.everywhere.get(name))
 
     def covers(self, name: str | None, qubits: tuple[int, ...]) -> bool:
         return self.error(name, qubits) is not None
 
     def misreading(self, qubit: int) -> tuple[float, float]:
         """The chances that a 0 and a 1 are read as the other."""
-        error = self.model._local_readout_errors.get((qubit,), self.model._default_readout_error)
+        error = self._tables.local_readout.get((qubit,), self._tables.readout)
         return (0, 0) if error is None else (error.probabilities[0, 1], error.probabilities[1, 0])
 
     def _errors(self) -> Iterator[Any]:
-        yield from self.model._default_quantum_errors.values()
-        for errors in self.model._local_quantum_errors.values():
+        yield from self._tables.everywhere.values()
+        for errors in self._tables.local.values():
             yield from errors.values()
 
     @property
     def has_passes(self) -> bool:
-        return bool(self.model._custom_noise_passes)
+        return bool(self._tables.passes)
 
     @property
     def acts_on_gates(self) -> bool:
@@ -184,13 +185,13 @@ class Noise:
     def drop_idle_passes(self, circuit: QuantumCircuit) -> None:
         """Aer runs its passes in Python on every circuit, even those for delays that it lacks."""
         if not _has_delay(circuit):
-            passes = self.model._custom_noise_passes
-            passes[:] = [each for each in passes if not _is_for_delays(each)]
+            passes = self._tables.passes
+            passes[:] = [each for each in passes if not _private.is_for_delays(each)]
 
     def with_relaxation(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """`circuit` with the errors that the model's passes add to its delays."""
-        passes = self.model._custom_noise_passes
-        if not all(map(_is_for_delays, passes)):
+        passes = self._tables.passes
+        if not all(map(_private.is_for_delays, passes)):
             raise Inexact("a noise pass on other instructions than delays")
         return PassManager(passes).run(circuit) if passes and _has_delay(circuit) else circuit
 
@@ -199,7 +200,7 @@ def is_clifford_circuit(circuit: QuantumCircuit, known: Collection[str]) -> bool
     """Whether the stabilizer method, which has the gates `known`, runs `circuit` exactly."""
     for operation, _ in leaves(circuit):
         if operation.name == "quantum_channel":
-            parts = as_circuits(error_in(operation)).circuits
+            parts = as_circuits(_private.error_in(operation)).circuits
             if not all(is_clifford_circuit(part, known) for part in parts):
                 return False
         elif operation.name not in (*known, *_NOT_GATES) or (
@@ -236,11 +237,6 @@ def fingerprint(model: NoiseModel) -> str:
     return digest(*sorted(digest(*parts(error)) for error in model.to_dict()["errors"]))
 
 
-def error_in(operation: Operation) -> Any:
-    """The error that a "quantum_channel" instruction holds."""
-    return operation._quantum_error
-
-
 def as_circuits(error: Any) -> Any:
     return error if hasattr(error, "circuits") else error.to_quantum_error()
 
@@ -251,36 +247,8 @@ def _has_delay(circuit: QuantumCircuit) -> bool:
     return any(operation.name == "delay" for operation, _ in leaves(circuit))
 
 
-def _is_for_delays(noise_pass: Any) -> bool:
-    return getattr(noise_pass, "_ops", None) == (Delay,)
-
-
 def _labelled(operation: Operation, label: str | None) -> Operation:
     if operation.label != label:
         operation = operation.to_mutable()
         operation.label = label
     return operation
-
-
-def _restricted(model: NoiseModel, qubits: list[int]) -> NoiseModel:
-    """A copy with only the errors on `qubits`. Aer serialises a whole model for every job."""
-    place = {qubit: index for index, qubit in enumerate(qubits)}
-
-    def renumbered(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
-        inside = (key for key in errors if place.keys() >= set(key))
-        return {tuple(place[qubit] for qubit in key): errors[key] for key in inside}
-
-    result = copy.copy(model)
-    local = model._local_quantum_errors
-    result._local_quantum_errors = {name: renumbered(errors) for name, errors in local.items()}
-    result._local_readout_errors = renumbered(model._local_readout_errors)
-    result._custom_noise_passes = [copy.copy(each) for each in model._custom_noise_passes]
-    for relaxation in result._custom_noise_passes:
-        for name in ("_t1s", "_t2s", "_p1s"):
-            if (values := getattr(relaxation, name, None)) is not None:
-                spare = 0.0 if name == "_p1s" else np.inf
-                kept = [values[qubit] if qubit < len(values) else spare for qubit in qubits]
-                setattr(relaxation, name, np.array(kept))
-        if hasattr(relaxation, "_thermal_relaxation_error"):
-            relaxation._func = relaxation._thermal_relaxation_error
-    return result

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import copy
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Delay, Operation
 from qiskit.primitives import BaseSamplerV2, PrimitiveJob, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.synthesis import TwoQubitBasisDecomposer
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import LocalNoisePass, NoiseModel, RelaxationNoisePass
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
@@ -58,6 +59,64 @@ def hidden_backend(sampler: BaseSamplerV2) -> object:
 def invents_target(backend: BackendV2) -> bool:
     """Whether this is an `AerSimulator` that was given no device's target."""
     return isinstance(backend, AerSimulator) and _read(backend, "_target") is None
+
+
+class Tables(NamedTuple):
+    """The contents of a noise model: its own containers, and not copies."""
+
+    everywhere: dict[str | None, Any]
+    """The error of an instruction on any qubits, by its name or label."""
+    local: dict[str | None, dict[tuple[int, ...], Any]]
+    readout: Any
+    local_readout: dict[tuple[int, ...], Any]
+    passes: list[Any]
+
+
+def tables(model: NoiseModel) -> Tables:
+    return Tables(
+        _read(model, "_default_quantum_errors"),
+        _read(model, "_local_quantum_errors"),
+        _read(model, "_default_readout_error"),
+        _read(model, "_local_readout_errors"),
+        _read(model, "_custom_noise_passes"),
+    )
+
+
+def restricted(model: NoiseModel, qubits: list[int]) -> NoiseModel:
+    """A copy with only the errors on `qubits`. Aer serialises a whole model for every job."""
+    place = {qubit: index for index, qubit in enumerate(qubits)}
+
+    def renumbered(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
+        inside = (key for key in errors if place.keys() >= set(key))
+        return {tuple(place[qubit] for qubit in key): errors[key] for key in inside}
+
+    result, whole = copy.copy(model), tables(model)
+    local = {name: renumbered(errors) for name, errors in whole.local.items()}
+    _write(result, "_local_quantum_errors", local)
+    _write(result, "_local_readout_errors", renumbered(whole.local_readout))
+    _write(result, "_custom_noise_passes", [_pass_on(each, qubits) for each in whole.passes])
+    return result
+
+
+def _pass_on(noise_pass: Any, qubits: list[int]) -> Any:
+    noise_pass = copy.copy(noise_pass)
+    if isinstance(noise_pass, RelaxationNoisePass):
+        for name, spare in (("_t1s", np.inf), ("_t2s", np.inf), ("_p1s", 0.0)):
+            values = _read(noise_pass, name)
+            kept = [values[qubit] if qubit < len(values) else spare for qubit in qubits]
+            _write(noise_pass, name, np.array(kept))
+        # The copy would otherwise still call the method of the original.
+        _write(noise_pass, "_func", _read(noise_pass, "_thermal_relaxation_error"))
+    return noise_pass
+
+
+def is_for_delays(noise_pass: object) -> bool:
+    return isinstance(noise_pass, LocalNoisePass) and _read(noise_pass, "_ops") == (Delay,)
+
+
+def error_in(operation: Operation) -> Any:
+    """The error that a "quantum_channel" instruction holds."""
+    return _read(operation, "_quantum_error")
 
 
 def _read(owner: object, name: str) -> Any:

@@ -11,12 +11,13 @@ import numpy as np
 
 from sacs_cirq._angles import Angles
 from sacs_cirq._folding import Folder
+from sacs_cirq._footprint import footprint
 from sacs_cirq._placement import Layout, tail_pairs
 from sacs_cirq._sycamore.preparation import Moments
 from sacs_cirq._sycamore.processor import Processor
 from sacs_cirq._sycamore.schedule import Schedule, schedule
 from sacs_core import SacsError
-from sacs_core.plugin import Foldable, Job, Runner, Variant, fits_in_memory
+from sacs_core.plugin import Foldable, Footprint, Job, Runner, Variant, fits_in_memory
 
 
 class SycamoreRunner(Runner, Foldable):
@@ -57,6 +58,16 @@ class SycamoreRunner(Runner, Foldable):
             readout = cirq.Moment(cirq.measure(*layout, key=key))
             circuits.append(cirq.Circuit.from_moments(*preparations[index], *tail, readout))
         return circuits
+
+    def footprints(self, job: Job) -> list[Footprint]:
+        def duration(operation: cirq.Operation) -> float:
+            return self.processor.duration(operation.gate)
+
+        circuits = self.circuits(job, ["bits"] * len(job))
+        return [
+            footprint(circuit, len(circuit) - len(self.preparations[index]), duration)
+            for circuit, index in zip(circuits, job.assignment.tolist(), strict=True)
+        ]
 
     @cached_property
     def _folder(self) -> Folder:

@@ -28,7 +28,7 @@ from .ensembles.pauli.ensembles import PauliEnsemble as PauliEnsemble
 from .ensembles.pauli.ensembles import SymmetrizedPauliEnsemble as SymmetrizedPauliEnsemble
 from .errors import SacsError as SacsError
 from .errors import SacsWarning as SacsWarning
-from .mitigation.fidelities import Calibration as Calibration
+from .mitigation.calibration import Calibration as Calibration
 from .mitigation.fidelities import Fidelities as Fidelities
 from .mitigation.fidelities import Fidelity as Fidelity
 from .mitigation.sectors import Magnetization as Magnetization
@@ -51,6 +51,7 @@ from .quantities.floor import gate_dependence_floor as gate_dependence_floor
 from .quantities.purity import purity as purity
 from .quantities.purity import renyi_entropy as renyi_entropy
 from .quantities.qubit_rdm import qubit_rdm as qubit_rdm
+from .quantities.violation import symmetry_violation as symmetry_violation
 from .results.estimate import Estimate as Estimate
 from .shadow.shadow import Shadow as Shadow
 from .shadow.shadow import join as join

@@ -41,13 +41,13 @@ from sacs_core.ensembles.base import Tally as Tally
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble as PauliStringEnsemble
 from sacs_core.ensembles.terms import Term as Term
 from sacs_core.errors import warn as warn
+from sacs_core.estimators.probe import Probe as Probe
 from sacs_core.formats.circuits import check_circuit_size as check_circuit_size
 from sacs_core.formats.circuits import read_qasm_text as read_qasm_text
 from sacs_core.formats.text.file import TextFile as TextFile
 from sacs_core.formats.text.file import read_text as read_text
 from sacs_core.kernel import kernel as kernel
 from sacs_core.mitigation.known_values import KnownValues as KnownValues
-from sacs_core.mitigation.known_values import Probe as Probe
 from sacs_core.operators.base import OperatorSum as OperatorSum
 from sacs_core.operators.qubits import qubit_index as qubit_index
 from sacs_core.runner import Foldable as Foldable

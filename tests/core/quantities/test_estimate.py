@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
-from sacs_core.quantities import columns
+from sacs_core.estimators import columns
 from sacs_core.statistics import batches
 from support.sector_states import exact_value, exact_values, noisy, sector_state
 
@@ -48,7 +48,7 @@ def test_a_constant_is_exact(shadow, mitigation, error_bars):
 
 def test_auto_goes_by_expected_hits(shadow):
     assert sacs.estimate(shadow[:100], "Z0").estimator == "hits"
-    assert sacs.estimate(shadow[:100], "Z0 + Z0 Z1 Z2").estimator == "mean"
+    assert sacs.estimate(shadow[:100], "Z0 + Z0 Z1 Z2").estimator == "scaled_hits"
     assert sacs.estimate(shadow[:2000], "Z0 + Z0 Z1 Z2").estimator == "hits"
 
 

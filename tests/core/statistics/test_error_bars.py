@@ -174,7 +174,10 @@ def test_settings_with_many_shots_get_batches_of_their_own(tmp_path):
     heavy = sacs.collect(sacs.Circuit(2), ensemble, 150 * 45, shots=1000, backend=uneven, seed=11)
     joined = [light[3000 * i : 3000 * (i + 1)] + heavy[45 * i : 45 * (i + 1)] for i in range(150)]
     results = [sacs.estimate(shadow, "Z0") for shadow in joined]
-    assert_errors_match_spread(results)
+    # About 15 heavy settings hit Z0, and the mean of each is 0.98 or 0.6.
+    typical = np.sqrt(np.mean([result.stderr**2 for result in results]))
+    assert typical == pytest.approx(0.19 / np.sqrt(15), rel=0.1)
+    assert coverage(results, 0.79) >= 0.9
     sacs.save(joined[0], tmp_path / "joined.npz")
     assert sacs.estimate(sacs.load(tmp_path / "joined.npz"), "Z0").stderr == results[0].stderr
 

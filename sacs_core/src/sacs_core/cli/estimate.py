@@ -15,7 +15,7 @@ from sacs_core.experiment.running import analyse, stored_calibration
 from sacs_core.experiment.schema import EstimationSection, ObservableSection, SymmetrySection
 from sacs_core.experiment.section import Mistake, Section, blame
 from sacs_core.formats import read_shadow
-from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.calibration import Calibration
 
 
 def estimate_stored(

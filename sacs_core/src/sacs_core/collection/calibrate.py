@@ -9,7 +9,7 @@ from sacs_core.checks import whole_number
 from sacs_core.collection.collect import execute
 from sacs_core.collection.run import Run
 from sacs_core.ensembles.base import Ensemble, check_ensemble
-from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.calibration import Calibration
 
 
 def calibrate(

@@ -105,8 +105,8 @@ class Ensemble(ABC):
     """A distribution of measurement circuits.
 
     The user's `n_qubits` come first, and the ancillas last. A setting is one row of integers, and
-    each setting measures some basis terms, each with outcome +1 or -1. Terms of one irrep are
-    measured equally often, and noise that ignores the setting shrinks them equally.
+    each setting measures some basis terms, each with outcome +1 or -1. Noise that ignores the
+    setting shrinks the terms of one irrep equally.
 
     A term is an ascending tuple of integers, and an array of terms has a row for each, padded with
     -1.
@@ -117,6 +117,10 @@ class Ensemble(ABC):
 
     is_random: bool = True
     """False if the settings are planned, so that `hit_probability` does not describe them."""
+    letters_per_qubit: int | None = None
+    """If terms are products of letters, qubit q has this many, from ``q * letters_per_qubit`` on.
+    A rotation about Z must turn its first two into each other, as it does X and Y, and fix the
+    rest. The selection rules of a sector follow from that."""
     assumptions: tuple[str, ...] = ()
     """What adjustment assumes beyond noise that does not depend on the setting."""
     sector_assumptions: tuple[str, ...] = ()
@@ -241,6 +245,15 @@ class Ensemble(ABC):
     @abstractmethod
     def hit_probability(self, irrep: Irrep) -> float:
         """The chance that a setting measures a given term of `irrep`."""
+
+    def hit_probabilities(self, terms: np.ndarray) -> np.ndarray:
+        """The chance that a setting measures each of `terms`.
+
+        Estimators use this, and only adjustment uses irreps. Override it if terms that noise
+        shrinks alike are not measured equally often.
+        """
+        irreps, index = self.irreps(terms)
+        return np.array([self.hit_probability(irrep) for irrep in irreps])[index]
 
     @abstractmethod
     def tally(self, terms: np.ndarray) -> Tally:

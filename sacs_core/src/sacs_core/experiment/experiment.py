@@ -14,7 +14,7 @@ from sacs_core.experiment.request import Request, make_request
 from sacs_core.experiment.schema import ExperimentFile
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.experiment.states import make_model, make_states
-from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.states.state import State
 

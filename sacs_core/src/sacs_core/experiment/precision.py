@@ -12,7 +12,7 @@ from sacs_core.experiment.quantities import estimate_all
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.schema import PILOT_SETTINGS
 from sacs_core.experiment.section import Mistake
-from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.calibration import Calibration
 from sacs_core.planning.plan import plan
 from sacs_core.shadow.shadow import Shadow
 

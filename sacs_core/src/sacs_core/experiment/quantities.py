@@ -25,7 +25,8 @@ from sacs_core.formats.observables.fcidump.read import (
 from sacs_core.formats.text.file import read_text
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.foreign import from_text
-from sacs_core.results.estimate import Estimate, rearranged
+from sacs_core.results.estimate import Estimate
+from sacs_core.results.record import real_part
 from sacs_core.shadow.shadow import Shadow
 
 _MAX_EXACT_MODES = 32
@@ -101,11 +102,7 @@ def _own_result(result: Estimate, quantity: Quantity) -> Estimate:
     """With its labels, and real again if only its neighbours in the pass were complex."""
     sums = (each for each in quantity.operators if isinstance(each, OperatorSum))
     if np.iscomplexobj(result.value) and all(each.is_hermitian() for each in sums):
-        return rearranged(
-            result,
-            lambda flat: flat.real.reshape(flat.shape[:-1] + np.shape(result.value)),
-            labels=quantity.labels,
-        )
+        result = real_part(result)
     return replace(result, labels=quantity.labels)
 
 

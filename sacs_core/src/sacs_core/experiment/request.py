@@ -10,7 +10,7 @@ from sacs_core.experiment.quantities import Quantity, make_quantities
 from sacs_core.experiment.schema import EstimationSection, ExperimentFile, SymmetrySection
 from sacs_core.experiment.section import blame
 from sacs_core.experiment.states import make_model
-from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Magnetization, ParticleNumber, Sector
 from sacs_core.mitigation.symmetry import Symmetry

@@ -21,7 +21,7 @@ from sacs_core.experiment.precision import CONFIDENCE, Data, reach
 from sacs_core.experiment.quantities import estimate_all
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.section import Mistake, blame
-from sacs_core.mitigation.fidelities import Calibration
+from sacs_core.mitigation.calibration import Calibration
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.folder import Folder
@@ -84,6 +84,9 @@ class Runs:
         if backend.readout:
             with blame("backend.readout.p"):
                 backend.readout.check_width(ensemble.n_measured)
+        for state in experiment.states.values():
+            if symmetry := experiment.request.symmetry:
+                symmetry.check_state(state, ensemble)
         self._calibration_run: Run | None = None
         self._calibration: Calibration | None = None
         self._runs: dict[int | None, Run] = {}

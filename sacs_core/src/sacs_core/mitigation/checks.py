@@ -1,16 +1,16 @@
 """Checking a stated symmetry against the data and the observables."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import stdtrit
 
-from sacs_core.ensembles.base import Irrep
+from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError, warn
-from sacs_core.mitigation.fidelities import Fidelities, origin_of
+from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.operators.pauli import PauliSum
@@ -23,7 +23,8 @@ _PARITY_SNAPSHOTS = 2**14
 _SUGGESTION_SNAPSHOTS = 2**19
 
 
-def _head(shadow: Shadow, snapshots: int) -> Shadow:
+def head_of(shadow: Shadow, snapshots: int) -> Shadow:
+    """The first settings: enough for about this many `snapshots`, and at least 256."""
     return shadow[: max(256, snapshots * len(shadow) // shadow.n_snapshots)]
 
 
@@ -48,7 +49,7 @@ def check_parity(
     """
     if sector is None and postselect is None:
         return None, 1.0
-    head, ensemble = _head(shadow, _PARITY_SNAPSHOTS), shadow.ensemble
+    head, ensemble = head_of(shadow, _PARITY_SNAPSHOTS), shadow.ensemble
     seen = ensemble.parities(head.snapshots())
     if postselect and seen is None:
         raise SacsError(
@@ -75,20 +76,8 @@ def check_parity(
     return parities, float(np.logical_or.reduceat(passed, head.offsets[:-1]).mean())
 
 
-def check_distinct_from_zero(fidelities: Fidelities, irreps: Iterable[Irrep]) -> None:
-    for irrep in irreps:
-        if irrep in fidelities and abs((f := fidelities[irrep]).value) < 3 * f.stderr:
-            warn(
-                f"The fidelity of the {origin_of(fidelities).ensemble.describe_irrep(irrep)} "
-                f"terms, {f.value:.3g} ± {f.stderr:.2g}, cannot be told from zero, so their "
-                "adjusted values are noise. Collect more settings, or let plan() choose ancillas."
-            )
-            return
-
-
 def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fidelities) -> None:
-    """Warn of a fidelity that cannot be told from 0, or that lies significantly outside 0 to 1."""
-    check_distinct_from_zero(fidelities, fidelities)
+    """Warn of a fidelity that lies significantly outside 0 to 1."""
     quantile = 1 - _FALSE_ALARMS / max(1, len(fidelities))
     sigmas = stdtrit(min(len(shadow), BATCHES) - 1, quantile)
     for name, (value, stderr) in fidelities.named().items():
@@ -103,7 +92,7 @@ def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fideliti
 
 def _suggestion(shadow: Shadow, sector: Sector) -> str:
     """The sector that best fits the one- and two-body sums of Z, shrunk by f and f^2."""
-    head, ensemble = _head(shadow, _SUGGESTION_SNAPSHOTS), shadow.ensemble
+    head, ensemble = head_of(shadow, _SUGGESTION_SNAPSHOTS), shadow.ensemble
     shrink = np.linspace(0.02, 1, 197)
     best = []
     shown = _odd_sectors(head, ensemble.parities(head.snapshots()))
@@ -124,14 +113,19 @@ def _suggestion(shadow: Shadow, sector: Sector) -> str:
     return f"The data suggests {sector.with_ones(ensemble, best)!r}."
 
 
-def _average_z_product(shadow: Shadow, qubits: Sequence[int]) -> tuple[float, float]:
-    """The average of all products of Z like the one on `qubits`, and its error."""
-    ensemble = shadow.ensemble
+def z_product_irrep(ensemble: Ensemble, qubits: Sequence[int]) -> Irrep:
+    """The irrep of the product of Z on `qubits`. An error if `ensemble` knows no sectors."""
     term = as_array(list(ensemble.expand(PauliSum({tuple((q, "Z") for q in qubits): 1}))))
     (irrep,), _ = ensemble.irreps(term)
-    ensemble.bodies(irrep)  # Raises if sectors mean nothing to this ensemble.
-    batches = Batches(shadow, as_array([]), [ensemble.sector_pool(irrep)])
-    sums, hits = np.concatenate([block.pooled[:, 0] for block in batches]).T
+    ensemble.bodies(irrep)
+    return irrep
+
+
+def _average_z_product(shadow: Shadow, qubits: Sequence[int]) -> tuple[float, float]:
+    """The average of all products of Z like the one on `qubits`, and its error."""
+    pool = shadow.ensemble.sector_pool(z_product_irrep(shadow.ensemble, qubits))
+    batches = Batches(shadow, as_array([]), [pool])
+    sums, hits = np.concatenate([block.pooled[:, 0] for block in batches.blocks()]).T
     if not hits.any():
         return 0.0, math.inf
     mean = sums.sum() / hits.sum()

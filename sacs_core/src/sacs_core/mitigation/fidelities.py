@@ -1,100 +1,59 @@
-"""Learned fidelities, and the shadows that they can be learned from."""
+"""Fidelities: learning them from probes, and dividing by them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble, Irrep
+from sacs_core.ensembles.base import Irrep
 from sacs_core.errors import SacsError, warn
-from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.mitigation.sectors import Vacuum
+from sacs_core.estimators.columns import Columns
+from sacs_core.mitigation.origin import Origin
 from sacs_core.printing import listed
-from sacs_core.shadow.provenance import Provenance
-from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.guards import FEWEST_ERRORS, divisor_widening, error_bars, round_up
+from sacs_core.statistics.linearised import Linearised, chain, concatenate, diagonal, picks
+from sacs_core.statistics.moves import Floors, per
+from sacs_core.statistics.sweep import floors_of, spread, stored
+
+_MOST_SHARED_FLOORS = 2**21
 
 
 class Fidelity(NamedTuple):
-    """The factor by which noise shrinks the terms of one irrep. It is 1 without noise."""
+    """The factor by which noise shrinks the terms of one irrep. It is 1 without noise.
+
+    Attributes:
+        value: The measured value of a symmetry's operator, over its ideal value.
+        stderr: Its error bar.
+    """
 
     value: float
     stderr: float
 
 
-class Errors(NamedTuple):
-    """The errors of some fidelities, one to a column."""
-
-    deviations: np.ndarray
-    """How far each batch moves each fidelity."""
-    floors: np.ndarray
-    """A further, independent error of each."""
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The data and the symmetry that fidelities come from."""
-
-    ensemble: Ensemble
-    provenance: Provenance
-    symmetry: KnownValues | None
-    postselect: str | None
-
-    def check_applies_to(self, shadow: Shadow, postselect: str | None) -> None:
-        """Refuse a `shadow` whose noise these fidelities do not describe."""
-        ours, theirs = self.provenance, shadow.provenance
-        if self.ensemble.at_random() != shadow.ensemble.at_random():
-            raise SacsError(
-                f"These fidelities belong to {self.ensemble!r}, and the shadow to "
-                f"{shadow.ensemble!r}. Calibrate with the shadow's ensemble."
-            )
-        if set(ours.assignments) != set(theirs.assignments):
-            raise SacsError(
-                f"These fidelities were learned on the qubits {ours.assignments}, and the shadow "
-                f"was measured on {theirs.assignments}. Give both runs the same layout."
-            )
-        if self.postselect != postselect:
-            raise SacsError(
-                f"These fidelities were learned with postselect={self.postselect!r}. Estimate with "
-                "the same."
-            )
-        if ours.overlaps(theirs) and ours.spans != theirs.spans and ours.state == theirs.state:
-            raise SacsError(
-                "These fidelities were learned on part of the same data, so their errors are not "
-                "independent. Use the symmetry itself as the mitigation, or disjoint slices."
-            )
-        if ours.overlaps(theirs) and ours.state != theirs.state:
-            warn(
-                "These fidelities were learned with the same seed as the shadow, and the error "
-                "bars take them to be independent. Collect the two with different seeds."
-            )
-        # The assignments, already compared, say all that the layout options do.
-        differing = set(ours.backend | theirs.backend) - {"layout", "assignments", "engine"}
-        if any(ours.backend.get(key) != theirs.backend.get(key) for key in differing):
-            warn(
-                f"These fidelities were learned on {ours.backend}, and the shadow was measured on "
-                f"{theirs.backend}. They apply only if the noise is the same."
-            )
-
-
 class Fidelities(Mapping[Irrep, Fidelity]):
     """The `Fidelity` of each irrep that a result needed. Empty if nothing was adjusted.
 
-    Pass it as the `mitigation` of another shadow with the same noise.
+    Read it from ``result.fidelities``, and pass it as the `mitigation` of another shadow that has
+    the same noise. Only estimation constructs one.
+
+    Args:
+        irreps: The keys.
+        values: The fidelity of each, with how the data moves it.
+        errors: The error bar of each.
+        origin: The data and the symmetry that they were learned from.
     """
 
     def __init__(
-        self, irreps: Sequence[Irrep], values: np.ndarray, errors: Errors, origin: Origin
+        self, irreps: Sequence[Irrep], values: Linearised, errors: np.ndarray, origin: Origin
     ) -> None:
         self._index = {irrep: i for i, irrep in enumerate(irreps)}
         self._values, self._errors, self._origin = values, errors, origin
 
     def __getitem__(self, irrep: Irrep) -> Fidelity:
         i = self._index[irrep]
-        stderr = np.hypot(np.linalg.norm(self._errors.deviations[:, i]), self._errors.floors[i])
-        return Fidelity(float(self._values[i]), float(stderr))
+        return Fidelity(float(self._values.value[i]), float(self._errors[i]))
 
     def __iter__(self) -> Iterator[Irrep]:
         return iter(sorted(self._index, key=lambda irrep: (np.size(irrep), irrep)))  # type: ignore[arg-type]
@@ -115,8 +74,27 @@ def origin_of(fidelities: Fidelities) -> Origin:
     return fidelities._origin
 
 
-def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> tuple[np.ndarray, Errors]:
-    """The values and errors of `irreps`, all of which must be there."""
+def no_fidelities(origin: Origin) -> Fidelities:
+    return Fidelities([], Linearised(np.empty(0)), np.empty(0), origin)
+
+
+def learn(
+    means: Linearised, columns: Columns, irreps: Sequence[Irrep], origin: Origin
+) -> Fidelities:
+    """The fidelities of `irreps`: the `means` of the columns, weighted by their probes."""
+    if not irreps:
+        return no_fidelities(origin)
+    values = stored(means.weighted(columns.probes))
+    if sum(s.nnz for s in floors_of(values).values()) * len(means) > _MOST_SHARED_FLOORS:
+        # Each term would inherit every floor of its probe. Among so many, its own matters little.
+        floors, (source,) = np.sqrt(spread(values).floors), means.sources
+        values = values.scaled(lambda key: not isinstance(key, Floors)).with_floors(floors, source)
+    rows = columns.probe_of_irrep
+    return Fidelities(irreps, values[rows], error_bars(values).stderr[rows], origin)
+
+
+def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> Fidelities:
+    """Those of `irreps` in that order, all of which must be there."""
     for irrep in irreps:
         if irrep not in fidelities._index:
             raise SacsError(
@@ -124,26 +102,58 @@ def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> tuple[np.ndarray,
                 f"{fidelities._origin.ensemble.describe_irrep(irrep)} terms. Give "
                 "Calibration(shadow, symmetry) instead, which learns whichever are needed."
             )
-    columns = [fidelities._index[irrep] for irrep in irreps]
-    return fidelities._values[columns], Errors(*(part[..., columns] for part in fidelities._errors))
+    rows = np.array([fidelities._index[irrep] for irrep in irreps], int)
+    return Fidelities(
+        irreps, fidelities._values[rows], fidelities._errors[rows], fidelities._origin
+    )
 
 
-class Calibration:
-    """A shadow from which to learn fidelities for other shadows with the same noise.
+def union(first: Fidelities, second: Fidelities) -> Fidelities:
+    """The fidelities of two results, if they were learned alike, and else none."""
+    if first is second or first._origin != second._origin:
+        return first if first is second else no_fidelities(first._origin)
+    extra = select(second, [irrep for irrep in second._index if irrep not in first._index])
+    values = concatenate([first._values, extra._values]) if extra else first._values
+    errors = np.append(first._errors, extra._errors)
+    return Fidelities([*first._index, *extra._index], values, errors, first._origin)
 
-    `calibrate` gives one of |0...0>. A shadow of any other state needs its `symmetry`. Each
-    estimate learns the fidelities that it needs, and includes their errors in its own.
+
+def values_of(fidelities: Fidelities) -> np.ndarray:
+    """In the order in which the irreps were given."""
+    return fidelities._values.value
+
+
+def divide(
+    raw: Linearised, fidelities: Fidelities, index: np.ndarray, power: int = 1
+) -> Linearised:
+    """x / F^power for each number x of `raw`, where F is the fidelity at that place of `index`.
+
+    The errors are widened where F is only a few of its own errors from zero.
     """
+    values = fidelities._values
+    # A floor is a bound, and not an error by which the fidelity came out too high.
+    widening = divisor_widening(per(np.abs(values.value), np.sqrt(spread(values).scatter)))[index]
+    divisors = values.value[index]
+    adjusted = raw.value / divisors**power
+    return chain(
+        adjusted,
+        (diagonal(widening / divisors**power), raw),
+        (picks(-power * widening * adjusted / divisors, index, len(values)), values),
+    )
 
-    def __init__(self, shadow: Shadow, symmetry: KnownValues | None = None) -> None:
-        if not isinstance(shadow, Shadow) or not isinstance(symmetry, KnownValues | None):
-            raise SacsError("Calibration takes a shadow and, if it is not of |0...0>, a symmetry.")
-        if symmetry is None and any(span.source == "collect" for span in shadow.provenance.spans):
-            raise SacsError(
-                "This shadow does not come from calibrate(), so its state is not known. Give its "
-                "symmetry too, as in Calibration(shadow, ParticleNumber(2))."
-            )
-        self.shadow, self.symmetry = shadow, symmetry or Vacuum()
 
-    def __repr__(self) -> str:
-        return f"Calibration({self.shadow.n_snapshots:,} snapshots of {self.symmetry!r})"
+def warn_of_weak(fidelities: Fidelities) -> None:
+    """Warn if a fidelity is so close to zero that dividing by it gives no reliable error bar."""
+    errors_from_zero = per(np.abs(values_of(fidelities)), fidelities._errors)
+    if errors_from_zero.min(initial=np.inf) >= FEWEST_ERRORS:
+        return
+    irrep, origin = list(fidelities._index)[errors_from_zero.argmin()], fidelities._origin
+    value, stderr = fidelities[irrep]
+    # Ten errors from zero, an error bar needs no widening.
+    enough = origin.provenance.n_settings * (10 / max(1, errors_from_zero.min())) ** 2
+    warn(
+        f"The fidelity of the {origin.ensemble.describe_irrep(irrep)} terms, {value:.3g} ± "
+        f"{stderr:.2g}, cannot be told from zero well enough to divide by it, so their adjusted "
+        f"values are noise. Learn it from at least {round_up(enough):,} settings, or let plan() "
+        "choose ancillas."
+    )

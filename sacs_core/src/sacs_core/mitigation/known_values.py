@@ -1,18 +1,11 @@
 """What every symmetry provides: for each irrep, something whose ideal value is known."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from sacs_core.ensembles.base import Ensemble, Irrep, Pool
-from sacs_core.ensembles.terms import Term
-
-
-class Probe(NamedTuple):
-    """An operator within one irrep. Its measured value over its ideal `value` is the fidelity."""
-
-    operator: Pool | Mapping[Term, float]
-    value: float
+from sacs_core.ensembles.base import Ensemble, Irrep
+from sacs_core.estimators.probe import Probe
+from sacs_core.states.state import State
 
 
 class KnownValues(ABC):
@@ -27,3 +20,14 @@ class KnownValues(ABC):
     def assumptions(self, ensemble: Ensemble) -> tuple[str, ...]:
         """What these probes assume beyond noise that does not depend on the setting."""
         return ()
+
+    def check_state(self, state: State, ensemble: Ensemble) -> None:
+        """Warn if the ideal `state`, to be measured by `ensemble`, does not have these values.
+
+        Whatever has both a circuit and its symmetry at hand calls this before it spends a shot.
+        """
+        return
+
+    def _credit(self, ensemble: Ensemble, probes: Sequence[Probe]) -> str:
+        """What these `probes` really learn the fidelities from, for a result to name."""
+        return repr(self)

@@ -13,8 +13,12 @@ from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
-from sacs_core.mitigation.known_values import KnownValues, Probe
+from sacs_core.estimators.probe import Probe
+from sacs_core.mitigation.ancillas import collect_with
+from sacs_core.mitigation.conservation import Counts, check_counts
+from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.operators.chemistry import SPIN_ORDERS
+from sacs_core.states.state import State
 
 
 class Sector(KnownValues):
@@ -36,8 +40,8 @@ class Sector(KnownValues):
             extra = next(more for more in count(1) if all(self._values(ensemble, irreps, more)))
             raise SacsError(
                 f"Cannot adjust the {ensemble.describe_irrep(irreps[values.index(0)])} terms: with "
-                f"{self!r} on {ensemble.n_measured} qubits their symmetry value is 0. Collect with "
-                f"{ensemble.with_ancillas(ensemble.ancillas + extra)!r}."
+                f"{self!r} on {ensemble.n_measured} qubits their symmetry value is 0. "
+                f"{collect_with(ensemble, ensemble.ancillas + extra)}"
             )
         pools = map(ensemble.sector_pool, irreps)
         return [Probe(pool, value / pool.size) for pool, value in zip(pools, values, strict=True)]
@@ -49,6 +53,12 @@ class Sector(KnownValues):
 
     def assumptions(self, ensemble: Ensemble) -> tuple[str, ...]:
         return ensemble.sector_assumptions
+
+    def check_state(self, state: State, ensemble: Ensemble) -> None:
+        check_counts(state, self._counts(ensemble), repr(self))
+
+    def _counts(self, ensemble: Ensemble) -> Counts:
+        return [(range(ensemble.n_qubits), sum(self.ones(ensemble)))]
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,6 +108,12 @@ class ParticleNumber(Sector):
         if ensemble.n_qubits % 2:
             return None
         return spin_up_modes(ensemble.n_qubits, self.spin_order)
+
+    def _counts(self, ensemble: Ensemble) -> Counts:
+        if (up := self.spin_up_modes(ensemble)) is None:
+            return super()._counts(ensemble)
+        down = [mode for mode in range(ensemble.n_qubits) if mode not in up]
+        return [(up, self.up or 0), (down, self.down or 0)]
 
     def __repr__(self) -> str:
         if self.total is not None:

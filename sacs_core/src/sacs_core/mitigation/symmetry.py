@@ -1,7 +1,6 @@
 """A user's own symmetry, projected onto the irreps."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations
 from numbers import Real
 from typing import Any
 
@@ -9,11 +8,16 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, Irrep
 from sacs_core.ensembles.terms import as_tuples
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, warn
 from sacs_core.estimators.observables import Observables, as_operators, expand
-from sacs_core.mitigation.known_values import KnownValues, Probe
+from sacs_core.estimators.probe import Probe
+from sacs_core.mitigation import conservation
+from sacs_core.mitigation.ancillas import ANCILLAS, ancilla_products, most_bodies, remedy
+from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
+from sacs_core.states.state import State
+from sacs_core.states.vector import StateVector
 
 _TOLERANCE = 1e-9
 
@@ -47,7 +51,7 @@ class Symmetry(KnownValues):
     def probes(
         self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
     ) -> list[Probe]:
-        terms, matrix, values = self._system(ensemble, qubit_labels)
+        terms, matrix, values = self._system(ensemble, qubit_labels, most_bodies(ensemble, irreps))
         visible = np.flatnonzero(ensemble.can_measure(terms))
         found, index = ensemble.irreps(terms[visible])
         probes = []
@@ -61,14 +65,14 @@ class Symmetry(KnownValues):
                 raise SacsError(
                     f"Cannot adjust the {ensemble.describe_irrep(irrep)} terms: no combination of "
                     "the symmetry's operators lies among them with a non-zero value. Add operators "
-                    "(such as a square, if the state is an eigenstate), or collect with ancillas."
+                    f"(such as a square, if the state is an eigenstate). {remedy(ensemble, irreps)}"
                 )
             pairs = zip(as_tuples(terms[inside]), weights.tolist(), strict=True)
             probes.append(Probe({term: w for term, w in pairs if abs(w) > 1e-14}, value))
         return probes
 
     def _system(
-        self, ensemble: Ensemble, qubit_labels: Sequence[str]
+        self, ensemble: Ensemble, qubit_labels: Sequence[str], heaviest: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Terms whose ideal values x obey ``x @ matrix == values``. The columns have norm 1."""
         operators, names, _ = as_operators(self.operators, qubit_labels, ensemble.n_qubits)
@@ -82,9 +86,7 @@ class Symmetry(KnownValues):
                 raise SacsError(f"No state gives {name} the value {value}. Check the symmetry.")
             known.append((operator, value))
 
-        ancillas = range(ensemble.n_qubits, ensemble.n_measured)
-        strings = [qubits for size in range(3) for qubits in combinations(ancillas, size)]
-        z_strings = [PauliSum({tuple((q, "Z") for q in qubits): 1}) for qubits in strings]
+        z_strings = ancilla_products(ensemble, max(2, heaviest))
         rows = Observables.from_expansions(
             [ensemble.expand(operator * z) for operator, _ in known for z in z_strings]
         )
@@ -96,6 +98,27 @@ class Symmetry(KnownValues):
         if np.abs(_null_space(matrix).T @ values).max(initial=0) > 1e-7:
             raise SacsError("The symmetry's values contradict each other. Check them.")
         return rows.terms, matrix, values
+
+    def check_state(self, state: State, ensemble: Ensemble) -> None:
+        if (vector := conservation.small_vector(state)) is None:
+            return
+        operators, names, _ = as_operators(self.operators, state.qubit_labels, state.n_qubits)
+        for operator, name, value in zip(operators, names, self.values, strict=True):
+            found = StateVector(vector).expectation(operator)  # type: ignore[arg-type]
+            if abs(found - value) > conservation.TOLERANCE * max(1, abs(value)):
+                warn(
+                    f"The ideal state gives {name} the value {found:.4g} and not {value:g}, "
+                    f"{conservation.REMEDY}"
+                )
+                return
+
+    def _credit(self, ensemble: Ensemble, probes: Sequence[Probe]) -> str:
+        if not (probes and ensemble.ancillas and ensemble.letters_per_qubit):
+            return repr(self)
+        letters = {letter for probe in probes for term in probe.operator for letter in term}  # type: ignore[union-attr]
+        first_ancilla = ensemble.n_qubits * ensemble.letters_per_qubit
+        used = {repr(self): min(letters) < first_ancilla, ANCILLAS: max(letters) >= first_ancilla}
+        return " and ".join(name for name, is_used in used.items() if is_used)
 
     def __repr__(self) -> str:
         return f"Symmetry({len(self.values)} operator{'s' * (len(self.values) > 1)})"

@@ -10,19 +10,22 @@ import numpy as np
 
 from sacs_core.checks import real_number
 from sacs_core.ensembles.base import Ensemble, check_ensemble
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, warn
+from sacs_core.estimators.columns import hit_rates
+from sacs_core.estimators.estimator import UNMEASURED_RISK
 from sacs_core.estimators.observables import as_operators
+from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.planning.arguments import check_symmetry, labels_and_width
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
-from sacs_core.quantities.analysis import Analysis
-from sacs_core.quantities.columns import UNMEASURED_RISK, irreps_of
+from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
-from sacs_core.quantities.summary import summarise
 from sacs_core.results.estimate import Estimate
+from sacs_core.results.functions import linearised
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import BATCHES
+from sacs_core.statistics.guards import FEW_SETTINGS, error_bars, round_up
 
 # Below this many settings an error bar is too rough for its normal interval to hold.
 _FEWEST_SETTINGS = 100
@@ -108,7 +111,7 @@ def plan(
     if ensemble is None:
         ensemble = choose_ensemble(observables, symmetry, n_qubits, labels, fidelity=fidelity)
 
-    operators, _, _ = as_operators(observables, labels, ensemble.n_qubits)
+    operators, names, _ = as_operators(observables, labels, ensemble.n_qubits)
     rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
     miss = (1 - confidence) / len(operators)
     bound = None
@@ -118,14 +121,13 @@ def plan(
         bound = max(bound, _FEWEST_SETTINGS)
 
     if pilot is not None:
-        analysis = Analysis(pilot, rows, Options.of({"mitigation": symmetry, **options}))
-        result = summarise(analysis)
+        chosen = Options.of({"mitigation": symmetry, **options, "error_bars": "analytic"})
+        result = estimate_sums(pilot, rows, chosen, names)
         allowed = precision / NormalDist().inv_cdf(1 - miss / 2)
-        settings = _scaled(result, analysis.foreign_variance, allowed)
-        if result.estimator == "hits":
-            # With fewer, "auto" would turn to "mean", which the pilot's error bars do not describe.
-            rates = irreps_of(ensemble, rows.terms, rows.pools)[2] * result.share_kept
-            settings = max(settings, min(len(pilot), _enough_for_hits(rates)))
+        settings = _scaled(result, _calibration_variance(result, pilot), allowed)
+        if ensemble.is_random and chosen.estimator not in ("mean", "median_of_means"):
+            rates = hit_rates(ensemble, rows.terms, rows.pools) * result.share_kept
+            settings = _allowing_for_rare_terms(settings, len(pilot), rates)
         shots = round(pilot.n_snapshots / len(pilot))
     elif bound is not None:
         settings, shots = bound, 1
@@ -156,7 +158,29 @@ def _scaled(pilot: Estimate, fixed_variance: np.ndarray, allowed_error: float) -
     return max(_FEWEST_SETTINGS, math.ceil(pilot.n_settings * growth.max() * (1 + 2 * doubt) ** 2))
 
 
-def _enough_for_hits(rates: np.ndarray) -> int:
+def _calibration_variance(result: Estimate, pilot: Shadow) -> np.ndarray:
+    """The part of the variance that comes from other data than the `pilot`."""
+    source = origin_of(result.fidelities).provenance.spans
+    if source == pilot.provenance.spans:
+        return np.zeros(len(result.value))
+    part = linearised(result).scaled(
+        lambda key: key.source is not None and key.source.spans == source
+    )
+    return error_bars(part).plain ** 2
+
+
+def _allowing_for_rare_terms(settings: int, pilot_settings: int, rates: np.ndarray) -> int:
+    """`settings`, or more if so few would leave terms unmeasured.
+
+    An error bar falls as 1 / sqrt(settings) only once every term is sure to be measured. Before
+    that it falls faster, so that scaling down from a pilot asks for too few, and up for too many.
+    """
     if not len(rates):
-        return 0
-    return math.ceil(math.log(len(rates) / UNMEASURED_RISK) / min(0.5, rates.min()))
+        return settings
+    sure = math.ceil(math.log(len(rates) / UNMEASURED_RISK) / min(0.5, rates.min()))
+    if settings > pilot_settings and pilot_settings * rates.min() < FEW_SETTINGS:
+        warn(
+            f"The pilot's {pilot_settings:,} settings measure some terms too rarely, so this count "
+            f"may be many times too large. A pilot of {round_up(sure):,} gives a sharp one."
+        )
+    return max(settings, min(pilot_settings, sure))

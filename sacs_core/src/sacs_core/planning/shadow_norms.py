@@ -9,10 +9,11 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
 from sacs_core.ensembles.base import Ensemble, Irrep, Pool, example_settings
 from sacs_core.ensembles.terms import as_array
+from sacs_core.estimators.columns import hit_rates, irreps_of
 from sacs_core.estimators.observables import Observables, Operator
-from sacs_core.mitigation.known_values import KnownValues, Probe
+from sacs_core.estimators.probe import Probe
+from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Sector, measurable
-from sacs_core.quantities.columns import irreps_of
 from sacs_core.states.gaussian import SlaterDeterminant
 from sacs_core.states.mps import MatrixProductState
 
@@ -39,10 +40,11 @@ def worst_deviation(
     of its terms' norms. Adjustment adds |O| times the relative deviation of the symmetry S, and
     divides by the fidelity: (||O||_shadow + |O| sd(S) / s) / F, as in arXiv:2310.03071.
     """
-    irreps, index, rates = irreps_of(ensemble, rows.terms, rows.pools)
+    rates = hit_rates(ensemble, rows.terms, rows.pools)
     # A pool's hits come in bunches. Its second moment is at most 3 / rate for a 3-design.
     norms = np.sqrt(np.append(np.ones(len(rows.terms)), [3] * len(rows.pools)) / rates)
     if symmetry is not None:
+        irreps, index = irreps_of(ensemble, rows)
         norms += _probe_deviations(ensemble, symmetry, irreps, fidelity, labels)[index]
     return float((abs(rows.weights) @ norms).max()) / fidelity
 
@@ -78,7 +80,7 @@ def _triangle_bound(ensemble: Ensemble, probe: Probe) -> float:
     operator, value = probe
     if isinstance(operator, Pool):
         return ensemble.hit_probability(operator.irrep) ** -0.5 / abs(value)
-    rates = irreps_of(ensemble, as_array(list(operator)), ())[2]
+    rates = hit_rates(ensemble, as_array(list(operator)))
     return float(np.abs(list(operator.values())) @ rates**-0.5 / abs(value))
 
 

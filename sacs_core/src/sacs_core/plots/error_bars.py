@@ -1,5 +1,7 @@
 """Values with one standard error."""
 
+import warnings
+from contextlib import suppress
 from textwrap import fill
 from typing import Any
 
@@ -8,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import whole_number
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, SacsWarning
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.plots import style
 from sacs_core.plots.style import EXACT, STYLES
@@ -96,11 +98,11 @@ def convergence(
     fewest = max(min(_FEWEST_SETTINGS, len(shadow) // 2), len(shadow) // 100, 2)
     results = []
     for count in np.unique(np.geomspace(fewest, len(shadow), points).round().astype(int))[:-1]:
-        try:
+        # The short starts only show the way to the last point, which has given its own warnings.
+        with warnings.catch_warnings(), suppress(SacsError):
+            warnings.simplefilter("ignore", SacsWarning)
             same = {**options, "estimator": whole.estimator}
             results.append(estimate(shadow[:count], observable, **same))
-        except SacsError:
-            continue
     results.append(whole)
     snapshots = [result.n_snapshots for result in results]
     curves = list(zip(*(style.series(result, part) for result in results), strict=True))

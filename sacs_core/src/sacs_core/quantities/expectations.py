@@ -3,14 +3,12 @@
 from typing import Any
 
 from sacs_core.checks import fits_in_memory, whole_number
-from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables, as_operators, expand
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.mitigation.spin_order import check_spin_order
 from sacs_core.operators.base import OperatorSum
-from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Mitigation, Options, check_shadow
-from sacs_core.quantities.summary import summarise
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 
@@ -21,7 +19,7 @@ def estimate(
     shadow: Shadow,
     observables: object,
     *,
-    mitigation: Mitigation = None,
+    mitigation: Mitigation | str = None,
     estimator: str = "auto",
     postselect: str | None = None,
     sector: Sector | None = None,
@@ -34,19 +32,27 @@ def estimate(
     """Expectation values, raw and adjusted, with error bars that treat a setting as one sample.
 
     Args:
-        observables: One observable, which gives numbers, or a sequence or dict, which gives arrays.
-        mitigation: A `ParticleNumber`, `Magnetization` or `Symmetry` of the ideal state, a
-            `Calibration`, or another result's `fidelities`.
-        estimator: "mean" is the paper's. "hits" divides each term by the number of snapshots that
-            measured it, which removes the noise of the random settings. "auto" is "hits" when the
-            expected number of unmeasured terms is below 1e-6, and else "mean". "median_of_means"
-            takes the median over `groups` of settings, 10 by default.
+        shadow: The data, from `collect`, `load` or a reader in `formats`.
+        observables: One observable, or a sequence or dict of them. Each is a `PauliSum`,
+            `FermionSum` or `MajoranaSum`, the text of one, or an SDK's operator.
+        mitigation: What to learn the noise from. A `ParticleNumber`, `Magnetization` or `Symmetry`
+            of the ideal state, a `Calibration`, another result's `fidelities`, or "ancillas".
+        estimator: What to divide a term's sum of outcomes by. "mean" is the paper's: the expected
+            number of snapshots that measure it. "hits" is the actual number, which removes the luck
+            of the random settings. "scaled_hits" also divides by the chance of any hit, so that a
+            term may have none. "median_of_means" is the median of "mean" over groups of settings.
+            "auto" is "scaled_hits", or "hits" for planned settings.
         postselect: "parity" drops the shots whose fermion parity is wrong.
         sector: The state's particle number, when the mitigation does not state it. It serves
-            post-selection, and terms that are zero by symmetry.
-        error_bars: "analytic", or "bootstrap" with `resamples` drawn from `seed`, which also
-            allows `Estimate.apply`.
+            post-selection and terms that are zero by symmetry, and it checks a calibration.
+        error_bars: "analytic", or "bootstrap", which also allows `Estimate.apply`.
+        groups: How many groups the median of means takes, 10 by default.
+        resamples: How many the bootstrap draws.
+        seed: Fixes the bootstrap's draws.
         executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
+
+    Returns:
+        Numbers for one observable, and arrays for a sequence or dict.
 
     >>> state = sacs.StateVector([0, 0.6, 0.8j, 0])
     >>> noisy = sacs.get_backend("builtin", readout=sacs.BitFlip(0.1))
@@ -56,7 +62,15 @@ def estimate(
     (0.6, 0.96)
     """
     options = Options(
-        mitigation, estimator, postselect, sector, error_bars, groups, resamples, seed, executor
+        mitigation,  # type: ignore[arg-type]
+        estimator,
+        postselect,
+        sector,
+        error_bars,
+        groups,
+        resamples,
+        seed,
+        executor,
     )
     check_shadow(shadow)
     ensemble = shadow.ensemble
@@ -67,27 +81,21 @@ def estimate(
     for operator, name in zip(operators, names, strict=True):
         if isinstance(operator, OperatorSum):
             check_spin_order(operator, name, options.sector, ensemble)
-    analysis = Analysis(shadow, rows, options)
-    if estimator == "auto":
-        _refuse_wholly_unmeasured(analysis, names)
-    result = summarise(analysis, names)
+    result = estimate_sums(shadow, rows, options, names, operators)
     return result[0] if single else result
-
-
-def _refuse_wholly_unmeasured(analysis: Analysis, names: tuple[str, ...]) -> None:
-    weights = abs(analysis.columns.weights)
-    unseen = (weights.sum(axis=1) > 0) & (weights @ analysis.batches.totals.hits == 0)
-    if unseen.any():
-        raise SacsError(
-            f"None of the {len(analysis.shadow):,} settings measured any term of "
-            f"{names[unseen.argmax()]}. Collect more: plan() says how many."
-        )
 
 
 def local_expectations(shadow: Shadow, k: int, **options: Any) -> Estimate:
     """Every Pauli string up to weight `k`, or Majorana product up to degree 2 `k`, with labels.
 
-    The options are those of `estimate`.
+    Args:
+        shadow: The data. Its ensemble decides between Pauli strings and Majorana products.
+        k: The most bodies that a term acts on.
+        **options: `mitigation`, `estimator`, `postselect`, `sector`, `error_bars`, `groups`,
+            `resamples`, `seed` and `executor`, as for `estimate`.
+
+    Returns:
+        An entry for each term. Select one by its label, as in ``result["X0 Z3"]``.
     """
     check_shadow(shadow)
     k, ensemble = whole_number("k", k, minimum=1), shadow.ensemble
@@ -98,5 +106,5 @@ def local_expectations(shadow: Shadow, k: int, **options: Any) -> Estimate:
         "Give estimate() only the terms that you need.",
     )
     terms = ensemble.local_terms(k)
-    analysis = Analysis(shadow, Observables.from_terms(terms), Options.of(options))
-    return summarise(analysis, tuple(ensemble.labels(terms)))
+    labels = tuple(ensemble.labels(terms))
+    return estimate_sums(shadow, Observables.from_terms(terms), Options.of(options), labels)

@@ -13,13 +13,13 @@ from sacs_core.errors import SacsError, warn
 from sacs_core.estimators.observables import Observables
 from sacs_core.mitigation.sectors import ParticleNumber, Sector, spin_up_modes
 from sacs_core.operators.chemistry import SPIN_ORDERS
-from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.quantities.physical import nearest_physical, with_projection
 from sacs_core.quantities.rdm_conventions import entry_modes
 from sacs_core.quantities.rdm_terms import expand_entries, sort_with_signs
-from sacs_core.quantities.summary import summarise
-from sacs_core.results.estimate import Estimate, rearranged
+from sacs_core.results.estimate import Estimate
+from sacs_core.results.record import picked
 from sacs_core.shadow.shadow import Shadow
 
 
@@ -36,15 +36,27 @@ def fermion_rdm(
     """The `k`-body reduced density matrix: [p, q] = <p^ q>, and [p, q, r, s] = <p^ q^ s r>.
 
     Args:
+        shadow: The data. Matchgate ensembles need far fewer snapshots than Pauli ones.
+        k: The number of bodies.
         convention: Or "openfermion": <p^ q> and <p^ q^ r s>, with spins interleaved. Or "pyscf":
             <q^ p> and <p^ r^ s q>. Or "ffsim": <p^ q> and <p^ r^ s q>. The last two stack the
             spin blocks (a, b) or (aa, ab, bb), unless `spin_summed`.
+        spin_summed: Add up the spin blocks, for "pyscf" and "ffsim".
         spin_order: The order of the circuit's modes, "blocked" or "interleaved". The other
             conventions need it, unless the ensemble or the `ParticleNumber` states it.
         physical: After adjustment, zero what the particle numbers forbid, and take the nearest
             positive matrix with the right trace (and, for k = 1, no occupation above 1).
+        **options: `mitigation`, `estimator`, `postselect`, `sector`, `error_bars`, `groups`,
+            `resamples`, `seed` and `executor`, as for `estimate`.
 
-    The other options are those of `estimate`.
+    Returns:
+        A complex array with 2 `k` indices, after one for the spin blocks if they are stacked.
+
+    >>> state = sacs.SlaterDeterminant([[0.6], [0.8]])
+    >>> shadow = sacs.collect(state, sacs.MatchgateEnsemble(2), 10**5, seed=1)
+    >>> sacs.fermion_rdm(shadow, 1).value.real.round(2)
+    array([[0.36, 0.48],
+           [0.48, 0.64]])
     """
     check_shadow(shadow)
     ensemble, chosen = shadow.ensemble, Options.of(options)
@@ -71,32 +83,40 @@ def fermion_rdm(
     place = np.minimum(np.searchsorted(needed, upper), max(0, len(needed) - 1))
 
     products, weights = expand_entries(basis[needed // size], basis[needed % size])
+    flipped = row > column
+    # The sum over spins is ``direct @ upper + mirrored @ conj(upper)``. It gets rows of its own,
+    # after the triangle's, because its error does not follow from theirs.
+    direct, mirrored = (
+        _sum_over_spins(signs * part, place, len(needed))
+        if spin_summed
+        else sparse.csr_array((0, 0))
+        for part in (~flipped, flipped)
+    )
     if spin_summed:
-        # A sum's error needs its own weights. The products are Hermitian, so conjugates are easy.
-        sums = sum(
-            sparse.diags_array((sign * keep).ravel().astype(float)) @ source[where.ravel()]
-            for sign, where, flipped in zip(signs, place, row > column, strict=True)
-            for source, keep in ((weights, ~flipped), (weights.conj(), flipped))
-        )
-        weights = sparse.vstack([weights, sums], format="csr")
+        weights = sparse.vstack([weights, direct @ weights + mirrored @ weights.conj()], "csr")
     terms, term_signs = ensemble.expand_majoranas(products)
     rows = Observables.from_weights(terms, weights @ sparse.diags_array(term_signs))
-    result = summarise(Analysis(shadow, rows, chosen))
+    result = estimate_sums(shadow, rows, chosen)
+
+    def project(flat: np.ndarray) -> np.ndarray:
+        assert blocks is not None
+        upper = _project(flat[..., : len(needed)], size, blocks, k)
+        if not spin_summed:
+            return upper
+        return np.hstack([upper, (direct @ upper.T + mirrored @ upper.T.conj()).T])
 
     if blocks is not None:
         _check_traces(result, size, blocks, chosen.sector)
-        result = with_projection(result, lambda flat: _project(flat, size, blocks, k))
+        result = with_projection(result, project)
+    if spin_summed:
+        return picked(result, len(needed) + np.arange(place[0].size).reshape(place[0].shape))
+    return picked(result, place[0], signs=signs[0], conjugated=flipped[0])
 
-    def values(flat: np.ndarray) -> np.ndarray:
-        picked = flat[..., place]
-        return (signs * np.where(row > column, picked.conj(), picked)).sum(axis=flat.ndim - 1)
 
-    def errors(flat: np.ndarray) -> np.ndarray:
-        if spin_summed:
-            return flat[len(needed) :].reshape(place.shape[1:])
-        return flat[place[0]] * np.abs(signs[0])
-
-    return rearranged(result, values, errors)
+def _sum_over_spins(signs: np.ndarray, place: np.ndarray, width: int) -> sparse.csr_array:
+    """The matrix that gives ``sum over s of signs[s] * upper[place[s]]``, flattened."""
+    entries = np.tile(np.arange(place[0].size), len(place))
+    return sparse.csr_array((signs.ravel() * 1.0, (entries, place.ravel())), (place[0].size, width))
 
 
 def _spin_up_modes(
@@ -170,10 +190,10 @@ def _check_traces(
 def _project(
     flat: np.ndarray, size: int, blocks: list[tuple[np.ndarray, float]], k: int
 ) -> np.ndarray:
-    """Project the upper triangle that leads `flat`."""
+    """The nearest physical matrices, from and to their upper triangles along the last axis."""
     rows, columns = np.triu_indices(size)
     matrices = np.zeros((*flat.shape[:-1], size, size), complex)
-    matrices[..., columns, rows] = flat[..., : len(rows)].conj()
-    matrices[..., rows, columns] = flat[..., : len(rows)]
+    matrices[..., columns, rows] = flat.conj()
+    matrices[..., rows, columns] = flat
     projected = nearest_physical(matrices, blocks, 1 if k == 1 else np.inf)
-    return np.concatenate([projected[..., rows, columns], flat[..., len(rows) :]], axis=-1)
+    return projected[..., rows, columns]

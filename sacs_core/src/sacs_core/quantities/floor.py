@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from sacs_core.ensembles.base import Irrep
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables, as_operators, expand
-from sacs_core.quantities.analysis import Analysis
+from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
-from sacs_core.quantities.summary import summarise
 from sacs_core.shadow.shadow import Shadow
 
 
@@ -33,9 +32,18 @@ def gate_dependence_floor(
     """How far the noise is from ignoring the setting, given the `exact` values of `observables`.
 
     This minimises |raw - factor * exact| over a factor from 0 to 1 for each irrep, as in the
-    supplement of arXiv:2310.03071, with a bootstrap error bar. Each observable must be Hermitian
-    and lie in one irrep, as the labels of `local_expectations` do. The options are those of
-    `estimate`.
+    supplement of arXiv:2310.03071, with a bootstrap error bar.
+
+    Args:
+        shadow: The data.
+        observables: As for `estimate`. Each must be Hermitian and lie in one irrep, as the labels
+            of `local_expectations` do.
+        exact: The ideal value of each.
+        **options: `estimator`, `postselect`, `sector`, `groups`, `resamples`, `seed` and
+            `executor`, as for `estimate`.
+
+    Returns:
+        The deviation that no choice of factors removes, and so no adjustment either.
     """
     check_shadow(shadow)
     ensemble = shadow.ensemble
@@ -74,11 +82,12 @@ def gate_dependence_floor(
     def deviation(raw: np.ndarray) -> float:
         return np.sqrt(np.mean((raw - rows.constants - factors(raw)[irrep_of_row] * ideal) ** 2))
 
-    result = summarise(Analysis(shadow, rows, Options.of({**options, "error_bars": "bootstrap"})))
+    result = estimate_sums(shadow, rows, Options.of({**options, "error_bars": "bootstrap"}), names)
     floor, best = result.apply(deviation), factors(result.raw_value).tolist()
     return Floor(
         floor.raw_value,
-        floor.raw_stderr,
+        # The bias that `apply` would count is the shot noise, which has a field of its own.
+        float(np.std(floor.raw_resamples, ddof=1)),  # type: ignore[arg-type]
         float(np.sqrt(np.mean(result.raw_stderr**2))),
         {irrep: f for irrep, f, norm in zip(irreps, best, norms, strict=True) if norm > 0},
     )

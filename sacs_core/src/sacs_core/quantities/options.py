@@ -5,13 +5,16 @@ from typing import Any, Self
 
 from sacs_core.checks import one_of, whole_number
 from sacs_core.errors import SacsError, suggest
-from sacs_core.mitigation.fidelities import Calibration, Fidelities
+from sacs_core.estimators import estimator
+from sacs_core.mitigation.ancillas import Ancillas
+from sacs_core.mitigation.calibration import Calibration
+from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.shadow.shadow import Shadow
 
 Mitigation = KnownValues | Calibration | Fidelities | None
-ESTIMATORS = ("auto", "mean", "hits", "median_of_means")
+ESTIMATORS = ("auto", *estimator.ESTIMATORS)
 ERROR_BARS = ("analytic", "bootstrap")
 POSTSELECTIONS = ("parity",)
 _DEFAULT_GROUPS = 10
@@ -39,10 +42,12 @@ class Options:
         return cls(**options)
 
     def __post_init__(self) -> None:
+        if isinstance(self.mitigation, str) and self.mitigation == "ancillas":
+            object.__setattr__(self, "mitigation", Ancillas())
         if not isinstance(self.mitigation, Mitigation):
             raise SacsError(
-                "mitigation must be a ParticleNumber, Magnetization, Symmetry or Calibration, or "
-                f"a result's fidelities, not {self.mitigation!r}."
+                "mitigation must be a ParticleNumber, Magnetization, Symmetry or Calibration, a "
+                f'result\'s fidelities or "ancillas", not {self.mitigation!r}.'
             )
         if not isinstance(self.sector, Sector | None):
             raise SacsError(

@@ -4,85 +4,82 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from sacs_core.checks import import_extra
+from sacs_core.checks import import_extra, whole_number
 from sacs_core.errors import SacsError, suggest
-from sacs_core.mitigation.fidelities import Fidelities
-from sacs_core.results import tables
+from sacs_core.results import functions, tables
+from sacs_core.results.arithmetic import combine
+from sacs_core.results.record import Record, picked
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate:
-    """Adjusted and raw values with their standard errors: numbers, or arrays of one shape.
+class Estimate(Record):
+    """Adjusted and raw values with their error bars: numbers, or arrays of one shape.
 
-    The error of a complex value is the root mean square of the modulus of its deviation. Select
-    entries by position or by label, as in ``result[0]`` and ``result["energy"]``.
+    Select entries by position or by label, as in ``result[0]`` and ``result["energy"]``. Results
+    add, subtract, multiply and divide, with each other and with numbers, and take whole powers. The
+    error bars then include every correlation, also between separate estimates from one shadow.
+
+    >>> bell = sacs.StateVector([0.6, 0, 0, 0.8])
+    >>> shadow = sacs.collect(bell, sacs.PauliEnsemble(2), 100_000, seed=1)
+    >>> z = sacs.estimate(shadow, ["Z0", "Z1", "Z0 Z1"])
+    >>> connected = z["Z0 Z1"] - z["Z0"] * z["Z1"]
+    >>> round(float(connected), 2), round(connected.stderr, 3)
+    (0.92, 0.002)
+
+    Attributes:
+        value: Adjusted by the `mitigation`. If that is None, it is the raw value.
+        stderr: One standard error, widened where few settings stand behind it, so that two of them
+            hold the truth 95% of the time. For a complex value it is that of the modulus.
+        raw_value: From the same snapshots and estimator, before dividing by the fidelities.
+        raw_stderr: The error bar of `raw_value`.
+        fidelities: The factor by which noise shrank each irrep.
+        labels: A name for each entry. Empty for a matrix, whose entries go by their indices.
+        mitigation: What the fidelities were learned from, in words.
+        estimator: The estimator that was used. It is never "auto".
+        assumptions: What the adjustment assumes, beyond noise that does not depend on the setting.
+        unmeasured: Terms that no setting measured. Each counts as 0, with an error of 1.
+        n_settings: The settings of the shadow.
+        n_snapshots: Its snapshots: the settings times their shots.
+        share_kept: The share of the snapshots that passed post-selection.
+        resamples: With bootstrap error bars, each resample's adjusted values along the first axis.
+        raw_resamples: The same for the raw values.
     """
 
-    value: Any
-    """Adjusted by the `mitigation`. If that is None, it is the raw value."""
-    stderr: Any
-    raw_value: Any
-    """From the same snapshots and estimator, before dividing by the fidelities."""
-    raw_stderr: Any
-    fidelities: Fidelities
-    labels: tuple[str, ...]
-    """A name for each entry. Empty for a matrix, whose entries go by their indices."""
-    mitigation: str | None
-    """What the fidelities were learned from."""
-    estimator: str
-    """The estimator that was used. It is never "auto"."""
-    assumptions: tuple[str, ...]
-    """What the adjustment assumes, beyond noise that does not depend on the setting."""
-    unmeasured: tuple[str, ...]
-    """Terms that no setting measured. Each counts as 0, with an error of 1."""
-    n_settings: int
-    n_snapshots: int
-    share_kept: float
-    """The share of the snapshots that passed post-selection."""
-    resamples: np.ndarray | None = None
-    """With bootstrap error bars, the adjusted values of each resample, along the first axis."""
-    raw_resamples: np.ndarray | None = None
+    @cached_property
+    def covariance(self) -> Any:
+        """The covariance of the adjusted entries: an n x n matrix for a list of n.
+
+        Its diagonal is ``stderr ** 2``. For other shapes it has the shape of `value` twice over.
+        For complex values, the second entry of each pair is conjugated.
+        """
+        return functions.covariance(self)
 
     def apply(self, function: Callable[[Any], Any], *, label: str | None = None) -> Estimate:
-        """``function(value)``, with error bars from the bootstrap's resamples.
+        """Any function of the values, with error bars from the bootstrap's resamples.
 
-        The result must come from ``error_bars="bootstrap"``. For example, the natural occupations
-        are ``fermion_rdm(shadow, 1, error_bars="bootstrap").apply(np.linalg.eigvalsh)``.
+        A nonlinear function of noisy values is biased, and a degenerate eigenvalue strongly so. The
+        error bar includes that bias, as judged from how far the function shifts the resamples.
+
+        Args:
+            function: Takes an array shaped like `value`, and gives a number or an array.
+            label: The name of the outcome, if that is one number.
+
+        Returns:
+            ``function(value)``. For example, the natural occupations are
+            ``fermion_rdm(shadow, 1, error_bars="bootstrap").apply(np.linalg.eigvalsh)``.
         """
         if self.resamples is None or self.raw_resamples is None:
             raise SacsError('apply() needs resamples. Estimate with error_bars="bootstrap".')
-
-        def through(value: Any, resamples: np.ndarray) -> tuple[Any, Any, np.ndarray]:
-            results = np.array([function(sample) for sample in (value, *resamples)])
-            if results.dtype.kind not in "biufc" or not np.isfinite(results).all():
-                raise SacsError(
-                    "The function did not give finite numbers for the estimate and all its "
-                    "resamples. Collect more settings, or restrict the function's input."
-                )
-            return (
-                _python_number(results[0]),
-                _python_number(results[1:].std(axis=0, ddof=1)),
-                results[1:],
-            )
-
-        value, stderr, resamples = through(self.value, self.resamples)
-        raw_value, raw_stderr, raw_resamples = through(self.raw_value, self.raw_resamples)
+        fields = functions.through_resamples(function, [self])
         name = label or getattr(function, "__name__", "function")
-        return replace(
-            self,
-            value=value,
-            stderr=stderr,
-            raw_value=raw_value,
-            raw_stderr=raw_stderr,
-            labels=() if np.ndim(value) else (name,),
-            resamples=resamples,
-            raw_resamples=raw_resamples,
-        )
+        labels = () if np.ndim(fields["value"]) else (name,)
+        return functions.with_new_entries(replace(self, labels=labels, **fields))
 
     def __getitem__(self, key: Any) -> Estimate:
         if isinstance(key, str):
@@ -95,23 +92,77 @@ class Estimate:
             raise SacsError("This result is a single number. Read its .value and .stderr.")
         chosen = np.arange(np.size(self.value)).reshape(np.shape(self.value))[key]
         labels = tuple(self.labels[i] for i in np.ravel(chosen)) if self.labels else ()
-        return rearranged(self, lambda flat: flat[..., chosen], labels=labels)
+        return picked(self, chosen, labels=labels)
+
+    # This makes NumPy's arrays and numbers leave their arithmetic with a result to the result.
+    __array_ufunc__ = None
+
+    def __add__(self, other: Any) -> Estimate:
+        return combine("+", self, other)
+
+    def __radd__(self, other: Any) -> Estimate:
+        return combine("+", other, self)
+
+    def __sub__(self, other: Any) -> Estimate:
+        return combine("-", self, other)
+
+    def __rsub__(self, other: Any) -> Estimate:
+        return combine("-", other, self)
+
+    def __mul__(self, other: Any) -> Estimate:
+        return combine("*", self, other)
+
+    def __rmul__(self, other: Any) -> Estimate:
+        return combine("*", other, self)
+
+    def __truediv__(self, other: Any) -> Estimate:
+        return combine("/", self, other)
+
+    def __rtruediv__(self, other: Any) -> Estimate:
+        return combine("/", other, self)
+
+    def __neg__(self) -> Estimate:
+        return combine("*", -1, self)
+
+    def __pow__(self, exponent: int) -> Estimate:
+        return combine("**", self, whole_number("The power of a result", exponent))
+
+    def __complex__(self) -> complex:
+        if np.size(self.value) != 1:
+            raise SacsError(
+                f"This result has {np.size(self.value):,} entries. Select one, or read its .value."
+            )
+        return complex(np.ravel(self.value)[0])
+
+    def __float__(self) -> float:
+        if (number := complex(self)).imag:
+            raise SacsError(f"This result is complex, {number:.6g}. Use complex(), or its .value.")
+        return number.real
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """The columns label, value, stderr, raw_value and raw_stderr, with a row for each entry.
+        """The result as a table.
 
-        The entries of a matrix come row by row, labelled as in "[0, 1]".
+        Returns:
+            The columns label, value, stderr, raw_value and raw_stderr, with a row for each entry.
+            The entries of a matrix come row by row, labelled as in "[0, 1]".
         """
         return tables.columns(self)
 
     def to_pandas(self) -> Any:
-        """`to_dict` as a DataFrame indexed by label. It needs the extra "pandas"."""
+        """`to_dict` for pandas, which comes with the extra "pandas".
+
+        Returns:
+            A DataFrame, indexed by label.
+        """
         return import_extra("pandas", "pandas").DataFrame(self.to_dict()).set_index("label")
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write `to_dict` as CSV, with a complex column as its ``_real`` and ``_imag`` parts.
 
         A label that a spreadsheet would take for a formula gets a leading apostrophe.
+
+        Args:
+            path: The file to write. It is replaced if it exists.
         """
         tables.write_csv(self, path)
 
@@ -120,30 +171,3 @@ class Estimate:
 
     def _repr_html_(self) -> str:
         return tables.as_html(self)
-
-
-def _python_number(array: Any) -> Any:
-    """A Python number in place of a NumPy scalar."""
-    return array if np.ndim(array) else np.asarray(array).item()
-
-
-def rearranged(
-    result: Estimate,
-    values: Callable[[np.ndarray], np.ndarray],
-    errors: Callable[[np.ndarray], np.ndarray] | None = None,
-    *,
-    labels: tuple[str, ...] = (),
-) -> Estimate:
-    """`result` with its entries, flattened along the last axis, put through these functions."""
-    errors = errors or values
-    changes: dict[str, Any] = {}
-    for prefix in ("", "raw_"):
-        changes[f"{prefix}value"] = _python_number(
-            values(np.ravel(getattr(result, f"{prefix}value")))
-        )
-        changes[f"{prefix}stderr"] = _python_number(
-            errors(np.ravel(getattr(result, f"{prefix}stderr")))
-        )
-        if (resamples := getattr(result, f"{prefix}resamples")) is not None:
-            changes[f"{prefix}resamples"] = values(resamples.reshape(len(resamples), -1))
-    return replace(result, labels=labels, **changes)

@@ -8,15 +8,13 @@ import io
 import math
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sacs_core.printing import aligned, listed, printable
+from sacs_core.results.record import Record
 from sacs_core.storage.atomic import as_path, atomic_write
-
-if TYPE_CHECKING:
-    from sacs_core.results.estimate import Estimate
 
 FIELDS = ("value", "stderr", "raw_value", "raw_stderr")
 _MAX_ROWS, _MAX_LABEL, _MAX_LISTED = 24, 60, 6
@@ -61,7 +59,7 @@ def _fixed(value: complex, places: int) -> str:
     return f"{round(value, places):z.{max(places, 0)}f}"
 
 
-def entry_label(result: Estimate, position: int, name: str = "") -> str:
+def entry_label(result: Record, position: int, name: str = "") -> str:
     """The label of the entry at a flat `position`, within the quantity called `name`."""
     shape = np.shape(result.value)
     if not shape:
@@ -71,11 +69,16 @@ def entry_label(result: Estimate, position: int, name: str = "") -> str:
     return f"{name}[{', '.join(map(str, np.unravel_index(position, shape)))}]"
 
 
-def headings(result: Estimate) -> list[str]:
+def flat_name(labels: Sequence[str], position: int) -> str:
+    """What a warning calls the entry at a flat `position` of a result with these `labels`."""
+    return printable(labels[position], _MAX_LABEL) if labels else "an entry of the matrix"
+
+
+def headings(result: Record) -> list[str]:
     return ["raw", "adjusted"] if result.mitigation else ["raw"]
 
 
-def rows(result: Estimate, name: str = "", exact: Any = None) -> list[list[str]]:
+def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
     """For each entry its label, its `exact` value if given, and the cells under `headings`."""
     size = np.size(result.value)
     shown = range(size) if size <= _MAX_ROWS else [*range(12), *range(size - 4, size)]
@@ -94,7 +97,7 @@ def rows(result: Estimate, name: str = "", exact: Any = None) -> list[list[str]]
     return table
 
 
-def notes(results: Sequence[Estimate]) -> list[str]:
+def notes(results: Sequence[Record]) -> list[str]:
     """How `results` of one shadow came about, and what they assume."""
     first = results[0]
     estimators = " and ".join(dict.fromkeys(f'"{result.estimator}"' for result in results))
@@ -115,11 +118,11 @@ def notes(results: Sequence[Estimate]) -> list[str]:
     return [printable(line) for line in lines]
 
 
-def as_text(result: Estimate) -> str:
+def as_text(result: Record) -> str:
     return "\n".join([aligned([["", *headings(result)], *rows(result)]), *notes([result])])
 
 
-def as_html(result: Estimate) -> str:
+def as_html(result: Record) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
@@ -132,7 +135,7 @@ def as_html(result: Estimate) -> str:
     )
 
 
-def columns(result: Estimate) -> dict[str, list[Any]]:
+def columns(result: Record) -> dict[str, list[Any]]:
     labels = result.labels or (
         f"[{', '.join(map(str, index))}]" for index in np.ndindex(np.shape(result.value))
     )
@@ -140,7 +143,7 @@ def columns(result: Estimate) -> dict[str, list[Any]]:
     return {"label": list(labels), **numbers}
 
 
-def write_csv(result: Estimate, path: str | PathLike[str]) -> None:
+def write_csv(result: Record, path: str | PathLike[str]) -> None:
     table: dict[str, list[Any]] = {}
     for name, column in columns(result).items():
         if name == "label":

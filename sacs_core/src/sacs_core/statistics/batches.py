@@ -1,41 +1,44 @@
 """A shadow reduced to outcome counts, batch by batch.
 
-Every estimator and error bar works from these counts. A batch is a run of whole settings, so
-batches are independent however many shots each setting has. The counts are integers and the batches
-are fixed, so no result depends on how the work was shared out.
+A *batch* is a run of whole settings, so batches are independent however many shots each setting
+has. A *column* is one thing that is counted: a term, or a pool of terms. A snapshot *hits* a column
+if it measures it. Every estimator and error bar works from each column's sum of outcomes and number
+of hits in each batch. The batches are fixed, so no result depends on how the work was shared out.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, Pool, Snapshots, Tally, no_counts
-from sacs_core.kernel import kernel, step
+from sacs_core.kernel import kernel
 from sacs_core.parallel import ordered_map
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.sources import Source
 
 # With this many batches an error bar is itself uncertain by about 2%.
 BATCHES = 1024
 _BLOCK_SNAPSHOTS = 2**16
 _BLOCK_BYTES = 2**25
-# Counts beyond this size are tallied again on each sweep instead of being kept.
+# Counts beyond this size are tallied again when they are needed, instead of being kept.
 _KEPT_BYTES = 400 * 2**20
 
 
 class Block(NamedTuple):
-    """Consecutive batches. The columns are the terms, then the pools."""
+    """The counts of consecutive batches. The columns are the terms, then the pools."""
 
     counts: np.ndarray
     """``[batch, term]``: how many outcomes were +1, and how many -1."""
     pooled: np.ndarray
     """``[batch, pool]``: the sum of the outcomes, and their number."""
     snapshots: np.ndarray
-    """``[batch]``: how many snapshots were kept."""
+    """``[batch]``: how many snapshots passed post-selection."""
 
     def sums_and_hits(self) -> tuple[np.ndarray, np.ndarray]:
         """``[batch, column]``: the sum of the outcomes, and their number."""
@@ -52,23 +55,39 @@ class Totals(NamedTuple):
     sums: np.ndarray
     hits: np.ndarray
     squared_hits: np.ndarray
+    """The sum of the square of each batch's hits, which shows how evenly they are spread."""
+
+
+class _Counted(NamedTuple):
+    block: Block
+    totals: np.ndarray
+    shots: np.ndarray
+    """The snapshots that were counted, for each setting."""
+    by_assignment: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class _Counter:
+    """Counts one part of a shadow. It travels to the workers."""
+
     ensemble: Ensemble
-    tally: Tally | None
+    terms: np.ndarray
     pools: Sequence[Pool]
     parities: np.ndarray | None
 
-    def __call__(self, part: Shadow, setting_edges: np.ndarray) -> tuple[Block, np.ndarray]:
-        snapshots, edges = part.snapshots(), part.offsets[setting_edges]
+    @cached_property
+    def tally(self) -> Tally | None:
+        return self.ensemble.tally(self.terms) if len(self.terms) else None
+
+    def __call__(self, part: Shadow, setting_edges: np.ndarray) -> _Counted:
+        snapshots, edges, shots = part.snapshots(), part.offsets[setting_edges], part.shots
         if self.parities is not None:
             seen = np.asarray(self.ensemble.parities(snapshots))
             kept = np.flatnonzero((seen == self.parities).all(axis=1))
             settings, rows, packed_bits = snapshots
             snapshots = Snapshots(settings, rows[kept], packed_bits[kept])
             edges = np.searchsorted(kept, edges)
+            shots = np.bincount(snapshots.rows)
         sizes = np.diff(edges)
         pooled = np.zeros((len(sizes), len(self.pools), 2))
         for column, pool in enumerate(self.pools):
@@ -76,14 +95,29 @@ class _Counter:
             for which, values in enumerate(pool.tally(snapshots)):
                 pooled[:, column, which] = np.bincount(batch_of, values, len(sizes))
         counts = self.tally(snapshots, edges) if self.tally else no_counts(edges, 0)
-        return Block(counts, pooled, sizes.astype(float)), _totals(counts, pooled)
+        n_assignments = len(part.provenance.assignments)
+        by_assignment: np.ndarray = np.ones(n_assignments)
+        if n_assignments > 1:
+            by_assignment = np.bincount(part.assignment, part.shots, n_assignments)
+        block = Block(counts, pooled, sizes.astype(float))
+        return _Counted(block, _totals(counts, pooled), shots, by_assignment)
 
 
 class Batches:
-    """The counts of `terms` and `pools`. Iterating gives each `Block` in order.
+    """The counts of `terms` and `pools` in each batch of `shadow`.
 
-    With `parities`, only the snapshots that show them in every sector are counted. The number of
-    batches is a multiple of `groups`.
+    Args:
+        parities: If given, only the snapshots that show them in every sector are counted.
+        groups: The number of batches is a multiple of this.
+        most: The number of batches, unless there are fewer settings.
+        executor: Where to count, in place of local threads.
+
+    Attributes:
+        source: Names the data and its cut into batches.
+        totals: Each column's sums over all batches.
+        snapshots: How many snapshots were counted in each batch.
+        settings: How many settings have a snapshot that was counted.
+        by_assignment: For each qubit assignment, a number in proportion to its snapshots.
     """
 
     def __init__(
@@ -94,44 +128,85 @@ class Batches:
         *,
         parities: np.ndarray | None = None,
         groups: int = 1,
+        most: int = BATCHES,
         executor: Any = None,
     ) -> None:
-        self.count = groups * max(1, min(len(shadow), BATCHES) // groups)
-        self._shadow, self._executor = shadow, executor
-        tally = shadow.ensemble.tally(terms) if len(terms) else None
-        self._counter = _Counter(shadow.ensemble, tally, pools, parities)
+        self.count = groups * max(1, min(len(shadow), most) // groups)
+        self.source, self.executor = Source.of(shadow.provenance, self.count), executor
+        self._counter = _Counter(shadow.ensemble, terms, pools, parities)
         self._edges = _batch_edges(shadow, self.count)
-        batch_bytes = 8 * len(terms) + 16 * len(pools) + 8
-        step = min(_BLOCK_SNAPSHOTS * self.count // shadow.n_snapshots, _BLOCK_BYTES // batch_bytes)
-        self._bounds = [*range(0, self.count, max(1, step)), self.count]
-        self.threaded = len(self._bounds) > 2
-
+        self._shadow: Shadow | None = shadow
         self._kept: list[Block] = []
-        totals, sizes = np.zeros((3, len(terms) + len(pools))), []
-        keep = True
-        for block, block_totals in self._count():
+
+        totals, sizes, keep = np.zeros((3, len(terms) + len(pools))), [], True
+        self.settings, self._squared_shots = 0, 0.0
+        self.by_assignment = np.zeros(len(shadow.provenance.assignments))
+        for block, block_totals, shots, by_assignment in self._count(self._counter):
             totals += block_totals
             sizes.append(block.snapshots)
+            self.settings += int(np.count_nonzero(shots))
+            self._squared_shots += np.square(shots, dtype=float).sum()
+            self.by_assignment += by_assignment
             keep &= self.count * (block.counts[0].nbytes + block.pooled[0].nbytes) <= _KEPT_BYTES
             self._kept = [*self._kept, block] if keep else []
         self.totals, self.snapshots = Totals(*totals), np.concatenate(sizes)
+        if keep:
+            self._shadow = None
 
-    def _count(self) -> Iterator[tuple[Block, np.ndarray]]:
-        edge_runs = (self._edges[first : last + 1] for first, last in pairwise(self._bounds))
-        tasks = ((self._shadow[edges[0] : edges[-1]], edges - edges[0]) for edges in edge_runs)
-        return ordered_map(self._counter, tasks, executor=self._executor, threads=self.threaded)
+    @property
+    def even_settings(self) -> float:
+        """How many settings of equal shots would give a mean as precise as these do."""
+        return float(self.snapshots.sum() ** 2 / self._squared_shots)
 
-    def __iter__(self) -> Iterator[Block]:
-        return iter(self._kept) if self._kept else (block for block, _ in self._count())
+    def _count(self, counter: _Counter) -> Iterator[_Counted]:
+        shadow = self._shadow
+        assert shadow is not None
+        batch_bytes = 8 * len(counter.terms) + 16 * len(counter.pools) + 8
+        step = min(_BLOCK_SNAPSHOTS * self.count // shadow.n_snapshots, _BLOCK_BYTES // batch_bytes)
+        bounds = [*range(0, self.count, max(1, step)), self.count]
+        edge_runs = (self._edges[first : last + 1] for first, last in pairwise(bounds))
+        tasks = ((shadow[edges[0] : edges[-1]], edges - edges[0]) for edges in edge_runs)
+        return ordered_map(counter, tasks, executor=self.executor, threads=len(bounds) > 2)
 
-    def weighted(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The sums and hits of each column, for each row of `weights` on the batches."""
-        sums, hits = np.zeros((2, len(weights), len(self.totals.sums)))
-        for (first, last), block in zip(pairwise(self._bounds), self, strict=True):
-            block_sums, block_hits = block.sums_and_hits()
-            sums += weights[:, first:last] @ block_sums
-            hits += weights[:, first:last] @ block_hits
-        return sums, hits
+    def blocks(self, columns: np.ndarray | None = None) -> Iterator[Block]:
+        """The counts of all batches in order, of every column or of some ascending `columns`."""
+        counter = self._counter
+        if columns is None:
+            return iter(self._kept) if self._kept else (c.block for c in self._count(counter))
+        terms, pools = np.split(columns, [np.searchsorted(columns, len(counter.terms))])
+        pools = pools - len(counter.terms)
+        if self._kept:
+            return (
+                Block(counts.take(terms, axis=1), pooled.take(pools, axis=1), snapshots)
+                for counts, pooled, snapshots in self._kept
+            )
+        some = replace(counter, terms=counter.terms[terms], pools=[counter.pools[i] for i in pools])
+        return (counted.block for counted in self._count(some))
+
+    def by_group(self, groups: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's sum of outcomes, and the snapshots, in `groups` equal runs of batches."""
+        sums = np.zeros((groups, len(self.totals.sums)))
+        rows = (row for block in self.blocks() for row in block.sums_and_hits()[0])
+        for batch, row in enumerate(rows):
+            sums[batch * groups // self.count] += row
+        return sums, self.snapshots.reshape(groups, -1).sum(axis=1)
+
+
+def recut(blocks: Iterable[Block], size: int) -> Iterator[list[Block]]:
+    """The same batches in runs of `size`, and then the rest. A run is a list of views."""
+    run: list[Block] = []
+    room = size
+    for block in blocks:
+        start = 0
+        while start < len(block.snapshots):
+            run.append(Block(*(array[start : start + room] for array in block)))
+            start += room
+            room -= len(run[-1].snapshots)
+            if not room:
+                yield run
+                run, room = [], size
+    if run:
+        yield run
 
 
 def _batch_edges(shadow: Shadow, count: int) -> np.ndarray:
@@ -143,21 +218,16 @@ def _batch_edges(shadow: Shadow, count: int) -> np.ndarray:
     return np.searchsorted(shadow.offsets, targets, side="right") - 1
 
 
-@step
-def outcome_counts(row: np.ndarray, term: int) -> tuple[float, float]:
-    """From one batch's counts, flattened so that a loop over the terms vectorises."""
-    return float(row[np.uint64(2 * term)]), float(row[np.uint64(2 * term + 1)])
-
-
 @kernel
 def _totals(counts: np.ndarray, pooled: np.ndarray) -> np.ndarray:
+    """The three rows of `Totals`, for one block."""
     n_terms = counts.shape[1]
     totals = np.zeros((3, n_terms + pooled.shape[1]))
     sums, hits, squared_hits = totals[0], totals[1], totals[2]
     for batch in range(len(counts)):
-        row = counts[batch].ravel()
+        row = counts[batch].ravel()  # Flat, and with unsigned indices, the loop vectorises.
         for term in range(n_terms):
-            plus, minus = outcome_counts(row, term)
+            plus, minus = float(row[np.uint64(2 * term)]), float(row[np.uint64(2 * term + 1)])
             sums[term] += plus - minus
             hits[term] += plus + minus
             squared_hits[term] += (plus + minus) ** 2

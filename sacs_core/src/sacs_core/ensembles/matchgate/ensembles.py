@@ -39,6 +39,8 @@ ROUTINGS = ("uniform", "compact")
 
 
 class _MajoranaEnsemble(Ensemble):
+    letters_per_qubit = 2
+
     def __init__(self, sector_sizes: Sequence[int], ancillas: int, routing: str) -> None:
         super().__init__(sector_sizes, ancillas)
         one_of("routing", routing, ROUTINGS)

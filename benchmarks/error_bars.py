@@ -1,0 +1,204 @@
+"""Whether error bars can be believed: coverage and tails over many seeds, cell by cell.
+
+A cell is an ensemble with a mitigation, an estimator, a quantity, a number of settings and of
+shots, and a strength of asymmetric readout noise. Its results that carry no warning must cover the
+exact value at least 90% of the time at 1.96 error bars, and fewer than 1 in 500 may lie beyond 5. A
+cell that looks short of that is run again on fresh seeds, ten times as often, and judged by those.
+
+Run: python benchmarks/error_bars.py [--share 1]
+"""
+
+import argparse
+import itertools
+import warnings
+import zlib
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import sacs_core as sacs
+
+SPINS = {"term": "X0 X1", "nearly fixed": "Z2", "sum": "X0 X1 + Y0 Y1 - 0.7 Z1 Z2 + 0.4 Z0 + X1 Y2"}
+FERMIONS = {"term": "G(0,3)", "nearly fixed": "[2^ 2]", "sum": "[0^ 1] + [1^ 0] + 2 [0^ 0 2^ 2]"}
+ONE, ONE_UP = sacs.ParticleNumber(1), sacs.ParticleNumber(up=1, down=0)
+SETUPS: dict[str, tuple[Any, dict[str, Any]]] = {
+    "pauli, raw": (sacs.PauliEnsemble(3), {}),
+    "pauli, calibrated": (sacs.PauliEnsemble(3), {"mitigation": "calibrate"}),
+    "symmetrised": (sacs.SymmetrizedPauliEnsemble(3), {"mitigation": sacs.Magnetization(1)}),
+    "ancillas": (sacs.SymmetrizedPauliEnsemble(3, 2), {"mitigation": "ancillas"}),
+    "planned": (None, {"mitigation": sacs.Magnetization(1)}),
+    "clifford": (sacs.CliffordEnsemble(3), {"mitigation": "calibrate"}),
+    "matchgate": (sacs.MatchgateEnsemble(3), {"mitigation": ONE}),
+    "parity": (sacs.MatchgateEnsemble(3), {"mitigation": ONE, "postselect": "parity"}),
+    "spin-adapted": (sacs.SpinAdaptedEnsemble(2, 1, 1), {"mitigation": ONE_UP}),
+}
+ESTIMATORS = ("auto", "hits", "mean", "median_of_means", "bootstrap")
+QUANTITIES = ("term", "nearly fixed", "sum", "purity")
+SETTINGS = (30, 100, 300, 1000, 10_000)
+SHOTS = (1, 30, 1000, "unequal", "one heavy")
+DAMPING = {"strong": 0.03, "middling": 0.25, "weak": 0.7}
+MOST_SNAPSHOTS = 10**6
+
+
+class Cell(NamedTuple):
+    setup: str
+    estimator: str
+    quantity: str
+    settings: int
+    shots: Any
+    fidelities: str
+
+    @property
+    def is_fermionic(self) -> bool:
+        return self.setup in ("matchgate", "parity", "spin-adapted")
+
+    @property
+    def is_healthy(self) -> bool:
+        """Whether it has enough data that it should not warn."""
+        return self.settings >= 1000 and self.fidelities == "strong" and self.shots != "one heavy"
+
+
+def cells() -> list[Cell]:
+    every = itertools.product(SETUPS, ESTIMATORS, QUANTITIES, SETTINGS, SHOTS, DAMPING)
+    return [cell for cell in itertools.starmap(Cell, every) if _is_possible(cell)]
+
+
+def _is_possible(cell: Cell) -> bool:
+    if cell.setup == "planned" and cell.estimator in ("mean", "median_of_means"):
+        return False
+    no_purity = cell.is_fermionic or cell.setup in ("planned", "ancillas")
+    if cell.quantity == "purity" and (no_purity or cell.estimator == "median_of_means"):
+        return False
+    return (
+        cell.settings * {"unequal": 150, "one heavy": 1}.get(cell.shots, cell.shots)
+        <= MOST_SNAPSHOTS
+    )
+
+
+@cache
+def state_of(setup: str) -> sacs.StateVector:
+    """One particle that is seldom on the last site, or never if that has the other spin."""
+    amplitudes = np.zeros(8, complex)
+    amplitudes[[4, 2, 1]] = 0.75, 0.6 * np.exp(0.5j), 0.2j * (setup != "spin-adapted")
+    return sacs.StateVector(amplitudes / np.linalg.norm(amplitudes))
+
+
+def exact_value(cell: Cell) -> float:
+    state = state_of(cell.setup)
+    shrink = 1 - DAMPING[cell.fidelities] * (cell.setup == "pauli, raw")
+
+    def mean(operator: sacs.PauliSum) -> float:
+        terms = {string: c * shrink ** len(string) for string, c in operator.terms.items()}
+        return state.expectation(sacs.PauliSum(terms))
+
+    if cell.quantity == "purity":
+        strings = [f"{a}1 {b}2".replace("I1", "").replace("I2", "") for a in "IXYZ" for b in "IXYZ"]
+        return (1 + sum(mean(sacs.PauliSum(text)) ** 2 for text in strings[1:])) / 4
+    if cell.is_fermionic:
+        return state.expectation(FERMIONS[cell.quantity])
+    return mean(sacs.PauliSum(SPINS[cell.quantity]))
+
+
+def shadows(cell: Cell, runs: int, seed: int) -> Iterator[tuple[sacs.Shadow, Any]]:
+    """Independent shadows, each with its own calibration if it needs one."""
+    ensemble, options = SETUPS[cell.setup]
+    if ensemble is None:
+        observable, symmetry = SPINS[cell.quantity], options["mitigation"]
+        ensemble = sacs.derandomize(observable, settings=30, symmetry=symmetry, swap_network=True)
+    backend = sacs.get_backend("builtin", readout=sacs.AmplitudeDamping(DAMPING[cell.fidelities]))
+    tenth = cell.settings // 10
+    parts = {
+        "unequal": [(3 * tenth, 1), (3 * tenth, 10), (3 * tenth, 100), (tenth, 1000)],
+        "one heavy": [(cell.settings - 3, 1), (3, 1000)],
+    }.get(cell.shots, [(cell.settings, cell.shots)])
+    seeds = itertools.count(seed << 20)
+    at_once = max(1, min(runs, MOST_SNAPSHOTS // sum(count * shots for count, shots in parts)))
+
+    def cut(whole: sacs.Shadow) -> list[sacs.Shadow]:
+        size = len(whole) // at_once
+        return [whole[i * size : (i + 1) * size] for i in range(at_once)]
+
+    for _ in range(0, runs, at_once):
+        common = {"backend": backend}
+        state = state_of(cell.setup)
+        pieces = [
+            cut(sacs.collect(state, ensemble, at_once * n, shots=s, seed=next(seeds), **common))
+            for n, s in parts
+        ]
+        mitigations = [options.get("mitigation")] * at_once
+        if options.get("mitigation") == "calibrate":
+            count, shots = at_once * cell.settings, parts[0][1]
+            zeros = sacs.calibrate(ensemble, count, shots=shots, seed=next(seeds), **common)
+            mitigations = [sacs.Calibration(part) for part in cut(zeros.shadow)]
+        yield from zip(map(sacs.join, zip(*pieces, strict=True)), mitigations, strict=True)
+
+
+def misses(cell: Cell, runs: int, repeat: int = 0) -> np.ndarray:
+    """For each run, its error over its error bar. NaN if it warned or was refused."""
+    exact, found = exact_value(cell), []
+    choice = {"error_bars" if cell.estimator == "bootstrap" else "estimator": cell.estimator}
+    for shadow, mitigation in shadows(cell, runs, zlib.crc32(repr((*cell, repeat)).encode())):
+        options = {**SETUPS[cell.setup][1], "mitigation": mitigation, **choice}
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", sacs.SacsWarning)
+            try:
+                if cell.quantity == "purity":
+                    result = sacs.purity(shadow, [1, 2], **options)
+                else:
+                    observable = (FERMIONS if cell.is_fermionic else SPINS)[cell.quantity]
+                    result = sacs.estimate(shadow, observable, **options)
+                found.append(abs(result.value - exact) / max(result.stderr, 1e-12))
+            except (sacs.SacsError, sacs.SacsWarning):
+                found.append(np.nan)
+    return np.array(found[:runs])
+
+
+def falls_short(found: np.ndarray) -> bool:
+    silent = found[~np.isnan(found)]
+    return bool(len(silent)) and (np.mean(silent <= 1.96) < 0.9 or np.mean(silent > 5) >= 1 / 500)
+
+
+def summary(found: np.ndarray) -> str:
+    silent = found[~np.isnan(found)]
+    return (
+        f"{len(silent):,} of {len(found):,} silent, {np.mean(silent <= 1.96):.1%} covered, "
+        f"{np.sum(silent > 5)} beyond 5, worst {silent.max():.1f}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--share", type=float, default=0.1, help="of the cells, drawn at random")
+    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    every = cells()
+    order = np.random.default_rng(arguments.seed).permutation(len(every))
+    chosen = [every[i] for i in order[: round(arguments.share * len(every))]]
+
+    found, short = {}, 0
+    for cell in chosen:
+        found[cell] = misses(cell, arguments.runs)
+        if falls_short(found[cell]):
+            again = misses(cell, 10 * arguments.runs, repeat=1)
+            short += falls_short(again)
+            verdict = f"SHORT, {summary(again)}" if falls_short(again) else "passes when run again"
+            print(f"{tuple(cell)}: {verdict}", flush=True)
+        if cell.is_healthy and np.isnan(found[cell]).any():
+            print(
+                f"{tuple(cell)}: healthy, and {np.isnan(found[cell]).mean():.0%} warned", flush=True
+            )
+    print(f"\n{len(chosen):,} of {len(every):,} cells, of which {short} fall short.")
+    print(f"All: {summary(np.concatenate(list(found.values())))}")
+    print(f"Healthy: {summary(np.concatenate([found[c] for c in chosen if c.is_healthy]))}")
+    for field in Cell._fields:
+        for value in dict.fromkeys(getattr(cell, field) for cell in every):
+            parts = [found[cell] for cell in chosen if getattr(cell, field) == value]
+            if parts and not np.isnan(np.concatenate(parts)).all():
+                print(f"  {field} {value}: {summary(np.concatenate(parts))}")
+
+
+if __name__ == "__main__":
+    main()

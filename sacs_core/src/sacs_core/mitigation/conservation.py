@@ -1,0 +1,111 @@
+"""Checking that a circuit prepares a state with the stated symmetry, before any shot is spent."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from itertools import product
+
+import numpy as np
+
+from sacs_core.circuits.circuit import Circuit
+from sacs_core.circuits.gates import Gate
+from sacs_core.errors import SacsError, warn
+from sacs_core.states.state import State
+
+Counts = Sequence[tuple[Sequence[int], int]]
+"""Sets of qubits, each with the number of 1s that it must hold."""
+
+_SIMULATED_QUBITS = 14
+# A leak of this weight, or an error of this size, moves no result by as much as its error bar.
+TOLERANCE = 1e-4
+_STRINGS_PER_QUBIT = 64
+REMEDY = "so the adjusted values will be wrong. Correct the circuit, or adjust with calibrate()."
+# I, X, Z and Y, so that the low bit of a letter says whether it flips its qubit.
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+_Z = 2
+
+
+def check_counts(state: State, counts: Counts, name: str) -> None:
+    """Warn unless `state` has these `counts`, which make up the sector called `name`.
+
+    A small state is simulated, and a large circuit is checked gate by gate. Any other state passes,
+    as does a circuit with noise or measurements in it.
+    """
+    if (vector := small_vector(state)) is not None:
+        if (inside := _weight_in_sector(vector, counts)) < 1 - TOLERANCE:
+            share = f"{inside:.0%}" if inside < 0.99 else f"{inside:.2%}"
+            warn(f"Only {share} of the ideal state lies in the sector {name}, {REMEDY}")
+        return
+    try:
+        circuit = state.to_circuit()
+    except SacsError:
+        return
+    errors = [_count_error(circuit, qubits, ones) for qubits, ones in counts]
+    if any(error is not None and error > TOLERANCE for error in errors):
+        warn(f"The ideal state does not lie in the sector {name}, {REMEDY}")
+    elif None in errors:
+        warn(
+            f"The circuit's gates do not conserve {name} block by block, and it is too large to "
+            f"simulate. Its state probably lies outside that sector, {REMEDY}"
+        )
+
+
+def small_vector(state: State) -> np.ndarray | None:
+    """The amplitudes of `state`, if it has any and they take no time to find."""
+    try:
+        return state.to_vector() if state.n_qubits <= _SIMULATED_QUBITS else None
+    except SacsError:
+        return None
+
+
+def _weight_in_sector(vector: np.ndarray, counts: Counts) -> float:
+    outcomes, is_inside = np.arange(len(vector)), np.ones(len(vector), bool)
+    for qubits, ones in counts:
+        mask = sum(len(vector) >> (qubit + 1) for qubit in qubits)
+        is_inside &= np.bitwise_count(outcomes & mask) == ones
+    return float(np.sum(np.abs(vector[is_inside]) ** 2))
+
+
+def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | None:
+    """The mean of (1s among `qubits` - `ones`)^2 after `circuit`, or None if it is out of reach.
+
+    The sum of Z is carried backwards through the gates, as a sum of Pauli strings, and applied to
+    |0...0>. Each block that conserves it gives it back unchanged, however that block was compiled.
+    So the strings stay few, unless the circuit keeps breaking the symmetry. A string is an integer
+    with two bits for each qubit.
+    """
+    strings = {_Z << 2 * qubit: 1.0 for qubit in qubits}
+    for operation in reversed(circuit.operations):
+        shifts = [2 * qubit for qubit in operation.qubits]
+        mask, images = sum(3 << shift for shift in shifts), _images(operation.gate)
+        changed: dict[int, float] = {}
+        for string in [string for string in strings if string & mask]:
+            weight = strings.pop(string)
+            for letters, factor in images[tuple(string >> shift & 3 for shift in shifts)]:
+                new = string & ~mask | sum(x << s for x, s in zip(letters, shifts, strict=True))
+                changed[new] = changed.get(new, 0) + weight * factor
+        strings |= {string: weight for string, weight in changed.items() if abs(weight) > 1e-7}
+        if len(strings) > _STRINGS_PER_QUBIT * circuit.n_qubits:
+            return None
+    low_bits = int("01" * circuit.n_qubits, 2)
+    amplitudes: dict[int, complex] = {0: 2 * ones - len(qubits)}
+    for string, weight in strings.items():
+        flips = string & low_bits
+        amplitudes[flips] = (
+            amplitudes.get(flips, 0) + weight * 1j ** (flips & string >> 1).bit_count()
+        )
+    return sum(abs(amplitude) ** 2 for amplitude in amplitudes.values()) / 4
+
+
+@lru_cache(maxsize=4096)
+def _images(gate: Gate) -> dict[tuple[int, ...], list[tuple[tuple[int, ...], float]]]:
+    """U^ P U for each Pauli string P on the gate's qubits, as strings with their weights."""
+    strings = list(product(range(4), repeat=gate.n_qubits))
+    paulis = np.array([reduce(np.kron, _PAULIS[list(string)]) for string in strings])
+    turned = gate.matrix.conj().T @ paulis @ gate.matrix
+    weights = np.einsum("pij,qji->pq", turned, paulis).real / len(gate.matrix)
+    return {
+        string: [(strings[q], row[q]) for q in np.flatnonzero(np.abs(row) > 1e-12)]
+        for string, row in zip(strings, weights, strict=True)
+    }

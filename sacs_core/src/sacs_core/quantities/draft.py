@@ -1,0 +1,65 @@
+"""The last step of every quantity: from linearised numbers to an `Estimate`."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from sacs_core.errors import warn
+from sacs_core.mitigation.fidelities import origin_of
+from sacs_core.quantities.options import Options
+from sacs_core.quantities.terms import Terms
+from sacs_core.results.dependence import Pair, evaluate
+from sacs_core.results.estimate import Estimate
+from sacs_core.results.tables import flat_name
+from sacs_core.statistics.guards import few_settings
+from sacs_core.statistics.linearised import Linearised
+
+
+class Draft(NamedTuple):
+    """A quantity before it has error bars."""
+
+    raw: Linearised
+    adjusted: Linearised
+    """The very same object as `raw` if nothing was adjusted."""
+    account: dict[str, Any]
+    """The fields of an `Estimate` that say how it was made."""
+    if_unmeasured: str
+    """What to say is missing, should unmeasured terms make most of an error."""
+
+
+def account(terms: Terms) -> dict[str, Any]:
+    """How `terms` were measured and adjusted, as fields of an `Estimate`."""
+    shadow, estimator, columns, batches, _ = terms.counted
+    origin = origin_of(terms.fidelities)
+    assumptions: tuple[str, ...] = ()
+    if origin.symmetry:
+        assumptions = (
+            *shadow.ensemble.assumptions,
+            *origin.symmetry.assumptions(shadow.ensemble),
+            *shadow.provenance.assumptions,
+            *origin.provenance.assumptions,
+        )
+    return {
+        "fidelities": terms.fidelities,
+        "mitigation": origin.credit and origin.credit + " in another shadow" * terms.is_calibrated,
+        "estimator": estimator.reported_name(columns.rates[columns.observed], batches.settings),
+        "assumptions": tuple(dict.fromkeys(assumptions)),
+        "unmeasured": tuple(columns.labels(batches.totals.hits == 0)),
+        "n_settings": len(shadow),
+        "n_snapshots": shadow.n_snapshots,
+        "share_kept": float(batches.snapshots.sum() / shadow.n_snapshots),
+    }
+
+
+def finish(draft: Draft, options: Options, labels: tuple[str, ...] = ()) -> Estimate:
+    """`draft` as one flat array, with the error bars that `options` ask for and their warnings."""
+    resamples = options.resamples if options.error_bars == "bootstrap" else None
+    numbers, bars = evaluate(Pair(draft.raw, draft.adjusted), resamples, options.seed)
+    doubt = few_settings(bars, lambda i: flat_name(labels, i), draft.account["n_settings"])
+    # A rare term that was missed is no news, unless it matters to an error bar.
+    if bars.unmeasured_share.max(initial=0) > (0 if doubt else 0.5):
+        remedy = doubt or "Collect more settings."
+        warn(f"{draft.if_unmeasured}. Each counts as 0 with an error of 1. {remedy}")
+    elif doubt:
+        warn(doubt)
+    return Estimate(labels=labels, **numbers, **draft.account)

@@ -1,0 +1,89 @@
+"""Quantities that are weighted sums of terms: expectation values and density matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sacs_core.errors import SacsError
+from sacs_core.estimators.median import check_groups, linearised_median
+from sacs_core.estimators.observables import Observables, Operator
+from sacs_core.mitigation.fidelities import values_of
+from sacs_core.mitigation.sectors import measurable
+from sacs_core.quantities.bounds import check_bounds
+from sacs_core.quantities.draft import Draft, account, finish
+from sacs_core.quantities.options import Options
+from sacs_core.quantities.terms import Terms, measure_terms
+from sacs_core.quantities.vetting import vet_mitigation
+from sacs_core.results.estimate import Estimate
+from sacs_core.shadow.shadow import Shadow
+
+
+def estimate_sums(
+    shadow: Shadow,
+    observables: Observables,
+    options: Options,
+    labels: tuple[str, ...] = (),
+    operators: Sequence[Operator] = (),
+) -> Estimate:
+    """The estimates of `observables` in one flat array. This is the path of every such estimate.
+
+    The `operators` that they came from, if known, allow a sharper check of the values.
+    """
+    observables = measurable(shadow.ensemble, observables, options.sector)
+    terms = measure_terms(shadow, observables, options)
+    if operators and options.estimator == "auto":
+        _refuse_wholly_unmeasured(terms, labels)
+    vet_mitigation(terms, options)
+    result = finish(weighted_sums(terms, observables.constants, options), options, labels)
+    check_bounds(result, observables, operators)
+    return result
+
+
+def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draft:
+    """The observables that `terms` were counted for, raw and adjusted."""
+    shadow, _, columns, batches, means = terms.counted
+    raw = means.weighted(columns.weights, constants)
+    adjusted = terms.adjusted().weighted(columns.weights, constants) if terms.fidelities else raw
+    if (groups := options.count_groups(len(shadow))) > 1:
+        check_groups(columns.weights, columns.rates, batches.settings, groups)
+        raw_groups, adjusted_groups = _sums_by_group(terms, groups)
+        raw = linearised_median(raw_groups + constants, raw, batches.source)
+        adjusted = linearised_median(adjusted_groups + constants, adjusted, batches.source)
+    missing = columns.describe(batches.totals.hits == 0) or "some terms of the symmetry"
+    return Draft(raw, adjusted, account(terms), f"No setting measured {missing}")
+
+
+def _sums_by_group(terms: Terms, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """Raw and adjusted, of shape (groups, observables). Each group is a shadow of its own."""
+    _, _, columns, batches, whole = terms.counted
+    sums, snapshots = batches.by_group(groups)
+    expected_hits = np.outer(snapshots, columns.rates)
+    # A group that post-selection empties keeps the means of the whole data.
+    means = np.divide(
+        sums, expected_hits, np.tile(whole.value, (groups, 1)), where=expected_hits > 0
+    )
+    raw = means @ columns.weights.T
+    if not terms.fidelities:
+        return raw, raw
+    fidelities = values_of(terms.fidelities)
+    if not terms.is_calibrated:
+        fidelities = (means @ columns.probes.T)[:, columns.probe_of_irrep]
+    if (np.abs(fidelities) < 1e-12).any():
+        raise SacsError(
+            "A fidelity came out as 0 in one of the groups, so its ratio is undefined. Collect "
+            "more settings, or use fewer groups."
+        )
+    return raw, (means / fidelities[..., terms.irrep_of_column]) @ columns.weights.T
+
+
+def _refuse_wholly_unmeasured(terms: Terms, names: tuple[str, ...]) -> None:
+    shadow, _, columns, batches, _ = terms.counted
+    weights = abs(columns.weights)
+    unseen = (weights.sum(axis=1) > 0) & (weights @ batches.totals.hits == 0)
+    if unseen.any():
+        raise SacsError(
+            f"None of the {len(shadow):,} settings measured any term of {names[unseen.argmax()]}. "
+            "Collect more: plan() says how many."
+        )

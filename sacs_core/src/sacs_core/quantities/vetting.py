@@ -1,0 +1,71 @@
+"""Checking an estimate's mitigation against what else its shadow shows."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sacs_core.ensembles.base import Ensemble, Pool
+from sacs_core.errors import SacsError, warn
+from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.checks import z_product_irrep
+from sacs_core.mitigation.fidelities import warn_of_weak
+from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.selection_rules import check_selection_rules
+from sacs_core.quantities.options import Options
+from sacs_core.quantities.terms import Terms, measure_terms
+from sacs_core.results.tables import with_error
+from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.guards import error_bars, significant_errors
+
+_MOST_TERMS = 5000
+
+
+def vet_mitigation(terms: Terms, options: Options) -> None:
+    """Warn of weak fidelities, of a state outside its sector, and of a stale calibration."""
+    warn_of_weak(terms.fidelities)
+    shadow, sector = terms.counted.shadow, options.sector
+    if sector is None:
+        return
+    if check_selection_rules(shadow, sector) and terms.is_calibrated:
+        _check_calibration(shadow, sector, options)
+
+
+def _check_calibration(shadow: Shadow, sector: Sector, options: Options) -> None:
+    """Warn unless the calibration restores the values that `sector` fixes.
+
+    Those are the averages of all Z, and of all Z Z. Each is adjusted term by term, so that the
+    check is exact however uneven the readout error is.
+    """
+    options = replace(options, estimator="auto", groups=None)
+    for qubits in (group[:k] for group in shadow.ensemble.sectors for k in (1, 2)):
+        # Some ensembles have no such averages, and some data does not measure them all.
+        with suppress(SacsError):
+            if (ratio := _over_ideal_value(shadow.ensemble, sector, qubits)) is None:
+                continue
+            terms = measure_terms(shadow, ratio, options)
+            found = terms.adjusted().weighted(terms.counted.columns.weights)
+            bars = error_bars(found)
+            value, stderr = float(found.value[0]), float(bars.stderr[0])
+            if abs(value - 1) > significant_errors(4) * stderr + 1e-9 and not bars.is_doubtful[0]:
+                warn(
+                    f"The calibration does not describe this shadow's noise: it restores the "
+                    f"{len(qubits)}-body part of {sector!r} to {with_error(value, stderr)} times "
+                    "its true value, and other values are off by a like factor. The device has "
+                    "drifted, or the preparation adds noise. Adjust by the symmetry instead."
+                )
+                return
+
+
+def _over_ideal_value(
+    ensemble: Ensemble, sector: Sector, qubits: tuple[int, ...]
+) -> Observables | None:
+    """The average of the products of Z like that on `qubits`, over its value in `sector`."""
+    ((pool, value),) = sector.probes(ensemble, [z_product_irrep(ensemble, qubits)])
+    if not isinstance(pool, Pool) or pool.size > _MOST_TERMS or (terms := pool.terms()) is None:
+        return None
+    weights = np.full((1, pool.size), 1 / (pool.size * value))
+    return Observables(terms, sparse.csr_array(weights), np.zeros(1))

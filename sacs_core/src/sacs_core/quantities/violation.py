@@ -1,0 +1,136 @@
+"""How far the data breaks a symmetry's selection rules."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.errors import SacsError
+from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.fidelities import values_of, warn_of_weak
+from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.selection_rules import forbidden_observables
+from sacs_core.quantities.draft import finish
+from sacs_core.quantities.linear import weighted_sums
+from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.terms import measure_terms
+from sacs_core.results.estimate import Estimate
+from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.batches import Batches
+from sacs_core.statistics.guards import FEW_SETTINGS, error_bars
+from sacs_core.statistics.linearised import Linearised, chain, diagonal
+from sacs_core.statistics.sweep import spread, stored
+
+_MOST_TERMS = 50_000
+
+
+def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Estimate:
+    """How far the data breaks the selection rules of `symmetry`: a gauge of the remaining bias.
+
+    In a sector many operators must vanish: X Z, Y Z, X X - Y Y, X Y + Y X, and for fermions all
+    that changes a particle number. This gives the root mean square of their adjusted values, less
+    what shot noise contributes. Gate errors that spoil them spoil the other terms about as much, so
+    it predicts the true error of a single term within a factor of about 3, with no exact values. It
+    is blind to errors that stay in the sector.
+
+    Args:
+        shadow: Data from a Pauli or matchgate ensemble.
+        symmetry: The `ParticleNumber` or `Magnetization` of the ideal state.
+        **options: `postselect`, `error_bars`, `resamples`, `seed` and `executor`, as for
+            `estimate`. A `mitigation`, such as a calibration, adjusts in place of the symmetry.
+
+    Returns:
+        An entry for each one- and two-body irrep that can be adjusted and was measured, labelled as
+        in "2-body". Two-body terms are left out beyond 100 qubits or 17 fermionic modes.
+
+    >>> tilted = sacs.Circuit(2, [sacs.Gate("x").on(0), sacs.Gate("ry", (0.2,)).on(1)])
+    >>> shadow = sacs.collect(tilted, sacs.SymmetrizedPauliEnsemble(2), 100_000, seed=1)
+    >>> violation = sacs.symmetry_violation(shadow, sacs.Magnetization(0))
+    >>> violation.labels, violation.value.round(2)
+    (('2-body',), array([0.08]))
+    """
+    check_shadow(shadow)
+    ensemble = shadow.ensemble
+    if not isinstance(symmetry, Sector):
+        raise SacsError(
+            f"Selection rules need a ParticleNumber or a Magnetization, not {symmetry!r}."
+        )
+    if ensemble.letters_per_qubit is None:
+        raise SacsError(
+            f"{ensemble!r} measures nothing that {symmetry!r} forbids. Collect with a Pauli or "
+            "matchgate ensemble."
+        )
+    chosen = Options.of({"mitigation": symmetry, "sector": symmetry, **options})
+    symmetry.ones(ensemble)
+    rules = forbidden_observables(ensemble, symmetry, _MOST_TERMS)
+    rows, names = _usable_rows(shadow, rules, chosen)
+    if not len(rows):
+        raise SacsError(
+            f"This shadow has too few measurements of terms that {symmetry!r} forbids and can "
+            "adjust. Collect more settings, from a random ensemble."
+        )
+    rules = Observables.from_weights(rules.terms, rules.weights[rows])
+    terms = measure_terms(shadow, rules, chosen)
+    warn_of_weak(terms.fidelities)
+    draft = weighted_sums(terms, rules.constants, chosen)
+
+    labels, group = np.unique(names, return_inverse=True)
+    averages = sparse.csr_array((1 / np.bincount(group)[group], (group, np.arange(len(group)))))
+    noise = spread(draft.raw).scatter
+    raw = adjusted = _net_rms(draft.raw, noise, averages)
+    if terms.fidelities:
+        weights = terms.counted.columns.weights
+        irreps = terms.irrep_of_column[weights.indices[weights.indptr[:-1]]]
+        adjusted = _net_rms(
+            draft.adjusted, noise / values_of(terms.fidelities)[irreps] ** 2, averages
+        )
+    return finish(draft._replace(raw=raw, adjusted=adjusted), chosen, tuple(labels.tolist()))
+
+
+def _usable_rows(shadow: Shadow, rules: Observables, options: Options) -> tuple[np.ndarray, list]:
+    """The rules whose terms are measured often enough and can be adjusted, and their groups."""
+    ensemble = shadow.ensemble
+    if ensemble.is_random:
+        hits = len(shadow) * ensemble.hit_probabilities(rules.terms)
+    else:
+        _, total, squares = Batches(shadow, rules.terms).totals
+        hits = total**2 / np.maximum(1, squares)
+    irreps, index = ensemble.irreps(rules.terms)
+    names = np.array([_group_name(ensemble, irrep, options) for irrep in irreps], str)[index]
+    is_usable = (hits >= FEW_SETTINGS) & (names != "")
+    rows = np.flatnonzero(abs(rules.weights) @ ~is_usable == 0)
+    return rows, names[rules.weights.indices[rules.weights.indptr[rows]]].tolist()
+
+
+def _group_name(ensemble: Ensemble, irrep: Any, options: Options) -> str:
+    """Under what label to report `irrep`, or "" if its symmetry value is 0."""
+    if isinstance(options.mitigation, Sector):
+        ensemble.bodies(irrep)  # Raises if sectors mean nothing to this ensemble.
+        try:
+            options.mitigation.probes(ensemble, [irrep])
+        except SacsError:
+            return ""
+    # Where each set of qubits is an irrep, those of one size are reported together.
+    with suppress(SacsError):
+        if len(bodies := ensemble.bodies(irrep)) == 1:
+            return f"{bodies[0]}-body"
+    return ensemble.describe_irrep(irrep)
+
+
+def _net_rms(numbers: Linearised, noise: np.ndarray, averages: sparse.csr_array) -> Linearised:
+    """The root of ``averages @ (numbers**2 - noise)``, where `noise` is each one's variance.
+
+    The root is infinitely steep at 0. So its slope is that of the chord over two error bars of the
+    mean square, on whichever side is steeper.
+    """
+    mean_square = averages @ (numbers.value**2 - noise)
+    squares = stored(chain(mean_square, (averages @ diagonal(2 * numbers.value), numbers)))
+    step = 2 * error_bars(squares).stderr + 1e-300
+    clipped = np.maximum(mean_square, 0)
+    root = np.sqrt(clipped)
+    rise = np.maximum(np.sqrt(clipped + step) - root, root - np.sqrt(np.maximum(clipped - step, 0)))
+    return chain(root, (diagonal(rise / step), squares))

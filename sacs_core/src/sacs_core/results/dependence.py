@@ -1,0 +1,103 @@
+"""How a result depends on the data, which is what lets results be combined."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sacs_core.statistics.bootstrap import deviations
+from sacs_core.statistics.guards import ErrorBars, error_bars
+from sacs_core.statistics.linearised import Linearised, concatenate, diagonal
+from sacs_core.statistics.moves import Moves, per
+from sacs_core.statistics.sources import Source
+from sacs_core.statistics.sweep import stored
+
+_ALWAYS_STORED = 64
+
+
+class Pair(NamedTuple):
+    """Some numbers before and after adjustment. Without one, both are the very same object."""
+
+    raw: Linearised
+    adjusted: Linearised
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """Which linearised numbers the entries of a result are.
+
+    Selecting from a large table then costs nothing but an index. A result with resamples is
+    combined through those, so it keeps only its `sources` and `seed`.
+    """
+
+    sources: frozenset[Source]
+    seed: int
+    """That of the bootstrap."""
+    numbers: Linearised | None
+    """The raw numbers, and then the adjusted ones unless they are the same."""
+    adjusted_offset: int
+    rows: np.ndarray
+    """For each entry of the flattened result, its place among the raw numbers."""
+    signs: np.ndarray | None = None
+    """A factor for each entry."""
+    conjugated: np.ndarray | None = None
+    """Whether each entry is the complex conjugate of its number."""
+
+    def picked(
+        self, chosen: np.ndarray, signs: np.ndarray | None, conjugated: np.ndarray | None
+    ) -> Dependence:
+        """For the flat entries `chosen`, times `signs`, and conjugated where that says so."""
+
+        def compose(old: np.ndarray | None, new: np.ndarray | None, both: Any) -> Any:
+            old = None if old is None else old[chosen]
+            return new if old is None else old if new is None else both(old, new)
+
+        return replace(
+            self,
+            rows=self.rows[chosen],
+            signs=compose(self.signs, signs, np.multiply),
+            conjugated=compose(self.conjugated, conjugated, np.logical_xor),
+        )
+
+    def slopes(self, *, adjusted: bool) -> dict[Any, Any]:
+        """Those of the entries, raw or adjusted."""
+        assert self.numbers is not None
+        slopes = self.numbers[self.rows + adjusted * self.adjusted_offset].slopes
+        for key, matrix in slopes.items():
+            if self.conjugated is not None:
+                flipped = np.repeat(self.conjugated, np.diff(matrix.indptr))
+                matrix.data[flipped] = matrix.data[flipped].conj()
+            if self.signs is not None:
+                slopes[key] = diagonal(self.signs.astype(float)) @ matrix
+        return slopes
+
+
+def evaluate(pair: Pair, resamples: int | None, seed: int) -> tuple[dict[str, Any], ErrorBars]:
+    """The numerical fields of a flat `Estimate`, and the error bars of its adjusted values.
+
+    With a count of `resamples`, the errors are the bootstrap's.
+    """
+    size = len(pair.raw)
+    offset = 0 if pair.adjusted is pair.raw else size
+    numbers = concatenate(pair) if offset else pair.raw
+    variables = [key for key in numbers.slopes if isinstance(key, Moves)]
+    # Keeping the moves pays if they take far less room than the counts behind them.
+    if len(numbers) <= max(_ALWAYS_STORED, max(map(len, variables), default=0) // 32):
+        numbers = stored(numbers)
+    bars = error_bars(numbers)
+    columns = {"value": numbers.value, "stderr": bars.stderr}
+    if resamples:
+        widening = np.where(bars.plain > 0, per(bars.stderr, bars.plain), 1)
+        shifts = widening * deviations(numbers, resamples, seed)
+        columns |= {"resamples": numbers.value + shifts, "stderr": shifts.std(axis=0, ddof=1)}
+    for moves in variables:
+        moves.detach()
+
+    fields: dict[str, Any] = {name: array[..., offset:] for name, array in columns.items()}
+    # Without adjustment the two must not share memory, since a user may change one in place.
+    fields |= {f"raw_{n}": a[..., :size] if offset else a.copy() for n, a in columns.items()}
+    sources, kept = frozenset(numbers.sources), None if resamples else numbers
+    fields["_dependence"] = Dependence(sources, seed, kept, offset, np.arange(size, dtype=np.int32))
+    return fields, ErrorBars(*(array[offset:] for array in bars))

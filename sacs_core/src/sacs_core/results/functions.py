@@ -1,0 +1,187 @@
+"""Functions of results, with the errors and correlations that follow.
+
+Analytic results go through the chain rule. Those with resamples go through the function itself, one
+resample at a time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from sacs_core.checks import fits_in_memory
+from sacs_core.errors import SacsError, warn
+from sacs_core.mitigation.fidelities import origin_of, union
+from sacs_core.results.dependence import Dependence, Pair, evaluate
+from sacs_core.results.record import AnyRecord, Record, picked, python_number
+from sacs_core.results.tables import flat_name
+from sacs_core.statistics import sweep
+from sacs_core.statistics.bootstrap import error_parts
+from sacs_core.statistics.guards import few_settings
+from sacs_core.statistics.linearised import Linearised, chain, picks
+from sacs_core.statistics.sources import check_comparable
+
+Derivatives = Callable[..., Sequence[Any]]
+"""From the arguments' values to the function's derivative by each argument."""
+Widening = Callable[..., Any]
+"""From each argument's value and error bar, in pairs, to a factor on the function's error."""
+
+
+def linearised(result: Record, *, adjusted: bool = True) -> Linearised:
+    """The flattened entries of an analytic `result`, raw or adjusted."""
+    value, stderr = _value_and_error(result, adjusted)
+    if result._dependence is None or result._dependence.numbers is None:
+        # Nothing is known about the correlations of a result that was built by hand.
+        return Linearised(np.ravel(value)).with_floors(np.ravel(stderr), None)
+    return Linearised(np.ravel(value), result._dependence.slopes(adjusted=adjusted))
+
+
+def _value_and_error(result: Record, adjusted: bool) -> tuple[Any, Any]:
+    return (result.value, result.stderr) if adjusted else (result.raw_value, result.raw_stderr)
+
+
+def covariance(result: Record) -> Any:
+    """That of the adjusted entries, scaled so that its diagonal is the squared error bars."""
+    size, shape = np.size(result.value), np.shape(result.value)
+    fits_in_memory(
+        f"The covariance of {size:,} entries", 48 * size**2, "Select some entries first."
+    )
+    if result.resamples is None:
+        matrix = sweep.covariance(linearised(result))
+    else:
+        parts = error_parts(result.value, result.resamples).reshape(-1, size)
+        matrix = parts.T @ parts.conj()
+    plain = np.sqrt(matrix.diagonal().real)
+    scale = np.divide(np.ravel(result.stderr), plain, out=np.zeros(size), where=plain > 0)
+    matrix = np.outer(scale, scale) * (matrix if np.iscomplexobj(result.value) else matrix.real)
+    np.fill_diagonal(matrix, np.ravel(result.stderr) ** 2)
+    return python_number(matrix.reshape(shape + shape))
+
+
+def through_resamples(
+    function: Callable[..., Any], results: Sequence[Record], widening: Widening | None = None
+) -> dict[str, Any]:
+    """The numerical fields of `function` of `results`, which all have resamples."""
+    fields = {}
+    for prefix, adjusted in (("", True), ("raw_", False)):
+        values, errors = zip(*(_value_and_error(each, adjusted) for each in results), strict=True)
+        drawn = zip(*(getattr(each, f"{prefix}resamples") for each in results), strict=True)
+        found = np.array([function(*arguments) for arguments in (values, *drawn)])
+        if found.dtype.kind not in "biufc" or not np.isfinite(found).all():
+            raise SacsError(
+                "The function did not give finite numbers for the estimate and all its "
+                "resamples. Collect more settings, or restrict the function's input."
+            )
+        value, resamples = found[0], found[1:]
+        if widening:
+            resamples = value + widening(*zip(values, errors, strict=True)) * (resamples - value)
+        stderr = np.linalg.norm(error_parts(value, resamples), axis=0)
+        fields[f"{prefix}value"], fields[f"{prefix}stderr"] = map(python_number, (value, stderr))
+        fields[f"{prefix}resamples"] = resamples
+    return fields
+
+
+def elementwise(
+    function: Callable[..., Any],
+    derivatives: Derivatives,
+    results: Sequence[AnyRecord],
+    labels: tuple[str, ...],
+    widening: Widening | None = None,
+) -> AnyRecord:
+    """`function` of `results`, entry by entry, with NumPy's broadcasting."""
+    known = [each._dependence for each in results if each._dependence]
+    sources = frozenset().union(*(dependence.sources for dependence in known))
+    check_comparable(source for dependence in known for source in dependence.sources)
+    base = replace(reduce(_merged, results), labels=labels)
+    if drawn := [each for each in results if each.resamples is not None]:
+        seed = drawn[0]._dependence.seed if drawn[0]._dependence else 0
+        results = [_resampled(each, drawn[0], seed) for each in results]
+        dependence = Dependence(sources, seed, None, 0, np.empty(0, int))
+        fields = through_resamples(function, results, widening)
+        return with_new_entries(replace(base, **fields, _dependence=dependence))
+
+    shape = np.shape(function(*(each.value for each in results)))
+
+    def side(adjusted: bool) -> Linearised:
+        values, errors = zip(*(_value_and_error(each, adjusted) for each in results), strict=True)
+        factor = widening(*zip(values, errors, strict=True)) if widening else 1.0
+        parts = []
+        for each, derivative in zip(results, derivatives(*values), strict=True):
+            size = np.size(each.value)
+            places = np.broadcast_to(np.arange(size).reshape(np.shape(each.value)), shape)
+            slopes = np.broadcast_to(factor * derivative, shape).ravel()
+            parts.append((picks(slopes, places.ravel(), size), linearised(each, adjusted=adjusted)))
+        return chain(np.ravel(function(*values)), *parts)
+
+    fields, bars = evaluate(Pair(side(False), side(True)), None, 0)
+    if doubt := few_settings(bars, lambda i: flat_name(labels, i), base.n_settings):
+        warn(doubt)
+    flat = replace(base, **fields)
+    return picked(flat, np.arange(flat.value.size).reshape(shape), labels=labels)
+
+
+def with_new_entries(result: AnyRecord) -> AnyRecord:
+    """A `result` with resamples, after a function has changed how many entries it has."""
+    if result._dependence is None:
+        return result
+    rows = np.arange(np.size(result.value))
+    dependence = replace(result._dependence, rows=rows, signs=None, conjugated=None)
+    return replace(result, _dependence=dependence)
+
+
+def _resampled(result: AnyRecord, like: Record, seed: int) -> AnyRecord:
+    """`result` with resamples that are drawn as those of `like` were, from `seed`."""
+    assert like.resamples is not None
+    if result.resamples is None:
+        pair = Pair(linearised(result, adjusted=False), linearised(result))
+        flat = replace(result, **evaluate(pair, len(like.resamples), seed)[0])
+        return picked(flat, np.arange(flat.value.size).reshape(np.shape(result.value)))
+    ours, theirs = result._dependence, like._dependence
+    is_unpaired = ours and theirs and ours.seed != seed and ours.sources & theirs.sources
+    if len(result.resamples) != len(like.resamples) or is_unpaired:
+        raise SacsError(
+            "These results were resampled differently, so their correlation is unknown. Estimate "
+            "both with the same resamples and seed, or with analytic error bars."
+        )
+    return result
+
+
+def _merged(first: AnyRecord, second: AnyRecord) -> AnyRecord:
+    """`first` with an account of how both were made."""
+
+    def both(one: Any, other: Any) -> tuple[Any, ...]:
+        return tuple(dict.fromkeys((*one, *other)))
+
+    def text(one: str, other: str) -> str:
+        return " and ".join(both(one.split(" and "), other.split(" and ")))
+
+    mitigation = first.mitigation and text(first.mitigation, second.mitigation or "")
+    if not (first.mitigation and second.mitigation):
+        partly = first.mitigation or second.mitigation
+        mitigation = partly and f"{partly.removesuffix(', in part')}, in part"
+    merged = replace(
+        first,
+        fidelities=union(first.fidelities, second.fidelities),
+        mitigation=mitigation,
+        estimator=text(first.estimator, second.estimator),
+        assumptions=both(first.assumptions, second.assumptions),
+        unmeasured=both(first.unmeasured, second.unmeasured),
+    )
+    if _data(second) <= _data(first):
+        return merged
+    snapshots = first.n_snapshots + second.n_snapshots
+    kept = first.share_kept * first.n_snapshots + second.share_kept * second.n_snapshots
+    settings = first.n_settings + second.n_settings
+    return replace(merged, n_settings=settings, n_snapshots=snapshots, share_kept=kept / snapshots)
+
+
+def _data(result: Record) -> set[Any]:
+    """Names for the shadows behind `result`, without those that only calibrate it."""
+    sources = result._dependence.sources if result._dependence else ()
+    calibration = origin_of(result.fidelities).provenance.spans
+    names = {(source.state, source.spans) for source in sources}
+    return {name for name in names if name[1] != calibration} or names

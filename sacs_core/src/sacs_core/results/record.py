@@ -1,0 +1,91 @@
+"""The fields of a result, without its methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sacs_core.mitigation.fidelities import Fidelities
+from sacs_core.results.dependence import Dependence
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record:
+    """The data of an `Estimate`, which documents it. Tables and arithmetic work on this."""
+
+    value: Any
+    stderr: Any
+    raw_value: Any
+    raw_stderr: Any
+    fidelities: Fidelities
+    labels: tuple[str, ...]
+    mitigation: str | None
+    estimator: str
+    assumptions: tuple[str, ...]
+    unmeasured: tuple[str, ...]
+    n_settings: int
+    n_snapshots: int
+    share_kept: float
+    resamples: np.ndarray | None = None
+    raw_resamples: np.ndarray | None = None
+    _dependence: Dependence | None = field(default=None)
+
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+def python_number(array: Any) -> Any:
+    """A Python number in place of a NumPy scalar."""
+    return array if np.ndim(array) else np.asarray(array).item()
+
+
+def picked(
+    result: AnyRecord,
+    chosen: np.ndarray,
+    *,
+    signs: np.ndarray | None = None,
+    conjugated: np.ndarray | None = None,
+    labels: tuple[str, ...] = (),
+) -> AnyRecord:
+    """The entries of `result` at the flat positions `chosen`, in the shape of `chosen`.
+
+    Each is multiplied by its entry of `signs`, and conjugated where `conjugated` is true.
+    """
+
+    def values(flat: np.ndarray) -> np.ndarray:
+        found = flat[..., chosen]
+        found = found if conjugated is None else np.where(conjugated, found.conj(), found)
+        return found if signs is None else signs * found
+
+    def errors(flat: np.ndarray) -> np.ndarray:
+        return flat[chosen] if signs is None else np.abs(signs) * flat[chosen]
+
+    flat_arguments = (None if a is None else np.ravel(a) for a in (signs, conjugated))
+    dependence = result._dependence and result._dependence.picked(np.ravel(chosen), *flat_arguments)
+    return replace(_mapped(result, values, errors), labels=labels, _dependence=dependence)
+
+
+def real_part(result: AnyRecord) -> AnyRecord:
+    """`result` as real numbers, given that its imaginary parts are exactly 0."""
+    shape = np.shape(result.value)
+    return _mapped(
+        result, lambda flat: flat.real.reshape(flat.shape[:-1] + shape), lambda e: e.reshape(shape)
+    )
+
+
+def _mapped(
+    result: AnyRecord,
+    values: Callable[[np.ndarray], np.ndarray],
+    errors: Callable[[np.ndarray], np.ndarray],
+) -> AnyRecord:
+    """`result` with its entries, flattened along the last axis, put through these functions."""
+    changes: dict[str, Any] = {}
+    for prefix in ("", "raw_"):
+        for name, function in ((f"{prefix}value", values), (f"{prefix}stderr", errors)):
+            changes[name] = python_number(function(np.ravel(getattr(result, name))))
+        if (resamples := getattr(result, f"{prefix}resamples")) is not None:
+            changes[f"{prefix}resamples"] = values(resamples.reshape(len(resamples), -1))
+    return replace(result, **changes)

@@ -1,0 +1,120 @@
+"""From the spread of the batches to an error bar that can be believed.
+
+The aim is that two error bars hold the truth 95% of the time. The plain standard error does that
+when many settings stand behind a number. This module widens it where they do not, and warns where
+no sound widening would leave a useful bar.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri, stdtrit
+
+from sacs_core.statistics.linearised import Linearised
+from sacs_core.statistics.moves import per
+from sacs_core.statistics.sweep import spread
+
+FEW_SETTINGS = 10
+"""Below this the scatter of settings cannot be trusted. With asymmetric readout error a setting's
+mean can take just two values, and ten settings all take the same one time in 500."""
+FEWEST_ERRORS = 4
+"""A divisor must lie this many of its error bars from zero."""
+_FALSE_ALARMS = 1e-5
+
+
+class ErrorBars(NamedTuple):
+    """For each of some numbers."""
+
+    stderr: np.ndarray
+    plain: np.ndarray
+    """The standard error before any widening."""
+    settings: np.ndarray
+    """How many independent settings stand behind it."""
+    is_doubtful: np.ndarray
+    """Whether so few do that the error bar may be far too small."""
+    unmeasured_share: np.ndarray
+    """The share of its variance that stands for unmeasured terms."""
+
+
+def error_bars(numbers: Linearised) -> ErrorBars:
+    """The error bars of `numbers`, by one of three rules.
+
+    - With `FEW_SETTINGS` or more, the scatter is widened by half of Student's 95% quantile. Its
+      degrees of freedom are 2 variance^2 / (the variance of that variance). So they are few when
+      the settings are, and also when the error rests on a few unusual outcomes.
+    - With fewer, the bar is at least what coin flips would give, which is sound for any outcomes.
+    - Unless that would more than double it, as with many shots of each setting. Such a bar is
+      marked as doubtful, since a few more settings would serve the user far better than a wide one.
+    """
+    scatter, unevenness, floors, unmeasured, (widest, settings) = spread(numbers)
+    variance = scatter + floors
+    freedom = per(2 * variance**2, unevenness)
+    widened = _student(np.maximum(freedom, 2)) ** 2 * scatter + floors
+    few = settings < FEW_SETTINGS * (1 - 1e-9)
+    is_doubtful = few & (4 * variance < widest)
+    widened = np.where(few & ~is_doubtful, np.maximum(variance, widest), widened)
+    share = unmeasured / np.where(variance > 0, variance, 1)
+    return ErrorBars(np.sqrt(widened), np.sqrt(variance), settings, is_doubtful, share)
+
+
+def _student(freedom: np.ndarray) -> np.ndarray:
+    """Half of Student's 95% quantile, and at least 1."""
+    return np.maximum(1, np.interp(1 / freedom, _INVERSE_FREEDOM, _QUANTILES) / 2)
+
+
+# The quantile is slow to compute for a million numbers, and nearly linear in 1 / freedom.
+_INVERSE_FREEDOM = np.linspace(1e-9, 0.5, 129)
+_QUANTILES = stdtrit(1 / _INVERSE_FREEDOM, 0.975)
+
+
+def few_settings(bars: ErrorBars, name: Callable[[int], str], n_settings: int) -> str:
+    """A warning about the doubtful `bars`, or "" if there are none.
+
+    `name` gives that of an entry from its position, and the data has `n_settings`.
+    """
+    doubtful = np.flatnonzero(bars.is_doubtful)
+    if not len(doubtful):
+        return ""
+    worst = int(doubtful[bars.settings[doubtful].argmin()])
+    found = max(1.0, float(bars.settings[worst]))
+    # Three times the minimum leaves room for the luck of the next draw.
+    enough = round_up(3 * FEW_SETTINGS * n_settings / found)
+    others = f" The same holds for {len(doubtful) - 1:,} more." * (len(doubtful) > 1)
+    return (
+        f"In effect only {found:.0f} of the {n_settings:,} settings stand behind {name(worst)}, so "
+        f"its error bar may be far too small.{others} Collect about {enough:,} settings, with "
+        "equal shots. Fewer shots of each will do."
+    )
+
+
+def significant_errors(n_tests: int) -> float:
+    """How many error bars off one of `n_tests` right values lies in only one run of 100,000."""
+    return float(-ndtri(_FALSE_ALARMS / max(1, n_tests)))
+
+
+def round_up(count: float) -> int:
+    """To two digits."""
+    unit = 10 ** max(0, math.floor(math.log10(count)) - 1)
+    return math.ceil(count / unit) * unit
+
+
+def divisor_widening(errors_from_zero: np.ndarray) -> np.ndarray:
+    """By what factor to widen the error of a quotient, given |divisor| / its error, called z.
+
+    A divisor that only just passes `FEWEST_ERRORS` has probably come out too high. So this finds
+    the lowest true value t, in errors, for which a passing divisor reaches z one time in twenty.
+    Two error bars must reach the quotient at t, which takes the factor z (z - t) / 2t. It is 8 at
+    z = 4, 1.4 at 6, and 1 from 9 on.
+    """
+    z = np.clip(errors_from_zero, FEWEST_ERRORS, 10)
+    # No divisor is taken to be more than 3.2 errors too high, which happens once in 1,500 runs.
+    low, high = z - 3.2, z
+    for _ in range(20 if (z < 10).any() else 0):
+        t = (low + high) / 2
+        plausible = log_ndtr(t - z) - log_ndtr(t - FEWEST_ERRORS) > math.log(0.05)
+        low, high = np.where(plausible, low, t), np.where(plausible, t, high)
+    return np.maximum(1, z * (z - high) / (2 * high))

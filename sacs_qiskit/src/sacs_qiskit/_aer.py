@@ -17,6 +17,7 @@ from sacs_core.plugin import (
     Backend,
     EngineChoice,
     Ensemble,
+    Foldable,
     Footprint,
     Job,
     Provenance,
@@ -24,6 +25,7 @@ from sacs_core.plugin import (
     Runner,
     State,
     Tails,
+    Variant,
     one_of,
 )
 from sacs_qiskit._fast import FastSimulation, on_engine
@@ -124,10 +126,19 @@ class AerBackend(Backend):
         return [*self.layout, *others]
 
 
-class AerRunner(Runner):
+class AerRunner(Runner, Foldable):
     def __init__(self, simulation: Simulation | FastSimulation, *, unrouted: bool) -> None:
         self.simulation, self.unrouted = simulation, unrouted
         self.threaded = isinstance(simulation, FastSimulation)
+        self._variant: Variant | None = None
+
+    def remedies(self) -> list[str]:
+        return self.simulation.folder.remedies()
+
+    def varied(self, variant: Variant) -> Runner:
+        runner = copy.copy(self)
+        runner.simulation, runner._variant = self.simulation.varied(variant), variant
+        return runner
 
     def job_size(self, shots: int) -> int:
         return self.simulation.job_size(shots)
@@ -146,7 +157,8 @@ class AerRunner(Runner):
         return footprints(self._for_export(), job.tails, template=False)
 
     def _for_export(self) -> Program:
-        program = self.simulation.program
+        simulation, variant = self.simulation, self._variant
+        program = simulation.program if variant is None else simulation.folder.varied(variant)
         if program.gates.entangler is None:
             program = replace(program, gates=replace(program.gates, entangler=plain_cx))
         return replace(program, fenced=True)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
+import copy
+from collections.abc import Iterable
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.circuit import Measure
 
-from sacs_core.plugin import EngineChoice, NoisyCircuits, NoisyGate, NoisySimulator, Tails
+from sacs_core.plugin import EngineChoice, NoisyCircuits, NoisyGate, NoisySimulator, Tails, Variant
 from sacs_qiskit._channels import noisy_gates, with_error
+from sacs_qiskit._folding import Folder, Piece
 from sacs_qiskit._noise import Inexact
 from sacs_qiskit._simulation import Simulation
 
@@ -35,6 +39,7 @@ class FastSimulation:
         self.program, self.noise, self.width = aer.program, aer.noise, aer.width
         self.uses_template = aer.uses_template
         self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
+        self._folded_piece = cache(self._noisy_folded_piece)
         # The last gate of a measurement is the collapse, which sampling does by itself.
         self._ending = [
             gate
@@ -46,6 +51,28 @@ class FastSimulation:
             [noisy_gates(self.program.preparation, self.noise)],
             [self.noise.misreading(qubit) for qubit in range(self.width)],
         )
+
+    @cached_property
+    def folder(self) -> Folder:
+        return Folder(self.program)
+
+    def varied(self, variant: Variant) -> FastSimulation:
+        """The same simulation, of a `variant` of the preparation. It shares all that is cached."""
+        pieces, simulation = self.folder.pieces(variant), copy.copy(self)
+        gates = [gate for piece in pieces for gate in self._folded_piece(piece)]
+        # A twirled variant serves too few shots to repay a density matrix.
+        widest = None if variant.twirl is None else 0
+        misreading = self.simulator.misreading
+        simulation.simulator = NoisySimulator(
+            self.width, [gates], misreading, widest_density=widest
+        )
+        return simulation
+
+    def _noisy_folded_piece(self, piece: Piece) -> list[NoisyGate]:
+        circuit = QuantumCircuit(self.width)
+        for gate, qubits in piece.gates:
+            circuit.append(gate, qubits, copy=False)
+        return _fewer_rows(noisy_gates(circuit, self.noise))
 
     def job_size(self, shots: int) -> int:
         return self.simulator.job_size(shots)
@@ -68,11 +95,15 @@ class FastSimulation:
     ) -> list[NoisyGate]:
         """The native gates of one step of a tail, with their errors."""
         native = self.program.native(name, angles, padded=self.uses_template)
-        piece: list[NoisyGate] = []
-        for gate in (part for each in native for part in with_error(each, qubits, self.noise)):
-            if piece and piece[-1].noise is None:  # Fewer rows are quicker.
-                before = piece.pop().unitary
-                product = before if gate.unitary is None else gate.unitary @ before
-                gate = gate._replace(unitary=product)
-            piece.append(gate)
-        return piece
+        return _fewer_rows(part for each in native for part in with_error(each, qubits, self.noise))
+
+
+def _fewer_rows(gates: Iterable[NoisyGate]) -> list[NoisyGate]:
+    """Join each gate that has no error to the next on the same qubits, which is quicker."""
+    rows: list[NoisyGate] = []
+    for gate in gates:
+        if rows and rows[-1].noise is None and rows[-1].qubits == gate.qubits:
+            before = rows.pop().unitary
+            gate = gate._replace(unitary=before if gate.unitary is None else gate.unitary @ before)
+        rows.append(gate)
+    return rows

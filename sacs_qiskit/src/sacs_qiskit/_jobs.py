@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
 from sacs_core import SacsError
-from sacs_core.plugin import EngineChoice, Footprint, Job, JobLost, QueuedRunner, Runner, Tails
+from sacs_core.plugin import (
+    EngineChoice,
+    Foldable,
+    Footprint,
+    Job,
+    JobLost,
+    QueuedRunner,
+    Runner,
+    Tails,
+    Variant,
+)
 from sacs_qiskit import _private
 from sacs_qiskit._access import Access
 from sacs_qiskit._failures import is_refusal, wait_for_result
 from sacs_qiskit._fast import FastSimulation, on_engine
+from sacs_qiskit._folding import Folder
 from sacs_qiskit._footprint import footprints
 from sacs_qiskit._results import each_circuit, read_register
 from sacs_qiskit._simulation import Simulation, can_bind, seeded_batches
@@ -37,12 +50,37 @@ def by_assignment(job: Job) -> Iterator[tuple[int, np.ndarray, Tails]]:
         yield index, rows, replace(job.tails, choices=job.tails.choices[rows])
 
 
-class ProgramRunner(Runner):
+class _Lazy(Sequence[Any]):
+    """The list of ``make(index)``, each made when it is first needed."""
+
+    def __init__(self, length: int, make: Callable[[int], Any]) -> None:
+        self._indices, self._make = range(length), cache(make)
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._make(self._indices[index])
+
+
+class ProgramRunner(Runner, Foldable):
     template = False
     """Whether the device gets the settings as values for one parameterised circuit."""
 
     def __init__(self, programs: Sequence[Program]) -> None:
         self.programs = programs
+
+    @cached_property
+    def _folders(self) -> list[Folder]:
+        return list(map(Folder, self.programs))
+
+    def remedies(self) -> list[str]:
+        return self._folders[0].remedies()
+
+    def varied(self, variant: Variant) -> Self:
+        runner = copy.copy(self)
+        runner.programs = _Lazy(len(self.programs), lambda i: self._folders[i].varied(variant))
+        return runner
 
     def circuits(self, job: Job, keys: Sequence[str]) -> list[QuantumCircuit]:
         circuits: dict[int, QuantumCircuit] = {}
@@ -71,10 +109,18 @@ class SimulatedRunner(ProgramRunner):
         super().__init__(programs)
         self._simulate, self._choice, self._lock = simulate, choice, threading.Lock()
         self._simulations = {0: on_engine(simulate(programs[0]), choice)}
+        self._varied: Sequence[Simulation | FastSimulation] = ()
         self.threaded = isinstance(self._simulations[0], FastSimulation)
         self.engine = choice.label(is_fast=self.threaded)
 
+    def varied(self, variant: Variant) -> Self:
+        runner = super().varied(variant)
+        runner._varied = _Lazy(len(self.programs), lambda i: self.simulation(i).varied(variant))
+        return runner
+
     def simulation(self, index: int) -> Simulation | FastSimulation:
+        if self._varied:
+            return self._varied[index]
         with self._lock:
             if index not in self._simulations:
                 aer = self._simulate(self.programs[index])
@@ -101,7 +147,14 @@ class DirectRunner(ProgramRunner):
     ) -> None:
         super().__init__(programs)
         self.access, self.template, self.max_circuits = access, template, max_circuits
-        self.seeded = access.takes_seed
+        self.seeded, self._is_interleaved = access.takes_seed, False
+
+    def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> Runner:
+        # A device runs one pub after another, so each setting is a pub of its own.
+        runner = copy.copy(self)
+        runner.programs = [each.programs[i] for each, i in zip(runners, assignment, strict=True)]
+        runner._is_interleaved = True
+        return runner
 
     def paid_shots(self, shots: int) -> int:
         if not self.access.runs_on_aer:
@@ -118,6 +171,7 @@ class DirectRunner(ProgramRunner):
                 f"{shots:,}. Take more settings, with fewer shots each."
             )
         roomy = self._sends_values and len(self.programs) <= self.max_circuits
+        roomy &= not self._is_interleaved
         return min(MOST_EXECUTIONS // shots, MOST_PARAMETER_SETS if roomy else self.max_circuits)
 
     def share(self, job: Job) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache, cached_property
@@ -12,7 +13,8 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerError, AerSimulator
 
 from sacs_core import SacsError
-from sacs_core.plugin import Tails, fits_in_memory
+from sacs_core.plugin import Tails, Variant, fits_in_memory
+from sacs_qiskit._folding import Folder
 from sacs_qiskit._gates import as_clifford
 from sacs_qiskit._noise import Noise, is_clifford_circuit
 from sacs_qiskit._results import from_hex
@@ -92,6 +94,17 @@ class Simulation:
         if not self.is_named and method == "statevector":
             known &= _known_gates("density_matrix") | {"initialize"}
         return Program(self.noise.lower(preparation, gates, known), measured, gates)
+
+    @cached_property
+    def folder(self) -> Folder:
+        return Folder(self.program)
+
+    def varied(self, variant: Variant) -> Simulation:
+        """The same simulation, of a `variant` of the preparation."""
+        program, simulation = self.folder.varied(variant), copy.copy(self)
+        simulation.program, simulation._saved = program, {}
+        vars(simulation).pop("randomness", None)
+        return simulation
 
     def _obstacle(self, tails: Tails) -> str | None:
         """What keeps the stabilizer method from being exact, if anything."""

@@ -1,0 +1,153 @@
+"""The variants of a preparation that is in a device's own gates: folded, and twirled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Barrier, CircuitInstruction, Operation
+from qiskit.circuit import Gate as QiskitGate
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator
+from qiskit.transpiler.passes import UnrollForLoops
+
+from sacs_core import Gate, SacsError
+from sacs_core.plugin import Step, Variant, can_twirl, vary
+from sacs_qiskit._convert import matrix_of
+from sacs_qiskit._gates import QUARTER, euler_angles, make
+from sacs_qiskit._tails import Program
+from sacs_qiskit._walk import CHANNELS, Placed, is_standard, leaves, rewrite
+
+_IDLE = ("barrier", "delay", "id")
+_X, _Z = Gate("x").matrix, Gate("z").matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The native gates that make one step of a variant."""
+
+    gates: list[Placed]
+
+
+class Folder:
+    """Writes the variants of a `program`. Barriers keep any later transpiler from merging them."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._steps = [
+            Step(qubits, gate, None if gate.name in _IDLE or len(qubits) > 2 else matrix_of(gate))
+            for gate, qubits in leaves(_only_gates(program.preparation))
+        ]
+        self._pieces: dict[tuple[object, ...], Piece] = {}
+
+    def remedies(self) -> list[str]:
+        return ["twirl"] * can_twirl(self._steps)
+
+    def pieces(self, variant: Variant) -> Iterator[Piece]:
+        """The native gates of each step. Equal steps give the same object, to be cached by."""
+        return (self._native(step) for layer in vary(self._steps, variant) for step in layer)
+
+    def varied(self, variant: Variant) -> Program:
+        circuit = self._program.preparation.copy_empty_like()
+        wires = circuit.qubits
+        for layer in vary(self._steps, variant):
+            for gate, qubits in (placed for step in layer for placed in self._native(step).gates):
+                circuit._append(CircuitInstruction(gate, [wires[qubit] for qubit in qubits]))
+            busy = sorted({qubit for step in layer for qubit in step.qubits})
+            circuit._append(CircuitInstruction(Barrier(len(busy)), [wires[q] for q in busy]))
+        return replace(self._program, preparation=circuit)
+
+    def _native(self, step: Step) -> Piece:
+        qubits, gate, matrix, inverted, like = step
+        what = (id(gate), inverted) if like is None else np.array([matrix, like]).tobytes()
+        if (piece := self._pieces.get((qubits, what))) is None:
+            if gate is None:
+                own = self._turn(matrix, like)
+            elif inverted and gate.name not in _IDLE:
+                own = self._inverse(gate)
+            else:
+                own = [(gate, tuple(range(len(qubits))))]
+            piece = Piece([(each, tuple(qubits[q] for q in on)) for each, on in own])
+            self._pieces[qubits, what] = piece
+        return piece
+
+    def _inverse(self, gate: QiskitGate) -> list[Placed]:
+        """The inverse of `gate`, from the same pulse where that can be, so that it is as noisy."""
+        own, matrix = tuple(range(gate.num_qubits)), Operator(gate).reverse_qargs().data
+        if _undoes(matrix, matrix):
+            return [(gate, own)]
+        # A device's two-qubit gates may take only angles of one sign.
+        is_free = len(own) == 1 or self._program.target is None
+        if is_free and is_standard(gate) and gate.inverse().name == gate.name:
+            inverse = gate.inverse().to_mutable()
+            inverse.label = gate.label
+            return [(inverse, own)]
+        for pauli in (_Z,) if len(own) == 1 else (_Z, _X):
+            wide = np.kron(pauli, np.eye(len(matrix) // 2))
+            if _undoes(wide @ matrix @ wide, matrix):
+                return [*self._turn(pauli), (gate, own), *self._turn(pauli)]
+        if len(own) == 1 and not gate.label:
+            return self._turn(matrix.conj().T)
+        if not is_free:
+            raise SacsError(
+                f"The device has no gate that inverts {gate.name!r}, so this circuit cannot be "
+                "folded. Compile it to CZ, CX or ECR gates."
+            )
+        # Aer finds a gate's error by its label.
+        return [(UnitaryGate(Operator(gate).adjoint(), label=gate.label or gate.name), own)]
+
+    def _turn(self, matrix: np.ndarray | None, like: np.ndarray | None = None) -> list[Placed]:
+        """A gate on qubit 0. A Pauli gets, on average over the four, as many pulses as `like`."""
+        native = self._program.gates
+        both = np.array([matrix, matrix if like is None else like], complex)
+        angles, (model, *_) = euler_angles(both).T.tolist()
+        is_half = model == QUARTER and native.pulse in ("sx", "h", "u2")
+        if model in (0, math.pi) or (is_half and angles[0] != math.pi):
+            gates = native.shortest(*angles)
+        else:
+            gates = [make(name, *values) for name, values in native.rotation(*angles)]
+        return [(gate, (0,)) for gate in gates]
+
+
+def _undoes(first: np.ndarray, second: np.ndarray) -> bool:
+    product = first @ second
+    return np.allclose(product, product[0, 0] * np.eye(len(product)), rtol=0, atol=1e-12)
+
+
+def _only_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """`circuit` in standard gates, matrices and waits, less the resets of fresh qubits."""
+    touched: set[int] = set()
+
+    def refuse(name: str) -> SacsError:
+        return SacsError(
+            f"The circuit has the instruction {name!r}, which cannot be inverted, so it cannot be "
+            "folded. Keep to unitary gates, and give noise to the backend as its noise model."
+        )
+
+    def rule(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:
+        name = operation.name
+        if not qubits or (name == "reset" and touched.isdisjoint(qubits)):
+            return []
+        if name in ("measure", "reset", *CHANNELS) or name.startswith("set_"):
+            raise refuse(name)
+        is_opaque = (
+            isinstance(operation, QiskitGate)
+            and len(qubits) <= 2
+            and hasattr(operation, "__array__")
+        )
+        if not (name in _IDLE or name == "unitary" or is_standard(operation) or is_opaque):
+            return None
+        if name not in _IDLE:
+            touched.update(qubits)
+        return [(operation, qubits)]
+
+    if circuit.has_control_flow_op():
+        circuit = UnrollForLoops()(circuit)
+    opened = rewrite(circuit, rule)
+    for instruction in opened.data:
+        if instruction.is_control_flow():
+            raise refuse(instruction.name)
+    return opened

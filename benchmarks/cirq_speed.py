@@ -24,7 +24,7 @@ def main() -> None:
     circuit, measurement = brickwork(8), cirq.Moment(cirq.measure(*QUBITS))
     ensembles = [sacs.PauliEnsemble(8), sacs.SymmetrizedPauliEnsemble(8), sacs.MatchgateEnsemble(8)]
     for ensemble, noise in product(ensembles, [None, cirq.depolarize(0.001)]):
-        backend = sacs.get_backend("cirq:qsim", noise_model=noise)
+        backend = sacs.get_backend("cirq:qsim", noise_model=noise, engine="qsim")
         sacs.collect(circuit, ensemble, 2, backend=backend)  # Loads the kernels.
         start = time.process_time()
         shadow = sacs.collect(circuit, ensemble, 100 if noise else 3000, backend=backend, seed=1)

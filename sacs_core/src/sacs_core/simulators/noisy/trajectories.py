@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.kernel import kernel, step
+from sacs_core.kernel import kernel
 from sacs_core.simulators.amplitudes import (
     apply_one,
     apply_two,
@@ -77,17 +77,19 @@ def evolve(state: Trajectory, program: Program, circuit: int, draws: np.ndarray)
     for row in range(starts[circuit], starts[circuit + 1]):
         first, second = int(rows[row, 0]), int(rows[row, 1])
         unitary, channel = rows[row, 2], rows[row, 3]
-        if unitary != NONE:
-            _hold(vector, mates, blocks, singles, first, second, unitaries, unitary)
+        if second == NONE and unitary != NONE:
+            _hold_one(singles, first, unitaries, unitary)
+        elif unitary != NONE:
+            _hold_two(vector, mates, blocks, singles, first, second, unitaries, unitary)
         if channel == NONE:
             continue
         chosen, draw = firsts[channel], draws[row - starts[circuit]]
         if draw >= bounds[chosen, 0]:
-            while chosen + 1 < firsts[channel + 1] and draw >= bounds[chosen, 0]:
-                chosen += 1
-            if chosen > firsts[channel] and draw < bounds[chosen - 1, 1]:
-                chosen = _look_and_choose(state, program, row, draw)
-        _hold(vector, mates, blocks, singles, first, second, operators, chosen)
+            chosen = _choose(state, program, row, draw)
+        if second == NONE:
+            _hold_one(singles, first, operators, chosen)
+        else:
+            _hold_two(vector, mates, blocks, singles, first, second, operators, chosen)
 
 
 @kernel
@@ -104,8 +106,14 @@ def settle(state: Trajectory) -> None:
     mates.fill(NONE)
 
 
-@step
-def _hold(
+@kernel
+def _hold_one(singles: np.ndarray, qubit: int, matrices: np.ndarray, which: int) -> None:
+    """Multiply a matrix into the single of `qubit`."""
+    multiply_2(singles, (4 * qubit, 4 * qubit + 2), matrices, which)
+
+
+@kernel
+def _hold_two(
     vector: np.ndarray,
     mates: np.ndarray,
     blocks: np.ndarray,
@@ -115,25 +123,22 @@ def _hold(
     matrices: np.ndarray,
     which: int,
 ) -> None:
-    """Multiply a matrix into the single of the qubit `first`, or into its block with `second`."""
-    if second == NONE:
-        multiply_2(singles, (4 * first, 4 * first + 2), matrices, which)
-    else:
-        lower, upper = min(first, second), max(first, second)
-        if mates[first] != second:
-            for qubit in (first, second):
-                mate = mates[qubit]
-                if mate != NONE:
-                    apply_two(vector, blocks, min(qubit, mate), min(qubit, mate), max(qubit, mate))
-                    mates[mate] = NONE
-            mates[first], mates[second] = second, first
-            _clear(blocks, lower, 4)
-        _absorb_singles(blocks, singles, lower, upper)
-        top, shift = 16 * lower, 4 * (first > second)
-        multiply_4(blocks, (top, top + 4 + shift, top + 8 - shift, top + 12), matrices, which)
+    """Multiply a matrix into the block of two qubits, once their blocks with others are applied."""
+    lower, upper = min(first, second), max(first, second)
+    if mates[first] != second:
+        for qubit in (first, second):
+            mate = mates[qubit]
+            if mate != NONE:
+                apply_two(vector, blocks, min(qubit, mate), min(qubit, mate), max(qubit, mate))
+                mates[mate] = NONE
+        mates[first], mates[second] = second, first
+        _clear(blocks, lower, 4)
+    _absorb_singles(blocks, singles, lower, upper)
+    top, shift = 16 * lower, 4 * (first > second)
+    multiply_4(blocks, (top, top + 4 + shift, top + 8 - shift, top + 12), matrices, which)
 
 
-@step
+@kernel
 def _absorb_singles(blocks: np.ndarray, singles: np.ndarray, lower: int, upper: int) -> None:
     top = 16 * lower
     multiply_4(blocks, (top, top + 8), singles, lower)
@@ -144,7 +149,7 @@ def _absorb_singles(blocks: np.ndarray, singles: np.ndarray, lower: int, upper: 
     _clear(singles, upper, 2)
 
 
-@step
+@kernel
 def _clear(matrices: np.ndarray, which: int, size: int) -> None:
     for row in range(size):
         for column in range(size):
@@ -152,19 +157,25 @@ def _clear(matrices: np.ndarray, which: int, size: int) -> None:
 
 
 @kernel
-def _look_and_choose(state: Trajectory, program: Program, row: int, draw: float) -> int:
-    """The operator in whose share of [0, 1) `draw` lies. Also rescales the state to fit it.
+def _choose(state: Trajectory, program: Program, row: int, draw: float) -> int:
+    """The operator in whose share of [0, 1) `draw` lies. The share of K is Tr(K rho K^).
 
-    The share of K is Tr(K rho K^), where rho is the reduced state of the row's qubits.
+    If the bounds leave it open, this settles the state, finds rho, the reduced state of the row's
+    qubits, and rescales the state to fit the operator.
     """
     first, second, channel = program.rows[row, 0], program.rows[row, 1], program.rows[row, 3]
+    chosen, end = program.firsts[channel], program.firsts[channel + 1]
+    while chosen + 1 < end and draw >= program.bounds[chosen, 0]:
+        chosen += 1
+    if chosen == program.firsts[channel] or draw >= program.bounds[chosen - 1, 1]:
+        return chosen
     settle(state)
     reduced = _reduced(state.vector, first, second)
     left, operators = 0.0, program.operators
     for i in range(len(reduced)):
         left += draw * reduced[i, i].real
-    chosen, norm = program.firsts[channel], 1.0
-    for k in range(program.firsts[channel], program.firsts[channel + 1]):
+    norm = 1.0
+    for k in range(program.firsts[channel], end):
         weight = 0.0
         for out, i, j in np.ndindex(len(reduced), len(reduced), len(reduced)):
             weight += (operators[k, out, i] * reduced[i, j] * np.conj(operators[k, out, j])).real

@@ -63,7 +63,7 @@ class FastRunner(CircuitRunner):
 
     def job_size(self, shots: int) -> int:
         is_quick = self.local is not None and self.target.gateset is None
-        return min(self.simulator.job_size(shots), 2048 if is_quick else 128)
+        return min(self.simulator.job_size(shots), 1024 if is_quick else 128)
 
     def run(self, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)

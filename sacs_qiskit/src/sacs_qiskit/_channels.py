@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Delay, Operation
 from qiskit.circuit import Gate as QiskitGate
+from qiskit.circuit.library import PauliGate
+from qiskit.quantum_info import Pauli
 
 from sacs_core import SacsError
 from sacs_core.plugin import Channel, NoisyGate
@@ -102,6 +105,8 @@ def _kraus(operation: Operation) -> np.ndarray:
         return _KRAUS[operation.name]
     if operation.name == "kraus":
         kraus = np.array(operation.params)
+    elif isinstance(operation, PauliGate):  # Depolarising errors have hundreds.
+        kraus = _pauli(*operation.params)
     elif is_standard(operation):
         kraus = operation.to_matrix()[None]
     elif isinstance(operation, QiskitGate):
@@ -109,6 +114,11 @@ def _kraus(operation: Operation) -> np.ndarray:
     else:
         raise Inexact(f"the instruction {operation.name!r} inside an error")
     return kraus[_OTHER_ORDER] if operation.num_qubits == 2 else kraus
+
+
+@cache
+def _pauli(label: str) -> np.ndarray:
+    return Pauli(label).to_matrix()[None]
 
 
 def _widened(placed: Placed, width: int) -> np.ndarray:

@@ -153,7 +153,9 @@ def _padded_gates(
 
 
 def _distinct(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct ones of some small `numbers`, and the index of each among them, with no sort."""
+    """The distinct ones of some `numbers`, and the index of each among them."""
+    if numbers.max(initial=0) > 16 * len(numbers):  # Counting beats sorting only in a short range.
+        return np.unique(numbers, return_inverse=True)
     occurs = np.bincount(numbers) > 0
     return np.flatnonzero(occurs), occurs.cumsum()[numbers] - 1
 

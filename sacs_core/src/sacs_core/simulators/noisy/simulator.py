@@ -65,7 +65,7 @@ class NoisySimulator:
 
     def job_size(self, shots: int) -> int:
         """A number of tails for one call of `sample` that takes at most seconds."""
-        return max(1, min(2048, (2**22 >> self.n_qubits) // shots))
+        return max(1, min(8192, (2**22 >> self.n_qubits) // shots))
 
     def sample(
         self,

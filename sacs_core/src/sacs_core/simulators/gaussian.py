@@ -1,5 +1,7 @@
 """Sampling a Gaussian state after a signed permutation, in O(n^3) a snapshot."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sacs_core.kernel import kernel
@@ -25,9 +27,33 @@ class GaussianRunner(Runner):
         assert frames is not None
         shape = (len(job), job.shots, job.ensemble.n_measured)
         draws = np.random.default_rng(job.seed).random((len(job) * job.shots, shape[2]))
-        sample = sample_basis_state if is_basis_state(self.covariance) else sample_pairs
-        bits = sample(self.covariance, frames.sources, job.shots, draws).reshape(shape)
-        return bits ^ (frames.flips[:, None, 0::2] != frames.flips[:, None, 1::2])
+        if is_basis_state(self.covariance):
+            bits = sample_basis_state(self.covariance, frames.sources, job.shots, draws)
+        elif self._falls_apart(job.ensemble.lines, frames.sources):
+            bits = np.empty(draws.shape, bool)
+            for modes in map(sorted, job.ensemble.lines):
+                sources, own = frames.sources.take(_majoranas(modes), 1), draws.take(modes, 1)
+                bits[:, modes] = sample_pairs(self.covariance, sources, job.shots, own)
+        else:
+            bits = sample_pairs(self.covariance, frames.sources, job.shots, draws)
+        return bits.reshape(shape) ^ (frames.flips[:, None, 0::2] != frames.flips[:, None, 1::2])
+
+    def _falls_apart(self, lines: Sequence[Sequence[int]], sources: np.ndarray) -> bool:
+        """Whether neither the state nor the settings tie the `lines`, such as two spins, together.
+
+        Sampling two halves apart takes a quarter of the work.
+        """
+        if len(lines) < 2 or sum(map(len, lines)) < len(self.covariance) // 2:
+            return False
+        line_of = np.empty(len(self.covariance), np.int16)
+        for index, modes in enumerate(lines):
+            line_of[_majoranas(modes)] = index
+        across = self.covariance[line_of[:, None] != line_of]
+        return bool(np.abs(across).max(initial=0) < 1e-14 and (line_of[sources] == line_of).all())
+
+
+def _majoranas(modes: Sequence[int]) -> list[int]:
+    return [2 * mode + side for mode in modes for side in range(2)]
 
 
 @kernel
@@ -35,7 +61,7 @@ def sample_pairs(
     covariance: np.ndarray, sources: np.ndarray, shots: int, draws: np.ndarray
 ) -> np.ndarray:
     """Measure the last pair of Majoranas, condition the rest on it by Wick's theorem, repeat."""
-    size = len(covariance)
+    size = sources.shape[1]
     bits = np.empty(draws.shape, np.bool_)
     lower = np.empty((size * (size - 1) // 2, _LANES))
     order = np.empty((size, _LANES), np.uint32)

@@ -63,3 +63,4 @@ from .storage.store import load as load
 from .storage.store import save as save
 
 __version__: str
+from .ensembles.unitary.ensemble import LocalUnitaryEnsemble as LocalUnitaryEnsemble

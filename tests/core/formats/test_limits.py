@@ -28,6 +28,7 @@ def scan(tmp_path):
         ("bit[0xFFFFFFFF] c;", "at most"),
         ("qubit[9**9**9] r;", "at most"),
         ("".join(f"qreg r{i}[60000];" for i in range(2)), "at most"),
+        ("pragma a b\n@note c\nqubit[2000000000] r;", "line 5.*at most"),
         ("x $2000000000;", "at most"),
         ("ctrl(2000000000) @ x q[0], q[1];", "at most"),
         ("for int i in [0:1_000_000_000] { x q[0]; }", "line 3.*2,000,000 operations"),

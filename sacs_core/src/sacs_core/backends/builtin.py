@@ -8,6 +8,7 @@ from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.runner import Runner
 from sacs_core.simulators.gaussian import GaussianRunner
+from sacs_core.simulators.local import local_bases
 from sacs_core.simulators.mps import MpsRunner
 from sacs_core.simulators.orbital import orbital_runner
 from sacs_core.simulators.stabilizer import StabilizerRunner, is_clifford
@@ -31,19 +32,25 @@ class BuiltinBackend(Backend):
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         example = example_settings(ensemble)
+        is_local = local_bases(ensemble, example) is not None
         if ensemble.orbital_frames(example):
             return orbital_runner(state)
         if isinstance(state, GaussianState) and ensemble.majorana_frames(example):
             return GaussianRunner(state.covariance, ensemble.n_measured)
-        if isinstance(state, MatrixProductState) and ensemble.pauli_frames(example):
+        if isinstance(state, MatrixProductState) and is_local:
             return MpsRunner(state, ensemble.n_measured)
         # A calibration's |0...0> has every form, and these two need no tails.
         is_vacuum = isinstance(state, CircuitState) and not state.circuit.moments
         if is_vacuum and ensemble.majorana_frames(example):
             return GaussianRunner(np.empty((0, 0)), ensemble.n_measured)
-        if is_vacuum and ensemble.pauli_frames(example):
+        if is_vacuum and is_local:
             return MpsRunner(MatrixProductState([[[[1], [0]]]]), ensemble.n_measured)
-        if ensemble.n_measured <= _NARROW or not (circuit := _clifford_circuit(state)):
+        is_continuous = ensemble.axes(example) is not None
+        if (
+            is_continuous
+            or ensemble.n_measured <= _NARROW
+            or not (circuit := _clifford_circuit(state))
+        ):
             return VectorRunner(state, ensemble.n_measured)
         return StabilizerRunner(circuit, ensemble.n_measured)
 

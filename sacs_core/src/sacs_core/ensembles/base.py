@@ -121,6 +121,10 @@ class Ensemble(ABC):
     """If terms are products of letters, qubit q has this many, from ``q * letters_per_qubit`` on.
     A rotation about Z must turn its first two into each other, as it does X and Y, and fix the
     rest. The selection rules of a sector follow from that."""
+    has_real_weights: bool = False
+    """True if a setting measures each term with some weight w, and not either fully or not at all.
+    Its `Tally` is then of floats, in which an outcome s counts as (w^2 + w s) / 2 times +1 and
+    (w^2 - w s) / 2 times -1. So w s is the sum of the outcomes, and w^2 the hits."""
     assumptions: tuple[str, ...] = ()
     """What adjustment assumes beyond noise that does not depend on the setting."""
     sector_assumptions: tuple[str, ...] = ()
@@ -196,6 +200,10 @@ class Ensemble(ABC):
 
     def pauli_frames(self, settings: np.ndarray) -> PauliFrames | None:
         """The settings as single-qubit measurements, if they are. Simulators go faster on it."""
+        return None
+
+    def axes(self, settings: np.ndarray) -> np.ndarray | None:
+        """If each qubit is measured in place along any axis, those: shape (settings, qubits, 3)."""
         return None
 
     def majorana_frames(self, settings: np.ndarray) -> MajoranaFrames | None:

@@ -8,7 +8,8 @@ import sacs_core.ensembles.clifford.ensemble
 import sacs_core.ensembles.matchgate.ensembles
 import sacs_core.ensembles.orbital.ensemble
 import sacs_core.ensembles.pauli.derandomized
-import sacs_core.ensembles.pauli.nonuniform  # noqa: F401
+import sacs_core.ensembles.pauli.nonuniform
+import sacs_core.ensembles.unitary.ensemble  # noqa: F401
 from sacs_core.ensembles.base import KINDS, Ensemble
 from sacs_core.errors import SacsError
 

@@ -73,6 +73,16 @@ class Hits(Estimator):
         return risk <= UNMEASURED_RISK
 
 
+class WeightedHits(Hits):
+    """`Hits` for real weights w: the sum of w s over the sum of w^2, the least-squares fit of <P>.
+
+    Other strings on the same qubits leak into w s, but with a random sign, so it is unbiased.
+    """
+
+    def lists_pool(self, risk: float, *, terms_are_alike: bool) -> bool:
+        return terms_are_alike or risk <= UNMEASURED_RISK
+
+
 class ScaledHits(Estimator):
     """`Hits`, or 0 for a term with none, divided by the chance that the term has any.
 
@@ -100,6 +110,9 @@ ESTIMATORS = {rule.name: rule for rule in (Mean(), Hits(), ScaledHits(), MedianO
 
 def choose_estimator(ensemble: Ensemble, asked: str) -> Estimator:
     """The estimator that is named, or the best for `ensemble` if that is "auto"."""
+    if ensemble.has_real_weights:
+        # Every setting measures every term a little, so none needs scaling for being missed.
+        return ESTIMATORS[asked] if asked in (Mean.name, MedianOfMeans.name) else WeightedHits()
     if ensemble.is_random:
         return ESTIMATORS[ScaledHits.name if asked == "auto" else asked]
     if asked not in ("auto", Hits.name):

@@ -49,7 +49,7 @@ def linearised_means(batches: Batches, exposure: Exposure) -> Linearised:
         per_hit=luck * _inverse(hits),
         per_snapshot=luck / snapshots,
     )
-    widest = squared_hits * (per_exposure / chance) ** 2
+    widest = batches.widest_squares * (per_exposure / chance) ** 2
     # Under division by expected hits, a heavy setting that missed the column counts too.
     expected = np.where(per_hit > 0, np.inf, np.maximum(1, per_snapshot * batches.even_settings))
     support = Support(np.maximum(widest, (hits > 0) / expected), np.minimum(settings, expected))

@@ -22,6 +22,7 @@ from sacs_core.formats.observables.fcidump.read import (
     is_fcidump,
     parse_fcidump,
 )
+from sacs_core.formats.shadows.huang import has_subsystems, parse_subsystems
 from sacs_core.formats.text.file import read_text
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.foreign import from_text
@@ -128,10 +129,26 @@ def _read(path: Path, order: str | None, spin_order: str) -> Quantity:
     file = read_text(path, comments=COMMENTS, size_limit=SIZE_LIMIT)
     if is_fcidump(file):
         return _means(parse_fcidump(file, spin_order).hamiltonian)
+    if has_subsystems(file):
+        return _entropies(parse_subsystems(file))
     named = sacs.formats.read_observables(path, order=order)
     if list(named) == [path.stem]:
         return _means(named[path.stem])
     return replace(_means(list(named.values())), labels=tuple(named))
+
+
+def _entropies(subsystems: list[list[int]]) -> Quantity:
+    """For Huang's list of subsystems, in bits as his program gives them."""
+
+    def function(shadow: Shadow, **options: Any) -> Estimate:
+        result = sacs.renyi_entropy(shadow, subsystems, base=2, **options)
+        return replace(result, labels=tuple(f"{label}, in bits" for label in result.labels))
+
+    def exact(ideal: Exact) -> np.ndarray | None:
+        values = [ideal.renyi_entropy(qubits, base=2) for qubits in subsystems]
+        return None if any(value is None for value in values) else np.array(values)
+
+    return Quantity([each for qubits in subsystems for each in _strings(qubits)], exact, function)
 
 
 def _of_model(model: Model | None, name: str) -> Any:

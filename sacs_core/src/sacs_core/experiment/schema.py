@@ -35,6 +35,7 @@ _ENSEMBLE_KEYS = {
     "matchgate": ("ancillas", "routing"),
     "spin_adapted": ("ancillas", "routing", "n_up"),
     "clifford": (),
+    "local_unitary": ("ancillas",),
     "derandomized": ("ancillas", "swap_network"),
 }
 _OBSERVABLE_KEYS = {

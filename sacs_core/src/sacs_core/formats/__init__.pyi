@@ -12,3 +12,4 @@ from .shadows.libraries import to_pennylane as to_pennylane
 from .shadows.majoranas import from_majoranas as from_majoranas
 from .shadows.povm import from_povm_toolbox as from_povm_toolbox
 from .shadows.read import read_shadow as read_shadow
+from .shadows.unitaries import from_unitaries as from_unitaries

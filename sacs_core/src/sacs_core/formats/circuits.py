@@ -26,6 +26,7 @@ _WIDEST_POWER = 12
 _GATES_PER_CONTROLLED_GATE = 8
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|(\Z))", re.DOTALL)
+_DIRECTIVE = re.compile(r"(?:^[ \t]*+@\w|#?\bpragma\b).*", re.MULTILINE)  # They end with the line.
 _SET = re.compile(r"(\bin|\[)\s*\{([^{}]*)\}")
 _STATEMENT = re.compile(r"\s*([^;{}]*)([;{}]|\Z)")
 _REGISTER = re.compile(r"([qc])reg\s+(\w+)\s*\[(.*)\]|(qu)?bit\s*\[(.*?)\]\s*(\w+)", re.DOTALL)
@@ -116,7 +117,7 @@ class _Scan:
     includes: int = 0
 
     def read(self, file: TextFile) -> None:
-        text = _SET.sub(_set_as_range, file.text)
+        text = _SET.sub(_set_as_range, _DIRECTIVE.sub("", file.text))
         for match in _STATEMENT.finditer(text):
             if cause := self.take(*match.groups()):
                 raise file.error(text.count("\n", 0, match.start(1)) + 1, cause)

@@ -20,6 +20,7 @@ from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.quantities.subsystems import pauli_strings, subsystems_of
 from sacs_core.quantities.terms import measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
+from sacs_core.quantities.weighted_purity import weighted_purities
 from sacs_core.results.arithmetic import widening_near_zero
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.functions import elementwise
@@ -52,11 +53,6 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
     chosen, (subsystems, many) = Options.of(options), subsystems_of(shadow, qubits)
     if chosen.estimator == "median_of_means":
         raise SacsError('The purity has no median of means. Use "auto", "mean" or "hits".')
-    fits_in_memory(
-        f"The purity of {max(map(len, subsystems))} qubits",
-        BYTES_PER_ESTIMATE * sum(4 ** len(each) for each in subsystems),
-        "Choose a smaller subsystem.",
-    )
     labels = tuple(f"purity of qubits {', '.join(map(str, each))}" for each in subsystems)
     result = finish(_purities(shadow, subsystems, chosen), chosen, labels)
     lowest = np.array([0.5 ** len(each) for each in subsystems])
@@ -65,6 +61,13 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
 
 
 def _purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> Draft:
+    if shadow.ensemble.has_real_weights:
+        return weighted_purities(shadow, subsystems, options)
+    fits_in_memory(
+        f"The purity of {max(map(len, subsystems))} qubits",
+        BYTES_PER_ESTIMATE * sum(4 ** len(each) for each in subsystems),
+        "Choose a smaller subsystem.",
+    )
     strings = [pauli_strings(shadow, each)[0][1:] for each in subsystems]
     distinct, index = unique_rows(as_array([term for each in strings for term in each]))
     terms = measure_terms(shadow, Observables.from_terms(distinct), options)

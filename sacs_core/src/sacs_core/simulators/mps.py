@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sacs_core.kernel import kernel
 from sacs_core.runner import Job, Runner
-from sacs_core.simulators.vector import EIGENBRAS, as_read_out
+from sacs_core.simulators.local import local_bases
 from sacs_core.states.mps import MatrixProductState
 
 # This many snapshots advance together, so that every update is a vector operation.
@@ -30,12 +30,14 @@ class MpsRunner(Runner):
         return max(1, min(2**14, max(_LANES, 2**32 // self.matrix.nnz)) // shots)
 
     def run(self, job: Job) -> np.ndarray:
-        frames = job.ensemble.pauli_frames(job.settings)
-        assert frames is not None
+        bases = local_bases(job.ensemble, job.settings)
+        assert bases is not None
         draws = np.random.default_rng(job.seed).random((len(job) * job.shots, len(self.bonds)))
         matrix = self.matrix.indptr, self.matrix.indices.astype(np.uint32), self.matrix.data
-        outcomes = _sample(*matrix, self.bonds, frames.bases, job.shots, draws)
-        return as_read_out(outcomes.reshape(len(job), job.shots, -1), frames)
+        outcomes = _sample(
+            *matrix, self.bonds, bases.axes, bases.bras, bases.frames.bases, job.shots, draws
+        )
+        return bases.as_read_out(outcomes.reshape(len(job), job.shots, -1))
 
 
 def _real_matrix(tensor: np.ndarray, widest: int) -> sparse.csr_array:
@@ -54,6 +56,8 @@ def _sample(
     columns: np.ndarray,
     values: np.ndarray,
     bonds: np.ndarray,
+    axes: np.ndarray,
+    eigenbras: np.ndarray,
     bases: np.ndarray,
     shots: int,
     draws: np.ndarray,
@@ -70,13 +74,15 @@ def _sample(
             for lane in range(min(_LANES, len(draws) - first)):
                 snapshot = first + lane
                 basis = bases[snapshot // shots, qubit]
-                norm, mean = density[3, lane], density[basis, lane]
+                norm, mean = density[3, lane], 0.0
+                for component in range(3):
+                    mean += axes[basis, component] * density[component, lane]
                 bit = int(2 * norm * draws[snapshot, qubit] >= norm + mean)
                 outcomes[snapshot, qubit] = bit
                 scale = np.sqrt(2 / (norm + (1 - 2 * bit) * mean))
                 for branch in range(2):
-                    bra[2 * branch, lane] = EIGENBRAS[basis, bit, branch].real * scale
-                    bra[2 * branch + 1, lane] = EIGENBRAS[basis, bit, branch].imag * scale
+                    bra[2 * branch, lane] = eigenbras[basis, bit, branch].real * scale
+                    bra[2 * branch + 1, lane] = eigenbras[basis, bit, branch].imag * scale
             _project(branches, bond, bra, vector)
     return outcomes
 

@@ -4,15 +4,12 @@ import numpy as np
 
 from sacs_core.checks import state_vector_fits
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.base import PauliFrames
 from sacs_core.kernel import kernel
 from sacs_core.runner import Job, Runner
 from sacs_core.simulators.amplitudes import accumulate, apply_one, apply_two, pick
 from sacs_core.simulators.commuting import majorana_strings, measure_pairs
+from sacs_core.simulators.local import local_bases
 from sacs_core.states.state import State
-
-# EIGENBRAS[basis, bit] is the conjugated eigenvector of X, Y or Z with eigenvalue (-1)^bit.
-EIGENBRAS = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5
 
 
 class VectorRunner(Runner):
@@ -35,23 +32,15 @@ class VectorRunner(Runner):
         rng, width = np.random.default_rng(job.seed), self.n_measured
         # Measuring directly costs two passes over the vector for each shot; a tail, one per gate.
         is_direct = job.shots <= width
-        if is_direct and (bases := job.ensemble.pauli_frames(job.settings)):
+        if is_direct and (bases := local_bases(job.ensemble, job.settings)):
             draws = rng.random((len(job), job.shots, width))
-            return as_read_out(_collapse(self.vector, bases.bases, draws), bases)
+            return bases.as_read_out(_collapse(self.vector, bases.bras, bases.frames.bases, draws))
         draws = rng.random((len(job), job.shots))
         if is_direct and (frames := job.ensemble.majorana_frames(job.settings)):
             majoranas = majorana_strings(self.n_qubits, width)
             return measure_pairs(self.vector, majoranas, *frames, draws)
         outcomes = _run_tails(self.vector, width, *_gate_table(job.tails), job.tails.choices, draws)
         return (outcomes[..., None] >> np.arange(width - 1, -1, -1) & 1).astype(bool)
-
-
-def as_read_out(outcomes: np.ndarray, frames: PauliFrames) -> np.ndarray:
-    """The bits that a device reads, from each qubit's outcome in its basis."""
-    bits = np.empty(outcomes.shape, bool)
-    flipped = outcomes != frames.flips[:, None]
-    np.put_along_axis(bits, frames.destinations[:, None], flipped, axis=2)
-    return bits
 
 
 def _gate_table(tails: Tails) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +57,9 @@ def _gate_table(tails: Tails) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _collapse(vector: np.ndarray, bases: np.ndarray, draws: np.ndarray) -> np.ndarray:
+def _collapse(
+    vector: np.ndarray, eigenbras: np.ndarray, bases: np.ndarray, draws: np.ndarray
+) -> np.ndarray:
     """Measure one qubit at a time. Each halves the vector, which is left unnormalised.
 
     The qubits beyond the vector's own are ancillas in |0>.
@@ -80,7 +71,7 @@ def _collapse(vector: np.ndarray, bases: np.ndarray, draws: np.ndarray) -> np.nd
             source, half = vector, len(vector)
             for qubit in range(draws.shape[2]):
                 half //= 2
-                bras = EIGENBRAS[bases[row, qubit]]
+                bras = eigenbras[bases[row, qubit]]
                 plus, minus = (0.0, 0.0) if half else (abs(bras[0, 0]) ** 2, abs(bras[1, 0]) ** 2)
                 for i in range(half):
                     up = bras[0, 0] * source[i] + bras[0, 1] * source[half + i]

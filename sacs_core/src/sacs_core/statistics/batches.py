@@ -114,6 +114,7 @@ class Batches:
 
     Attributes:
         source: Names the data and its cut into batches.
+        edges: The first setting of each batch, and then the number of settings.
         totals: Each column's sums over all batches.
         snapshots: How many snapshots were counted in each batch.
         settings: How many settings have a snapshot that was counted.
@@ -134,7 +135,7 @@ class Batches:
         self.count = groups * max(1, min(len(shadow), most) // groups)
         self.source, self.executor = Source.of(shadow.provenance, self.count), executor
         self._counter = _Counter(shadow.ensemble, terms, pools, parities)
-        self._edges = _batch_edges(shadow, self.count)
+        self.edges = _batch_edges(shadow, self.count)
         self._shadow: Shadow | None = shadow
         self._kept: list[Block] = []
 
@@ -158,13 +159,21 @@ class Batches:
         """How many settings of equal shots would give a mean as precise as these do."""
         return float(self.snapshots.sum() ** 2 / self._squared_shots)
 
+    @property
+    def widest_squares(self) -> np.ndarray:
+        """For each column, the variance of its sum if each setting's outcome were a coin flip."""
+        if not self._counter.ensemble.has_real_weights:
+            return self.totals.squared_hits
+        # K shots of weight w have K w^2 hits, and add at most K w to the sum.
+        return self.totals.hits * self.snapshots.sum() / self.even_settings
+
     def _count(self, counter: _Counter) -> Iterator[_Counted]:
         shadow = self._shadow
         assert shadow is not None
         batch_bytes = 8 * len(counter.terms) + 16 * len(counter.pools) + 8
         step = min(_BLOCK_SNAPSHOTS * self.count // shadow.n_snapshots, _BLOCK_BYTES // batch_bytes)
         bounds = [*range(0, self.count, max(1, step)), self.count]
-        edge_runs = (self._edges[first : last + 1] for first, last in pairwise(bounds))
+        edge_runs = (self.edges[first : last + 1] for first, last in pairwise(bounds))
         tasks = ((shadow[edges[0] : edges[-1]], edges - edges[0]) for edges in edge_runs)
         return ordered_map(counter, tasks, executor=self.executor, threads=len(bounds) > 2)
 

@@ -16,7 +16,7 @@ _AXES = "XYZ"
 class PauliStringEnsemble(Ensemble):
     """An ensemble whose terms are Pauli strings, with X, Y, Z on qubit q as 3q, 3q + 1, 3q + 2."""
 
-    letters_per_qubit = 3
+    letters_per_qubit: int | None = 3
 
     def expand(self, operator: OperatorSum) -> dict[Term, complex]:
         return {

@@ -16,7 +16,7 @@ from sacs_core.formats.shadows.uniformity import PauliChoices
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Shadow
 
-_NO_TWIRL = (
+NO_TWIRL = (
     "Readout errors are symmetric: imported data has no sign twirl, so an error that favours 0 or "
     "1 is not corrected."
 )
@@ -43,7 +43,7 @@ def pauli_shadow(
     grouping, is_uniform = group(labels, choices, shots, uniform)
     if not is_uniform:
         ensemble = NonuniformPauliEnsemble(ensemble.n_qubits)
-    return assemble(ensemble, settings, bits, grouping, (_NO_TWIRL,) if flips is None else ())
+    return assemble(ensemble, settings, bits, grouping, (NO_TWIRL,) if flips is None else ())
 
 
 def assemble(

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, warn
 from sacs_core.formats.shadows.importing import nonempty_array
 from sacs_core.formats.shadows.libraries import from_mitiq, from_pennylane
 from sacs_core.formats.shadows.majoranas import from_majoranas
 from sacs_core.formats.shadows.povm import from_povm_toolbox
+from sacs_core.formats.shadows.unitaries import from_randommeas, from_unitaries
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.archive import Archive
 
@@ -27,7 +28,8 @@ _BITS = ("bits", "bit_strings", "bitstrings", "arr_0")
 _BASES = ("recipes", "pauli_strings", "unitaries", "bases", "arr_1")
 _LABELS = ("outcomes", "samples")
 _MAJORANAS = ("permutations", "signs", "inverse", "n_up")
-_KNOWN = (*_BITS, *_BASES, *_LABELS, *_MAJORANAS)
+_RANDOMMEAS = ("measurement_settings", "measurement_results")
+_KNOWN = (*_RANDOMMEAS, *_BITS, *_BASES, *_LABELS, *_MAJORANAS)
 
 
 def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
@@ -76,6 +78,12 @@ def from_saved(content: Any, shots: ArrayLike | None, uniform: bool | None) -> S
         raise SacsError("expected the pair [bits, bases], or rows of povm-toolbox's labels 0 to 5.")
 
     named = {name.lower(): value for name, value in content.items()}
+    if "measurement_results" in named:
+        _refuse_shots(shots)
+        if len(named) > 1 and "measurement_settings" not in named:
+            others = ", ".join(name for name in content if name.lower() not in _RANDOMMEAS)
+            warn(f"There is no measurement_settings, and {others[:200]} was not read in its place.")
+        return from_randommeas(named.get(_RANDOMMEAS[0]), named["measurement_results"], uniform)
     bits, bases, labels = (
         [named[name] for name in names if name in named] for names in (_BITS, _BASES, _LABELS)
     )
@@ -89,8 +97,14 @@ def from_saved(content: Any, shots: ArrayLike | None, uniform: bool | None) -> S
         return from_saved((bits + labels)[0], shots, uniform)
     raise SacsError(
         f"it holds {', '.join(content)[:200] or 'nothing'}. Expected bits and recipes; bit_strings "
-        "and pauli_strings; permutations, signs and bits; or outcomes alone."
+        "and pauli_strings; unitaries and bits; permutations, signs and bits; RandomMeas.jl's "
+        "measurement_results; or outcomes alone."
     )
+
+
+def _refuse_shots(shots: ArrayLike | None) -> None:
+    if shots is not None:
+        raise SacsError("the shape of its bits gives the shots of each setting. Leave shots out.")
 
 
 def _is_pair(content: Any) -> bool:
@@ -106,6 +120,9 @@ def _from_pair(
 ) -> Shadow:
     if (bases := nonempty_array("bases", bases)).dtype.kind in "SU":
         return from_mitiq(bits, bases, shots=shots, uniform=uniform)
+    if bases.ndim == 4:
+        _refuse_shots(shots)
+        return from_unitaries(bases, bits, uniform=uniform)
     if not numbered:
         raise SacsError(
             "programs number the bases differently. Write them as letters, or name them recipes "

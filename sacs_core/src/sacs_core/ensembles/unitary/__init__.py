@@ -1,0 +1,1 @@
+"""Random one-qubit unitaries before each measurement."""

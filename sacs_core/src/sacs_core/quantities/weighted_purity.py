@@ -1,0 +1,102 @@
+"""Purities from measurements along random axes, without listing the 4^k Pauli strings.
+
+The purity of k qubits is 2^-k times the sum of A_S over all subsets S of them: see
+`estimators.overlaps`. Noise shrinks the strings of one subset alike, so adjustment divides each A_S
+by the square of its fidelity.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from sacs_core.checks import fits_in_memory
+from sacs_core.ensembles.terms import as_array, unique_rows
+from sacs_core.errors import SacsError
+from sacs_core.estimators.observables import Observables
+from sacs_core.estimators.overlaps import Blend, Overlaps, blend
+from sacs_core.mitigation.fidelities import divide
+from sacs_core.quantities.draft import Draft, account
+from sacs_core.quantities.options import Options
+from sacs_core.quantities.terms import measure_terms
+from sacs_core.quantities.vetting import vet_mitigation
+from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.batches import BATCHES
+from sacs_core.statistics.linearised import Linearised
+from sacs_core.statistics.moves import StoredMoves, Support
+
+_MOST_QUBITS_ACROSS = 12
+"""Beyond this, pairs of settings cost much time, and add nothing to pairs of shots."""
+
+
+class _SharedMoves(StoredMoves):
+    """Every setting stands behind every one of these numbers, so their sums have no more."""
+
+    def support_of(self, slopes: sparse.csr_array) -> Support:
+        return super().support_of(slopes).at_most(self.support.settings.max())
+
+
+def weighted_purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> Draft:
+    """The purity of each subsystem, for an ensemble that has real weights."""
+    is_adjusted = options.mitigation is not None
+    size = sum(2 ** len(each) for each in subsystems) * (256 + 24 * BATCHES * is_adjusted)
+    _check_fits(subsystems, size)
+    # A product of Z stands for its subset when the fidelities are learned.
+    products = [term for each in subsystems for term in _z_products(each)] if is_adjusted else []
+    distinct, index = unique_rows(as_array(products))
+    terms = measure_terms(shadow, Observables.from_terms(distinct), options)
+    shadow, _, columns, batches, _ = terms.counted
+    if len(shadow) < 3:
+        raise SacsError("The purity's error bar needs at least three settings. Collect more.")
+    vet_mitigation(terms, options)
+
+    axes = shadow.ensemble.axes(shadow.settings)
+    values, moves, widest = [], [], []
+    for qubits in subsystems:
+        rule = _blend_for(shadow, len(qubits), options, has_axes=axes is not None)
+        sizes = np.flatnonzero(rule.share != 1).tolist()
+        _check_fits(subsystems, 16 * sum(math.comb(len(qubits), k) * 3**k for k in sizes))
+        overlaps = Overlaps(shadow, qubits, rule, axes)
+        # Adjustment needs each subset by itself. The empty one is exactly 1.
+        sums = sparse.eye_array(2 ** len(qubits), format="csr")[1:]
+        sums = sums if is_adjusted else sparse.csr_array(sums.sum(axis=0)[None])
+        values.append(sums @ overlaps.values)
+        moves.append(overlaps.moves(sums, batches.edges))
+        widest.append((sums @ 3.0**overlaps.sizes) ** 2 / len(shadow))
+    support = Support(np.concatenate(widest), np.full(sum(map(len, values)), float(len(shadow))))
+    squares = Linearised.of(
+        np.concatenate(values), _SharedMoves(batches.source, support, np.vstack(moves))
+    )
+
+    scales = np.array([0.5 ** len(each) for each in subsystems])
+    owner = np.repeat(np.arange(len(subsystems)), [len(each) for each in values])
+    weights = sparse.csr_array((scales[owner], (owner, np.arange(len(owner)))))
+    raw = adjusted = squares.weighted(weights, scales)
+    if is_adjusted:
+        irreps = terms.irrep_of_column[columns.observed[index]]
+        adjusted = divide(squares, terms.fidelities, irreps, power=2).weighted(weights, scales)
+    return Draft(raw, adjusted, account(terms), "No setting measured some terms of the symmetry")
+
+
+def _z_products(qubits: list[int]) -> list[tuple[int, ...]]:
+    """The term of each subset but the empty one, in the order of their bit masks."""
+    products: list[tuple[int, ...]] = [()]
+    for qubit in qubits:
+        products += [tuple(sorted((*product, 3 * qubit + 2))) for product in products]
+    return products[1:]
+
+
+def _blend_for(shadow: Shadow, n_qubits: int, options: Options, *, has_axes: bool) -> Blend:
+    """Pairs of shots show the purity of each setting's own state, so all must have the same."""
+    is_one_state = len(set(shadow.provenance.assignments)) <= 1 and shadow.variant is None
+    has_pairs = 2 * int(np.count_nonzero(shadow.shots > 1)) >= len(shadow)
+    within = has_pairs and is_one_state and options.estimator != "mean"
+    if not (within or has_axes):
+        raise SacsError("Without the unitaries, a purity needs several shots of each setting.")
+    across = has_axes and not (within and n_qubits > _MOST_QUBITS_ACROSS)
+    return blend(shadow.shots, n_qubits, within=within, across=across)
+
+
+def _check_fits(subsystems: list[list[int]], n_bytes: int) -> None:
+    what = f"The purity of {max(map(len, subsystems))} qubits"
+    fits_in_memory(what, n_bytes, "Choose a smaller subsystem.")

@@ -70,12 +70,7 @@ def ladder_terms(
 
 def _assemble(blocks: list[TermTable], constant: complex) -> FermionSum:
     letters, values = zip(*blocks, strict=True)
-    table = TermTable(stack(letters), np.concatenate(values))
-    return with_constant(FermionSum._of_distinct(table), constant)
-
-
-def with_constant(total: FermionSum, constant: complex) -> FermionSum:
-    """`total` plus `constant`, after making `total` exactly Hermitian if it nearly is."""
+    total = FermionSum._of_distinct(TermTable(stack(letters), np.concatenate(values)))
     # Computed integrals are symmetric only to rounding, which would make the energy complex.
     if total.isclose(adjoint := total.adjoint(), rtol=1e-12):
         total = (total + adjoint) / 2

@@ -16,7 +16,7 @@ from sacs_core.estimators.estimator import UNMEASURED_RISK
 from sacs_core.estimators.observables import as_operators
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.planning.arguments import check_symmetry, labels_and_width
+from sacs_core.planning.arguments import check_symmetry, labels_and_width, stated_width
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 from sacs_core.quantities.linear import estimate_sums
@@ -108,10 +108,11 @@ def plan(
     labels, n_qubits = labels_and_width(qubits, n_qubits)
     if pilot is not None:
         ensemble, labels = pilot.ensemble, pilot.provenance.qubit_labels or labels
+    n_qubits = ensemble.n_qubits if ensemble else n_qubits or stated_width(observables)
+    operators, names, _ = as_operators(observables, labels, n_qubits)
     if ensemble is None:
-        ensemble = choose_ensemble(observables, symmetry, n_qubits, labels, fidelity=fidelity)
+        ensemble = choose_ensemble(operators, symmetry, n_qubits, labels, fidelity=fidelity)
 
-    operators, names, _ = as_operators(observables, labels, ensemble.n_qubits)
     rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
     miss = (1 - confidence) / len(operators)
     bound = None

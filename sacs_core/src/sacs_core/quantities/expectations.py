@@ -3,7 +3,7 @@
 from typing import Any
 
 from sacs_core.checks import fits_in_memory, whole_number
-from sacs_core.estimators.observables import Observables, as_operators, expand
+from sacs_core.estimators.observables import Observables, as_operators
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.mitigation.spin_order import check_spin_order
 from sacs_core.operators.base import OperatorSum
@@ -77,7 +77,7 @@ def estimate(
     operators, names, single = as_operators(
         observables, shadow.provenance.qubit_labels, ensemble.n_qubits
     )
-    rows = Observables.from_expansions([expand(operator, ensemble) for operator in operators])
+    rows = Observables.of(operators, ensemble)
     for operator, name in zip(operators, names, strict=True):
         if isinstance(operator, OperatorSum):
             check_spin_order(operator, name, options.sector, ensemble)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sacs_core.ensembles.base import Irrep
 from sacs_core.errors import SacsError
-from sacs_core.estimators.observables import Observables, as_operators, expand
+from sacs_core.estimators.observables import Observables, as_operators
 from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.shadow.shadow import Shadow
@@ -59,7 +59,7 @@ def gate_dependence_floor(
         raise SacsError(
             f"exact must hold one real number for each of the {len(names)} observables."
         )
-    rows = Observables.from_expansions([expand(operator, ensemble) for operator in operators])
+    rows = Observables.of(operators, ensemble)
     irreps, index = ensemble.irreps(rows.terms)
     irrep_of_row = []
     for name, columns in zip(

@@ -112,3 +112,38 @@ def test_a_noise_model_that_hides_its_calibration_stops_the_run():
     del noise._noise_properties
     with pytest.raises(sacs.SacsError, match="relies on .*_noise_properties"):
         sacs.collect(TILTED, sacs.PauliEnsemble(2), 1, backend=backend)
+
+
+class Restarting(cirq.Sampler):
+    """A sampler that SACS knows nothing about, with the same seed for every circuit."""
+
+    def run_sweep(self, program, params, repetitions=1):
+        return cirq.Simulator(seed=42).run_sweep(program, params, repetitions)
+
+
+@pytest.mark.parametrize("shots", [1, 20])
+def test_an_unknown_sampler_that_replays_is_caught_by_its_data(shots):
+    with pytest.raises(sacs.SacsError, match="restarts from a fixed seed"):
+        sacs.collect(TILTED, sacs.PauliEnsemble(2), 800, shots=shots, backend=Restarting(), seed=1)
+
+
+@pytest.mark.parametrize("kind", ["model", "device"])
+def test_a_preview_counts_the_native_circuits_and_their_time(kind, tmp_path):
+    device = cirq_google.engine.create_device_from_processor_id("willow_pink")
+    backend = "cirq:willow" if kind == "model" else sacs.get_backend("cirq:qsim", device=device)
+    arguments = TILTED, sacs.MatchgateEnsemble(2), 5
+    options = {"shots": 10, "backend": backend, "seed": 1}
+    cost = sacs.preview(*arguments, **options)
+    circuits = sacs.prepare(*arguments, **options, out=tmp_path).circuits
+    gates = [op.gate for circuit in circuits for op in circuit.all_operations()]
+    assert cost.preparation_gates == 1
+    assert 5 * (1 + cost.tail_gates) == pytest.approx(gates.count(cirq.CZ))
+    times = {cirq.PhasedXZGate: 25, cirq.CZPowGate: 42, cirq.MeasurementGate: 600}
+    total = sum(max(times[type(op.gate)] for op in moment) for c in circuits for moment in c)
+    assert cost.device_seconds == pytest.approx(10 * total * 1e-9)
+
+
+def test_a_preview_of_a_plain_sampler_opens_subcircuits_and_has_no_time():
+    twice = cirq.Circuit(cirq.CircuitOperation(TILTED.freeze(), repetitions=2))
+    cost = sacs.preview(twice, sacs.PauliEnsemble(2), 5, backend=cirq.Simulator())
+    assert (cost.preparation_gates, cost.preparation_depth, cost.device_seconds) == (2, 4, None)

@@ -10,7 +10,8 @@ import pytest
 
 import sacs_core as sacs
 from sacs_cirq import _quantum_engine
-from sacs_core.plugin import JobLost
+from sacs_core.collection.batch import Batch
+from sacs_core.plugin import JobLost, as_state
 from support.cirq_truth import lopsided, p_value
 from support.google_engine import BATCHES, Service, calibration_with
 
@@ -77,7 +78,6 @@ def test_a_ticket_may_be_the_bare_job_id(service, tmp_path):
     assert len(service.jobs) == 1
 
 
-@pytest.mark.filterwarnings("ignore::sacs_core.SacsWarning")
 @pytest.mark.parametrize("interrupted", [False, True])
 @pytest.mark.parametrize("fate", ["fails", "cancelled", "empty", "expired", "dropped"])
 def test_only_the_lost_job_is_submitted_again(service, tmp_path, fate, interrupted):
@@ -90,6 +90,40 @@ def test_only_the_lost_job_is_submitted_again(service, tmp_path, fate, interrupt
     shadow = finish(service.sampler(), out=tmp_path)
     assert service.offered == 5
     assert len(shadow) == len(service.circuits) == 4 * PER_JOB
+
+
+@batched
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_runs_of_several_states_share_a_job(service, tmp_path, interrupted):
+    states = {"zero": cirq.Circuit(cirq.I(LINE[0])), "one": FLIP}
+    ensemble = sacs.derandomize(["Z0"], settings=1)
+
+    def run():
+        with Batch(sacs.get_backend(service.sampler()), out=tmp_path) as batch:
+            for name, state in states.items():
+                batch.add(name, as_state(state), ensemble, seed=1)
+            return batch.collect(dict.fromkeys(states, 1), shots=5)
+
+    if interrupted:
+        service.reachable = False
+        with pytest.raises(ConnectionError):
+            run()
+        service.reachable = True
+    zero, one = run().values()
+    assert (zero.bits != one.bits).all()
+    assert len(service.jobs) == 1
+
+
+def test_noise_scales_take_turns_within_a_job(service):
+    bell = cirq.Circuit(cirq.H(LINE[0]), cirq.CNOT(*LINE[:2]))
+    options = {"backend": service.sampler(), "noise_scales": (1, 3), "seed": 1}
+    cost = sacs.preview(bell, sacs.PauliEnsemble(2), 6, **options)
+    assert not service.offered
+    sacs.collect(bell, sacs.PauliEnsemble(2), 6, **options)
+    gates = [sum(op.gate == cirq.CZ for op in c.all_operations()) for c in service.circuits]
+    assert cost.gates_by_scale == {1: 1, 3: 3}
+    assert set(gates) == {1, 3}
+    assert len(service.jobs) == cost.jobs == 6 // PER_JOB
 
 
 def test_a_refusal_leaves_nothing_in_doubt(service, tmp_path):
@@ -194,7 +228,6 @@ def test_a_layout_avoids_bad_couplers_and_parts_with_no_figures(service):
     assert len(collect(service.sampler(), jobs=1)) == PER_JOB
 
 
-@pytest.mark.filterwarnings("ignore::sacs_core.SacsWarning")
 def test_a_virtual_machine_finds_its_jobs_while_it_lives(service, tmp_path, monkeypatch):
     def machine():
         virtual = cirq_google.engine.create_noiseless_virtual_engine_from_device

@@ -13,7 +13,7 @@ def footprint(circuit: cirq.Circuit, n_ending: int, duration: Nanoseconds) -> Fo
     """That of a whole `circuit`, whose last `n_ending` moments are the tail and the measurement."""
     preparation, tail = circuit.moments[:-n_ending], circuit.moments[-n_ending:-1]
     total = 0.0
-    for moment in circuit:
+    for moment in _opened(circuit.moments):
         known = [time for time in map(duration, moment) if time is not None]
         if len(known) < len(moment):
             return Footprint(_size(preparation), _size(tail))
@@ -32,5 +32,18 @@ def stated_duration(device: cirq.Device | None, operation: cirq.Operation) -> fl
 
 def _size(moments: Sequence[cirq.Moment]) -> Size:
     """Moments are run as they are laid out, so the depth is their number."""
-    gates = Size.of(operation.qubits for moment in moments for operation in moment)
-    return gates._replace(depth=sum(map(bool, moments)))
+    opened = _opened(moments)
+    gates = Size.of(op.qubits for op in opened.all_operations() if _is_gate(op))
+    return gates._replace(depth=sum(map(bool, opened)))
+
+
+def _is_gate(operation: cirq.Operation) -> bool:
+    is_idle = isinstance(operation.gate, cirq.WaitGate | cirq.IdentityGate)
+    return not is_idle and cirq.has_unitary(operation.without_classical_controls())
+
+
+def _opened(moments: Sequence[cirq.Moment]) -> cirq.Circuit:
+    """A subcircuit costs what the gates in it do."""
+    return cirq.unroll_circuit_op(
+        cirq.Circuit.from_moments(*moments), deep=True, tags_to_check=None
+    )

@@ -72,7 +72,7 @@ class EngineRunner(CircuitRunner, QueuedRunner):
         self._configuration = {"device_config_name": "", **configuration(sampler)}
         self._project = getattr(self._processor, "project_id", "local")
         # A job that was sent over the Engine's stream reports back through its own object.
-        self._submitted: dict[str, Any] = {}
+        self._submitted: dict[str, _Queued] = {}
 
     def job_size(self, shots: int) -> int:
         if shots > (most := engine_validator.MAX_TOTAL_REPETITIONS):
@@ -96,8 +96,27 @@ class EngineRunner(CircuitRunner, QueuedRunner):
             return _MOST_CIRCUITS
         return min(_MOST_CIRCUITS, engine_validator.MAX_MESSAGE_SIZE // (2 * size))
 
+    def share(self, job: Job) -> float:
+        return len(job) / self.job_size(job.shots)
+
     def submit(self, job: Job) -> str:
-        circuits = self.circuits(job, _keys(job))
+        return self.submit_together([(self, job)])[0]
+
+    def submit_together(self, parts: Sequence[tuple[Any, Job]]) -> list[str]:
+        """A ticket is "project/job", and then the index of the part's first circuit if not 0."""
+        circuits: list[cirq.Circuit] = []
+        starts = []
+        for runner, job in parts:
+            starts.append(len(circuits))
+            circuits += runner.circuits(job, _keys(len(circuits), len(job)))
+        name, submitted = self._send(circuits, parts[0][1].shots)
+        queued = _Queued(name, submitted)
+        tickets = [f"{name} {start}" if start else name for start in starts]
+        for (runner, _), ticket in zip(parts, tickets, strict=True):
+            runner._submitted[ticket] = queued
+        return tickets
+
+    def _send(self, circuits: list[cirq.Circuit], shots: int) -> tuple[str, Any]:
         # A virtual machine's own ids start afresh in each process, and could name another job.
         name = f"sacs-{uuid.uuid4().hex}"
         try:
@@ -105,7 +124,7 @@ class EngineRunner(CircuitRunner, QueuedRunner):
                 program=circuits if len(circuits) > 1 else circuits[0],
                 program_id=name,
                 job_id=name,
-                repetitions=job.shots,
+                repetitions=shots,
                 **self._configuration,
             )
         except (ValueError, EngineException) as error:
@@ -115,23 +134,23 @@ class EngineRunner(CircuitRunner, QueuedRunner):
                 f"The Engine refused a job, and did not queue it: {str(error).rstrip('.')}. "
                 "Correct that, and repeat the call."
             ) from error
-        ticket = f"{self._project}/{name}"
-        self._submitted[ticket] = submitted
-        return ticket
+        return f"{self._project}/{name}", submitted
 
     def retrieve(self, job: Job, ticket: str) -> np.ndarray:
-        queued = self._submitted.pop(ticket) if ticket in self._submitted else self._find(ticket)
-        try:
-            results = queued.results()
-        except Exception as error:
-            if not _is_lost(queued, error):
-                raise
-            raise JobLost(f"The Engine job {ticket} has no results ({error}).") from error
-        return self._bits(job, ticket, results)
+        name, _, first = ticket.strip().partition(" ")
+        if first and not first.isdecimal():
+            raise SacsError(f"{ticket!r} is no Engine job's id. Write the id alone in its file.")
+        queued = self._submitted.pop(ticket, None) or _Queued(name, self._find(name))
+        records = [queued.records.get(key, ()) for key in _keys(int(first or 0), len(job))]
+        if any(np.shape(bits) != (job.shots, 1, len(self.qubits)) for bits in records):
+            raise JobLost(f"The Engine job {name} finished without all of its results.")
+        # A virtual machine's simulator may return its shots sorted.
+        rng = np.random.default_rng(job.seed)
+        return np.array([rng.permutation(bits)[:, 0] for bits in records])
 
     def _find(self, ticket: str) -> Any:
         """The job of an earlier call. A ticket that the user wrote may leave out the project."""
-        project, _, name = ticket.strip().rpartition("/")
+        project, _, name = ticket.rpartition("/")
         if isinstance(self._processor, cirq_google.EngineProcessor):
             context = self._processor.context
             return cirq_google.EngineJob(project or self._project, name, name, context)
@@ -147,19 +166,27 @@ class EngineRunner(CircuitRunner, QueuedRunner):
                 f"The job {ticket} ended with the virtual machine that held it."
             ) from None
 
-    def _bits(self, job: Job, ticket: str, results: Sequence[cirq.Result]) -> np.ndarray:
-        records = {key: bits for result in results for key, bits in result.records.items()}
-        shape = job.shots, 1, len(self.qubits)
-        if any(np.shape(records.get(key, ())) != shape for key in _keys(job)):
-            raise JobLost(f"The Engine job {ticket} finished without all of its results.")
-        # A virtual machine's simulator may return its shots sorted.
-        rng = np.random.default_rng(job.seed)
-        return np.array([rng.permutation(records[key][:, 0]) for key in _keys(job)])
+
+class _Queued:
+    """An Engine job, which the runs that share it wait for only once."""
+
+    def __init__(self, name: str, job: Any) -> None:
+        self._name, self._job = name, job
+
+    @cached_property
+    def records(self) -> dict[str, np.ndarray]:
+        try:
+            results = self._job.results()
+        except Exception as error:
+            if not _is_lost(self._job, error):
+                raise
+            raise JobLost(f"The Engine job {self._name} has no results ({error}).") from error
+        return {key: bits for result in results for key, bits in result.records.items()}
 
 
-def _keys(job: Job) -> list[str]:
+def _keys(first: int, count: int) -> list[str]:
     """A key for each circuit, so that nothing depends on the order of the results."""
-    return [f"{KEY}_{index}" for index in range(len(job))]
+    return [f"{KEY}_{index}" for index in range(first, first + count)]
 
 
 def _status(error: BaseException) -> int | None:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import cirq
 import cirq_google
 import cirq_ionq
+import numpy as np
 import pytest
 
 import sacs_core as sacs
@@ -31,7 +32,8 @@ class IonQService:
         if target == "simulator":
             result = cirq_ionq.SimulatorResult(dict(enumerate(chances)), width, keys, repetitions)
         else:
-            result = cirq_ionq.QPUResult({int(chances.argmax()): repetitions}, width, keys)
+            counts = {outcome: round(repetitions * p) for outcome, p in enumerate(chances)}
+            result = cirq_ionq.QPUResult(counts, width, keys)
         return SimpleNamespace(results=lambda: result)
 
 
@@ -45,10 +47,26 @@ def test_a_seeded_ionq_simulator_gives_each_circuit_fresh_shots():
 
 def test_an_ionq_device_runs_no_finished_circuit_twice(tmp_path):
     service = IonQService(failing=5)
-    options = {"backend": cirq_ionq.Sampler(service, "qpu"), "seed": 1, "out": tmp_path}
+    options = {
+        "backend": cirq_ionq.Sampler(service, "qpu"),
+        "shots": 10,
+        "seed": 1,
+        "out": tmp_path,
+    }
     with pytest.raises(ConnectionError):
         sacs.collect(TILTED, sacs.PauliEnsemble(2), 6, **options)
     assert len(sacs.collect(TILTED, sacs.PauliEnsemble(2), 6, **options)) == service.jobs - 1
+
+
+@pytest.mark.parametrize("shots", [101, 103])
+def test_ionqs_rounded_counts_are_fitted_to_the_shots(shots):
+    sampler, plus = cirq_ionq.Sampler(IonQService(), "qpu"), cirq.Circuit(cirq.H.on_each(a, b))
+    ensemble = sacs.derandomize(["Z0 Z1"], settings=2)
+    shadow = sacs.collect(plus, ensemble, 2, shots=shots, backend=sampler, seed=1)
+    for outcomes in (shadow.bits @ [2, 1]).reshape(2, shots):
+        assert set(np.bincount(outcomes)) == {25, 26}
+    with pytest.raises(sacs.SacsError, match="rounded all the counts"):
+        sacs.collect(plus, ensemble, 2, backend=sampler, seed=1)
 
 
 @pytest.fixture(scope="module", params=["willow_pink", "rainbow"])

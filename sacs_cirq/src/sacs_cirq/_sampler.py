@@ -170,8 +170,22 @@ class _IonQ(_AsGiven):
             self.circuits_per_job = 1
 
     def run(self, circuits: list[cirq.Circuit], shots: int, seed: np.ndarray) -> list[cirq.Result]:
-        sampler = reseeded_ionq(self.sampler, np.random.RandomState(seed))
-        return _AsGiven(sampler).run(circuits, shots, seed)
+        rng = np.random.RandomState(seed)
+        results = _AsGiven(reseeded_ionq(self.sampler, rng)).run(circuits, shots, seed)
+        return [_unrounded(result, shots, rng) for result in results]
+
+
+def _unrounded(result: cirq.Result, shots: int, rng: np.random.RandomState) -> cirq.Result:
+    """Exactly `shots` rows. A device's counts are rounded probabilities, so they need not add up.
+
+    The rows come sorted, and are picked at even steps from a random start. That keeps each
+    outcome's share on average.
+    """
+    rows = result.measurements[KEY]
+    if not len(rows):
+        raise SacsError("IonQ rounded all the counts of a circuit to 0. Take more shots.")
+    picks = (np.arange(shots) * len(rows) + rng.randint(len(rows))) // shots
+    return cirq.ResultDict(measurements={KEY: rows if len(rows) == shots else rows[picks]})
 
 
 class _SamplerRunner(CircuitRunner):

@@ -90,5 +90,7 @@ def test_imported_calibration_removes_symmetric_readout_error():
     assert (abs(result.value - truth) < 4 * result.stderr).all()
     assert (abs(result.raw_value - truth) > 8 * result.raw_stderr).any()
     assert "no sign twirl" in " ".join(result.assumptions)
-    adjusted = sacs.estimate(measure(np.eye(4)[0]), "Z0", mitigation=sacs.Magnetization(2))
+    # The qubits are not alike, as this adjustment assumes, and so Z0 comes out as 0.8 / 0.7.
+    with pytest.warns(sacs.SacsWarning, match="outside what any state can give"):
+        adjusted = sacs.estimate(measure(np.eye(4)[0]), "Z0", mitigation=sacs.Magnetization(2))
     assert "swap network" in " ".join(adjusted.assumptions)

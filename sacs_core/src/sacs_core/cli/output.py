@@ -9,6 +9,7 @@ import numpy as np
 
 from sacs_core.experiment.running import Outcome
 from sacs_core.printing import aligned, printable
+from sacs_core.quantities.violation import Gauge
 from sacs_core.results import tables
 
 
@@ -26,7 +27,34 @@ def as_table(outcome: Outcome) -> str:
         title += f", {outcome.steps} Trotter step{'s' * (outcome.steps != 1)}"
     if outcome.seed is not None:
         title += f", seed {outcome.seed}"
-    return "\n".join([printable(title), "", aligned(table), "", *tables.notes(results)])
+    notes = tables.notes(results) + (_violation_notes(outcome.gauge) if outcome.gauge else [])
+    return "\n".join([printable(title), "", aligned(table), "", *notes])
+
+
+def _violation_notes(gauge: Gauge) -> list[str]:
+    found = gauge.violation
+    shown = map(tables.with_error, found.value.tolist(), found.stderr.tolist())
+    lines = [f"Symmetry violation: {'; '.join(map('{} {}'.format, found.labels, shown))}."]
+    if (exceeds := gauge.exceeds_error_bars()).any():
+        worst = np.where(exceeds, found.value, 0).argmax()
+        lines.append(
+            f"That is larger than the error bars. Expect each {found.labels[worst]} term to be off "
+            f"by about {found.value[worst]:.2g}, though its error bar is "
+            f"{gauge.term_errors[worst]:.2g}. More shots will not remove that bias."
+        )
+    return lines
+
+
+def _violation_details(gauge: Gauge) -> dict[str, Any]:
+    found, exceeds = gauge.violation, gauge.exceeds_error_bars().tolist()
+    return {
+        label: {
+            "value": found.value[i],
+            "stderr": found.stderr[i],
+            "exceeds_error_bars": exceeds[i],
+        }
+        for i, label in enumerate(found.labels)
+    }
 
 
 def as_json(
@@ -83,6 +111,7 @@ def _details(outcome: Outcome) -> dict[str, Any]:
             for result in results
             for name, fidelity in result.fidelities.named().items()
         },
+        "symmetry_violation": outcome.gauge and _violation_details(outcome.gauge),
         "assumptions": list(dict.fromkeys(text for each in results for text in each.assumptions)),
         "unmeasured": list(dict.fromkeys(term for each in results for term in each.unmeasured)),
     }

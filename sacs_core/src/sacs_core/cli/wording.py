@@ -14,6 +14,7 @@ PHRASES = {
     "prepare()": "'sacs prepare'",
     "ingest()": "'sacs ingest'",
     "load()": "'sacs estimate'",
+    "symmetry_violation() shows": "The symmetry violation shows",
     "plan()": "'sacs plan'",
     "Give estimate() only": "Ask for only",
     "Use read_observables": "Give it to --file",
@@ -38,7 +39,9 @@ _OPTION = re.compile(
     r'method|layout)=(?:"([a-z_]+)"|True)'
 )
 _ONLY_IN_FILES = ("physical", "method", "layout")
-_MORE_ANCILLAS = re.compile(r"Collect with [^.]*\bancillas=([0-9]+)[^.]*\.")
+_MORE_ANCILLAS = re.compile(
+    r"(?:Collect|Plan the settings again) with [^.]*\bancillas=([0-9]+)[^.]*\."
+)
 _DENSE_LABEL = re.compile(r", or use PauliSum\.from_label\(.*? if it is last")
 
 

@@ -1,8 +1,9 @@
 """Running an experiment, once all of it has been checked."""
 
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from sacs_core.backends.backend import Backend
 from sacs_core.collection.collect import execute
 from sacs_core.collection.preview import Cost, cost_of
 from sacs_core.collection.run import Run
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, SacsWarning
 from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.experiment import Experiment
 from sacs_core.experiment.precision import CONFIDENCE, Data, reach
@@ -22,6 +23,8 @@ from sacs_core.experiment.quantities import estimate_all
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.mitigation.calibration import Calibration
+from sacs_core.mitigation.sectors import Sector
+from sacs_core.quantities.violation import Gauge, gauge
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.storage.folder import Folder
@@ -42,14 +45,28 @@ class Outcome:
     seed: int | None
     steps: int | None = None
     exact: Mapping[str, Any] = field(default_factory=dict)
+    gauge: Gauge | None = None
+    """How far the data breaks the symmetry, if it can tell."""
 
 
 def analyse(data: Data, request: Request, **known: Any) -> Outcome:
     shadow, calibration = data
     estimates = estimate_all(shadow, request.quantities, request.options(calibration))
-    return Outcome(
-        estimates, repr(shadow.ensemble), shadow.provenance.backend, shadow.seed, **known
-    )
+    backend, found = shadow.provenance.backend, _gauge(data, request)
+    return Outcome(estimates, repr(shadow.ensemble), backend, shadow.seed, gauge=found, **known)
+
+
+def _gauge(data: Data, request: Request) -> Gauge | None:
+    """Nobody asked for it, so whatever would be refused or doubted is left out."""
+    if not isinstance(request.symmetry, Sector):
+        return None
+    shadow, calibration = data
+    options = request.options(calibration)
+    options = {key: options[key] for key in ("mitigation", "postselect") if key in options}
+    with warnings.catch_warnings(), suppress(SacsError, SacsWarning):
+        warnings.simplefilter("error", SacsWarning)
+        return gauge(shadow, request.symmetry, options)
+    return None
 
 
 def stored_calibration(run: Path) -> Calibration:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
 from itertools import product
 
@@ -26,16 +26,18 @@ _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, 
 _Z = 2
 
 
-def check_counts(state: State, counts: Counts, name: str) -> None:
+def check_counts(
+    state: State, counts: Counts, name: str, name_of: Callable[[list[int]], object]
+) -> None:
     """Warn unless `state` has these `counts`, which make up the sector called `name`.
+
+    `name_of` gives the sector that has other numbers of 1s on the same qubits.
 
     A small state is simulated, and a large circuit is checked gate by gate. Any other state passes,
     as does a circuit with noise or measurements in it.
     """
     if (vector := small_vector(state)) is not None:
-        if (inside := _weight_in_sector(vector, counts)) < 1 - TOLERANCE:
-            share = f"{inside:.0%}" if inside < 0.99 else f"{inside:.2%}"
-            warn(f"Only {share} of the ideal state lies in the sector {name}, {REMEDY}")
+        _check_vector(vector, counts, name, name_of)
         return
     try:
         circuit = state.to_circuit()
@@ -59,12 +61,24 @@ def small_vector(state: State) -> np.ndarray | None:
         return None
 
 
-def _weight_in_sector(vector: np.ndarray, counts: Counts) -> float:
-    outcomes, is_inside = np.arange(len(vector)), np.ones(len(vector), bool)
-    for qubits, ones in counts:
-        mask = sum(len(vector) >> (qubit + 1) for qubit in qubits)
-        is_inside &= np.bitwise_count(outcomes & mask) == ones
-    return float(np.sum(np.abs(vector[is_inside]) ** 2))
+def _check_vector(
+    vector: np.ndarray, counts: Counts, name: str, name_of: Callable[[list[int]], object]
+) -> None:
+    masks = [sum(len(vector) >> (qubit + 1) for qubit in qubits) for qubits, _ in counts]
+    ones, weights = np.bitwise_count(np.arange(len(vector))[:, None] & masks), np.abs(vector) ** 2
+
+    def share(wanted: list[int]) -> float:
+        return float(weights @ (ones == wanted).all(axis=1))
+
+    if (inside := share([count for _, count in counts])) > 1 - TOLERANCE:
+        return
+    if share(likeliest := ones[weights.argmax()].tolist()) > 1 - TOLERANCE:
+        warn(
+            f"The ideal state lies in the sector {name_of(likeliest)}, not {name}. State that one."
+        )
+    else:
+        percent = f"{inside:.0%}" if inside < 0.99 else f"{inside:.2%}"
+        warn(f"Only {percent} of the ideal state lies in the sector {name}, {REMEDY}")
 
 
 def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | None:

@@ -6,6 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from itertools import count
 
 from sacs_core.checks import count_ones, one_of, whole_number
@@ -55,7 +56,7 @@ class Sector(KnownValues):
         return ensemble.sector_assumptions
 
     def check_state(self, state: State, ensemble: Ensemble) -> None:
-        check_counts(state, self._counts(ensemble), repr(self))
+        check_counts(state, self._counts(ensemble), repr(self), partial(self.with_ones, ensemble))
 
     def _counts(self, ensemble: Ensemble) -> Counts:
         return [(range(ensemble.n_qubits), sum(self.ones(ensemble)))]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +26,7 @@ from sacs_core.statistics.linearised import Linearised, chain, diagonal
 from sacs_core.statistics.sweep import spread, stored
 
 _MOST_TERMS = 50_000
+_SIGNIFICANT = 3
 
 
 def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Estimate:
@@ -53,6 +54,24 @@ def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Esti
     >>> violation.labels, violation.value.round(2)
     (('2-body',), array([0.08]))
     """
+    return gauge(shadow, symmetry, options).violation
+
+
+class Gauge(NamedTuple):
+    """A `violation`, and what to compare it with."""
+
+    violation: Estimate
+    term_errors: np.ndarray
+    """For each entry, the typical error bar of one adjusted term."""
+
+    def exceeds_error_bars(self) -> np.ndarray:
+        """For each entry, whether it is larger than those error bars, and not by chance."""
+        value, stderr = self.violation.value, self.violation.stderr
+        return (value > self.term_errors) & (value > _SIGNIFICANT * stderr)
+
+
+def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
+    """`symmetry_violation`, with the error bars of the terms behind it."""
     check_shadow(shadow)
     ensemble = shadow.ensemble
     if not isinstance(symmetry, Sector):
@@ -85,10 +104,10 @@ def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Esti
     if terms.fidelities:
         weights = terms.counted.columns.weights
         irreps = terms.irrep_of_column[weights.indices[weights.indptr[:-1]]]
-        adjusted = _net_rms(
-            draft.adjusted, noise / values_of(terms.fidelities)[irreps] ** 2, averages
-        )
-    return finish(draft._replace(raw=raw, adjusted=adjusted), chosen, tuple(labels.tolist()))
+        noise = noise / values_of(terms.fidelities)[irreps] ** 2
+        adjusted = _net_rms(draft.adjusted, noise, averages)
+    violation = finish(draft._replace(raw=raw, adjusted=adjusted), chosen, tuple(labels.tolist()))
+    return Gauge(violation, np.sqrt(averages @ noise))
 
 
 def _usable_rows(shadow: Shadow, rules: Observables, options: Options) -> tuple[np.ndarray, list]:
@@ -124,12 +143,12 @@ def _group_name(ensemble: Ensemble, irrep: Any, options: Options) -> str:
 def _net_rms(numbers: Linearised, noise: np.ndarray, averages: sparse.csr_array) -> Linearised:
     """The root of ``averages @ (numbers**2 - noise)``, where `noise` is each one's variance.
 
-    The root is infinitely steep at 0. So its slope is that of the chord over two error bars of the
+    The root is infinitely steep at 0. So its slope is that of the chord over 1.5 error bars of the
     mean square, on whichever side is steeper.
     """
     mean_square = averages @ (numbers.value**2 - noise)
     squares = stored(chain(mean_square, (averages @ diagonal(2 * numbers.value), numbers)))
-    step = 2 * error_bars(squares).stderr + 1e-300
+    step = 1.5 * error_bars(squares).stderr + 1e-300
     clipped = np.maximum(mean_square, 0)
     root = np.sqrt(clipped)
     rise = np.maximum(np.sqrt(clipped + step) - root, root - np.sqrt(np.maximum(clipped - step, 0)))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ FEW_SETTINGS = 10
 mean can take just two values, and ten settings all take the same one time in 500."""
 FEWEST_ERRORS = 4
 """A divisor must lie this many of its error bars from zero."""
+_MOST_WIDENING = 4
 _FALSE_ALARMS = 1e-5
 
 
@@ -47,7 +49,7 @@ def error_bars(numbers: Linearised) -> ErrorBars:
       degrees of freedom are 2 variance^2 / (the variance of that variance). So they are few when
       the settings are, and also when the error rests on a few unusual outcomes.
     - With fewer, the bar is at least what coin flips would give, which is sound for any outcomes.
-    - Unless that would more than double it, as with many shots of each setting. Such a bar is
+    - Unless that would more than quadruple it, as with many shots of each setting. Such a bar is
       marked as doubtful, since a few more settings would serve the user far better than a wide one.
     """
     scatter, unevenness, floors, unmeasured, (widest, settings) = spread(numbers)
@@ -55,7 +57,7 @@ def error_bars(numbers: Linearised) -> ErrorBars:
     freedom = per(2 * variance**2, unevenness)
     widened = _student(np.maximum(freedom, 2)) ** 2 * scatter + floors
     few = settings < FEW_SETTINGS * (1 - 1e-9)
-    is_doubtful = few & (4 * variance < widest)
+    is_doubtful = few & (_MOST_WIDENING**2 * variance < widest)
     widened = np.where(few & ~is_doubtful, np.maximum(variance, widest), widened)
     share = unmeasured / np.where(variance > 0, variance, 1)
     return ErrorBars(np.sqrt(widened), np.sqrt(variance), settings, is_doubtful, share)
@@ -106,15 +108,22 @@ def divisor_widening(errors_from_zero: np.ndarray) -> np.ndarray:
     """By what factor to widen the error of a quotient, given |divisor| / its error, called z.
 
     A divisor that only just passes `FEWEST_ERRORS` has probably come out too high. So this finds
-    the lowest true value t, in errors, for which a passing divisor reaches z one time in twenty.
-    Two error bars must reach the quotient at t, which takes the factor z (z - t) / 2t. It is 8 at
-    z = 4, 1.4 at 6, and 1 from 9 on.
+    the lowest true value t, in errors, from which one passing divisor in 20 reaches z. Two error
+    bars must reach the quotient at t, which takes the factor z (z - t) / 2t. Likewise, five must
+    reach that of one in 2,000. The factor is 8 at z = 4, 2.6 at 6, 1.2 at 8, and 1 from 10 on.
     """
-    z = np.clip(errors_from_zero, FEWEST_ERRORS, 10)
-    # No divisor is taken to be more than 3.2 errors too high, which happens once in 1,500 runs.
-    low, high = z - 3.2, z
-    for _ in range(20 if (z < 10).any() else 0):
-        t = (low + high) / 2
-        plausible = log_ndtr(t - z) - log_ndtr(t - FEWEST_ERRORS) > math.log(0.05)
-        low, high = np.where(plausible, low, t), np.where(plausible, t, high)
-    return np.maximum(1, z * (z - high) / (2 * high))
+    return np.interp(errors_from_zero, *_widening_table())
+
+
+@cache
+def _widening_table() -> tuple[np.ndarray, np.ndarray]:
+    z, factors = np.linspace(FEWEST_ERRORS, 10, 121), np.ones(121)
+    # Divisors below the `lowest` pass too seldom to be worth a wider bar for all.
+    for bars, chance, lowest in ((2, 1 / 20, 0.8), (5, 1 / 2000, 2.0)):
+        low, high = np.full(len(z), lowest), z
+        for _ in range(30):
+            t = (low + high) / 2
+            is_plausible = log_ndtr(t - z) - log_ndtr(t - FEWEST_ERRORS) > math.log(chance)
+            low, high = np.where(is_plausible, low, t), np.where(is_plausible, t, high)
+        factors = np.maximum(factors, z * (z - high) / (bars * high))
+    return z, np.maximum.accumulate(np.minimum(factors, factors[0])[::-1])[::-1]

@@ -34,7 +34,7 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
     drawn = _fingerprints(ensemble, ensemble.sample(len(head), np.random.default_rng(0)))
     by_chance = _equal_pairs(drawn)
     neighbours = int(np.count_nonzero(head[1:] == head[:-1]))
-    if _is_excess(neighbours, 2 * by_chance / len(head)):
+    if _is_excess(neighbours, 2 * pairs / len(head)):
         labels = np.cumsum(
             np.diff(shadow.settings, axis=0, prepend=shadow.settings[:1]).any(axis=1)
         )
@@ -43,7 +43,11 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
     else:
         return shadow
     if (count := labels.max() + 1) >= _FEWEST_DRAWS:
-        return shadow if count == len(shadow) else _merged(shadow, labels)
+        return (
+            shadow
+            if count == len(shadow)
+            else with_repeats_merged(_merged(shadow, labels), estimator)
+        )
     frames = ensemble.pauli_frames(shadow.settings)
     if estimator not in ("auto", "hits") or frames is None or frames.flips.any():
         warn(

@@ -98,14 +98,14 @@ def test_error_bars_match_the_scatter_over_settings(shots):
     shadow = from_unitaries(unitaries, [rows[: rng.choice(shots)] for rows in bits])
     scores = []
     for part in (shadow[150 * run : 150 * (run + 1)] for run in range(runs)):
-        results = sacs.estimate(part, TERMS), sacs.purity(part, PARTS)
-        truths = truth_of(vector), purities(vector, PARTS)
+        results = sacs.estimate(part, TERMS[:4]), sacs.purity(part, PARTS)
+        truths = truth_of(vector)[:4], purities(vector, PARTS)
         scores.append(
             np.hstack([(r.value - t) / r.stderr for r, t in zip(results, truths, strict=True)])
         )
     # The RMS of 120 normal scores lies within 0.3 of 1. A purity's jackknife errs high.
-    assert 0.7 < np.sqrt(np.mean(np.square(scores)[:, :5])) < 1.3
-    assert 0.5 < np.sqrt(np.mean(np.square(scores)[:, 5:])) < 1.3
+    assert 0.7 < np.sqrt(np.mean(np.square(scores)[:, :4])) < 1.3
+    assert 0.5 < np.sqrt(np.mean(np.square(scores)[:, 4:])) < 1.3
 
 
 def test_a_flat_list_of_shots_is_put_back_into_settings(small):

@@ -116,8 +116,7 @@ def test_for_loops_are_written_out():
     for step in range(3):
         plain.rx(step, 0)
         plain.crz(0.8, 0, 1)
-    device = Cloud(without=["for_loop"]).device
-    check_backend_samples(device, looped, sacs.PauliEnsemble(2), vector_of(plain))
+    check_backend_samples(Cloud().device, looped, sacs.PauliEnsemble(2), vector_of(plain))
 
 
 def test_the_jobs_before_a_refused_one_are_collected(tmp_path):

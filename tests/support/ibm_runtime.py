@@ -31,14 +31,11 @@ class Cloud:
 
     _instance = INSTANCE
 
-    def __init__(self, fake=None, *, fractional=False, without=()):
+    def __init__(self, fake=None, *, fractional=False):
         fake = fake or FakeManilaV2()
         folder = Path(fake.dirname)
         self.properties = (folder / fake.props_filename).read_text()
         stated = json.loads((folder / fake.conf_filename).read_text())
-        stated["supported_instructions"] = [
-            name for name in stated["supported_instructions"] if name not in without
-        ]
         self.requests, self.programs, self.downloads, self.fates = [], [], [], {}
         self.service = QiskitRuntimeService.__new__(QiskitRuntimeService)
         vars(self.service).update(
@@ -74,6 +71,7 @@ class Cloud:
         program, _ = converter.decoder(converter.model.model_validate(params))
         for item in program.items:
             assert_isa(item.circuit, self.device.target)
+            assert "for_loop" not in item.circuit.count_ops()
         self.programs.append(program)
         self.requests.append((program_id, params["quantum_program"]))
         return {"id": f"job-{len(self.programs) - 1}", "backend": backend_name}

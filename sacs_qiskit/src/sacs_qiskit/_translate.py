@@ -29,9 +29,10 @@ class Translator:
         self.backend, self.target = backend, backend.target
         # Targets state bounds on angles only from Qiskit 2.2 on, and IBM's fake devices do not.
         states_bounds = getattr(self.target, "gate_has_angle_bounds", lambda name: False)
-        self._bounds_rzz = "rzz" in self.target and (
-            states_bounds("rzz") or comes_from(backend, "qiskit_ibm_runtime")
-        )
+        is_ibm = comes_from(backend, "qiskit_ibm_runtime")
+        self._bounds_rzz = "rzz" in self.target and (is_ibm or states_bounds("rzz"))
+        # IBM refuses `for` loops, though the targets of its older devices list them.
+        self._runs_loops = "for_loop" in self.target and not is_ibm
 
     def run(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """`circuit` with only the changes that the ISA needs. No two-qubit gates cancel."""
@@ -50,7 +51,7 @@ class Translator:
 
     def without_loops(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """`circuit` with its `for` loops written out, unless the device runs them."""
-        if "for_loop" not in self.target and circuit.has_control_flow_op():
+        if not self._runs_loops and circuit.has_control_flow_op():
             circuit = passes.UnrollForLoops()(circuit)
         for instruction in circuit.data:
             if instruction.is_control_flow() and instruction.name not in self.target:

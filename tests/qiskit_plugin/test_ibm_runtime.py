@@ -107,6 +107,15 @@ def test_rzz_angles_are_folded_into_ibms_range(optimize):
     assert all(0 <= angle <= math.pi / 2 for angle in angles)
 
 
+def test_folds_keep_rzz_angles_in_range(tmp_path):
+    cloud, circuit = Cloud(FakeFractionalBackend(), fractional=True), QuantumCircuit(2)
+    circuit.rx(0.4, [0, 1])
+    circuit.rzz(-0.3, 0, 1)
+    options = {"backend": cloud.device, "noise_scales": (1, 3), "out": tmp_path}
+    deepest = max(sacs.prepare(circuit, sacs.PauliEnsemble(2), 4, **options).circuits, key=len)
+    assert [gate.params[0] for gate in deepest.data if gate.name == "rzz"] == [0.3] * 3
+
+
 def test_for_loops_are_written_out():
     looped, plain = tangled(2), tangled(2)
     with looped.for_loop(range(3)) as step:

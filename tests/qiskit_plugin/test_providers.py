@@ -19,6 +19,8 @@ from qiskit.transpiler import Target
 import sacs_core as sacs
 import sacs_qiskit
 from sacs_core.plugin import JobLost
+from sacs_core.storage.file import SETTINGS
+from sacs_core.storage.folder import Folder
 from sacs_qiskit._results import _unrounded
 from support.qiskit_queue import assert_isa
 from support.qiskit_truth import check_backend_samples, make_job, runner_for, tangled, vector_of
@@ -26,6 +28,11 @@ from support.qiskit_truth import check_backend_samples, make_job, runner_for, ta
 pytestmark = pytest.mark.usefixtures("offline")
 
 STANDARD = library.get_standard_gate_name_mapping()
+
+
+def probabilities(circuit):
+    read = [circuit.find_bit(i.qubits[0]).index for i in circuit.data if i.name == "measure"]
+    return Statevector(circuit.remove_final_measurements(inplace=False)).probabilities(read)
 
 
 class Provider(BackendV2):
@@ -64,12 +71,11 @@ class Provider(BackendV2):
 
     def measure(self, circuit, shots):
         assert_isa(circuit, self.target)
-        read = [circuit.find_bit(i.qubits[0]).index for i in circuit.data if i.name == "measure"]
-        p = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities(read)
+        p = probabilities(circuit)
         drawn = self.rng.multinomial(shots, p / p.sum())
         if self.rounds:  # As IonQ's average over variants of a circuit, which is then rounded.
             drawn = np.round((drawn + self.rng.multinomial(shots, p / p.sum())) / 2).astype(int)
-        counts = {f"{i:0{len(read)}b}": int(n) for i, n in enumerate(drawn) if n}
+        counts = {f"{i:0{circuit.num_clbits}b}": int(n) for i, n in enumerate(drawn) if n}
         return ExperimentResult(shots, True, ExperimentResultData(counts=counts))
 
 
@@ -101,6 +107,18 @@ def test_without_z_rotations_a_pauli_tail_is_one_pulse_on_each_qubit():
     device, ensemble = Provider("r cz"), sacs.PauliEnsemble(3)
     check_backend_samples(device, QuantumCircuit(3), ensemble, np.eye(8)[0])
     assert max(circuit.count_ops()["r"] for circuit in device.circuits) == 3
+
+
+@pytest.mark.parametrize("gates", ["r cz", "rx ry cz"])
+def test_folded_and_twirled_circuits_prepare_the_same_state(gates, tmp_path):
+    ensemble, state = sacs.PauliEnsemble(3), tangled()
+    options = {"backend": Provider(gates), "noise_scales": (1, 3), "seed": 1, "out": tmp_path}
+    circuits = sacs.prepare(state, ensemble, 4, **options).circuits
+    settings = Folder(tmp_path).shadow(SETTINGS).settings
+    for circuit, setting in zip(circuits, settings, strict=True):
+        assert_isa(circuit, options["backend"].target)
+        exact = np.abs(ensemble.tail(setting).unitary() @ vector_of(state)) ** 2
+        assert probabilities(circuit).reshape(2, 2, 2).T.ravel() == pytest.approx(exact)
 
 
 def test_rounded_counts_are_accepted():

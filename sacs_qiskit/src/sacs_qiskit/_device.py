@@ -29,14 +29,9 @@ from sacs_core.plugin import (
 from sacs_qiskit import _noise, _private, _target
 from sacs_qiskit._access import Access, sampler_options
 from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_template, plain_cx
+from sacs_qiskit._calls import MOST_CIRCUITS, DirectRunner, QueueRunner
 from sacs_qiskit._gates import NativeGates
-from sacs_qiskit._jobs import (
-    MOST_CIRCUITS,
-    DirectRunner,
-    ProgramRunner,
-    QueueRunner,
-    SimulatedRunner,
-)
+from sacs_qiskit._jobs import ProgramRunner, SimulatedRunner
 from sacs_qiskit._placement import Placer, is_automatic
 from sacs_qiskit._routing import Layout
 from sacs_qiskit._simulation import METHODS, Simulation

@@ -16,6 +16,7 @@ from qiskit.transpiler.passes import UnrollForLoops
 
 from sacs_core import Gate, SacsError
 from sacs_core.plugin import Step, Variant, can_twirl, vary
+from sacs_qiskit import _private
 from sacs_qiskit._convert import matrix_of
 from sacs_qiskit._gates import QUARTER, euler_angles, make
 from sacs_qiskit._tails import Program
@@ -55,9 +56,13 @@ class Folder:
         wires = circuit.qubits
         for layer in vary(self._steps, variant):
             for gate, qubits in (placed for step in layer for placed in self._native(step).gates):
-                circuit._append(CircuitInstruction(gate, [wires[qubit] for qubit in qubits]))
+                _private.append(
+                    circuit, CircuitInstruction(gate, [wires[qubit] for qubit in qubits])
+                )
             busy = sorted({qubit for step in layer for qubit in step.qubits})
-            circuit._append(CircuitInstruction(Barrier(len(busy)), [wires[q] for q in busy]))
+            _private.append(
+                circuit, CircuitInstruction(Barrier(len(busy)), [wires[q] for q in busy])
+            )
         return replace(self._program, preparation=circuit)
 
     def _native(self, step: Step) -> Piece:

@@ -59,8 +59,8 @@ class NativeGates:
 
     pulse: str
     phase: str
-    """Empty if the device has only `r` and `cz`. Z rotations then pass through every CZ and shift
-    the axes of later pulses, so `rotation` and `shortest` leave out the last one."""
+    """Empty if the device has only `r` and `cz`. A Z rotation then takes a pulse, but not in a
+    tail: there it passes through every CZ, and only shifts the axes of later pulses."""
     entangler: Callable[[int, int], tuple[str, bool]] | None
     """For a pair of qubits: the gate's name, and whether it takes them in reverse. None if all of
     rxx, ryy and rzz are free to use."""
@@ -73,8 +73,11 @@ class NativeGates:
             return [(pulse, (theta, phi, lam))]
         if pulse == "ry":
             return [(z, (lam,)), (pulse, (theta,)), (z, (phi,))]
+        if pulse == "r" and not z:
+            # Rz(a) = R(pi, b + a / 2) R(pi, b), and the second of these joins the first pulse.
+            return [(pulse, (pi - theta, -QUARTER - lam)), (pulse, (pi, QUARTER + (phi - lam) / 2))]
         if pulse == "r":
-            return [(pulse, (theta, QUARTER - lam)), *[(z, (phi + lam,))] * bool(z)]
+            return [(pulse, (theta, QUARTER - lam)), (z, (phi + lam,))]
         if pulse == "rx":
             return [(z, (lam - QUARTER,)), (pulse, (theta,)), (z, (phi + QUARTER,))]
         if pulse == "sx":
@@ -86,8 +89,10 @@ class NativeGates:
         """U(theta, phi, lam) in as few pulses as may be."""
         z, pi = self.phase, math.pi
         gates: list[tuple[str, tuple[float, ...]]]
-        if theta == 0 and not z:
-            gates = []
+        if not z and theta == pi:
+            gates = self.rotation(theta, phi, lam)[1:]
+        elif not z and abs(math.remainder(phi + lam, 2 * pi)) < 1e-12:
+            gates = [("r", (theta, QUARTER - lam))] * (theta != 0)
         elif theta == 0 and z in PHASES:
             gates = [(z, (phi + lam,))]
         elif theta == pi and self.has_x and z in PHASES:

@@ -1,9 +1,8 @@
-"""Runners for devices: a program for each qubit assignment, sent within a job's limits."""
+"""Runners with a program for each qubit assignment, and the one that simulates a fake device."""
 
 from __future__ import annotations
 
 import copy
-import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -12,35 +11,21 @@ from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
 
-from sacs_core import SacsError
 from sacs_core.plugin import (
     EngineChoice,
     Foldable,
     Footprint,
     Job,
-    JobLost,
-    QueuedRunner,
     Runner,
     Tails,
     Variant,
 )
-from sacs_qiskit import _private
-from sacs_qiskit._access import Access
-from sacs_qiskit._failures import is_refusal, wait_for_result
 from sacs_qiskit._fast import FastSimulation, on_engine
 from sacs_qiskit._folding import Folder
 from sacs_qiskit._footprint import footprints
-from sacs_qiskit._results import each_circuit, read_register
-from sacs_qiskit._simulation import Simulation, can_bind, seeded_batches
-from sacs_qiskit._tails import REGISTER, Program
-
-MOST_EXECUTIONS = 10**7
-"""IBM's limit on the settings of a job times their shots."""
-MOST_CIRCUITS = 80
-"""Larger numbers of pubs in one job have been reported to fail."""
-MOST_PARAMETER_SETS = 10_000
+from sacs_qiskit._simulation import Simulation
+from sacs_qiskit._tails import Program
 
 
 def by_assignment(job: Job) -> Iterator[tuple[int, np.ndarray, Tails]]:
@@ -137,177 +122,3 @@ class SimulatedRunner(ProgramRunner):
             seed = np.random.SeedSequence(job.seed.entropy, spawn_key=(*job.seed.spawn_key, index))
             bits[rows] = self.simulation(index).run(tails, job.shots, seed)
         return bits
-
-
-class DirectRunner(ProgramRunner):
-    """Calls the user's sampler or backend, and waits."""
-
-    def __init__(
-        self, programs: Sequence[Program], access: Access, *, template: bool, max_circuits: int
-    ) -> None:
-        super().__init__(programs)
-        self.access, self.template, self.max_circuits = access, template, max_circuits
-        self.seeded, self._is_interleaved = access.takes_seed, False
-
-    def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> Runner:
-        # A device runs one pub after another, so each setting is a pub of its own.
-        runner = copy.copy(self)
-        runner.programs = [each.programs[i] for each, i in zip(runners, assignment, strict=True)]
-        runner._is_interleaved = True
-        return runner
-
-    def paid_shots(self, shots: int) -> int:
-        if not self.access.runs_on_aer:
-            return self.access.paid_shots(shots)
-        batches = seeded_batches(shots, np.random.SeedSequence(0))
-        return sum(self.access.paid_shots(count) for count, _ in batches)
-
-    def job_size(self, shots: int) -> int:
-        stated = getattr(self.access.configuration, "max_shots", None)
-        most_shots, shots = min(MOST_EXECUTIONS, stated or MOST_EXECUTIONS), self.paid_shots(shots)
-        if shots > most_shots:
-            raise SacsError(
-                f"{self.access.name} takes at most {most_shots:,} shots of a circuit, not "
-                f"{shots:,}. Take more settings, with fewer shots each."
-            )
-        roomy = self._sends_values and len(self.programs) <= self.max_circuits
-        roomy &= not self._is_interleaved
-        return min(MOST_EXECUTIONS // shots, MOST_PARAMETER_SETS if roomy else self.max_circuits)
-
-    def share(self, job: Job) -> float:
-        pubs = len(np.unique(job.assignment)) if self._sends_values else len(job)
-        executions = len(job) * self.paid_shots(job.shots)
-        return max(
-            pubs / self.max_circuits, executions / MOST_EXECUTIONS, len(job) / MOST_PARAMETER_SETS
-        )
-
-    @property
-    def _sends_values(self) -> bool:
-        """Whether the settings of one assignment travel as one pub."""
-        return self.template and self.access.sampler is not None
-
-    def run(self, job: Job) -> np.ndarray:
-        return self.run_together([(self, job)])[0]
-
-    def run_together(self, parts: Sequence[tuple[Any, Job]]) -> list[np.ndarray]:
-        pubs = [pub for runner, job in parts for pub in runner._pubs(job)]
-        shots, seed = parts[0][1].shots, parts[0][1].seed
-        try:
-            if self.access.runs_on_aer:
-                batches = seeded_batches(shots, seed)
-                results = [(self._send(pubs, *batch).result(), batch[0]) for batch in batches]
-            else:
-                # An unknown simulator may start from its seed anew for every circuit.
-                one_by_one = self.seeded and self.access.sampler is None
-                calls = [[pub] for pub in pubs] if one_by_one else [pubs]
-                words = seed.generate_state(len(calls)).tolist()
-                sent = [self._send(c, shots, word) for c, word in zip(calls, words, strict=True)]
-                results = [([each.result() for each in sent], shots)]
-        except QiskitError as error:
-            raise SacsError(
-                f"{self.access.name} could not run the circuits: {error.message.rstrip('.')}. The "
-                'backend "qiskit:aer" takes any instruction.'
-            ) from error
-        jobs = [job for _, job in parts]
-        batched = [self._bits(jobs, result, count) for result, count in results]
-        return [np.concatenate(pieces, axis=1) for pieces in zip(*batched, strict=True)]
-
-    def _pubs(self, job: Job) -> list[tuple[Any, ...]]:
-        pubs: list[tuple[Any, ...]] = []
-        for index, _, tails in by_assignment(job):
-            if not self.template:
-                pubs += [(circuit,) for circuit in self.programs[index].circuits(tails)]
-                continue
-            template, values = self.programs[index].template(tails)
-            if self.access.sampler is None or (self.access.runs_on_aer and not can_bind(template)):
-                pubs += [(template.assign_parameters(row),) for row in values]
-            else:
-                pubs.append((template, values))
-        return pubs
-
-    def _send(self, pubs: list[tuple[Any, ...]], shots: int, seed: int = 0) -> Any:
-        access = self.access
-        if access.sampler is not None:
-            sampler = _private.reseeded(access.sampler, seed) if self.seeded else access.sampler
-            return sampler.run(pubs, shots=shots)
-        assert access.backend is not None
-        options = {**access.run_options, "shots": shots}
-        if hasattr(access.backend.options, "memory"):
-            options["memory"] = True
-        if self.seeded:
-            options["seed_simulator"] = seed
-        return access.backend.run([pub[0] for pub in pubs], **options)
-
-    def _bits(self, jobs: Sequence[Job], result: object, shots: int) -> list[np.ndarray]:
-        """The bits of each of `jobs`, which were sent together and gave `result`."""
-        circuits, edges = each_circuit(result), np.cumsum([0, *map(len, jobs)]).tolist()
-        return [
-            self._part(job, circuits, shots, start, edges[-1])
-            for job, start in zip(jobs, edges, strict=False)
-        ]
-
-    def _part(self, job: Job, circuits: list, shots: int, start: int, total: int) -> np.ndarray:
-        """The bits of `job`, from number `start` on in the results of `total` `circuits`."""
-        width, rng = job.ensemble.n_measured, np.random.default_rng(job.seed)
-        ours = circuits[start : start + len(job)]
-        found = [read_register(each, REGISTER, (shots, width), rng) for each in ours]
-        measured = [bits for bits in found if bits is not None]
-        if not circuits or len(measured) < len(found):
-            raise JobLost(f"{self.access.name} returned a job in which circuits have no shots.")
-        # Every shot is kept, also if there are more than were asked for.
-        shape = (max(self.access.paid_shots(shots), *map(len, measured), 0), width)
-        fitting = sum(bits.shape == shape for bits in measured)
-        if len(circuits) != total or fitting < len(job):
-            raise SacsError(
-                f"{self.access.name} was to return {total} circuits of {shape[0]} shots on "
-                f"{width} qubits. It gave {len(circuits)}, and {fitting} of {len(job)} fit. Check "
-                "the job on the device's side."
-            )
-        bits = np.empty((len(job), *shape), bool)
-        bits[np.argsort(job.assignment, kind="stable")] = measured
-        return bits
-
-
-class QueueRunner(QueuedRunner, DirectRunner):
-    """Hardware, whose jobs are found again by their ids.
-
-    A ticket is the job's id. If the job is shared, two numbers follow: where this part's circuits
-    start, and how many circuits the job has.
-    """
-
-    def submit(self, job: Job) -> str:
-        return self._queue(self._pubs(job), job.shots)
-
-    def submit_together(self, parts: Sequence[tuple[Any, Job]]) -> list[str]:
-        pubs = [pub for runner, job in parts for pub in runner._pubs(job)]
-        job_id = self._queue(pubs, parts[0][1].shots)
-        *starts, total = np.cumsum([0, *(len(job) for _, job in parts)]).tolist()
-        return [f"{job_id} {start} {total}" for start in starts]
-
-    def retrieve(self, job: Job, ticket: str) -> np.ndarray:
-        assert self.access.find_job is not None
-        downloaded = self.access.downloaded
-        if shared := re.fullmatch(r"(\S+) (\d+) (\d+)", ticket):
-            job_id, start, total = shared[1], int(shared[2]), int(shared[3])
-        else:
-            job_id, start, total = ticket, 0, len(job)
-        find = self.access.find_job
-        circuits = downloaded.get(job_id) or each_circuit(wait_for_result(find, job_id))
-        downloaded.clear()
-        if start + len(job) < total:
-            downloaded[job_id] = circuits
-        try:
-            return self._part(job, circuits, job.shots, start, total)
-        except JobLost as error:
-            raise JobLost(f"The job {job_id} failed, or finished without shots.") from error
-
-    def _queue(self, pubs: list[tuple[Any, ...]], shots: int) -> str:
-        try:
-            return self._send(pubs, shots).job_id()
-        except Exception as error:
-            if not is_refusal(error):
-                raise
-            raise SacsError(
-                f"{self.access.name} refused a job, so nothing was queued for it: "
-                f"{str(error).rstrip('.')}. Mend that, and repeat the call."
-            ) from error

@@ -107,7 +107,7 @@ class Program:
         """The device's gates for one choice of a `Step`, in a template if `padded`."""
         if not padded and name in ("rotation", "phase"):
             return self.gates.shortest(*angles)
-        if not padded and angles == (0,):
+        if not padded and angles[:1] == (0,):
             return []
         return [make(gate, *values) for gate, values in _padded_gates(self.gates, name, angles)]
 
@@ -199,10 +199,12 @@ class _Compiler:
             name = "rotation" if self.kinds[qubit] == _GENERAL else "phase"
             used, choice = _distinct(self.which[qubit, rows])
             angles = euler_angles(self.held[qubit][used])
-            yield Step(name, (self.program.measured[qubit],), rows, choice, angles)
             left = _IDENTITY[None]
-            if kept == _DIAGONAL:
-                left = np.array([np.diag([1, z]) for z in np.exp(1j * (angles[1] + angles[2]))])
+            if kept == _DIAGONAL:  # U(theta, phi, lam) = Rz(phi + lam) R(theta, pi / 2 - lam).
+                theta, phi, lam = angles
+                name, angles = "r", np.array([theta, np.pi / 2 - lam])
+                left = np.array([np.diag([1, z]) for z in np.exp(1j * (phi + lam))])
+            yield Step(name, (self.program.measured[qubit],), rows, choice, angles)
             self.which[qubit, rows] = len(self.held[qubit]) + (choice if kept else 0)
             self.held[qubit] = np.concatenate([self.held[qubit], left.reshape(-1, 2, 2)])
             if self.padded:

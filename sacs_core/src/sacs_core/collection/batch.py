@@ -107,7 +107,6 @@ class Batch:
             for name, count in settings.items():
                 folder = Folder(root / name)
                 locks.enter_context(folder.locked())
-                self._runs[name].begin()
                 tasks[name] = Task(self._runs[name], count, folder)
             _finish(list(tasks.values()))
             shadows = {name: task.shadow() for name, task in tasks.items()}

@@ -75,7 +75,6 @@ def execute(
 ) -> Shadow:
     """The first `settings` of `run`. A simulator without a folder may `start` later."""
     progress = progress or (lambda done, total: None)
-    run.begin()
     fits_in_memory(
         f"One setting of {run.shots:,} shots",
         16 * run.shots * run.ensemble.n_measured,
@@ -95,11 +94,11 @@ def execute(
             return from_records(run.ensemble, stored.records, stored.provenance)
     stretches = run.stretches([(start, settings)])
     threads = run.runner.threaded and settings > run.job_size
-    parts = []
+    parts, watch = [], run.begin()
     for part in ordered_map(run.measure, stretches, executor=executor, threads=threads):
         parts.append(part)
         progress(part.provenance.spans[-1].stop, settings)
-        run.check_randomness(part, is_whole=part.provenance.spans[-1].stop == settings)
+        watch.check(part, is_last=part.provenance.spans[-1].stop == settings)
     return join(parts)
 
 

@@ -19,7 +19,8 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, warn
+from sacs_core.runner import QueuedRunner, Runner
 from sacs_core.shadow.shadow import Shadow
 
 _EVIDENCE = 30.0
@@ -36,17 +37,14 @@ class Replayed(SacsError):
 
 
 class ReplayWatch:
-    """Looks at the first settings of a run as they come in.
+    """Looks at the first settings of a run on the backend `name`, as they come in."""
 
-    Args:
-        job_size: A sampler may also restart once for each job, and not for each circuit.
-        doubts_constants: Whether two qubits that never change count as a replay. With one shot of
-            each setting they look like one, but so do the dead qubits of a simulated device.
-    """
-
-    def __init__(self, ensemble: Ensemble, shots: int, job_size: int, *, doubts_constants: bool):
-        self.ensemble, self.job_size = ensemble, job_size
-        self.doubts_constants = doubts_constants and shots == 1
+    def __init__(self, ensemble: Ensemble, runner: Runner, shots: int, name: str) -> None:
+        self.ensemble, self.name, self.job_size = ensemble, name, runner.job_size(shots)
+        self._is_paid = isinstance(runner, QueuedRunner)
+        # At one shot, two qubits that never change look like a replay. A simulator that takes our
+        # seeds is more likely to be modelling dead ones.
+        self._doubts_constants = shots == 1 and not runner.seeded
         self.head = int(np.clip(_MOST_SNAPSHOTS // shots, 2 * _FIRST_LOOK, _MOST_SETTINGS))
         self._parts: list[tuple[np.ndarray, ...]] = []
         self._seen = np.zeros(self.head, bool)
@@ -65,7 +63,23 @@ class ReplayWatch:
         self._parts.append((numbers[new], part.settings[new], part.shots[new], ones[new]))
         self._seen[numbers] = True
 
-    def finds_replay(self, *, is_last: bool) -> bool:
+    def check(self, part: Shadow, *, is_last: bool = False) -> None:
+        """Add `part`, and refuse a replay. The paid shots of a queue only get a warning."""
+        self.add(part)
+        if not self._finds_replay(is_last=is_last):
+            return
+        message = (
+            f"The bits from {self.name!r} repeat in a way that no quantum state allows, as when a "
+            "simulator restarts from a fixed seed for every circuit or job. Estimates from them "
+            "would be wrong, with small error bars. Remove the sampler's own seed, and collect "
+            "again, into a new folder if you gave one. On hardware, look for dead qubits."
+        )
+        if not self._is_paid:
+            raise Replayed(message)
+        self._judged = self.head  # One warning is enough.
+        warn(message)
+
+    def _finds_replay(self, *, is_last: bool) -> bool:
         """Whether the settings so far replay. It looks only when they have doubled, and last."""
         seen = int(self._seen.sum())
         if seen < (self._judged + 1 if is_last else max(_FIRST_LOOK, 2 * self._judged)):
@@ -84,7 +98,7 @@ class ReplayWatch:
                     is_predicted[qubit] = True
                     rarer = min(np.sum(counts > 0), np.sum(counts < shots[rows]))
                     is_varied[qubit] |= rarer >= _EACH_VALUE
-        return bool(is_varied.any() or (self.doubts_constants and is_predicted.sum() > 1))
+        return bool(is_varied.any() or (self._doubts_constants and is_predicted.sum() > 1))
 
 
 def _observables(ensemble: Ensemble, settings: np.ndarray) -> np.ndarray:

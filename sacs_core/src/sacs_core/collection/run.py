@@ -20,12 +20,12 @@ from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.folding import Variant
 from sacs_core.collection.companions import beside_companions, remember
-from sacs_core.collection.replay import Replayed, ReplayWatch
+from sacs_core.collection.replay import ReplayWatch
 from sacs_core.collection.scales import NoiseOptions
 from sacs_core.collection.varied import VariedRunner, prepare_runner
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError, warn
-from sacs_core.runner import Job, QueuedRunner, Runner
+from sacs_core.errors import SacsError
+from sacs_core.runner import Job, Runner
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
 from sacs_core.states.state import CircuitState, State
@@ -80,7 +80,7 @@ class Run:
         self.seed_is_drawn = seed is None
         self._token = uuid.uuid4().hex
         self.noise = noise
-        self._watch: ReplayWatch | None = None
+        self.watch: ReplayWatch | None = None
         runner = prepare_runner(backend, state, ensemble, noise)
         self._prepared: tuple[Runner, threading.Lock] | None = runner, threading.Lock()
         engine = {"engine": runner.engine} if runner.engine else {}
@@ -117,7 +117,7 @@ class Run:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_prepared": None, "_watch": None}
+        return {**self.__dict__, "_prepared": None, "watch": None}
 
     def _runner_and_lock(self) -> tuple[Runner, threading.Lock]:
         if self._prepared is None:
@@ -139,31 +139,11 @@ class Run:
     def runner(self) -> Runner:
         return self._runner_and_lock()[0]
 
-    def begin(self) -> None:
+    def begin(self) -> ReplayWatch:
         """Take the qubits, and start to watch the bits."""
         self.take_qubits()
-        is_foreign = not self.runner.seeded
-        self._watch = ReplayWatch(
-            self.ensemble, self.shots, self.job_size, doubts_constants=is_foreign
-        )
-
-    def check_randomness(self, part: Shadow, *, is_whole: bool = False) -> None:
-        """Refuse a backend that replays its randomness. A queue's paid shots only get a warning."""
-        if self._watch is None:
-            return
-        self._watch.add(part)
-        if not self._watch.finds_replay(is_last=is_whole):
-            return
-        message = (
-            f"The bits from {self.backend.name!r} repeat in a way that no quantum state allows, as "
-            "when a simulator restarts from a fixed seed for every circuit or job. Estimates from "
-            "them would be wrong, with small error bars. Remove the sampler's own seed, and "
-            "collect again, into a new folder if you gave one. On hardware, look for dead qubits."
-        )
-        if not isinstance(self.runner, QueuedRunner):
-            raise Replayed(message)
-        self._watch = None
-        warn(message)
+        self.watch = ReplayWatch(self.ensemble, self.runner, self.shots, self.backend.name)
+        return self.watch
 
     def take_qubits(self) -> None:
         """Have calibrations follow this run to its qubits, or runs follow this calibration."""
@@ -258,8 +238,8 @@ class Run:
             )
         bits = bits.astype(bool, copy=False).reshape(-1, shape[2])
         if self.backend.readout:
-            if self._watch and start < self._watch.head:  # Our own noise would hide a replay.
-                self._watch.add(self._shadow(job, start, shots, bits))
+            if self.watch and start < self.watch.head:  # Our own noise would hide a replay.
+                self.watch.add(self._shadow(job, start, shots, bits))
             rng = np.random.default_rng(self._stream(_READOUT, start))
             bits = self.backend.readout.apply(bits, rng)
         return self._shadow(job, start, shots, bits)

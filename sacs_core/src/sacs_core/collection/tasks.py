@@ -27,24 +27,25 @@ class Task:
     ) -> None:
         self.run, self.settings, self.folder = run, settings, folder
         self._progress = progress or (lambda done, total: None)
+        self._watch = run.begin()
         run.seed = folder.claim(run.manifest(settings), any_seed=run.seed_is_drawn).seed
         self.missing = gaps(folder.files(), settings)
         self._done = settings - sum(stop - start for start, stop in self.missing)
         if self._done:
             self._progress(self._done, settings)
-            run.check_randomness(folder.shadow())
+            self._watch.check(folder.shadow())
 
     def keep(self, part: Shadow) -> None:
         self.folder.add(part)
         (span,) = part.provenance.spans
         self._done += min(span.stop, self.settings) - span.start
         self._progress(min(self._done, self.settings), self.settings)
-        self.run.check_randomness(part)
+        self._watch.check(part)
 
     def shadow(self) -> Shadow:
         """The finished run."""
         shadow = self.folder.shadow()[: self.settings]
-        self.run.check_randomness(shadow, is_whole=True)
+        self._watch.check(shadow, is_last=True)
         return shadow
 
 

@@ -92,7 +92,12 @@ class Origin:
                 "are not independent of its own. Collect the two with different seeds."
             )
         # The assignments, already compared, say all that the layout options do.
-        differing = set(ours.backend | theirs.backend) - {"layout", "assignments", "engine"}
+        differing = set(ours.backend | theirs.backend) - {
+            "layout",
+            "assignments",
+            "engine",
+            "optimize",
+        }
         if any(ours.backend.get(key) != theirs.backend.get(key) for key in differing):
             warn(
                 f"These fidelities were learned on {ours.backend}, and the shadow was measured on "

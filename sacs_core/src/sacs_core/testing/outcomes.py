@@ -14,6 +14,7 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
 from sacs_core.collection.collect import collect
+from sacs_core.collection.replay import Replayed
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
 from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
@@ -89,7 +90,10 @@ def _check(
     """Bound the error of each qubit alone, and of all together. `flips` are expected."""
     if not 0 <= max_error < 1:
         raise SacsError(f"max_error must be at least 0 and below 1, not {max_error}.")
-    shadow = collect(circuit, ensemble, _SETTINGS, shots=_SHOTS, backend=backend, seed=1)
+    try:
+        shadow = collect(circuit, ensemble, _SETTINGS, shots=_SHOTS, backend=backend, seed=1)
+    except Replayed:
+        require(False, backend, "shares randomness among settings. Give each a stream of its own.")
     width = ensemble.n_measured
     bits = (shadow.bits ^ flips).reshape(_SETTINGS, _SHOTS, width)
     amplitudes = [(circuit + ensemble.tail(setting)).state_vector() for setting in shadow.settings]

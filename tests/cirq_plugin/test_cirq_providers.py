@@ -1,5 +1,6 @@
 """IonQ's sampler, the gates that Google's noise models rate, and Cirq's private names."""
 
+import sys
 from types import SimpleNamespace
 
 import cirq
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from sacs_cirq._private import qasm_classes
 
 a, b = cirq.LineQubit.range(2)
 TILTED = cirq.Circuit(cirq.ry(1.1)(a), cirq.CNOT(a, b))
@@ -121,6 +123,12 @@ def test_a_private_name_that_is_gone_stops_the_run(sampler, name):
     delattr(sampler, name)
     with pytest.raises(sacs.SacsError, match=f"relies on .*{name}.*pip install"):
         sacs.collect(cirq.Circuit(cirq.X(a)), sacs.PauliEnsemble(1), 1, backend=sampler)
+
+
+def test_a_parser_that_is_gone_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cirq.contrib.qasm_import._parser", None)
+    with pytest.raises(sacs.SacsError, match="relies on .*_parser"):
+        qasm_classes()
 
 
 def test_a_noise_model_that_hides_its_calibration_stops_the_run():

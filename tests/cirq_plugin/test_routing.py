@@ -95,6 +95,11 @@ def test_qubits_that_no_coupler_connects_are_moved_unless_they_were_asked_for():
         exported(all_to_all(apart), ensemble, on_willow(layout=apart))
 
 
+def test_a_grid_circuit_is_moved_if_neither_it_nor_the_tails_fit():
+    square = all_to_all(cirq.GridQubit.square(2, top=5, left=5))
+    assert_measures_the_logical_qubits(square, sacs.MatchgateEnsemble(4), on_willow(), WILLOW)
+
+
 def test_a_layout_in_pieces_will_do_if_no_gate_joins_them():
     layout = [*cirq.GridQubit.rect(1, 3, top=5, left=4), cirq.GridQubit(8, 8)]
     circuit, backend = all_to_all(LINE[:3]) + cirq.rx(1)(LINE[3]), on_willow(layout=layout)

@@ -67,6 +67,9 @@ def place(
     except SacsError as error:
         if not stays:
             raise
+        if not all(chip.couples(own[a], own[b]) for a, b in pairs):
+            # It was not written for these couplers, so no order of its qubits would help.
+            return place(chip, state, pairs, ensemble, "auto", assignments)
         raise SacsError(
             f"{error} Here the layout is the circuit's own qubits: order them with "
             'collect(..., qubits=), or let SACS move them with the backend option layout="auto".'

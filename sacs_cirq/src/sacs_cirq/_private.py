@@ -22,7 +22,7 @@ def noiseless_simulator(simulator: cirq.Sampler) -> cirq.Sampler:
     """A copy of one of Cirq's simulators that adds no noise of its own."""
     quiet = _replaced(simulator, "_noise", cirq.NO_NOISE)
     if quiet.noise != cirq.NO_NOISE:
-        raise _gone(simulator, "_noise")
+        raise _gone(f"{type(simulator).__name__}._noise")
     return quiet
 
 
@@ -43,9 +43,20 @@ def noise_properties(model: cirq.NoiseModel | None) -> Any:
     return _read(model, "_noise_properties")
 
 
+def qasm_classes() -> tuple[Any, Any]:
+    """Cirq's OpenQASM parser, and the class of the gates that a file defines."""
+    try:
+        from cirq.contrib.qasm_import._parser import CustomGate, QasmParser
+    except ImportError as error:
+        if error.name and not error.name.startswith("cirq"):
+            raise
+        raise _gone("cirq.contrib.qasm_import._parser") from error
+    return QasmParser, CustomGate
+
+
 def _read(owner: object, name: str) -> Any:
     if not hasattr(owner, name):
-        raise _gone(owner, name)
+        raise _gone(f"{type(owner).__name__}.{name}")
     return getattr(owner, name)
 
 
@@ -56,8 +67,8 @@ def _replaced(owner: Any, name: str, value: object) -> Any:
     return changed
 
 
-def _gone(owner: object, name: str) -> SacsError:
+def _gone(name: str) -> SacsError:
     return SacsError(
-        f"SACS relies on {type(owner).__name__}.{name}, which Cirq {cirq.__version__} no longer "
-        "has. Update SACS, or run: pip install 'cirq-core<1.8'"
+        f"SACS relies on {name}, which Cirq {cirq.__version__} no longer has. Update SACS, or "
+        "run: pip install 'cirq-core<1.8'"
     )

@@ -9,11 +9,15 @@ import cirq
 import sympy
 from cirq.circuits.qasm_output import QasmUGate
 from cirq.contrib.qasm_import import QasmException
-from cirq.contrib.qasm_import._parser import CustomGate, QasmParser
 
 from sacs_cirq._circuits import elementary
+from sacs_cirq._private import qasm_classes
 from sacs_core import SacsError
 from sacs_core.plugin import TextFile
+
+QasmParser: Any
+CustomGate: Any
+QasmParser, CustomGate = qasm_classes()
 
 _BARRIER = "sacs: barrier"
 # What Cirq's parser lacks, and how to say the same to it. No replacement adds a line.

@@ -16,7 +16,7 @@ def test_vqe_nears_the_ground_state_and_only_the_adjusted_energy_is_right():
 
 
 def test_adjustment_brings_the_molecule_closer_to_the_truth():
-    rows = quick_run("molecule.py")
+    rows = quick_run("occupations.py")
     for exact, result in rows.values():
         # Not all of the preparation's gate noise can be seen in the particle numbers.
         assert abs(result.value - exact) < 0.6 * abs(result.raw_value - exact)

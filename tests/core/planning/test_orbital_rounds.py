@@ -1,5 +1,7 @@
 """Rounds of orbital bases: learning lowers the variance, and the rounds make one shadow."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -70,3 +72,10 @@ def test_other_data_is_refused(plan):
         join_rounds([ours, ours])
     with pytest.raises(sacs.SacsError, match="one plan"):
         join_rounds([ours, sacs.collect(STATE, sacs.SpinAdaptedEnsemble(3, 3), 10, seed=2)])
+
+
+def test_the_stored_rounds_of_format_2_give_their_number():
+    shadow = sacs.load(Path(__file__).parents[1] / "storage" / "format_2" / "orbital.npz")
+    energy = "-[0^ 1] - [1^ 0] + 0.5j [2^ 3] - 0.5j [3^ 2] + 4 [0^ 2^ 2 0]"
+    result = sacs.estimate(shadow, sacs.FermionSum(energy), mitigation=SECTOR)
+    assert result.value == pytest.approx(-0.3691001336667, abs=1e-10)

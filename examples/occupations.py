@@ -5,7 +5,7 @@ that is all that the adjustment needs to know. It removes the readout error and 
 error: what remains is a bias, which the error bars do not include. Nothing here contacts IBM.
 
 Install: pip install . ./sacs_qiskit ffsim qiskit-ibm-runtime
-Run: python examples/molecule.py [--quick]
+Run: python examples/occupations.py [--quick]
 """
 
 import argparse

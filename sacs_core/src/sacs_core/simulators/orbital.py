@@ -1,6 +1,7 @@
 """Sampling occupations in a few orbital bases, with one rotation of the state for each basis."""
 
 from abc import abstractmethod
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -19,8 +20,10 @@ class OrbitalRunner(Runner):
     draws_per_shot: int
 
     @abstractmethod
-    def occupations(self, rotation: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        """The bits of the columns of `rotation`, a row for each row of the uniform `draws`."""
+    def occupations(
+        self, rotations: np.ndarray, draws: Iterable[np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        """For each rotation the bits of its columns: a row for each row of its uniform `draws`."""
 
     def job_size(self, shots: int) -> int:
         return max(1, min(2**16, 2**22 // (shots * self.draws_per_shot)))
@@ -30,10 +33,10 @@ class OrbitalRunner(Runner):
         assert frames is not None
         draws = np.random.default_rng(job.seed).random((len(job), job.shots, self.draws_per_shot))
         occupied = np.zeros((len(job), job.shots, job.ensemble.n_measured), bool)
-        for basis in np.unique(frames.bases):
-            rows, rotation = frames.bases == basis, frames.rotations[basis]
-            bits = self.occupations(rotation, draws[rows].reshape(-1, self.draws_per_shot))
-            occupied[rows, :, : len(rotation)] = bits.reshape(-1, job.shots, len(rotation))
+        bases, n = np.unique(frames.bases), frames.rotations.shape[1]
+        own = (draws[frames.bases == basis].reshape(-1, self.draws_per_shot) for basis in bases)
+        for basis, bits in zip(bases, self.occupations(frames.rotations[bases], own), strict=True):
+            occupied[frames.bases == basis, :, :n] = bits.reshape(-1, job.shots, n)
         orbital_at = np.argsort(frames.destinations, axis=1)[:, None]
         return np.take_along_axis(occupied != frames.flips[:, None], orbital_at, axis=2)
 
@@ -54,10 +57,13 @@ class _GaussianRunner(OrbitalRunner):
     def __init__(self, covariance: np.ndarray) -> None:
         self.covariance, self.draws_per_shot = covariance, len(covariance) // 2
 
-    def occupations(self, rotation: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        turn = np.kron(rotation.real.T, np.eye(2)) + np.kron(rotation.imag.T, [[0, 1], [-1, 0]])
-        in_order = np.arange(len(turn))[None]
-        return sample_pairs(turn @ self.covariance @ turn.T, in_order, len(draws), draws)
+    def occupations(
+        self, rotations: np.ndarray, draws: Iterable[np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        in_order = np.arange(len(self.covariance))[None]
+        for rotation, own in zip(rotations, draws, strict=True):
+            turn = np.kron(rotation.real.T, np.eye(2)) + np.kron(rotation.imag.T, [[0, 1], [-1, 0]])
+            yield sample_pairs(turn @ self.covariance @ turn.T, in_order, len(own), own)
 
 
 class _VectorRunner(OrbitalRunner):
@@ -68,13 +74,16 @@ class _VectorRunner(OrbitalRunner):
         # Each thread works on a copy.
         self.threaded = len(vector) <= 2**22
 
-    def occupations(self, rotation: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        lefts, angles, phases = givens_network(rotation.conj().T[None])
-        vector = self.vector.copy()
-        _rotate(vector, len(rotation) - 2 - lefts, angles[0], phases[0])
-        cumulative = np.cumsum(vector.real**2 + vector.imag**2)
-        outcomes = np.searchsorted(cumulative[:-1], draws * cumulative[-1], side="right")
-        return (outcomes >> np.arange(len(rotation) - 1, -1, -1) & 1).astype(bool)
+    def occupations(
+        self, rotations: np.ndarray, draws: Iterable[np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        network, shifts = givens_network(rotations.conj().mT), np.arange(rotations.shape[1])[::-1]
+        for angles, phases, own in zip(network.angles, network.phases, draws, strict=True):
+            vector = self.vector.copy()
+            _rotate(vector, shifts[network.lefts + 1], angles, phases)
+            cumulative = np.cumsum(vector.real**2 + vector.imag**2)
+            outcomes = np.searchsorted(cumulative[:-1], own * cumulative[-1], side="right")
+            yield (outcomes >> shifts & 1).astype(bool)
 
 
 @kernel

@@ -57,9 +57,8 @@ def belief(span: Span, guess: State, warm: State) -> list[Outcomes]:
 
     def sample(state: State) -> Iterator[np.ndarray]:
         runner = orbital_runner(state)
-        for rotation in span.rotations:
-            occupied = runner.occupations(rotation, rng.random((shots, runner.draws_per_shot)))
-            yield np.pad(occupied, ancillas)
+        draws = (rng.random((shots, runner.draws_per_shot)) for _ in span.rotations)
+        return (np.pad(bits, ancillas) for bits in runner.occupations(span.rotations, draws))
 
     outcomes: list[Outcomes] = []
     for of_guess, of_warm in zip(sample(guess), sample(warm), strict=True):

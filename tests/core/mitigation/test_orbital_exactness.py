@@ -19,7 +19,7 @@ FROM_ONE = np.array([0.15, 0.02, 0.09, 0.2, 0.11, 0.04])
 
 
 def even_settings(ensemble):
-    """In every basis, each pair of orbitals meets each pair of qubits and of flips equally often."""
+    """In each basis, a pair of orbitals meets every pair of qubits and of flips equally often."""
     routings = []
     for line in map(np.array, ensemble.sectors):
         n = len(line)  # It is 3 or 5, so that x -> a x + b is a permutation.
@@ -44,10 +44,10 @@ class WeightedPool(Pool):
         return tuple(each * self.weigh(snapshots) for each in self.pool.tally(snapshots))
 
 
-def exact_shadow(state, ensemble):
+def exact_shadow(state, ensemble, from_zero=FROM_ZERO):
     """Every outcome of the `even_settings`, counted by its probability from the dense tails."""
     n, settings = ensemble.n_measured, even_settings(ensemble)
-    weights = 2**n * outcome_probabilities(state, ensemble, settings, FROM_ZERO[:n], FROM_ONE[:n])
+    weights = 2**n * outcome_probabilities(state, ensemble, settings, from_zero[:n], FROM_ONE[:n])
     weights = weights[:, np.argsort(all_bits(n) @ 2 ** np.arange(n))]
     row_of = {setting.tobytes(): row for row, setting in enumerate(settings)}
 
@@ -93,3 +93,16 @@ def test_adjustment_is_exact(operator, sizes, ones):
     result, exact = sacs.estimate(shadow, operator, mitigation=sector), exact_value(state, operator)
     assert result.value == pytest.approx(exact, abs=1e-10)
     assert abs(result.raw_value - exact) > 0.05
+
+
+@pytest.mark.filterwarnings("ignore::sacs_core.SacsWarning")
+def test_parity_keeps_it_exact_and_the_number_alone_leaves_a_smaller_bias():
+    energy, sector = molecule(3), sacs.ParticleNumber(up=1, down=1)
+    state = sector_state([3, 3], [1, 1], seed=3)
+    # A parity involves more qubits than these few flips make symmetric.
+    shadow = exact_shadow(state, planned(energy, 6, sector), from_zero=FROM_ONE)
+    exact = exact_value(state, energy)
+    by_parity = sacs.estimate(shadow, energy, mitigation=sector, postselect="parity")
+    assert by_parity.value == pytest.approx(exact, abs=1e-10)
+    raw, by_number = (sacs.estimate(shadow, energy, postselect=p).value for p in (None, "number"))
+    assert 1e-4 < abs(by_number - exact) < 0.2 * abs(raw - exact)

@@ -188,7 +188,7 @@ def estimate(
     estimator: Annotated[
         str | None, Option(metavar="NAME", help="auto, mean, hits or median_of_means.")
     ] = None,
-    postselect: Annotated[str | None, Option(metavar="CHECK", help="parity.")] = None,
+    postselect: Annotated[str | None, Option(metavar="CHECK", help="parity or number.")] = None,
     error_bars: Annotated[str | None, Option(metavar="KIND", help="analytic or bootstrap.")] = None,
     shots: Annotated[
         int | None, Option(metavar="N", help="For foreign data: the shots of each setting.")

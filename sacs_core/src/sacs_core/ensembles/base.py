@@ -129,6 +129,9 @@ class Ensemble(ABC):
     """What adjustment assumes beyond noise that does not depend on the setting."""
     sector_assumptions: tuple[str, ...] = ()
     """What adjustment by a particle number or magnetisation assumes on top of that."""
+    particles: tuple[int, ...] | None = None
+    """Each sector's particle number, if `expand` adds operators that are zero only for that. The
+    weights are then large, and cancel among the terms that one shot measures."""
 
     def __init_subclass__(cls, *, kind: str | None = None) -> None:
         cls.kind = kind or f"{cls.__module__}.{cls.__qualname__}"
@@ -284,9 +287,14 @@ class Ensemble(ABC):
         """Every product of Z with the `bodies` of `irrep`. A particle number fixes its average."""
         return self.diagonal_pool(irrep)
 
+    def particle_numbers(self, snapshots: Snapshots) -> np.ndarray | None:
+        """For each snapshot and sector, the particle number that it shows. None if it cannot."""
+        return None
+
     def parities(self, snapshots: Snapshots) -> np.ndarray | None:
         """For each snapshot and sector, 1 if it shows an odd particle number. None if it cannot."""
-        return None
+        numbers = self.particle_numbers(snapshots)
+        return None if numbers is None else numbers % 2
 
 
 def check_ensemble(ensemble: object) -> None:

@@ -57,11 +57,13 @@ def linearised_means(batches: Batches, exposure: Exposure) -> Linearised:
 
     is_unanimous = (per_hit > 0) & (hits > 0) & (np.abs(sums) == hits)
     # The rule of three: h equal outcomes allow a mean 6 / h away, at two of these errors.
-    floors = is_unanimous * (3 / (hits + 2)) ** 2
-    if is_alone.any():
-        floors[is_alone] = _variance_of_one_setting(moves, ratios, chance, is_alone)
+    unseen = (is_unanimous & ~is_alone) * 3 / (hits + 2) / np.sqrt(chance)
     means = Linearised.of(ratios / chance, moves)
-    means = means.with_floors(np.sqrt(floors / chance), batches.source)
+    means = means.with_floors(unseen, batches.source, are_unanimous=True)
+    if is_alone.any():
+        floors = np.zeros(len(hits))
+        floors[is_alone] = _variance_of_one_setting(moves, ratios, chance, is_alone)
+        means = means.with_floors(np.sqrt(floors / chance), batches.source)
     return means.with_floors(1.0 * (hits == 0), batches.source, are_unmeasured=True)
 
 

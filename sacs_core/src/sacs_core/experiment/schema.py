@@ -18,9 +18,10 @@ from sacs_core.experiment.section import (
     keyword,
     whole,
 )
+from sacs_core.mitigation.postselection import POSTSELECTIONS
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.operators.pauli import LABEL_ORDERS
-from sacs_core.quantities.options import ERROR_BARS, ESTIMATORS, POSTSELECTIONS
+from sacs_core.quantities.options import ERROR_BARS, ESTIMATORS
 from sacs_core.quantities.rdm_conventions import CONVENTIONS
 
 PILOT_SETTINGS = 2000

@@ -19,7 +19,7 @@ from sacs_core.statistics.batches import BATCHES, Batches
 
 # How often a right symmetry may be doubted by chance.
 _FALSE_ALARMS = 1e-5
-_PARITY_SNAPSHOTS = 2**14
+QUICK_SNAPSHOTS = 2**14
 _SUGGESTION_SNAPSHOTS = 2**19
 
 
@@ -28,52 +28,44 @@ def head_of(shadow: Shadow, snapshots: int) -> Shadow:
     return shadow[: max(256, snapshots * len(shadow) // shadow.n_snapshots)]
 
 
+def _hoeffding_margin(n_settings: int) -> float:
+    """How far a share of the shots can stray by chance."""
+    return math.sqrt(-math.log(_FALSE_ALARMS) / (2 * n_settings))
+
+
 def _odd_sectors(shadow: Shadow, parities: np.ndarray | None) -> list[bool | None]:
     """For each sector, whether the shots show an odd particle number. None if they do not tell."""
     if parities is None:
         return [None] * len(shadow.ensemble.sectors)
     shares = np.add.reduceat(parities.astype(float), shadow.offsets[:-1]) / shadow.shots[:, None]
-    hoeffding_margin = math.sqrt(-math.log(_FALSE_ALARMS) / (2 * len(shadow)))
     return [
-        bool(share > 0.5) if abs(share - 0.5) > hoeffding_margin else None
+        bool(share > 0.5) if abs(share - 0.5) > _hoeffding_margin(len(shadow)) else None
         for share in shares.mean(axis=0)
     ]
 
 
-def check_parity(
-    shadow: Shadow, sector: Sector | None, postselect: str | None
-) -> tuple[np.ndarray | None, float]:
-    """The parities to post-select, if any, and about what share of settings that leaves in use.
-
-    Warns if the shots contradict the parity of `sector`.
-    """
-    if sector is None and postselect is None:
-        return None, 1.0
-    head, ensemble = head_of(shadow, _PARITY_SNAPSHOTS), shadow.ensemble
-    seen = ensemble.parities(head.snapshots())
-    if postselect and seen is None:
-        raise SacsError(
-            f'{ensemble!r} does not measure parity, so postselect="parity" cannot work. Collect '
-            "with a MatchgateEnsemble or a SpinAdaptedEnsemble."
-        )
-    if sector is None:
-        raise SacsError(
-            'postselect="parity" needs the particle number. Give a ParticleNumber as mitigation= '
-            "or as sector=."
-        )
-    if seen is None:
-        return None, 1.0
-    parities = np.array(sector.ones(ensemble)) % 2
-    shown = _odd_sectors(head, seen)
-    if any(odd == 1 - parity for odd, parity in zip(shown, parities, strict=True)):
+def check_shots(shadow: Shadow, sector: Sector) -> None:
+    """Warn if the parities or particle numbers of the shots contradict `sector`."""
+    head, ensemble = head_of(shadow, QUICK_SNAPSHOTS), shadow.ensemble
+    if (parities := ensemble.parities(head.snapshots())) is None:
+        return
+    ones = sector.ones(ensemble)
+    if (numbers := ensemble.particle_numbers(head.snapshots())) is not None:
+        # Noise scatters the numbers, and does not gather most shots on one wrong value.
+        usual = np.median(numbers, axis=0).astype(int)
+        share = (numbers == usual).all(axis=1).mean()
+        if tuple(usual) != ones and share > 0.5 + _hoeffding_margin(len(head)):
+            warn(
+                f"{share:.0%} of the shots show {sector.with_ones(ensemble, usual.tolist())!r} and "
+                f"not {sector!r}, so the values are not to be trusted. Check the state."
+            )
+            return
+    shown = _odd_sectors(head, parities)
+    if any(odd == 1 - number % 2 for odd, number in zip(shown, ones, strict=True)):
         warn(
             f"The parity of the shots contradicts {sector!r}, so the adjusted values are not to be "
             f"trusted. {_suggestion(shadow, sector)}"
         )
-    if not postselect:
-        return None, 1.0
-    passed = (seen == parities).all(axis=1)
-    return parities, float(np.logical_or.reduceat(passed, head.offsets[:-1]).mean())
 
 
 def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fidelities) -> None:
@@ -115,6 +107,8 @@ def _suggestion(shadow: Shadow, sector: Sector) -> str:
 
 def z_product_irrep(ensemble: Ensemble, qubits: Sequence[int]) -> Irrep:
     """The irrep of the product of Z on `qubits`. An error if `ensemble` knows no sectors."""
+    if ensemble.particles is not None:
+        raise SacsError(f"A product of Z is no single term of {ensemble!r}.")
     term = as_array(list(ensemble.expand(PauliSum({tuple((q, "Z") for q in qubits): 1}))))
     (irrep,), _ = ensemble.irreps(term)
     ensemble.bodies(irrep)

@@ -31,7 +31,7 @@ class Sector(KnownValues):
 
     def with_ones(self, ensemble: Ensemble, ones: Sequence[int]) -> Sector:
         """The symmetry of this kind that has these `ones`."""
-        return ParticleNumber(*ones) if len(ones) == 1 else ParticleNumber(up=ones[0], down=ones[1])
+        return _particle_number(ones)
 
     def probes(
         self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
@@ -166,11 +166,23 @@ class Vacuum(Sector):
         return "|0...0>"
 
 
+def _particle_number(ones: Sequence[int]) -> ParticleNumber:
+    return ParticleNumber(*ones) if len(ones) == 1 else ParticleNumber(up=ones[0], down=ones[1])
+
+
+def planned_sector(ensemble: Ensemble) -> ParticleNumber | None:
+    """The sector that the weights of `ensemble` take for granted, if there is one."""
+    return None if ensemble.particles is None else _particle_number(ensemble.particles)
+
+
 def measurable(ensemble: Ensemble, observables: Observables, sector: Sector | None) -> Observables:
     """Without the terms that the ensemble cannot see, which a known sector makes zero."""
     visible = ensemble.can_measure(observables.terms)
-    if sector is not None:
-        sector.ones(ensemble)
+    if sector is not None and ensemble.particles not in (sector.ones(ensemble), None):
+        raise SacsError(
+            f"{ensemble!r} gives right values only for {planned_sector(ensemble)!r}, and not for "
+            f"{sector!r}. Call measure() with the state's own particle numbers."
+        )
     if visible.all():
         return observables
     if sector is None:

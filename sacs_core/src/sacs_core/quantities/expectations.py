@@ -42,7 +42,8 @@ def estimate(
             of the random settings. "scaled_hits" also divides by the chance of any hit, so that a
             term may have none. "median_of_means" is the median of "mean" over groups of settings.
             "auto" is "scaled_hits", or "hits" for planned settings.
-        postselect: "parity" drops the shots whose fermion parity is wrong.
+        postselect: "parity" drops the shots whose fermion parity is wrong. With orbital bases,
+            "number" drops those whose particle numbers are.
         sector: The state's particle number, when the mitigation does not state it. It serves
             post-selection and terms that are zero by symmetry, and it checks a calibration.
         error_bars: "analytic", or "bootstrap", which also allows `Estimate.apply`.

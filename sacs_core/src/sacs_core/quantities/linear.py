@@ -18,6 +18,8 @@ from sacs_core.quantities.terms import Terms, measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.linearised import Linearised, diagonal
+from sacs_core.statistics.moves import Floors
 
 
 def estimate_sums(
@@ -44,8 +46,15 @@ def estimate_sums(
 def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draft:
     """The observables that `terms` were counted for, raw and adjusted."""
     shadow, _, columns, batches, means = terms.counted
-    raw = means.weighted(columns.weights, constants)
-    adjusted = terms.adjusted().weighted(columns.weights, constants) if terms.fidelities else raw
+
+    def summed(numbers: Linearised) -> Linearised:
+        sums = numbers.weighted(columns.weights, constants)
+        if shadow.ensemble.particles is None:
+            return sums
+        return _with_one_unseen_outcome(sums, np.diff(columns.weights.indptr))
+
+    raw = summed(means)
+    adjusted = summed(terms.adjusted()) if terms.fidelities else raw
     if (groups := options.count_groups(len(shadow))) > 1:
         check_groups(columns.weights, columns.rates, batches.settings, groups)
         raw_groups, adjusted_groups = _sums_by_group(terms, groups)
@@ -53,6 +62,21 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
         adjusted = linearised_median(adjusted_groups + constants, adjusted, batches.source)
     missing = columns.describe(batches.totals.hits == 0) or "some terms of the symmetry"
     return Draft(raw, adjusted, account(terms), f"No setting measured {missing}")
+
+
+def _with_one_unseen_outcome(sums: Linearised, n_terms: np.ndarray) -> Linearised:
+    """Allow each sum a surprise in one of its `n_terms` at random, and not in all of them at once.
+
+    This is for planned weights that cancel within a shot. No term can then change alone, and the
+    plan has already kept the effect of rare outcomes small. A floor for each term that has not
+    varied yet would make a molecule's error bar three times too wide.
+    """
+    shares = diagonal(1 / np.sqrt(np.maximum(1, n_terms)))
+    slopes = {
+        key: shares @ matrix if isinstance(key, Floors) and key.are_unanimous else matrix
+        for key, matrix in sums.slopes.items()
+    }
+    return Linearised(sums.value, slopes)
 
 
 def _sums_by_group(terms: Terms, groups: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,13 +10,13 @@ from sacs_core.mitigation.ancillas import Ancillas
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.postselection import POSTSELECTIONS
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.shadow.shadow import Shadow
 
 Mitigation = KnownValues | Calibration | Fidelities | None
 ESTIMATORS = ("auto", *estimator.ESTIMATORS)
 ERROR_BARS = ("analytic", "bootstrap")
-POSTSELECTIONS = ("parity",)
 _DEFAULT_GROUPS = 10
 
 

@@ -17,7 +17,7 @@ from sacs_core.estimators.means import linearised_means
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation.calibration import Calibration
-from sacs_core.mitigation.checks import check_fidelities, check_parity
+from sacs_core.mitigation.checks import check_fidelities, check_shots
 from sacs_core.mitigation.fidelities import (
     Fidelities,
     divide,
@@ -28,7 +28,8 @@ from sacs_core.mitigation.fidelities import (
 )
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.origin import Origin, Shares
-from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.postselection import selection
+from sacs_core.mitigation.sectors import Sector, planned_sector
 from sacs_core.quantities.options import Mitigation, Options, check_shadow
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import Batches
@@ -147,7 +148,10 @@ def _count_and_learn(
 def _count(
     shadow: Shadow, observables: Observables, probes: Sequence[Probe], options: Options
 ) -> Counted:
-    parities, useful_share = check_parity(shadow, options.sector, options.postselect)
+    if (sector := options.sector or planned_sector(shadow.ensemble)) is not None:
+        check_shots(shadow, sector)
+    is_adjusted = options.mitigation is not None
+    keeps, useful_share = selection(shadow, sector, options.postselect, is_adjusted=is_adjusted)
     estimator = choose_estimator(shadow.ensemble, options.estimator)
     shadow = with_repeats_merged(shadow, options.estimator)
     columns = Columns.of(
@@ -157,7 +161,7 @@ def _count(
         shadow,
         columns.terms,
         columns.pools,
-        parities=parities,
+        keeps=keeps,
         groups=options.count_groups(len(shadow)),
         executor=options.executor,
     )

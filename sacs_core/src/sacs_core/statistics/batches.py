@@ -8,7 +8,7 @@ of hits in each batch. The batches are fixed, so no result depends on how the wo
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -28,6 +28,9 @@ _BLOCK_SNAPSHOTS = 2**16
 _BLOCK_BYTES = 2**25
 # Counts beyond this size are tallied again when they are needed, instead of being kept.
 _KEPT_BYTES = 400 * 2**20
+
+Selection = Callable[[Snapshots], np.ndarray]
+"""A picklable function that gives True for each snapshot to keep."""
 
 
 class Block(NamedTuple):
@@ -73,7 +76,7 @@ class _Counter:
     ensemble: Ensemble
     terms: np.ndarray
     pools: Sequence[Pool]
-    parities: np.ndarray | None
+    keeps: Selection | None
 
     @cached_property
     def tally(self) -> Tally | None:
@@ -81,9 +84,8 @@ class _Counter:
 
     def __call__(self, part: Shadow, setting_edges: np.ndarray) -> _Counted:
         snapshots, edges, shots = part.snapshots(), part.offsets[setting_edges], part.shots
-        if self.parities is not None:
-            seen = np.asarray(self.ensemble.parities(snapshots))
-            kept = np.flatnonzero((seen == self.parities).all(axis=1))
+        if self.keeps is not None:
+            kept = np.flatnonzero(self.keeps(snapshots))
             settings, rows, packed_bits = snapshots
             snapshots = Snapshots(settings, rows[kept], packed_bits[kept])
             edges = np.searchsorted(kept, edges)
@@ -107,7 +109,7 @@ class Batches:
     """The counts of `terms` and `pools` in each batch of `shadow`.
 
     Args:
-        parities: If given, only the snapshots that show them in every sector are counted.
+        keeps: If given, only the snapshots that it selects are counted.
         groups: The number of batches is a multiple of this.
         most: The number of batches, unless there are fewer settings.
         executor: Where to count, in place of local threads.
@@ -127,14 +129,14 @@ class Batches:
         terms: np.ndarray,
         pools: Sequence[Pool] = (),
         *,
-        parities: np.ndarray | None = None,
+        keeps: Selection | None = None,
         groups: int = 1,
         most: int = BATCHES,
         executor: Any = None,
     ) -> None:
         self.count = groups * max(1, min(len(shadow), most) // groups)
         self.source, self.executor = Source.of(shadow.provenance, self.count), executor
-        self._counter = _Counter(shadow.ensemble, terms, pools, parities)
+        self._counter = _Counter(shadow.ensemble, terms, pools, keeps)
         self.edges = _batch_edges(shadow, self.count)
         self._shadow: Shadow | None = shadow
         self._kept: list[Block] = []

@@ -55,17 +55,13 @@ class Linearised:
         slopes = {key: factor(key) * s for key, s in self.slopes.items() if factor(key)}
         return Linearised(self.value, slopes)
 
-    def with_floors(
-        self, errors: np.ndarray, source: Source | None, *, are_unmeasured: bool = False
-    ) -> Linearised:
-        """With a further error on each number, independent of all else."""
+    def with_floors(self, errors: np.ndarray, source: Source | None, **kind: bool) -> Linearised:
+        """With a further error on each number, independent of all else. See `Floors` for `kind`."""
         if not errors.any():
             return self
         number = zlib.crc32(self.value.tobytes() + errors.tobytes())
         slopes = diagonal(errors)[:, np.flatnonzero(errors)]
-        return Linearised(
-            self.value, {**self.slopes, Floors(source, number, are_unmeasured): slopes}
-        )
+        return Linearised(self.value, {**self.slopes, Floors(source, number, **kind): slopes})
 
 
 def chain(value: np.ndarray, *parts: tuple[sparse.csr_array, Linearised]) -> Linearised:

@@ -119,3 +119,5 @@ class Floors:
     """Seeds the bootstrap's draws of these variables."""
     are_unmeasured: bool = False
     """Whether they stand for terms that no setting measured."""
+    are_unanimous: bool = False
+    """Whether they stand for outcomes that have not come yet, of terms that always gave one."""

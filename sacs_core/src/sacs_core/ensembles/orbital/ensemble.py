@@ -57,6 +57,7 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
 
     is_random = False
     format_version = 2
+    particles: tuple[int, ...]
 
     def __init__(
         self,
@@ -230,5 +231,5 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
     def diagonal_pool(self, irrep: Irrep) -> Pool:
         return EveryBasisPool(self, self.sectors, self.bodies(irrep), irrep)
 
-    def parities(self, snapshots: Snapshots) -> np.ndarray:
-        return self.span.products.particle_numbers(occupations(*snapshots)) % 2
+    def particle_numbers(self, snapshots: Snapshots) -> np.ndarray:
+        return self.span.products.particle_numbers(occupations(*snapshots))

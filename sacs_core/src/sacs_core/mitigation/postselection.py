@@ -1,0 +1,60 @@
+"""Dropping the shots whose parity or particle number is wrong."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sacs_core.ensembles.base import Ensemble, Snapshots
+from sacs_core.errors import SacsError, warn
+from sacs_core.mitigation.checks import QUICK_SNAPSHOTS, head_of
+from sacs_core.mitigation.sectors import Sector
+from sacs_core.shadow.shadow import Shadow
+
+POSTSELECTIONS = ("parity", "number")
+
+
+@dataclass(frozen=True)
+class _Shows:
+    """Selects the snapshots that show these `ones` in every sector, or just their parities."""
+
+    ensemble: Ensemble
+    ones: tuple[int, ...]
+    by_parity: bool
+
+    def __call__(self, snapshots: Snapshots) -> np.ndarray:
+        if self.by_parity:
+            return np.all(self.ensemble.parities(snapshots) == np.mod(self.ones, 2), axis=1)
+        return np.all(self.ensemble.particle_numbers(snapshots) == np.array(self.ones), axis=1)
+
+
+def selection(
+    shadow: Shadow, sector: Sector | None, postselect: str | None, *, is_adjusted: bool
+) -> tuple[_Shows | None, float]:
+    """Which snapshots to keep, if not all, and about what share of settings that leaves in use."""
+    if postselect is None:
+        return None, 1.0
+    head, ensemble = head_of(shadow, QUICK_SNAPSHOTS), shadow.ensemble
+    if ensemble.parities(head.snapshots()) is None:
+        raise SacsError(
+            f'{ensemble!r} does not measure parity, so postselect="{postselect}" cannot work. '
+            'Collect with a MatchgateEnsemble or a SpinAdaptedEnsemble, for postselect="parity".'
+        )
+    if postselect == "number" and ensemble.particle_numbers(head.snapshots()) is None:
+        raise SacsError(
+            f"{ensemble!r} measures only the parity of the particle number. Use "
+            'postselect="parity".'
+        )
+    if sector is None:
+        raise SacsError(
+            f'postselect="{postselect}" needs the particle number. Give a ParticleNumber as '
+            "mitigation= or as sector=."
+        )
+    keeps = _Shows(ensemble, sector.ones(ensemble), postselect == "parity")
+    kept = keeps(head.snapshots())
+    if postselect == "number" and is_adjusted and not kept.all():
+        warn(
+            'With postselect="number" nothing is adjusted: flips that cancel in the particle '
+            "number stay in the data, and the fidelities cannot see them. Their bias is not in the "
+            'error bar. postselect="parity" drops nearly the same shots, and leaves no bias.'
+        )
+    return keeps, float(np.logical_or.reduceat(kept, head.offsets[:-1]).mean())

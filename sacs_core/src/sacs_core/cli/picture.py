@@ -63,6 +63,8 @@ def _part(result: Estimate) -> str | None:
 def _against_steps(outcomes: Sequence[Outcome], name: str, ax: Axes) -> None:
     results = [outcome.estimates[name] for outcome in outcomes]
     stacked = {field: np.array([getattr(result, field) for result in results]) for field in FIELDS}
+    if results[0].extrapolation:
+        stacked["_shifts"] = np.array([[result.systematic for result in results]])
     result = replace(results[0], labels=(), **stacked)  # type: ignore[arg-type]
     exact = [each.exact[name] for each in outcomes] if name in outcomes[0].exact else None
     steps = [outcome.steps or 0 for outcome in outcomes]

@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 
 from sacs_core.circuits.gates import Gate
 from sacs_core.compiler.synthesis import SQRT_ISWAP
@@ -106,8 +105,11 @@ def _symmetry(target: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # Projecting a fixed vector picks the same symmetry whatever basis the SVD returns.
     before = symmetries.T @ symmetries @ np.sqrt([2, 3, 5, 7, 11, 13])
     generator = np.tensordot(before, _STRINGS[_LOCAL], 1)
-    unmoved = null_space(_coefficients(generator @ _STRINGS - _STRINGS @ generator).imag, 1e-6)
-    return before.reshape(2, 3), (before @ images)[_LOCAL].reshape(2, 3), unmoved @ unmoved.T
+    _, speeds, errors = np.linalg.svd(
+        _coefficients(generator @ _STRINGS - _STRINGS @ generator).imag
+    )
+    unmoved = errors[speeds < 1e-6]
+    return before.reshape(2, 3), (before @ images)[_LOCAL].reshape(2, 3), unmoved.T @ unmoved
 
 
 def _linearise(

@@ -123,6 +123,11 @@ def values_of(fidelities: Fidelities) -> np.ndarray:
     return fidelities._values.value
 
 
+def linearised_values(fidelities: Fidelities) -> Linearised:
+    """The same, with how the data moves them."""
+    return fidelities._values
+
+
 def divide(
     raw: Linearised, fidelities: Fidelities, index: np.ndarray, power: int = 1
 ) -> Linearised:

@@ -23,6 +23,7 @@ from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.functions import linearised
+from sacs_core.shadow.by_scale import by_scale
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import BATCHES
 from sacs_core.statistics.guards import FEW_SETTINGS, error_bars, round_up
@@ -162,7 +163,8 @@ def _scaled(pilot: Estimate, fixed_variance: np.ndarray, allowed_error: float) -
 def _calibration_variance(result: Estimate, pilot: Shadow) -> np.ndarray:
     """The part of the variance that comes from other data than the `pilot`."""
     source = origin_of(result.fidelities).provenance.spans
-    if source == pilot.provenance.spans:
+    own = by_scale(pilot).values() if pilot.provenance.noise else [pilot]
+    if any(source == part.provenance.spans for part in own):
         return np.zeros(len(result.value))
     part = linearised(result).scaled(
         lambda key: key.source is not None and key.source.spans == source

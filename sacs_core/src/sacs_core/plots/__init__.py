@@ -2,5 +2,6 @@
 
 from sacs_core.plots.error_bars import convergence, estimates, fidelities
 from sacs_core.plots.heat_maps import correlations, rdm
+from sacs_core.plots.scales import extrapolation
 
-__all__ = ["convergence", "correlations", "estimates", "fidelities", "rdm"]
+__all__ = ["convergence", "correlations", "estimates", "extrapolation", "fidelities", "rdm"]

@@ -59,6 +59,7 @@ def estimates(
             markersize=5 if size <= 24 else 2.5,
             **STYLES[name],
         )
+    style.show_systematic(ax, places + shifts[1], result, part)
     if x is None:
         style.name_ticks(ax.xaxis, [entry_label(result, index) for index in range(size)])
         ax.set_xlim(-0.6, size - 0.4)
@@ -114,6 +115,7 @@ def convergence(
         ax.plot(snapshots, values, label=name, markersize=5, **STYLES[name])
         band = {"color": STYLES[name]["color"], "alpha": 0.18, "linewidth": 0}
         ax.fill_between(snapshots, values - errors, values + errors, **band)
+    style.show_systematic(ax, snapshots[-1:], whole, part)
     ax.set(xscale="log", xlabel="snapshots", ylabel=style.literal(whole.labels[0]))
     return style.finish(ax)
 

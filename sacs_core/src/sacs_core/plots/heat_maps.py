@@ -64,6 +64,8 @@ def _heat_map(
 ) -> Axes:
     every, side = style.series(result, part), len(labels)
     name, values, errors = every[0 if raw else -1]
+    if result.systematic is not None and not raw:
+        name, errors = f"{name}, errors with systematic", np.hypot(errors, result.systematic)
     values, errors = values.reshape(side, side), errors.reshape(side, side)
     limit = max(np.abs(each.values).max() for each in every) or 1
     ax = style.axes(ax)

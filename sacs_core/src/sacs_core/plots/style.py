@@ -16,6 +16,7 @@ from sacs_core.results.estimate import Estimate
 STYLES: dict[str, dict[str, Any]] = {
     "raw": {"color": "#D55E00", "marker": "s", "markerfacecolor": "white"},
     "adjusted": {"color": "#0072B2", "marker": "o"},
+    "extrapolated": {"color": "#009E73", "marker": "D"},
 }
 EXACT = "#222222"
 _SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
@@ -46,7 +47,18 @@ def series(result: Estimate, part: str | None) -> list[Series]:
     check_result(result)
     raw = Series("raw", take_part(result.raw_value, part), np.asarray(result.raw_stderr))
     adjusted = Series("adjusted", take_part(result.value, part), np.asarray(result.stderr))
+    if result.extrapolation:
+        return [raw, adjusted._replace(name="extrapolated")]
     return [raw, adjusted] if result.mitigation else [raw]
+
+
+def show_systematic(ax: Axes, places: Any, result: Estimate, part: str | None) -> None:
+    """A pale bar behind each value, for its statistical and systematic error in quadrature."""
+    if result.systematic is not None:
+        values, errors = take_part(result.value, part), np.hypot(result.stderr, result.systematic)
+        look = {"color": STYLES["extrapolated"]["color"], "alpha": 0.3, "linewidth": 5}
+        ends = np.ravel(values - errors), np.ravel(values + errors)
+        ax.vlines(places, *ends, label="with systematic error", **look)
 
 
 def axes(ax: Axes | None) -> Axes:

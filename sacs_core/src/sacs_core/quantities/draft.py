@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import sparse
+
 from sacs_core.errors import warn
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.quantities.options import Options
@@ -11,8 +14,25 @@ from sacs_core.quantities.terms import Terms
 from sacs_core.results.dependence import Pair, evaluate
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.tables import flat_name
-from sacs_core.statistics.guards import few_settings
-from sacs_core.statistics.linearised import Linearised
+from sacs_core.statistics.guards import ErrorBars, few_settings
+from sacs_core.statistics.linearised import Linearised, diagonal
+
+
+class Parts(NamedTuple):
+    """Adjusted values as ``constants + weights @ numbers``, each number within one irrep."""
+
+    numbers: Linearised
+    weights: sparse.csr_array
+    constants: np.ndarray | float = 0.0
+    irreps: np.ndarray | None = None
+    """Each number's place among the fidelities, if it has one."""
+    power: int = 1
+    """The power of its fidelity that each number was divided by."""
+
+    @classmethod
+    def whole(cls, numbers: Linearised) -> Parts:
+        """Values that cannot be taken apart."""
+        return cls(numbers, diagonal(np.ones(len(numbers))))
 
 
 class Draft(NamedTuple):
@@ -25,6 +45,12 @@ class Draft(NamedTuple):
     """The fields of an `Estimate` that say how it was made."""
     if_unmeasured: str
     """What to say is missing, should unmeasured terms make most of an error."""
+    parts: Parts | None = None
+    """What `adjusted` is made of. Only extrapolation needs it."""
+    by_scale: dict[float, Draft] | None = None
+    """If `adjusted` is extrapolated, the drafts that it was extrapolated from."""
+    shifts: np.ndarray | None = None
+    """And how far other curves through them would move it, with a row for each."""
 
 
 def account(terms: Terms) -> dict[str, Any]:
@@ -53,8 +79,7 @@ def account(terms: Terms) -> dict[str, Any]:
 
 def finish(draft: Draft, options: Options, labels: tuple[str, ...] = ()) -> Estimate:
     """`draft` as one flat array, with the error bars that `options` ask for and their warnings."""
-    resamples = options.resamples if options.error_bars == "bootstrap" else None
-    numbers, bars = evaluate(Pair(draft.raw, draft.adjusted), resamples, options.seed)
+    result, bars = _evaluated(draft, options, labels)
     doubt = few_settings(bars, lambda i: flat_name(labels, i), draft.account["n_settings"])
     # A rare term that was missed is no news, unless it matters to an error bar.
     if bars.unmeasured_share.max(initial=0) > (0 if doubt else 0.5):
@@ -62,4 +87,15 @@ def finish(draft: Draft, options: Options, labels: tuple[str, ...] = ()) -> Esti
         warn(f"{draft.if_unmeasured}. Each counts as 0 with an error of 1. {remedy}")
     elif doubt:
         warn(doubt)
-    return Estimate(labels=labels, **numbers, **draft.account)
+    return result
+
+
+def _evaluated(
+    draft: Draft, options: Options, labels: tuple[str, ...]
+) -> tuple[Estimate, ErrorBars]:
+    resamples = options.resamples if options.error_bars == "bootstrap" else None
+    numbers, bars = evaluate(Pair(draft.raw, draft.adjusted), resamples, options.seed)
+    if draft.by_scale:
+        scales = {s: _evaluated(each, options, labels)[0] for s, each in draft.by_scale.items()}
+        numbers |= {"by_scale": scales, "_shifts": draft.shifts}
+    return Estimate(labels=labels, **numbers, **draft.account), bars

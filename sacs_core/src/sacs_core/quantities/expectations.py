@@ -28,6 +28,7 @@ def estimate(
     resamples: int = 200,
     seed: int = 0,
     executor: Any = None,
+    extrapolation: str = "auto",
 ) -> Estimate:
     """Expectation values, raw and adjusted, with error bars that treat a setting as one sample.
 
@@ -51,6 +52,9 @@ def estimate(
         resamples: How many the bootstrap draws.
         seed: Fixes the bootstrap's draws.
         executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
+        extrapolation: For a shadow with noise scales, the curve through the adjusted values.
+            "linear", "quadratic", or "symmetry", which bends as the fidelities suggest. "auto" is
+            linear for two scales, and quadratic for more.
 
     Returns:
         Numbers for one observable, and arrays for a sequence or dict.
@@ -72,6 +76,7 @@ def estimate(
         resamples,
         seed,
         executor,
+        extrapolation,
     )
     check_shadow(shadow)
     ensemble = shadow.ensemble
@@ -93,7 +98,7 @@ def local_expectations(shadow: Shadow, k: int, **options: Any) -> Estimate:
         shadow: The data. Its ensemble decides between Pauli strings and Majorana products.
         k: The most bodies that a term acts on.
         **options: `mitigation`, `estimator`, `postselect`, `sector`, `error_bars`, `groups`,
-            `resamples`, `seed` and `executor`, as for `estimate`.
+            `resamples`, `seed`, `executor` and `extrapolation`, as for `estimate`.
 
     Returns:
         An entry for each term. Select one by its label, as in ``result["X0 Z3"]``.

@@ -47,7 +47,7 @@ def fermion_rdm(
         physical: After adjustment, zero what the particle numbers forbid, and take the nearest
             positive matrix with the right trace (and, for k = 1, no occupation above 1).
         **options: `mitigation`, `estimator`, `postselect`, `sector`, `error_bars`, `groups`,
-            `resamples`, `seed` and `executor`, as for `estimate`.
+            `resamples`, `seed`, `executor` and `extrapolation`, as for `estimate`.
 
     Returns:
         A complex array with 2 `k` indices, after one for the spin blocks if they are stacked.

@@ -12,8 +12,9 @@ from sacs_core.estimators.observables import Observables, Operator
 from sacs_core.mitigation.fidelities import values_of
 from sacs_core.mitigation.sectors import measurable
 from sacs_core.quantities.bounds import check_bounds
-from sacs_core.quantities.draft import Draft, account, finish
+from sacs_core.quantities.draft import Draft, Parts, account, finish
 from sacs_core.quantities.options import Options
+from sacs_core.quantities.scales import across_scales
 from sacs_core.quantities.terms import Terms, measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
 from sacs_core.results.estimate import Estimate
@@ -34,11 +35,15 @@ def estimate_sums(
     The `operators` that they came from, if known, allow a sharper check of the values.
     """
     observables = measurable(shadow.ensemble, observables, options.sector)
-    terms = measure_terms(shadow, observables, options)
-    if operators and options.estimator == "auto":
-        _refuse_wholly_unmeasured(terms, labels)
-    vet_mitigation(terms, options)
-    result = finish(weighted_sums(terms, observables.constants, options), options, labels)
+
+    def draft_of(shadow: Shadow, options: Options) -> Draft:
+        terms = measure_terms(shadow, observables, options)
+        if operators and options.estimator == "auto":
+            _refuse_wholly_unmeasured(terms, labels)
+        vet_mitigation(terms, options)
+        return weighted_sums(terms, observables.constants, options)
+
+    result = finish(across_scales(shadow, options, draft_of), options, labels)
     check_bounds(result, observables, operators)
     return result
 
@@ -53,15 +58,19 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
             return sums
         return _with_one_unseen_outcome(sums, np.diff(columns.weights.indptr))
 
-    raw = summed(means)
-    adjusted = summed(terms.adjusted()) if terms.fidelities else raw
+    raw, by_column, parts = summed(means), terms.adjusted(), None
+    adjusted = summed(by_column) if terms.fidelities else raw
     if (groups := options.count_groups(len(shadow))) > 1:
         check_groups(columns.weights, columns.rates, batches.settings, groups)
         raw_groups, adjusted_groups = _sums_by_group(terms, groups)
         raw = linearised_median(raw_groups + constants, raw, batches.source)
         adjusted = linearised_median(adjusted_groups + constants, adjusted, batches.source)
+    elif options._scale is not None:
+        observed = columns.observed
+        irreps = terms.irrep_of_column[observed]
+        parts = Parts(by_column[observed], columns.weights[:, observed], constants, irreps)
     missing = columns.describe(batches.totals.hits == 0) or "some terms of the symmetry"
-    return Draft(raw, adjusted, account(terms), f"No setting measured {missing}")
+    return Draft(raw, adjusted, account(terms), f"No setting measured {missing}", parts)
 
 
 def _with_one_unseen_outcome(sums: Linearised, n_terms: np.ndarray) -> Linearised:

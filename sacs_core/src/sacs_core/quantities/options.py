@@ -8,6 +8,7 @@ from sacs_core.errors import SacsError, suggest
 from sacs_core.estimators import estimator
 from sacs_core.mitigation.ancillas import Ancillas
 from sacs_core.mitigation.calibration import Calibration
+from sacs_core.mitigation.extrapolation import RULES
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.postselection import POSTSELECTIONS
@@ -33,10 +34,13 @@ class Options:
     resamples: int = 200
     seed: int = 0
     executor: Any = None
+    extrapolation: str = "auto"
+    _scale: int | None = None
+    """Which of a shadow's noise scales is being estimated, counted from the lowest."""
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> Self:
-        names = [field.name for field in fields(cls)]
+        names = [field.name for field in fields(cls) if not field.name.startswith("_")]
         for name in options.keys() - names:
             raise SacsError(f"Unknown option {name!r}. {suggest(name, names)}")
         return cls(**options)
@@ -54,6 +58,7 @@ class Options:
                 f"sector must be a ParticleNumber or Magnetization, not {self.sector!r}."
             )
         one_of("estimator", self.estimator, ESTIMATORS)
+        one_of("extrapolation", self.extrapolation, RULES)
         one_of("error_bars", self.error_bars, ERROR_BARS)
         if self.postselect is not None:
             one_of("postselect", self.postselect, POSTSELECTIONS)

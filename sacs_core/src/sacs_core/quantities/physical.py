@@ -38,9 +38,12 @@ def _shift_and_clip(eigenvalues: np.ndarray, trace: float, ceiling: float) -> np
 
 def with_projection(result: Estimate, project: Callable[[np.ndarray], np.ndarray]) -> Estimate:
     """`result` with its adjusted values projected. The raw ones stay as they were."""
+    value, scales, shifts = project(result.value), result.by_scale, result._shifts
     return replace(
         result,
-        value=project(result.value),
+        value=value,
+        by_scale=scales and {s: with_projection(each, project) for s, each in scales.items()},
+        _shifts=None if shifts is None else project(result.value + shifts) - value,
         resamples=None if result.resamples is None else project(result.resamples),
         assumptions=(*result.assumptions, _PROJECTED),
     )

@@ -14,9 +14,10 @@ from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.squares import linearised_squares
 from sacs_core.mitigation.fidelities import divide
 from sacs_core.quantities.bounds import check_range
-from sacs_core.quantities.draft import Draft, account, finish
+from sacs_core.quantities.draft import Draft, Parts, account, finish
 from sacs_core.quantities.expectations import BYTES_PER_ESTIMATE
 from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.scales import across_scales
 from sacs_core.quantities.subsystems import pauli_strings, subsystems_of
 from sacs_core.quantities.terms import measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
@@ -38,8 +39,8 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
     Args:
         shadow: Data from an ensemble that measures every Pauli string.
         qubits: Indices or the circuit's own qubits. Or a list of such subsystems, of any sizes.
-        **options: `mitigation`, `estimator`, `sector`, `error_bars`, `resamples`, `seed` and
-            `executor`, as for `estimate`.
+        **options: `mitigation`, `estimator`, `sector`, `error_bars`, `resamples`, `seed`,
+            `executor` and `extrapolation`, as for `estimate`.
 
     Returns:
         One number, or one for each subsystem.
@@ -54,7 +55,8 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
     if chosen.estimator == "median_of_means":
         raise SacsError('The purity has no median of means. Use "auto", "mean" or "hits".')
     labels = tuple(f"purity of qubits {', '.join(map(str, each))}" for each in subsystems)
-    result = finish(_purities(shadow, subsystems, chosen), chosen, labels)
+    draft = across_scales(shadow, chosen, lambda part, own: _purities(part, subsystems, own))
+    result = finish(draft, chosen, labels)
     lowest = np.array([0.5 ** len(each) for each in subsystems])
     check_range(result, result.value, lowest, np.ones(len(lowest)))
     return result if many else result[0]
@@ -87,9 +89,13 @@ def _purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> 
     weights = sparse.csr_array((scales[parts[:, 0]], (parts[:, 0], np.arange(len(parts)))))
     raw = adjusted = squares.weighted(weights, scales)
     if terms.fidelities:
-        adjusted = divide(squares, terms.fidelities, parts[:, 1], power=2).weighted(weights, scales)
+        squares = divide(squares, terms.fidelities, parts[:, 1], power=2)
+        adjusted = squares.weighted(weights, scales)
     missing = columns.describe(is_unpaired) or "some terms of the symmetry"
-    return Draft(raw, adjusted, account(terms), f"Fewer than two settings measured {missing}")
+    made_of = Parts(squares, weights, scales, parts[:, 1], power=2)
+    return Draft(
+        raw, adjusted, account(terms), f"Fewer than two settings measured {missing}", made_of
+    )
 
 
 def renyi_entropy(
@@ -101,8 +107,8 @@ def renyi_entropy(
         shadow: Data from an ensemble that measures every Pauli string.
         qubits: Indices or the circuit's own qubits. Or a list of such subsystems, of any sizes.
         base: That of the logarithm. Use 2 for bits.
-        **options: `mitigation`, `estimator`, `sector`, `error_bars`, `resamples`, `seed` and
-            `executor`, as for `estimate`.
+        **options: `mitigation`, `estimator`, `sector`, `error_bars`, `resamples`, `seed`,
+            `executor` and `extrapolation`, as for `estimate`.
 
     Returns:
         One number, or one for each subsystem. Their sums keep their correlations, as a mutual

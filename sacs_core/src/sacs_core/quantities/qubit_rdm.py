@@ -36,7 +36,7 @@ def qubit_rdm(
         physical: After adjustment, zero the entries that a known sector forbids, and take the
             nearest positive matrix of trace 1.
         **options: `mitigation`, `estimator`, `postselect`, `sector`, `error_bars`, `groups`,
-            `resamples`, `seed` and `executor`, as for `estimate`.
+            `resamples`, `seed`, `executor` and `extrapolation`, as for `estimate`.
 
     Returns:
         A complex matrix of 2^k rows for k qubits. Subsystems of one size give a stack of matrices,

@@ -26,11 +26,14 @@ _MOST_TERMS = 5000
 
 def vet_mitigation(terms: Terms, options: Options) -> None:
     """Warn of weak fidelities, of a state outside its sector, and of a stale calibration."""
+    if options._scale:  # Folding is meant to spoil the data. Extrapolation judges the top scale.
+        return
     warn_of_weak(terms.fidelities)
     shadow, sector = terms.counted.shadow, options.sector
     if sector is None:
         return
-    if check_selection_rules(shadow, sector) and terms.is_calibrated:
+    # With noise scales, the noise that a calibration cannot see is left to extrapolation.
+    if check_selection_rules(shadow, sector) and terms.is_calibrated and options._scale is None:
         _check_calibration(shadow, sector, options)
 
 

@@ -16,7 +16,7 @@ from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.overlaps import Blend, Overlaps, blend
 from sacs_core.mitigation.fidelities import divide
-from sacs_core.quantities.draft import Draft, account
+from sacs_core.quantities.draft import Draft, Parts, account
 from sacs_core.quantities.options import Options
 from sacs_core.quantities.terms import measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
@@ -72,10 +72,13 @@ def weighted_purities(shadow: Shadow, subsystems: list[list[int]], options: Opti
     owner = np.repeat(np.arange(len(subsystems)), [len(each) for each in values])
     weights = sparse.csr_array((scales[owner], (owner, np.arange(len(owner)))))
     raw = adjusted = squares.weighted(weights, scales)
+    irreps = None
     if is_adjusted:
         irreps = terms.irrep_of_column[columns.observed[index]]
-        adjusted = divide(squares, terms.fidelities, irreps, power=2).weighted(weights, scales)
-    return Draft(raw, adjusted, account(terms), "No setting measured some terms of the symmetry")
+        squares = divide(squares, terms.fidelities, irreps, power=2)
+        adjusted = squares.weighted(weights, scales)
+    missing = "No setting measured some terms of the symmetry"
+    return Draft(raw, adjusted, account(terms), missing, Parts(squares, weights, scales, irreps, 2))
 
 
 def _z_products(qubits: list[int]) -> list[tuple[int, ...]]:

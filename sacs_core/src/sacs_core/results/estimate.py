@@ -12,7 +12,7 @@ import numpy as np
 
 from sacs_core.checks import import_extra, whole_number
 from sacs_core.errors import SacsError, suggest
-from sacs_core.results import functions, tables
+from sacs_core.results import functions, scaled, tables
 from sacs_core.results.arithmetic import combine
 from sacs_core.results.record import Record, picked
 
@@ -33,10 +33,12 @@ class Estimate(Record):
     (0.92, 0.002)
 
     Attributes:
-        value: Adjusted by the `mitigation`. If that is None, it is the raw value.
+        value: Adjusted by the `mitigation`, and with noise scales extrapolated to no noise. With
+            neither, it is the raw value.
         stderr: One standard error, widened where few settings stand behind it, so that two of them
             hold the truth 95% of the time. For a complex value it is that of the modulus.
-        raw_value: From the same snapshots and estimator, before dividing by the fidelities.
+        raw_value: From the same snapshots and estimator, before dividing by the fidelities. With
+            noise scales, it is that of the lowest, as are the `fidelities`.
         raw_stderr: The error bar of `raw_value`.
         fidelities: The factor by which noise shrank each irrep.
         labels: A name for each entry. Empty for a matrix, whose entries go by their indices.
@@ -49,6 +51,11 @@ class Estimate(Record):
         share_kept: The share of the snapshots that passed post-selection.
         resamples: With bootstrap error bars, each resample's adjusted values along the first axis.
         raw_resamples: The same for the raw values.
+        extrapolation: The rule that extrapolated `value`, or None without noise scales.
+        systematic: The likely size of the bias that extrapolation leaves, or None. It is how far
+            other plausible curves through the same data end from `value`. It is not part of
+            `stderr`: add the two in quadrature.
+        by_scale: For each noise scale, the adjusted `Estimate` at that scale, or None.
     """
 
     @cached_property
@@ -77,6 +84,8 @@ class Estimate(Record):
         if self.resamples is None or self.raw_resamples is None:
             raise SacsError('apply() needs resamples. Estimate with error_bars="bootstrap".')
         fields = functions.through_resamples(function, [self])
+        fields |= scaled.through_function(function, self, fields["value"])
+        fields["by_scale"] = scaled.at_each_scale(lambda r: r.apply(function, label=label), [self])
         name = label or getattr(function, "__name__", "function")
         labels = () if np.ndim(fields["value"]) else (name,)
         return functions.with_new_entries(replace(self, labels=labels, **fields))
@@ -143,8 +152,9 @@ class Estimate(Record):
         """The result as a table.
 
         Returns:
-            The columns label, value, stderr, raw_value and raw_stderr, with a row for each entry.
-            The entries of a matrix come row by row, labelled as in "[0, 1]".
+            The columns label, value, stderr, raw_value and raw_stderr, and with noise scales
+            systematic. There is a row for each entry. Those of a matrix come row by row, labelled
+            as in "[0, 1]".
         """
         return tables.columns(self)
 

@@ -16,6 +16,7 @@ import numpy as np
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError, warn
 from sacs_core.mitigation.fidelities import origin_of, union
+from sacs_core.results import scaled
 from sacs_core.results.dependence import Dependence, Pair, evaluate
 from sacs_core.results.record import AnyRecord, Record, picked, python_number
 from sacs_core.results.tables import flat_name
@@ -96,7 +97,14 @@ def elementwise(
     known = [each._dependence for each in results if each._dependence]
     sources = frozenset().union(*(dependence.sources for dependence in known))
     check_comparable(source for dependence in known for source in dependence.sources)
-    base = replace(reduce(_merged, results), labels=labels)
+    base = replace(
+        reduce(_merged, results),
+        labels=labels,
+        _shifts=scaled.through_derivatives(function, derivatives, results),
+        by_scale=scaled.at_each_scale(
+            lambda *each: elementwise(function, derivatives, each, labels, widening), results
+        ),
+    )
     if drawn := [each for each in results if each.resamples is not None]:
         seed = drawn[0]._dependence.seed if drawn[0]._dependence else 0
         results = [_resampled(each, drawn[0], seed) for each in results]
@@ -120,8 +128,14 @@ def elementwise(
     fields, bars = evaluate(Pair(side(False), side(True)), None, 0)
     if doubt := few_settings(bars, lambda i: flat_name(labels, i), base.n_settings):
         warn(doubt)
-    flat = replace(base, **fields)
-    return picked(flat, np.arange(flat.value.size).reshape(shape), labels=labels)
+    return _shaped(base, fields, shape)
+
+
+def _shaped(base: AnyRecord, flat_fields: dict[str, Any], shape: tuple[int, ...]) -> AnyRecord:
+    """`base` with new numbers in this `shape`. Its own `by_scale` has that shape already."""
+    flat = replace(base, **flat_fields, by_scale=None)
+    shaped = picked(flat, np.arange(flat.value.size).reshape(shape), labels=base.labels)
+    return replace(shaped, by_scale=base.by_scale)
 
 
 def with_new_entries(result: AnyRecord) -> AnyRecord:
@@ -138,8 +152,7 @@ def _resampled(result: AnyRecord, like: Record, seed: int) -> AnyRecord:
     assert like.resamples is not None
     if result.resamples is None:
         pair = Pair(linearised(result, adjusted=False), linearised(result))
-        flat = replace(result, **evaluate(pair, len(like.resamples), seed)[0])
-        return picked(flat, np.arange(flat.value.size).reshape(np.shape(result.value)))
+        return _shaped(result, evaluate(pair, len(like.resamples), seed)[0], np.shape(result.value))
     ours, theirs = result._dependence, like._dependence
     is_unpaired = ours and theirs and ours.seed != seed and ours.sources & theirs.sources
     if len(result.resamples) != len(like.resamples) or is_unpaired:
@@ -163,11 +176,18 @@ def _merged(first: AnyRecord, second: AnyRecord) -> AnyRecord:
     if not (first.mitigation and second.mitigation):
         partly = first.mitigation or second.mitigation
         mitigation = partly and f"{partly.removesuffix(', in part')}, in part"
+    rules = both(
+        *(
+            each.extrapolation.split(" and ") if each.extrapolation else ()
+            for each in (first, second)
+        )
+    )
     merged = replace(
         first,
         fidelities=union(first.fidelities, second.fidelities),
         mitigation=mitigation,
         estimator=text(first.estimator, second.estimator),
+        extrapolation=" and ".join(rules) or None,
         assumptions=both(first.assumptions, second.assumptions),
         unmeasured=both(first.unmeasured, second.unmeasured),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,7 +32,16 @@ class Record:
     share_kept: float
     resamples: np.ndarray | None = None
     raw_resamples: np.ndarray | None = None
+    extrapolation: str | None = None
+    by_scale: dict[float, Any] | None = None
+    _shifts: np.ndarray | None = None
+    """Along the first axis, how far each of several other extrapolations would move `value`."""
     _dependence: Dependence | None = field(default=None)
+
+    @property
+    def systematic(self) -> Any:
+        """The likely size of the bias that extrapolation leaves, or None without noise scales."""
+        return None if self._shifts is None else python_number(np.abs(self._shifts).max(axis=0))
 
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
@@ -65,15 +75,27 @@ def picked(
 
     flat_arguments = (None if a is None else np.ravel(a) for a in (signs, conjugated))
     dependence = result._dependence and result._dependence.picked(np.ravel(chosen), *flat_arguments)
-    return replace(_mapped(result, values, errors), labels=labels, _dependence=dependence)
+    selected = replace(_mapped(result, values, errors), labels=labels, _dependence=dependence)
+    return _at_each_scale(
+        selected, partial(picked, signs=signs, conjugated=conjugated, labels=labels), chosen
+    )
+
+
+def _at_each_scale(result: AnyRecord, function: Callable[..., Any], *arguments: Any) -> AnyRecord:
+    if result.by_scale is None:
+        return result
+    return replace(
+        result, by_scale={s: function(each, *arguments) for s, each in result.by_scale.items()}
+    )
 
 
 def real_part(result: AnyRecord) -> AnyRecord:
     """`result` as real numbers, given that its imaginary parts are exactly 0."""
     shape = np.shape(result.value)
-    return _mapped(
+    real = _mapped(
         result, lambda flat: flat.real.reshape(flat.shape[:-1] + shape), lambda e: e.reshape(shape)
     )
+    return _at_each_scale(real, real_part)
 
 
 def _mapped(
@@ -88,4 +110,6 @@ def _mapped(
             changes[name] = python_number(function(np.ravel(getattr(result, name))))
         if (resamples := getattr(result, f"{prefix}resamples")) is not None:
             changes[f"{prefix}resamples"] = values(resamples.reshape(len(resamples), -1))
+    if result._shifts is not None:
+        changes["_shifts"] = values(result._shifts.reshape(len(result._shifts), -1))
     return replace(result, **changes)

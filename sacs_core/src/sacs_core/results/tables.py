@@ -75,6 +75,8 @@ def flat_name(labels: Sequence[str], position: int) -> str:
 
 
 def headings(result: Record) -> list[str]:
+    if result.extrapolation:
+        return ["raw", "extrapolated", "systematic"]
     return ["raw", "adjusted"] if result.mitigation else ["raw"]
 
 
@@ -82,7 +84,7 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
     """For each entry its label, its `exact` value if given, and the cells under `headings`."""
     size = np.size(result.value)
     shown = range(size) if size <= _MAX_ROWS else [*range(12), *range(size - 4, size)]
-    table = []
+    table, systematic = [], np.ravel(result.systematic)
     for position in shown:
         value, stderr, raw_value, raw_stderr = (
             np.asarray(getattr(result, field)).flat[position].item() for field in FIELDS
@@ -91,7 +93,11 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
         if exact is not None:
             row.append(beside(np.asarray(exact).flat[position].item(), stderr))
         row.append(with_error(raw_value, raw_stderr))
-        table.append([*row, with_error(value, stderr)] if result.mitigation else row)
+        if result.mitigation or result.extrapolation:
+            row.append(with_error(value, stderr))
+        if result.extrapolation:
+            row.append(f"± {systematic[position]:.2g}")
+        table.append(row)
     if size > len(shown):
         table.insert(12, [f"({size - len(shown):,} more)"] + ["..."] * (len(table[0]) - 1))
     return table
@@ -106,7 +112,13 @@ def notes(results: Sequence[Record]) -> list[str]:
     ]
     if first.share_kept < 1:
         lines.append(f"Post-selection kept {first.share_kept:.1%} of the snapshots.")
-    lines.append(f"Adjusted by {first.mitigation}." if first.mitigation else "Not mitigated.")
+    unadjusted = "Not adjusted." if first.extrapolation else "Not mitigated."
+    lines.append(f"Adjusted by {first.mitigation}." if first.mitigation else unadjusted)
+    if first.extrapolation:
+        scales = ", ".join(map(str, first.by_scale or ()))
+        lines.append(
+            f'Extrapolated from the noise scales {scales}, by the rule "{first.extrapolation}".'
+        )
     fidelities = {name: f for result in results for name, f in result.fidelities.named().items()}
     if fidelities:
         shown = [f"{name} {with_error(*fidelity)}" for name, fidelity in fidelities.items()]
@@ -139,7 +151,8 @@ def columns(result: Record) -> dict[str, list[Any]]:
     labels = result.labels or (
         f"[{', '.join(map(str, index))}]" for index in np.ndindex(np.shape(result.value))
     )
-    numbers = {field: np.ravel(getattr(result, field)).tolist() for field in FIELDS}
+    fields = (*FIELDS, "systematic") if result.extrapolation else FIELDS
+    numbers = {field: np.ravel(getattr(result, field)).tolist() for field in fields}
     return {"label": list(labels), **numbers}
 
 

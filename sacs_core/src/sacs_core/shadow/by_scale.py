@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sacs_core.shadow.shadow import Records, Shadow, from_records
+from sacs_core.shadow.shadow import Records, Shadow
 
 
 def by_scale(shadow: Shadow) -> dict[float, Shadow]:
@@ -29,14 +29,15 @@ class AtScale(Shadow):
         spans = tuple(
             replace(
                 span,
-                source=f"{span.source} at scale {plan.scales[level]}",
+                source=f"{span.source} at level {level}",
                 start=plan.count(level, span.start),
                 stop=plan.count(level, span.stop),
             )
             for span in whole.provenance.spans
         )
         self.ensemble = whole.ensemble
-        self.provenance = replace(whole.provenance, spans=spans, noise=None)
+        filled = tuple(span for span in spans if span.start < span.stop)
+        self.provenance = replace(whole.provenance, spans=filled, noise=None)
 
     @cached_property
     def _rows(self) -> np.ndarray:
@@ -45,7 +46,11 @@ class AtScale(Shadow):
 
     @cached_property
     def records(self) -> Records:
-        return self._slice(0, len(self)).records
+        *per_setting, packed_bits = records = self._whole.records
+        settings, shots, assignment = (array[self._rows] for array in per_setting)
+        is_kept = np.zeros(len(self._whole), bool)
+        is_kept[self._rows] = True
+        return Records(settings, shots, assignment, packed_bits[np.repeat(is_kept, records.shots)])
 
     @cached_property
     def shots(self) -> np.ndarray:
@@ -62,10 +67,6 @@ class AtScale(Shadow):
 
     def _slice(self, start: int, stop: int) -> Shadow:
         rows = self._rows[start:stop]
-        first, last = (int(rows[0]), int(rows[-1]) + 1) if len(rows) else (0, 0)
-        *per_setting, packed_bits = stretch = self._whole[first:last].records
-        kept = np.zeros(last - first, bool)
-        kept[rows - first] = True
-        settings, shots, assignment = (array[kept] for array in per_setting)
-        records = Records(settings, shots, assignment, packed_bits[np.repeat(kept, stretch.shots)])
-        return from_records(self.ensemble, records, self.provenance.sliced(start, stop))
+        return AtScale(
+            self._whole[rows[0] : rows[-1] + 1] if len(rows) else self._whole[:0], self._level
+        )

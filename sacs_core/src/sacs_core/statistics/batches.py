@@ -221,12 +221,17 @@ def recut(blocks: Iterable[Block], size: int) -> Iterator[list[Block]]:
 
 
 def _batch_edges(shadow: Shadow, count: int) -> np.ndarray:
-    """The first setting of each batch. A setting with very many shots leaves some empty."""
+    """The first setting of each batch. A large setting or twirled variant leaves some empty."""
     if len(shadow) <= BATCHES or shadow.n_snapshots == len(shadow):
-        return np.arange(count + 1) * len(shadow) // count
-    # Settings with many shots dominate the error, so they must not share a few batches.
-    targets = np.arange(count + 1) * shadow.n_snapshots // count
-    return np.searchsorted(shadow.offsets, targets, side="right") - 1
+        edges = np.arange(count + 1) * len(shadow) // count
+    else:
+        # Settings with many shots dominate the error, so they must not share a few batches.
+        targets = np.arange(count + 1) * shadow.n_snapshots // count
+        edges = np.searchsorted(shadow.offsets, targets, side="right") - 1
+    if (variant := shadow.variant) is not None:
+        # The settings of a variant share its error, so they count as one sample.
+        edges[:-1] = np.searchsorted(variant, variant[edges[:-1]])
+    return edges
 
 
 @kernel

@@ -50,6 +50,13 @@ class Linearised:
         """``constants + weights @ self``."""
         return chain(weights @ self.value + constants, (weights, self))
 
+    def widest(self) -> np.ndarray:
+        """Roughly the variances, were all outcomes coin flips. It takes no pass over the data."""
+        moves = (
+            key.support_of(s).widest for key, s in self.slopes.items() if isinstance(key, Moves)
+        )
+        return sum(moves, np.zeros(len(self)))
+
     def scaled(self, factor: Callable[[Variables], float]) -> Linearised:
         """With the errors that come from each set of variables multiplied by its `factor`."""
         slopes = {key: factor(key) * s for key, s in self.slopes.items() if factor(key)}

@@ -13,6 +13,7 @@ from sacs_core.errors import warn
 from sacs_core.shadow.provenance import Span
 from sacs_core.shadow.shadow import Records, Shadow, from_records
 
+_OUR_OWN = ("collect", "calibrate")
 _TESTED_SETTINGS = 2**14
 # Fewer distinct settings than this, each repeated, are a plan and not random draws.
 _FEWEST_DRAWS = 16
@@ -26,7 +27,7 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
     `estimator` takes those as given: the snapshots are then independent.
     """
     spans, ensemble = shadow.provenance.spans, shadow.ensemble
-    if not ensemble.is_random or all(span.source in ("collect", "calibrate") for span in spans):
+    if not ensemble.is_random or all(span.source.startswith(_OUR_OWN) for span in spans):
         return shadow
     head = _fingerprints(ensemble, shadow[:_TESTED_SETTINGS].settings)
     if not (pairs := _equal_pairs(head)):

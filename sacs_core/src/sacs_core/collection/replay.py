@@ -145,14 +145,22 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 def _right_predictions(key: np.ndarray, ones: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """For each qubit with many, the settings that repeat the count of the first with their key."""
+    # Most keys seldom recur, or are soon wrong for every qubit. Both are quick to see.
+    recurring = max(len(key) - len(np.unique(column)) for column in (key[:, 0], key[:, -1]))
+    if recurring * _MOST_PER_COUNT < _EVIDENCE or _compare(key[:128], ones[:128])[1][-1].all():
+        return
+    is_predicted, has_failed = _compare(key, ones)
+    is_right = is_predicted & ~has_failed
+    for qubit in np.flatnonzero(is_right.sum(axis=0) * _MOST_PER_COUNT > _EVIDENCE).tolist():
+        yield qubit, np.flatnonzero(is_right[:, qubit])
+
+
+def _compare(key: np.ndarray, ones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where a count has a prediction, and where one of that qubit's has been wrong so far."""
     width, times = key.shape[1], np.arange(len(key))[:, None]
     _, first, group = np.unique(key * width + np.arange(width), True, True)
     model = first[group].reshape(key.shape)
-    is_predicted = model // width != times
-    is_wrong = ones.ravel()[model] != ones
-    is_right = is_predicted & ~np.logical_or.accumulate(is_wrong)
-    for qubit in np.flatnonzero(is_right.sum(axis=0) * _MOST_PER_COUNT > _EVIDENCE).tolist():
-        yield qubit, np.flatnonzero(is_right[:, qubit])
+    return model // width != times, np.logical_or.accumulate(ones.ravel()[model] != ones)
 
 
 def _evidence(ones: np.ndarray, shots: np.ndarray, family: np.ndarray, member: np.ndarray) -> float:

@@ -58,13 +58,14 @@ def lithium_hydride() -> QuantumCircuit:
 def molecule(settings: int) -> None:
     circuit, ensemble, device = lithium_hydride(), sacs.SpinAdaptedEnsemble(6, 6), FakeTorino()
     aer = sacs.get_backend(device, engine="aer")
-    first, more = (timed(circuit, ensemble, n, aer)[0] for n in (1, 33))
+    timed(circuit, ensemble, 1, device)  # Loads the kernels.
+    first, more = (timed(circuit, ensemble, n, aer)[0] for n in (1, 9))
     start = time.perf_counter()
     seconds, shadow = timed(circuit, ensemble, settings, device)
     print(
         f"\nLiH, {settings:,} snapshots on the {shadow.provenance.engine} engine: {seconds:.0f} s "
         f"of CPU, {time.perf_counter() - start:.0f} s in all, {1e3 * seconds / settings:.2f} ms "
-        f"each. Aer takes {1e3 * (more - first) / 32:.0f} ms."
+        f"each. Aer takes {1e3 * (more - first) / 8:.0f} ms."
     )
 
 

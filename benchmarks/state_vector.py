@@ -27,7 +27,7 @@ def microseconds(n_qubits: int) -> dict[str, float]:
     }
     times = {}
     for name, ensemble in ensembles.items():
-        sacs.collect(state, ensemble, 1)  # Loads the kernels.
+        sacs.collect(state, ensemble, 4)  # Loads the kernels.
         settings, elapsed = 2, 0.0
         while elapsed < 0.5:
             settings, start = 2 * settings, time.process_time()

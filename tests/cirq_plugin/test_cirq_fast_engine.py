@@ -11,6 +11,7 @@ from cirq.devices import InsertionNoiseModel, ThermalNoiseModel
 import sacs_core as sacs
 from sacs_core.plugin import Job, as_state
 from support.noisy import assert_follows, exact_probabilities
+from support.orbitals import any_two_body, planned
 
 EXACT = 1e-7  # Cirq's thermal channels preserve the trace no better.
 QUBITS = A, B, C = cirq.GridQubit.rect(1, 3, 5, 2)
@@ -128,6 +129,13 @@ def test_tails_get_the_noise_of_their_compiled_moments(gateset):
     model = MODELS["constant"]()
     runner, job = start(circuit(), MATCHGATE, model, settings=2, gateset=gateset)
     truth = cirq_probabilities(runner, job, model)
+    np.testing.assert_allclose(fast_probabilities(runner, job), truth, atol=EXACT, rtol=0)
+
+
+def test_tails_with_continuous_angles_get_their_noise():
+    ensemble = planned(any_two_body([3]), 3, sacs.ParticleNumber(1))
+    runner, job = start(circuit(), ensemble, thermal(), settings=4)
+    truth = cirq_probabilities(runner, job, thermal())
     np.testing.assert_allclose(fast_probabilities(runner, job), truth, atol=EXACT, rtol=0)
 
 

@@ -12,6 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import sacs_core as sacs
 from sacs_core.plugin import as_state
 from support.noisy import assert_follows, exact_probabilities
+from support.orbitals import any_two_body, planned
 from support.qiskit_truth import make_job, runner_for, tangled
 
 EXACT = 1e-9
@@ -110,14 +111,17 @@ def truth_of(runner, job):
     return aer_probabilities(circuits, model(), [READOUT[0], READOUT[1], READOUT[0]])
 
 
+def orbital_bases(n_modes):
+    return planned(any_two_body([n_modes]), n_modes, sacs.ParticleNumber(1))
+
+
 @pytest.mark.parametrize("template", [False, True])
 @pytest.mark.parametrize(
     "ensemble",
-    [sacs.PauliEnsemble(3), sacs.MatchgateEnsemble(3), sacs.CliffordEnsemble(3)],
-    ids=repr,
+    [sacs.PauliEnsemble, sacs.MatchgateEnsemble, sacs.CliffordEnsemble, orbital_bases],
 )
 def test_the_fast_engine_has_exactly_aers_channels(ensemble, template):
-    runner, job = on_aer(ensemble, model(), template=template)
+    runner, job = on_aer(ensemble(3), model(), template=template)
     assert runner.engine == "fast"
     truth = truth_of(runner, job)
     np.testing.assert_allclose(

@@ -70,8 +70,15 @@ def channel_of(error: Any) -> Channel:
             parts.append(kraus)
         if len(_channels) >= _MOST_CHANNELS:
             _channels.clear()
-        channel = _channels[error.id] = Channel.shortest(np.concatenate(parts))
+        channel = _channels[error.id] = _shortest(np.concatenate(parts))
     return channel
+
+
+def _shortest(kraus: np.ndarray) -> Channel:
+    try:
+        return Channel.shortest(kraus)
+    except SacsError:
+        raise Inexact("a channel that preserves the trace only roughly") from None
 
 
 def _without_error(operation: Operation, qubits: tuple[int, ...]) -> Iterator[NoisyGate]:
@@ -83,7 +90,7 @@ def _without_error(operation: Operation, qubits: tuple[int, ...]) -> Iterator[No
     elif len(qubits) <= 2 and isinstance(operation, QiskitGate):
         yield NoisyGate(qubits, _kraus(operation)[0])
     elif len(qubits) <= 2 and name in (*_KRAUS, "kraus"):
-        yield NoisyGate(qubits, noise=Channel.shortest(_kraus(operation)))
+        yield NoisyGate(qubits, noise=_shortest(_kraus(operation)))
     else:
         for part, wires in leaves(_opened(operation), qubits):
             yield from _without_error(part, wires)

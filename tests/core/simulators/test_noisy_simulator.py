@@ -83,6 +83,24 @@ def test_what_is_no_channel_is_refused(kraus, message):
         Channel(kraus)
 
 
+@pytest.mark.parametrize(
+    ("gate", "preparation", "message"),
+    [
+        (NoisyGate((0, 1), X), 0, "does not fit"),
+        (NoisyGate((0, 1), noise=RESET), 0, "does not fit"),
+        (NoisyGate((1, 1), np.eye(4)), 0, "does not fit"),
+        (NoisyGate((-1,), X), 0, "does not fit"),
+        (NoisyGate((0, 2), np.eye(4)), 0, "qubits are 0 to 1"),
+        (NoisyGate((0,), X), 1, "index from 0 to 0"),
+    ],
+)
+def test_what_the_kernels_would_misread_is_refused(gate, preparation, message):
+    rng = np.random.default_rng(0)
+    for head, tail in [([], [gate]), ([gate], [])]:
+        with pytest.raises(sacs.SacsError, match=message):
+            NoisySimulator(2, [head]).sample(NoisyCircuits.of([tail]), 1, rng, preparation)
+
+
 def test_matrices_act_on_every_choice_of_qubits():
     rng = np.random.default_rng(0)
     vector, matrices = (rng.normal(size=(*s, 2)) @ [1, 1j] for s in [(32,), (2, 4, 4)])

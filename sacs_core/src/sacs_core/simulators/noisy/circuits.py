@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sacs_core.errors import SacsError
 from sacs_core.simulators.noisy.channels import Channel
 
 NONE = -1
@@ -40,7 +41,7 @@ class NoisyCircuits(NamedTuple):
         unitaries: list[np.ndarray] = []
         channels: dict[Channel, int] = {}
         for gates in circuits:
-            for qubits, unitary, noise in gates:
+            for qubits, unitary, noise in map(checked, gates):
                 channel = NONE if noise is None else channels.setdefault(noise, len(channels))
                 index = NONE if unitary is None else len(unitaries)
                 rows.append((*(*qubits, NONE)[:2], index, channel))
@@ -59,6 +60,24 @@ class NoisyCircuits(NamedTuple):
         sources = np.repeat(self.starts[pieces] - places[:-1], lengths) + np.arange(places[-1])
         starts = places[np.arange(len(choices) + 1) * choices.shape[1]]
         return self._replace(starts=starts, rows=self.rows.take(sources, axis=0))
+
+
+def checked(gate: NoisyGate) -> NoisyGate:
+    """`gate`, if its matrices fit its qubits. The kernels trust their indices and shapes."""
+    qubits, unitary, noise = gate
+    shape = (2 ** len(qubits),) * 2
+    if (
+        len(qubits) not in (1, 2)
+        or len(set(qubits)) < len(qubits)
+        or min(qubits) < 0
+        or (unitary is not None and unitary.shape != shape)
+        or (noise is not None and noise.kraus.shape[1:] != shape)
+    ):
+        raise SacsError(
+            f"The noisy gate on {qubits} does not fit its qubits. Give one qubit with 2 x 2 "
+            "matrices, or two distinct ones with 4 x 4."
+        )
+    return gate
 
 
 def stacked(stacks: Sequence[np.ndarray]) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import zpstrf
 
 from sacs_core.simulators.noisy.channels import superoperators
-from sacs_core.simulators.noisy.circuits import NoisyGate
+from sacs_core.simulators.noisy.circuits import NoisyGate, checked
 
 Run = tuple[tuple[int, ...], np.ndarray]
 """One or two qubits in ascending order, and a superoperator on them."""
@@ -17,7 +17,7 @@ def density_matrix(n_qubits: int, gates: Iterable[NoisyGate]) -> np.ndarray:
     # Each axis holds one qubit's row and column bit.
     tensor = np.zeros((4,) * n_qubits, complex)
     tensor.flat[0] = 1
-    for qubits, matrix in _fused(map(_as_run, gates)):
+    for qubits, matrix in _fused(_as_run(checked(gate)) for gate in gates):
         front = range(len(qubits))
         tensor = np.moveaxis(tensor, qubits, front)
         tensor = (matrix @ tensor.reshape(len(matrix), -1)).reshape(tensor.shape)

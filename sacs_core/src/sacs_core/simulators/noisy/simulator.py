@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
+from sacs_core.errors import SacsError
 from sacs_core.simulators.noisy.circuits import NoisyCircuits, NoisyGate
 
 if TYPE_CHECKING:  # Plugins import this module at start-up, and numba is slow to import.
@@ -57,6 +58,7 @@ class NoisySimulator:
         )
         self.n_qubits = n_qubits
         self.preparations = [list(gates) for gates in preparations]
+        self._check(q for gates in self.preparations for gate in gates for q in gate.qubits)
         self.misreading = np.full((len(preparations), n_qubits, 2), misreading, float)
         self._is_noisy = any(gate.noise for gates in self.preparations for gate in gates)
         self._widest_density = widest_density
@@ -89,8 +91,17 @@ class NoisySimulator:
 
         bits = np.empty((len(tails.starts) - 1, shots, self.n_qubits), bool)
         indices, state = np.full(len(bits), preparation, np.int64), Trajectory.of(self.n_qubits)
+        self._check([tails.rows[:, 0].max(initial=0), tails.rows[:, 1].max(initial=0)])
+        if not np.isin(indices, range(len(self.preparations))).all():
+            raise SacsError(f"preparation must be an index from 0 to {len(self.preparations) - 1}.")
         sample(state, self._start(shots), Program.of(tails), self.misreading, indices, rng, bits)
         return bits
+
+    def _check(self, qubits: Iterable[int]) -> None:
+        if (last := max(qubits, default=0)) >= self.n_qubits:
+            raise SacsError(
+                f"A gate acts on qubit {last}. The qubits are 0 to {self.n_qubits - 1}."
+            )
 
     def _start(self, shots: int) -> Start:
         """Built on first use, so that exporting circuits or handing jobs to workers is free."""

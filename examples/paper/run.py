@@ -30,6 +30,7 @@ FIGURES = (
     "noise_floor",
     "best_options",
     "overview",
+    "extrapolation",
 )
 
 

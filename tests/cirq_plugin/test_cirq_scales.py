@@ -2,6 +2,7 @@ import cirq
 import cirq_google
 import numpy as np
 import pytest
+import qiskit
 
 import sacs_core as sacs
 from sacs_cirq import to_cirq
@@ -145,3 +146,24 @@ def test_a_gate_whose_inverse_the_device_lacks_is_refused():
     backend = sacs.get_backend("cirq:qsim", gateset=cirq_google.SycamoreTargetGateset())
     with pytest.raises(sacs.SacsError, match="not one gate of this device"):
         sacs.collect(circuit, ENSEMBLE, 4, noise_scales=(1, 3), backend=backend)
+
+
+@pytest.mark.parametrize("backend", [None, "cirq:willow"])
+def test_a_transpiler_keeps_the_folds_of_an_openqasm_file(backend, tmp_path):
+    circuit = cirq.Circuit(cirq.H(LINE[0]), cirq.CZ(*LINE[:2]), cirq.H(LINE[1]))
+    made = sacs.prepare(circuit, ENSEMBLE, 2, noise_scales=(1, 3), backend=backend, out=tmp_path)
+    loaded = [qiskit.QuantumCircuit.from_qasm_file(path) for path in made.write_qasm()]
+    compiled = qiskit.transpile(loaded, basis_gates=["cz", "u"], optimization_level=3)
+    assert [each.count_ops()["cz"] for each in compiled] == [1, 3]
+
+
+def test_an_engines_sampler_is_compensated_by_its_own_calibration(tmp_path):
+    engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(
+        "rainbow", simulator_class=cirq.Simulator
+    )
+    backend = sacs.get_backend(engine.get_sampler("rainbow"), layout=PLACES)
+    state = sacs.Circuit(3, [sacs.Gate("h").on(0), sacs.Gate("cx").on(0, 1)])
+    shadow = sacs.collect(state, ENSEMBLE, 3, noise_scales=(1, 3), backend=backend, out=tmp_path)
+    assert shadow.provenance.noise.compensation == "calibration"
+    (program,) = engine.get_processor("rainbow").list_programs()
+    assert [len(entanglers(each)) for each in program.get_circuits()] == [2, 6, 2]

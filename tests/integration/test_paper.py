@@ -230,3 +230,12 @@ def test_an_unknown_figure_lists_the_known_ones(script, capsys):
     with pytest.raises(SystemExit):
         script("run").main(["slater"])
     assert "no figure 'slater'. Choose from circuit_cost, slater_rdm" in capsys.readouterr().err
+
+
+def test_extrapolation_removes_most_of_what_adjustment_leaves(figure):
+    data = figure("extrapolation")
+    for model in ("hubbard", "xxz"):
+        deviation = np.abs(data[f"{model} extrapolated"] - data[f"{model} exact"])
+        assert (deviation < 4 * data[f"{model} error"]).all()
+    exact, (at_one, at_three) = data["hubbard exact"][0, -1], data["hubbard adjusted"][0, :, -1]
+    assert exact < at_one < at_three - 0.1

@@ -11,6 +11,9 @@ from sacs_cirq._measurements import without_initial_resets
 from sacs_core import Gate, SacsError
 from sacs_core.plugin import Step, Variant, can_twirl, compensate, fold, is_sqrt_iswap, phxz, vary
 
+FOLDED = "sacs: folded"
+"""The tag of a circuit whose moments no compiler may merge."""
+
 _IDLE = Gate("phxz", (0, 0, 0))
 _SQRT_ISWAP = Gate("sqrt_iswap").matrix
 

@@ -8,7 +8,7 @@ from typing import Any
 import cirq
 
 from sacs_cirq._angles import published_angles
-from sacs_cirq._folding import Folder
+from sacs_cirq._folding import FOLDED, Folder
 from sacs_cirq._footprint import footprint, stated_duration
 from sacs_cirq._target import Target
 from sacs_core import Circuit, SacsError
@@ -80,7 +80,8 @@ class CircuitRunner(Runner, Foldable):
         for name in vars(self):
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(runner, name)
-        runner.preparation = cirq.Circuit.from_moments(*moments, tags=self.preparation.tags)
+        tags = (*self.preparation.tags, FOLDED)
+        runner.preparation = cirq.Circuit.from_moments(*moments, tags=tags)
         return runner
 
     def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> Runner | None:

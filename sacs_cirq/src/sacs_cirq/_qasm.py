@@ -11,6 +11,7 @@ from cirq.circuits.qasm_output import QasmUGate
 from cirq.contrib.qasm_import import QasmException
 
 from sacs_cirq._circuits import elementary
+from sacs_cirq._folding import FOLDED
 from sacs_cirq._private import qasm_classes
 from sacs_core import SacsError
 from sacs_core.plugin import TextFile
@@ -168,7 +169,10 @@ def _function(name: str) -> Callable[[Any], Any]:
 
 def write_qasm(circuit: cirq.AbstractCircuit) -> str:
     """OpenQASM 2 in u3, cx and cz. The last measurement gives the order of the qubits."""
-    operations = [new for old in circuit.all_operations() for new in _portable(old)]
+    fence = [_Fence().on(min(circuit.all_qubits()))] if FOLDED in circuit.tags else []
+    operations: list[cirq.Operation] = []
+    for moment in circuit:
+        operations += fence * bool(operations) + [new for old in moment for new in _portable(old)]
     readout = [op for op in operations if isinstance(op.gate, cirq.MeasurementGate)][-1:]
     measured: Sequence[cirq.Qid] = readout[0].qubits if readout else ()
     order = (*measured, *sorted(circuit.all_qubits() - set(measured)))
@@ -178,6 +182,16 @@ def write_qasm(circuit: cirq.AbstractCircuit) -> str:
         raise SacsError(
             f"OpenQASM cannot hold this circuit ({error}). Use the Cirq circuits themselves."
         ) from error
+
+
+class _Fence(cirq.Gate):
+    """Is written as a barrier on all qubits, so that no transpiler cancels a fold."""
+
+    def _num_qubits_(self) -> int:
+        return 1
+
+    def _qasm_(self, args: cirq.QasmArgs, qubits: Sequence[cirq.Qid]) -> str:
+        return "barrier q;\n"
 
 
 def _portable(operation: cirq.Operation) -> Iterator[cirq.Operation]:

@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 
 from sacs_cirq._angles import Angles
-from sacs_cirq._folding import Folder
+from sacs_cirq._folding import FOLDED, Folder
 from sacs_cirq._footprint import footprint
 from sacs_cirq._placement import Layout, tail_pairs
 from sacs_cirq._sycamore.preparation import Moments
@@ -25,6 +25,7 @@ class SycamoreRunner(Runner, Foldable):
 
     published: Callable[[], Angles]
     """Loads the processor's calibration, to compensate by."""
+    _tags: tuple[str, ...] = ()
 
     def __init__(
         self, processor: Processor, preparation: Moments, layouts: Sequence[Layout]
@@ -56,7 +57,8 @@ class SycamoreRunner(Runner, Foldable):
             layout = self.layouts[index]
             tail = self._on_device(tails.moments(row, self.processor.entangler), layout)
             readout = cirq.Moment(cirq.measure(*layout, key=key))
-            circuits.append(cirq.Circuit.from_moments(*preparations[index], *tail, readout))
+            moments = *preparations[index], *tail, readout
+            circuits.append(cirq.Circuit.from_moments(*moments, tags=self._tags))
         return circuits
 
     def footprints(self, job: Job) -> list[Footprint]:
@@ -89,6 +91,7 @@ class SycamoreRunner(Runner, Foldable):
             )
 
         runner = copy.copy(self)
+        runner._tags = (FOLDED,)
         if variant.compensate:
             seeded = enumerate(self.layouts, variant.seed)
             runner.preparations = [numbered(replace(variant, seed=s), each) for s, each in seeded]

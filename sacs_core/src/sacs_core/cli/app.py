@@ -189,6 +189,9 @@ def estimate(
         str | None, Option(metavar="NAME", help="auto, mean, hits or median_of_means.")
     ] = None,
     postselect: Annotated[str | None, Option(metavar="CHECK", help="parity or number.")] = None,
+    extrapolation: Annotated[
+        str | None, Option(metavar="RULE", help="With noise scales: linear, quadratic or symmetry.")
+    ] = None,
     error_bars: Annotated[str | None, Option(metavar="KIND", help="analytic or bootstrap.")] = None,
     shots: Annotated[
         int | None, Option(metavar="N", help="For foreign data: the shots of each setting.")
@@ -227,6 +230,11 @@ def estimate(
                 "spin_order": spin_order,
             },
             calibration=calibration,
-            estimation={"estimator": estimator, "postselect": postselect, "error_bars": error_bars},
+            estimation={
+                "estimator": estimator,
+                "postselect": postselect,
+                "error_bars": error_bars,
+                "extrapolation": extrapolation,
+            },
             as_json=as_json,
         )

@@ -37,6 +37,7 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
             shots=sampling.shots,
             seed=run_seed(experiment, steps),
             backend=compiler,
+            **sampling.noise_options(),
         )
         for steps, state in experiment.states.items()
     ]

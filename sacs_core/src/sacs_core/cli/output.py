@@ -77,9 +77,9 @@ def as_json(
         "estimates": {
             name: {
                 field: numbers([getattr(outcome.estimates[name], field) for outcome in outcomes])
-                for field in tables.FIELDS
+                for field in tables.fields(result)
             }
-            for name in first.estimates
+            for name, result in first.estimates.items()
         },
         "exact": {name: numbers([each.exact[name] for each in outcomes]) for name in first.exact},
         "labels": {
@@ -105,6 +105,8 @@ def _details(outcome: Outcome) -> dict[str, Any]:
         "snapshots": results[0].n_snapshots,
         "share_kept": results[0].share_kept,
         "mitigation": results[0].mitigation,
+        "noise_scales": results[0].by_scale and list(results[0].by_scale),
+        "extrapolation": results[0].extrapolation,
         "estimators": {name: result.estimator for name, result in outcome.estimates.items()},
         "fidelities": {
             name: fidelity._asdict()

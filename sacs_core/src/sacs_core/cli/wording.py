@@ -35,13 +35,14 @@ PHRASES = {
 
 _PHRASE = re.compile("|".join(map(re.escape, PHRASES)))
 _OPTION = re.compile(
-    r"\b(estimator|postselect|error_bars|order|spin_order|outcomes|pad_zeros|partial|physical|"
+    r"\b(estimator|extrapolation|postselect|error_bars|order|spin_order|outcomes|pad_zeros|partial|physical|"
     r'method|layout)=(?:"([a-z_]+)"|True)'
 )
 _ONLY_IN_FILES = ("physical", "method", "layout")
 _MORE_ANCILLAS = re.compile(
     r"(?:Collect|Plan the settings again) with [^.]*\bancillas=([0-9]+)[^.]*\."
 )
+_SCALES = re.compile(r"noise_scales=\(([^)]*)\)")
 _DENSE_LABEL = re.compile(r", or use PauliSum\.from_label\(.*? if it is last")
 
 
@@ -58,6 +59,7 @@ def reworded(message: str, *, as_flags: bool) -> str:
             return f"--{name.replace('_', '-')} {value or ''}".rstrip()
         return f'{name} = "{value}"' if value else f"{name} = true"
 
+    message = _SCALES.sub(r"noise_scales = [\1] under [sampling]", message)
     message = _PHRASE.sub(lambda match: PHRASES[match[0]], message)
     message = _MORE_ANCILLAS.sub(r"Collect with ancillas = \1 under [ensemble].", message)
     return _OPTION.sub(option, _DENSE_LABEL.sub("", message))

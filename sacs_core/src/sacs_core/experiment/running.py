@@ -116,6 +116,7 @@ class Runs:
                     backend,
                     shots=shots,
                     seed=run_seed(experiment, steps),
+                    noise=self.sampling.noise(),
                     out=out and run_folder(experiment, out, steps),
                 )
                 if experiment.file.calibration and len(self._runs) == 1:

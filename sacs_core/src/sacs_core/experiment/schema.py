@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from sacs_core.backends.readout import AmplitudeDamping, BitFlip, Depolarizing
 from sacs_core.checks import whole_number
+from sacs_core.collection.scales import NoiseOptions, checked_scales
 from sacs_core.ensembles.matchgate.ensembles import ROUTINGS
 from sacs_core.errors import SacsError
 from sacs_core.experiment.section import (
@@ -18,6 +19,7 @@ from sacs_core.experiment.section import (
     keyword,
     whole,
 )
+from sacs_core.mitigation.extrapolation import RULES
 from sacs_core.mitigation.postselection import POSTSELECTIONS
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.operators.pauli import LABEL_ORDERS
@@ -26,6 +28,7 @@ from sacs_core.quantities.rdm_conventions import CONVENTIONS
 
 PILOT_SETTINGS = 2000
 READOUTS = {channel.kind: channel for channel in (BitFlip, Depolarizing, AmplitudeDamping)}
+_NOISE_KEYS = ("noise_scales", "twirl", "compensate")
 _MODEL_KEYS = {
     "hubbard": ("sites", "t", "u", "up", "down", "potential"),
     "xxz": ("spins", "j", "delta"),
@@ -68,6 +71,24 @@ def _numbers(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise SacsError(f"it must hold numbers, without quotes, not {value!r}.")
     return value
+
+
+def _scales(value: object) -> tuple[float, ...]:
+    return checked_scales(_numbers(value))
+
+
+def _compensation(value: Any) -> object:
+    """True, false, or a row [row, col, row, col, theta, phi] for each pair of qubits."""
+    if isinstance(value, bool):
+        return value
+    rows = value if isinstance(value, list) else []
+    if not rows or not all(isinstance(row, list) and len(row) == 6 for row in rows):
+        raise SacsError(
+            "it must be true, false, or a list of two qubits and their errors theta and phi for "
+            "each pair, such as [[5, 1, 5, 2, -0.006, 0.081]]."
+        )
+    _numbers(rows)
+    return {((a, b), (c, d)): (theta, phi) for a, b, c, d, theta, phi in rows}
 
 
 class StateSection(Section):
@@ -195,6 +216,7 @@ class EstimationSection(Section):
     postselect: Annotated[str, keyword(POSTSELECTIONS)] | None = None
     error_bars: Annotated[str, keyword(ERROR_BARS)] | None = None
     resamples: Annotated[int, whole(2)] | None = None
+    extrapolation: Annotated[str, keyword(RULES)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -232,6 +254,16 @@ class SamplingSection(Section):
     confidence: Annotated[float, between(0, 1)] | None = None
     shots: Count = 1
     seed: Whole | None = None
+    noise_scales: Annotated[Any, BeforeValidator(_scales)] = None
+    twirl: bool | None = None
+    compensate: Annotated[Any, BeforeValidator(_compensation)] = None
+
+    def noise_options(self) -> dict[str, Any]:
+        """The arguments of `collect` that treat the preparation's noise."""
+        return {key: getattr(self, key) for key in _NOISE_KEYS}
+
+    def noise(self) -> NoiseOptions | None:
+        return NoiseOptions.checked(**self.noise_options())
 
     @property
     def first_settings(self) -> int:
@@ -241,7 +273,7 @@ class SamplingSection(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.exactly_one("settings", "precision") == "settings":
-            self.only(["settings", "shots", "seed"], "a fixed number of settings")
+            self.only(["settings", "shots", "seed", *_NOISE_KEYS], "a fixed number of settings")
         return self
 
 
@@ -271,6 +303,12 @@ class ExperimentFile(Section):
             raise Mistake(
                 "calibration.settings",
                 "with a precision, the calibration grows with the run. Remove this key.",
+            )
+        scales, rule = self.sampling.noise_scales or (), self.estimation.extrapolation
+        if rule and len(scales) < (needed := 2 + (rule == "quadratic")):
+            example = [1, 3, 5][:needed]
+            raise Mistake(
+                "estimation.extrapolation", f"it needs sampling.noise_scales = {example}."
             )
         if self.calibration and self.symmetry and self.symmetry.operators:
             raise Mistake("symmetry.operators", "it cannot go with [calibration]. Keep one.")

@@ -32,16 +32,15 @@ def across_scales(
 ) -> Draft:
     """``draft_of(shadow, options)``, extrapolated if `shadow` has noise scales."""
     plan = shadow.provenance.noise
-    if options.extrapolation != "auto" and (plan is None or len(plan.scales) == 1):
-        raise SacsError(
-            "This shadow has no noise scales to extrapolate from. Collect with noise_scales="
-            "(1, 3), or leave out extrapolation=."
-        )
-    if plan is None:
-        return draft_of(shadow, options)
-    parts = by_scale(shadow)
-    if len(plan.scales) == 1:
-        return draft_of(parts[plan.scales[0]], options)
+    parts = by_scale(shadow) if plan else {1.0: shadow}
+    if plan is None or len(plan.scales) == 1:
+        draft = draft_of(next(iter(parts.values())), options)
+        if options.extrapolation != "auto":
+            raise SacsError(
+                "This shadow has no noise scales to extrapolate from. Collect with "
+                "noise_scales=(1, 3), or do not name an extrapolation."
+            )
+        return draft
     drafts: dict[float, Draft] = {}
     for scale in plan.scales:
         if len(parts.get(scale, ())) < 2:

@@ -14,11 +14,13 @@ from sacs_core.estimators.observables import Observables
 from sacs_core.mitigation.fidelities import values_of, warn_of_weak
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.mitigation.selection_rules import forbidden_observables
-from sacs_core.quantities.draft import finish
+from sacs_core.quantities.draft import Draft, finish
 from sacs_core.quantities.linear import weighted_sums
 from sacs_core.quantities.options import Options, check_shadow
+from sacs_core.quantities.scales import across_scales
 from sacs_core.quantities.terms import measure_terms
 from sacs_core.results.estimate import Estimate
+from sacs_core.shadow.by_scale import by_scale
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import Batches
 from sacs_core.statistics.guards import FEW_SETTINGS, error_bars
@@ -36,7 +38,8 @@ def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Esti
     that changes a particle number. This gives the root mean square of their adjusted values, less
     what shot noise contributes. Gate errors that spoil them spoil the other terms about as much, so
     it predicts the true error of a single term within a factor of about 3, with no exact values. It
-    is blind to errors that stay in the sector.
+    is blind to errors that stay in the sector. With noise scales it is that of the extrapolated
+    terms.
 
     Args:
         shadow: Data from a Pauli or matchgate ensemble.
@@ -86,27 +89,48 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
     chosen = Options.of({"mitigation": symmetry, "sector": symmetry, **options})
     symmetry.ones(ensemble)
     rules = forbidden_observables(ensemble, symmetry, _MOST_TERMS)
-    rows, names = _usable_rows(shadow, rules, chosen)
+    sparsest = min(by_scale(shadow).values(), key=len) if shadow.provenance.noise else shadow
+    rows, names = _usable_rows(sparsest, rules, chosen)
     if not len(rows):
         raise SacsError(
             f"This shadow has too few measurements of terms that {symmetry!r} forbids and can "
             "adjust. Collect more settings, from a random ensemble."
         )
     rules = Observables.from_weights(rules.terms, rules.weights[rows])
-    terms = measure_terms(shadow, rules, chosen)
-    warn_of_weak(terms.fidelities)
-    draft = weighted_sums(terms, rules.constants, chosen)
-
     labels, group = np.unique(names, return_inverse=True)
     averages = sparse.csr_array((1 / np.bincount(group)[group], (group, np.arange(len(group)))))
-    noise = spread(draft.raw).scatter
-    raw = adjusted = _net_rms(draft.raw, noise, averages)
-    if terms.fidelities:
-        weights = terms.counted.columns.weights
-        irreps = terms.irrep_of_column[weights.indices[weights.indptr[:-1]]]
-        noise = noise / values_of(terms.fidelities)[irreps] ** 2
-        adjusted = _net_rms(draft.adjusted, noise, averages)
-    violation = finish(draft._replace(raw=raw, adjusted=adjusted), chosen, tuple(labels.tolist()))
+
+    def forbidden(shadow: Shadow, options: Options) -> Draft:
+        terms = measure_terms(shadow, rules, options)
+        warn_of_weak(terms.fidelities)
+        draft = weighted_sums(terms, rules.constants, options)
+        noise = spread(draft.raw).scatter
+        noises.append([noise, noise])
+        if terms.fidelities:
+            weights = terms.counted.columns.weights
+            irreps = terms.irrep_of_column[weights.indices[weights.indptr[:-1]]]
+            noises[-1][1] = noise / values_of(terms.fidelities)[irreps] ** 2
+        return draft
+
+    def net(draft: Draft, raw_noise: np.ndarray, noise: np.ndarray) -> Draft:
+        raw = _net_rms(draft.raw, raw_noise, averages)
+        adjusted = raw if draft.adjusted is draft.raw else _net_rms(draft.adjusted, noise, averages)
+        return draft._replace(raw=raw, adjusted=adjusted)
+
+    # For each noise scale, the variances of the raw and of the adjusted terms.
+    noises: list[list[np.ndarray]] = []
+    draft = across_scales(shadow, chosen, forbidden)
+    raw_noise, noise = noises[0]
+    if draft.by_scale and draft.shifts is not None:
+        noise, pairs = (
+            spread(draft.adjusted).scatter,
+            zip(draft.by_scale.items(), noises, strict=True),
+        )
+        draft = draft._replace(
+            by_scale={scale: net(each, *own) for (scale, each), own in pairs},
+            shifts=np.sqrt(draft.shifts**2 @ averages.T),
+        )
+    violation = finish(net(draft, raw_noise, noise), chosen, tuple(labels.tolist()))
     return Gauge(violation, np.sqrt(averages @ noise))
 
 

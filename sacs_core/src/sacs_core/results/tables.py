@@ -74,6 +74,11 @@ def flat_name(labels: Sequence[str], position: int) -> str:
     return printable(labels[position], _MAX_LABEL) if labels else "an entry of the matrix"
 
 
+def fields(result: Record) -> tuple[str, ...]:
+    """The numbers that `result` has for each entry."""
+    return (*FIELDS, "systematic") if result.extrapolation else FIELDS
+
+
 def headings(result: Record) -> list[str]:
     if result.extrapolation:
         return ["raw", "extrapolated", "systematic"]
@@ -151,8 +156,7 @@ def columns(result: Record) -> dict[str, list[Any]]:
     labels = result.labels or (
         f"[{', '.join(map(str, index))}]" for index in np.ndindex(np.shape(result.value))
     )
-    fields = (*FIELDS, "systematic") if result.extrapolation else FIELDS
-    numbers = {field: np.ravel(getattr(result, field)).tolist() for field in fields}
+    numbers = {field: np.ravel(getattr(result, field)).tolist() for field in fields(result)}
     return {"label": list(labels), **numbers}
 
 

@@ -154,8 +154,8 @@ def test_an_estimator_call_is_one_job_with_many_shots_of_each_setting():
     cloud = Cloud()
     found, results = values(ShadowEstimator(cloud.device, seed=1))
     assert found == pytest.approx([math.cos(0.3), math.cos(1.2), math.sin(2.0)], abs=4 * 0.05)
-    assert (cloud.executions(), cloud.downloads) == ([3 * 200 * 32], [0])
-    assert results[0].metadata["shadows"][1].n_snapshots == 200 * 32
+    assert (cloud.executions(), cloud.downloads) == ([3 * 64 * 32], [0])
+    assert results[0].metadata["shadows"][1].n_snapshots == 64 * 32
 
 
 def test_an_estimator_resumes_and_never_reuses_shots_within_a_program(tmp_path):
@@ -166,7 +166,7 @@ def test_an_estimator_resumes_and_never_reuses_shots_within_a_program(tmp_path):
         values(estimator)
     cloud.fates.clear()
     first, _ = values(estimator)
-    assert cloud.executions() == [3 * 200 * 10]
+    assert cloud.executions() == [3 * 64 * 10]
     again = ShadowEstimator(cloud.device, shots=10, out=tmp_path)
     assert values(again)[0].tolist() == first.tolist()
     assert len(cloud.programs) == 1

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import cirq
-import numpy as np
 
 import sacs_core as sacs
 from sacs_cirq._observables import pauli_strings
 from sacs_cirq._qubits import qubit_order
-from sacs_core.plugin import Ensemble, whole_number
+from sacs_core.plugin import DEFAULT_SHOTS, Ensemble, whole_number
 
 
 def sample_expectation_values(
@@ -47,22 +46,30 @@ def sample_estimates(
     permit_terminal_measurements: bool = False,
     mitigation: Any = None,
     ensemble: Ensemble | None = None,
-    shots: int = 1,
+    shots: int = DEFAULT_SHOTS,
     estimator: str = "auto",
     seed: int | None = None,
     qubits: Sequence[cirq.Qid] | None = None,
     executor: Any = None,
+    **options: Any,
 ) -> list[sacs.Estimate]:
     """An `Estimate` of all the `observables` for each parameter set, each from its own shadow.
 
     Args:
         sampler: A `cirq.Sampler`, or anything else that `get_backend` takes.
+        program: The circuit, which may have symbols.
         observables: One or a list. They may act on qubits that the `program` leaves idle.
         num_samples: Snapshots for each parameter set, rounded up to a multiple of `shots`.
+        params: The parameter sets, as a sweep or as dicts.
         permit_terminal_measurements: Drop final measurements, rather than refuse them.
-        mitigation: As for `estimate`, and so is `estimator`.
-        ensemble: By default, the one that suits the observables and the mitigation.
+        mitigation: As for `measure`, and so are `estimator`, `qubits` and `executor`.
+        ensemble: By default, the one with the least error for these observables on this backend.
+        shots: Shots of each setting. Unless given, 1 with an `ensemble`, and else what suits.
         seed: Fixes the whole sweep. The parameter sets get independent streams from it.
+        **options: Others of `measure`, such as `noise_scales`, `max_settings` and `out`.
+
+    Returns:
+        What `measure` gives for the list of resolved circuits.
     """
     if not isinstance(program, cirq.AbstractCircuit):
         raise sacs.SacsError(f"Expected a cirq.Circuit, not a {type(program).__name__}.")
@@ -74,15 +81,10 @@ def sample_estimates(
     listed = list(observables) if isinstance(observables, list | tuple) else [observables]
     if not listed:
         raise sacs.SacsError("There are no observables. Give at least one.")
-    samples = whole_number("num_samples", num_samples, minimum=1)
-    settings = -(-samples // whole_number("shots", shots, minimum=1))
     strings = [string for each in listed for string in pauli_strings(each) or ()]
     used = program.all_qubits().union(*(string.qubits for string in strings))
-    if ensemble is None and isinstance(mitigation, sacs.Calibration):
-        ensemble = mitigation.shadow.ensemble
-    order = qubit_order(used, qubits, getattr(ensemble, "n_qubits", None))
-    if ensemble is None:
-        ensemble = _choose_ensemble(listed, mitigation, order)
+    calibrated = mitigation.shadow.ensemble if isinstance(mitigation, sacs.Calibration) else None
+    order = qubit_order(used, qubits, getattr(ensemble or calibrated, "n_qubits", None))
     try:
         resolvers = list(cirq.to_resolvers(params))
     except TypeError:
@@ -90,29 +92,19 @@ def sample_estimates(
             f"params= takes a sweep, or dicts of the symbols' values, not {params!r}."
         ) from None
 
-    backend = sacs.get_backend(sampler)
-    streams = np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
-    estimates = []
-    for resolver in resolvers:
-        shadow = sacs.collect(
-            cirq.resolve_parameters(program, resolver),
-            ensemble,
-            settings,
-            shots=shots,
-            backend=backend,
-            seed=int(streams.spawn(1)[0].generate_state(1, np.uint64)[0]) >> 1,
-            qubits=order,
-            executor=executor,
-        )
-        estimates.append(sacs.estimate(shadow, listed, mitigation=mitigation, estimator=estimator))
-    return estimates
-
-
-def _choose_ensemble(
-    observables: list[object], mitigation: object, qubits: Sequence[cirq.Qid]
-) -> Ensemble:
-    if mitigation is None:
-        return sacs.PauliEnsemble(len(qubits))
-    if not isinstance(mitigation, sacs.ParticleNumber | sacs.Magnetization):
-        return sacs.SymmetrizedPauliEnsemble(len(qubits))
-    return sacs.plan(observables, symmetry=mitigation, qubits=qubits, precision=1).ensemble
+    if not resolvers:
+        return []
+    return sacs.measure(
+        [cirq.resolve_parameters(program, resolver) for resolver in resolvers],
+        listed,
+        snapshots=max(2, whole_number("num_samples", num_samples, minimum=1)),
+        mitigation=mitigation,
+        backend=sampler,
+        seed=seed,
+        qubits=order,
+        ensemble=ensemble,
+        shots=None if shots is DEFAULT_SHOTS and ensemble is None else shots,
+        estimator=estimator,
+        executor=executor,
+        **options,
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from sacs_cirq._private import noise_properties
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Ensemble, digest, warn
+from sacs_core.plugin import Ensemble, ErrorRates, digest, warn
 
 
 def as_noise_model(noise: Any) -> cirq.NoiseModel | None:
@@ -27,6 +27,13 @@ def as_noise_model(noise: Any) -> cirq.NoiseModel | None:
 def is_uniform(model: cirq.NoiseModel | None) -> bool:
     """Whether the model is known to treat every qubit alike."""
     return model is None or type(model) is cirq.ConstantQubitNoiseModel
+
+
+def error_rates(model: cirq.NoiseModel | None) -> ErrorRates:
+    """Those of a simulator with this model. A model cannot be asked, so typical ones stand in."""
+    if model is None:
+        return ErrorRates.ideal()
+    return ErrorRates(readout_spread=0.0) if is_uniform(model) else ErrorRates()
 
 
 def describe_noise(model: cirq.NoiseModel | None) -> dict[str, str]:

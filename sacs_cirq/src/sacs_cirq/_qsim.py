@@ -15,6 +15,7 @@ from sacs_cirq._fast import FastRunner
 from sacs_cirq._noise import (
     as_noise_model,
     describe_noise,
+    error_rates,
     is_uniform,
     noisy_operations,
     warn_of_noiseless_gates,
@@ -26,6 +27,7 @@ from sacs_core.plugin import (
     Backend,
     EngineChoice,
     Ensemble,
+    ErrorRates,
     Job,
     Provenance,
     Readout,
@@ -76,6 +78,9 @@ class QsimBackend(Backend):
             )
         self.qsim_options = dict(qsim_options or {})
         self._options = describe_noise(self.noise)
+
+    def error_rates(self) -> ErrorRates:
+        return error_rates(self.noise)
 
     def options(self) -> dict[str, Any]:
         return {**self._options, **self.target.describe()}

@@ -13,6 +13,7 @@ from qsimcirq import QSimSimulator
 from sacs_cirq._noise import (
     as_noise_model,
     describe_noise,
+    error_rates,
     is_uniform,
     noisy_operations,
     warn_of_noiseless_gates,
@@ -26,6 +27,7 @@ from sacs_core import SacsError
 from sacs_core.plugin import (
     Backend,
     Ensemble,
+    ErrorRates,
     Job,
     Provenance,
     Readout,
@@ -90,6 +92,11 @@ class SamplerBackend(Backend):
             self.source: _Reseeded | _AsGiven = _Reseeded(sampler, self.noise)
         else:
             self.source = _IonQ(sampler) if comes_from(sampler, "cirq_ionq") else _AsGiven(sampler)
+
+    def error_rates(self) -> ErrorRates:
+        if self.target.calibration:
+            return ErrorRates.of(self.target.chip())
+        return error_rates(self.noise) if isinstance(self.source, _Reseeded) else ErrorRates()
 
     def options(self) -> dict[str, Any]:
         return {**self._noise_options, **self.target.describe(), **self._origin}

@@ -16,7 +16,7 @@ from sacs_cirq._placement import Layout, place
 from sacs_cirq._private import noise_properties
 from sacs_cirq._qubits import checked_qubits, with_ancillas
 from sacs_core import Circuit, SacsError
-from sacs_core.plugin import Ensemble, Provenance, State, comes_from, lower_to_cz, warn
+from sacs_core.plugin import Chip, Ensemble, Provenance, State, comes_from, lower_to_cz, warn
 
 _ONE_QUBIT_GATES = "one_qubit_gates"
 _FREE = cirq.ZPowGate | cirq.IdentityGate | cirq.WaitGate
@@ -145,11 +145,15 @@ class Target:
             circuit = circuit.transform_qubits(dict(zip(own, qubits, strict=False)))
         return circuit, qubits
 
+    def chip(self) -> Chip:
+        """The qubits and couplers of the `device`, with the errors of its `calibration`."""
+        return read_chip(self.device, self.calibration, self._entangler)
+
     def _on_device(
         self, state: State, own: Layout, pairs: Counter[tuple[int, int]], ensemble: Ensemble
     ) -> tuple[CirqState | None, Layout]:
         """The routed circuit if it needs routing, and the device's qubits to measure."""
-        chip = read_chip(self.device, self.calibration, self._entangler)
+        chip = self.chip()
         named = {str(qubit): qubit for qubit in chip.qubit_errors}
 
         def on(layout: Layout | str | None) -> tuple[CirqState | None, Layout]:

@@ -15,6 +15,14 @@ MEMORY_LIMIT = 8 * 2**30
 """Bytes that one request may allocate."""
 
 
+class _Default(int):
+    """A default that can be told from the same number when the user gives it."""
+
+
+DEFAULT_SHOTS = _Default(1)
+"""The default of `shots` where leaving it out lets SACS choose."""
+
+
 def whole_number(name: str, value: object, *, minimum: int | None = 0) -> int:
     """`value` as an int. A float such as 1e5 passes if it is whole."""
     if isinstance(value, Integral) and not isinstance(value, bool):

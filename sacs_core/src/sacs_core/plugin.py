@@ -3,10 +3,12 @@
 Everything here is quick to import, so a plugin's entry point may use it.
 """
 
+import importlib as _importlib
 import typing as _typing
 
 from sacs_core.backends.backend import Backend as Backend
 from sacs_core.backends.engines import EngineChoice as EngineChoice
+from sacs_core.backends.error_rates import ErrorRates as ErrorRates
 from sacs_core.backends.hooks import BackendEntry as BackendEntry
 from sacs_core.backends.hooks import comes_from as comes_from
 from sacs_core.backends.hooks import hookimpl as hookimpl
@@ -15,6 +17,7 @@ from sacs_core.backends.layout import check_layout as check_layout
 from sacs_core.backends.layout import resolve_layouts as resolve_layouts
 from sacs_core.backends.readout import Readout as Readout
 from sacs_core.backends.registry import as_state as as_state
+from sacs_core.checks import DEFAULT_SHOTS as DEFAULT_SHOTS
 from sacs_core.checks import fits_in_memory as fits_in_memory
 from sacs_core.checks import one_of as one_of
 from sacs_core.checks import whole_number as whole_number
@@ -63,14 +66,15 @@ from sacs_core.simulators.noisy.simulator import NoisySimulator as NoisySimulato
 from sacs_core.states.state import State as State
 from sacs_core.states.state import digest as digest
 
+_HEAVY = {"Budget": "planning.needs", "Measurer": "measuring.measurer"}
+
 if _typing.TYPE_CHECKING:
-    from sacs_core.collection.batch import Batch as Batch
+    from sacs_core.measuring.measurer import Measurer as Measurer
+    from sacs_core.planning.needs import Budget as Budget
 else:
 
     def __getattr__(name: str) -> object:
-        """`Batch` brings in all of collection, so it is imported when it is first used."""
-        if name != "Batch":
+        """These bring in most of SACS, so each is imported when it is first used."""
+        if name not in _HEAVY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from sacs_core.collection.batch import Batch
-
-        return Batch
+        return getattr(_importlib.import_module(f"sacs_core.{_HEAVY[name]}"), name)

@@ -17,6 +17,7 @@ from sacs_core.plugin import (
     Backend,
     EngineChoice,
     Ensemble,
+    ErrorRates,
     Foldable,
     Footprint,
     Job,
@@ -30,7 +31,7 @@ from sacs_core.plugin import (
 )
 from sacs_qiskit._fast import FastSimulation, on_engine
 from sacs_qiskit._footprint import footprints
-from sacs_qiskit._noise import Noise, check_model, fingerprint
+from sacs_qiskit._noise import Noise, check_model, error_rates, fingerprint
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import as_qiskit_state
 from sacs_qiskit._tails import Program
@@ -76,6 +77,9 @@ class AerBackend(Backend):
         resumed = copy.copy(self)
         resumed.engine = self.engine.resuming(begun)
         return resumed
+
+    def error_rates(self) -> ErrorRates:
+        return error_rates(self.noise_model)
 
     def options(self) -> dict[str, Any]:
         options: dict[str, Any] = {"method": self.method}

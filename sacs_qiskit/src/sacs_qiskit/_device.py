@@ -17,6 +17,7 @@ from sacs_core.plugin import (
     Backend,
     EngineChoice,
     Ensemble,
+    ErrorRates,
     Provenance,
     Readout,
     Runner,
@@ -117,6 +118,15 @@ class DeviceBackend(Backend):
         if self.assignments == "all" and len(other.assignments) > 1:
             return None, other.assignments
         return next(iter(other.assignments), None), self.assignments
+
+    def error_rates(self) -> ErrorRates:
+        if self.access.backend is not None and self.has_target:
+            target = _target.with_true_target(self.access.backend).target
+            if any(stated := ErrorRates.of(_target.chip_of(target))):
+                return stated
+        if self.access.is_aer:
+            return _noise.error_rates(self.simulator["noise_model"])
+        return ErrorRates()
 
     def options(self) -> dict[str, Any]:
         # The layout is left out: the shadow records the qubits themselves.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from numbers import Real
 from os import PathLike
@@ -15,42 +16,44 @@ from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PrimitiveR
 from qiskit.primitives.containers.estimator_pub import EstimatorPub, EstimatorPubLike
 from qiskit.quantum_info import SparseObservable
 
-import sacs_core as sacs
 from sacs_core import PauliSum, SacsError
-from sacs_core.plugin import Batch, Ensemble, State, digest, one_of, whole_number
+from sacs_core.plugin import DEFAULT_SHOTS, Budget, Ensemble, Measurer, State, digest, whole_number
 from sacs_qiskit import _private
 from sacs_qiskit._observables import pauli_sum, pauli_terms
-from sacs_qiskit._rounds import Request, Rounds
 from sacs_qiskit._state import QiskitState
 
-_FIELDS = {"evs": "value", "stds": "stderr", "raw_evs": "raw_value", "raw_stds": "raw_stderr"}
+_FIELDS = {
+    "evs": "value",
+    "stds": "stderr",
+    "raw_evs": "raw_value",
+    "raw_stds": "raw_stderr",
+    "systematics": "systematic",
+}
 _naming = threading.Lock()
-
-
-class _Default(int):
-    """A default that can be told from the same number when the user gives it."""
-
-
-_USUAL_SHOTS = _Default(1)
 
 
 class ShadowEstimator(BaseEstimatorV2):
     """An `EstimatorV2` that collects one shadow for each circuit and parameter set.
 
-    It adds settings until every standard error is at most the precision. A result's data has `evs`
-    and `stds`, and `raw_evs` and `raw_stds` from before the adjustment. Its metadata has `shadows`.
-    On a device, all the pubs of a call share its jobs.
+    It measures as `sacs_core.measure` does, until every standard error is at most the precision. A
+    result's data has `evs` and `stds`, `raw_evs` and `raw_stds` from before the adjustment, and
+    with noise scales `systematics`. Its metadata has `shadows`, and `choices` that say how each was
+    measured. On a device, all the pubs of a call share its jobs.
 
     Args:
         backend: Anything that `sacs_core.get_backend` takes.
-        mitigation: A symmetry of every circuit's state, or a calibration.
-        ensemble: By default, the one that suits the observables and the mitigation.
-        shots: Shots of each setting. Unless given, 1 on a simulator and 32 to 1,024 on hardware.
+        mitigation: A symmetry of every circuit's state, a calibration, "calibrate" or "ancillas".
+        ensemble: By default, the one with the least error for these observables on this backend.
+        default_precision: The precision of a pub that states none.
+        shots: Shots of each setting. Unless given, they suit the backend: 32 or more on hardware.
         estimator: "auto", "mean", "hits" or "median_of_means".
         max_settings: The most settings of one shadow. A precision that needs more is an error.
         seed: Fixes the results of all calls, in order. Each shadow has a stream of its own.
         out: A folder that keeps every shadow and the ids of queued jobs. Repeating a failed call,
             or the whole program, pays only for what is missing.
+        sector: The particle number of every circuit's state, if the mitigation does not state it.
+        noise_scales: Fold the circuits by these factors and extrapolate, as in `collect`.
+        twirl: As in `collect`.
 
     >>> from qiskit import QuantumCircuit
     >>> from sacs_qiskit import ShadowEstimator
@@ -67,35 +70,31 @@ class ShadowEstimator(BaseEstimatorV2):
         mitigation: Any = None,
         ensemble: Ensemble | None = None,
         default_precision: float = 1 / 64,
-        shots: int = _USUAL_SHOTS,
+        shots: int = DEFAULT_SHOTS,
         estimator: str = "auto",
         max_settings: int = 10**7,
         seed: int | None = None,
         out: str | PathLike[str] | None = None,
+        sector: Any = None,
+        noise_scales: Sequence[float] | None = None,
+        twirl: bool | None = None,
     ) -> None:
-        self._backend = sacs.get_backend(backend)
-        learned = isinstance(mitigation, sacs.Calibration | sacs.Fidelities)
-        known = isinstance(mitigation, sacs.ParticleNumber | sacs.Magnetization | sacs.Symmetry)
-        if not (learned or known or mitigation is None):
-            raise SacsError(
-                "mitigation must be a ParticleNumber, Magnetization, Symmetry or Calibration, or "
-                f"a result's fidelities, not {mitigation!r}."
-            )
-        if not isinstance(ensemble, Ensemble | None):
-            raise SacsError(f"Expected an ensemble, such as PauliEnsemble(4), not {ensemble!r}.")
-        one_of("estimator", estimator, ("auto", "mean", "hits", "median_of_means"))
-        if isinstance(mitigation, sacs.Calibration):
-            self._backend = self._backend.beside(mitigation.shadow.provenance)
-        if ensemble is None and isinstance(mitigation, sacs.Fidelities):
-            raise SacsError("Give the ensemble= with which these fidelities were learned.")
-        self._ensemble = ensemble or (mitigation.shadow.ensemble if learned else None)
-        self._default_precision = _checked_precision(default_precision)
-        self._rounds = Rounds(
-            None if shots is _USUAL_SHOTS else whole_number("shots", shots, minimum=1),
-            whole_number("max_settings", max_settings, minimum=2),
-            {"mitigation": mitigation, "estimator": estimator},
+        self._measurer = Measurer(
+            backend,
+            mitigation=mitigation,
+            sector=sector,
+            ensemble=ensemble,
+            estimator=estimator,
+            noise_scales=noise_scales,
+            twirl=twirl,
+            out=out,
         )
-        self._out = out
+        self._default_precision = _checked_precision(default_precision)
+        self._budget = Budget(
+            precision=self._default_precision,
+            max_settings=max_settings,
+            shots=None if shots is DEFAULT_SHOTS else shots,
+        )
         self._names: set[str] = set()
         self._seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
 
@@ -129,13 +128,12 @@ class ShadowEstimator(BaseEstimatorV2):
             asked = [
                 list(self._requests(*each, taken)) for each in zip(pubs, bound, seeds, strict=True)
             ]
-            with Batch(self._backend, out=self._out) as batch:
-                answers = self._rounds.measure(batch, [each[0] for pub in asked for each in pub])
+            answers = iter(self._measurer.run([each[0] for pub in asked for each in pub]))
         except BaseException:
             self._names.difference_update(taken)  # So that repeating the call finds its folders.
             raise
         results = [
-            _pub_result(pub, circuits.shape, [(answers[r.name], *where) for r, *where in requests])
+            _pub_result(pub, circuits.shape, [(next(answers), *where) for _, *where in requests])
             for pub, circuits, requests in zip(pubs, bound, asked, strict=True)
         ]
         return PrimitiveResult(results, metadata={"version": 2})
@@ -146,7 +144,7 @@ class ShadowEstimator(BaseEstimatorV2):
         circuits: np.ndarray,
         seed: np.random.SeedSequence,
         taken: list[str],
-    ) -> Iterator[tuple[Request, np.ndarray, np.ndarray]]:
+    ) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
         """A request for each parameter set, its entries of the pub, and the operator of each."""
         observables = pub.observables.sparse_observables_array()
         circuit_at, observable_at = (
@@ -158,39 +156,38 @@ class ShadowEstimator(BaseEstimatorV2):
             wanted, entry = np.unique(observable_at[here], return_inverse=True)
             state = QiskitState(circuits.flat[index])
             operators = [_on_logical_qubits(observables.flat[i], state) for i in wanted]
-            ensemble = self._ensemble or self._choose(operators, state.n_qubits, pub.precision)
-            taken.append(self._take_name(state, ensemble, taken))
+            taken.append(self._take_name(state, operators, taken))
             word = int(stream.spawn(1)[0].generate_state(1, np.uint64)[0]) >> 1
-            yield Request(taken[-1], state, operators, ensemble, pub.precision, word), here, entry
+            budget = replace(self._budget, precision=pub.precision)
+            yield self._measurer.request(taken[-1], state, operators, budget, word), here, entry
 
-    def _take_name(self, state: State, ensemble: Ensemble, taken: list[str]) -> str:
+    def _take_name(self, state: State, operators: list[PauliSum], taken: list[str]) -> str:
         """The folder of a shadow. A state that is measured again gets new shots, in a new one."""
-        stem = digest(state.fingerprint(), repr(ensemble))[:16]
+        terms = (repr(sorted(operator.terms)) for operator in operators)
+        stem = digest(state.fingerprint(), *terms)[:16]
         with _naming:
-            used = set(taken) if self._out is None else self._names
+            used = set(taken) if self._measurer.out is None else self._names
             name = next(f"{stem}-{n}" for n in count() if f"{stem}-{n}" not in used)
             used.add(name)
         return name
 
-    def _choose(self, operators: list[PauliSum], n_qubits: int, precision: float) -> Ensemble:
-        symmetry = self._rounds.options["mitigation"]
-        if symmetry is None:
-            return sacs.PauliEnsemble(n_qubits)
-        plan = sacs.plan(operators, symmetry=symmetry, n_qubits=n_qubits, precision=precision)
-        return plan.ensemble
-
 
 def _pub_result(pub: EstimatorPub, shape: tuple[int, ...], answers: Sequence[Any]) -> PubResult:
-    """`answers` has, for each parameter set, its shadow and estimate and where they belong."""
+    """`answers` has, for each parameter set, its result and where that belongs."""
     data = {name: np.empty(pub.shape) for name in _FIELDS}
-    shadows = np.empty(shape, object)
-    for index, ((shadow, result), here, entry) in enumerate(answers):
-        shadows[np.unravel_index(index, shape)] = shadow
+    if any(getattr(result, "systematic", None) is None for result, *_ in answers):
+        del data["systematics"]
+    shadows, choices = np.empty(shape, object), np.empty(shape, object)
+    for index, (result, here, entry) in enumerate(answers):
+        place = np.unravel_index(index, shape)
+        shadows[place], choices[place] = result.shadow, result.choice
         for name, field in _FIELDS.items():
-            data[name][here] = np.real(getattr(result, field))[entry]
+            if (values := getattr(result, field, None)) is not None:
+                data[name][here] = np.real(values)[entry]
     metadata = {
         "target_precision": pub.precision,
         "shadows": shadows,
+        "choices": choices,
         "circuit_metadata": pub.circuit.metadata,
     }
     return PubResult(DataBin(**data, shape=pub.shape), metadata)

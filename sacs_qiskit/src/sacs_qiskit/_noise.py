@@ -13,12 +13,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit import Operation, library
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import EngineChoice, Tails, digest, warn
+from sacs_core.plugin import EngineChoice, ErrorRates, Tails, digest, warn
 from sacs_qiskit import _private
 from sacs_qiskit._gates import (
     ENTANGLERS,
@@ -217,6 +218,15 @@ def check_model(model: object) -> None:
             f"noise_model must be a qiskit_aer.noise.NoiseModel, not a {type(model).__name__}. "
             "To simulate a fake device, give it as the backend."
         )
+
+
+def error_rates(model: NoiseModel | None) -> ErrorRates:
+    """Typical rates for whichever of readout and two-qubit gates the `model` makes noisy."""
+    noisy, typical = set(model.noise_instructions if model else ()), ErrorRates()
+    gates = get_standard_gate_name_mapping()
+    if not any(name not in gates or gates[name].num_qubits > 1 for name in noisy):
+        typical = typical._replace(gate=0.0)
+    return typical if noisy else ErrorRates.ideal()
 
 
 def fingerprint(model: NoiseModel) -> str:

@@ -1,5 +1,6 @@
 """The backends "cirq:rainbow", "cirq:weber" and "cirq:willow"."""
 
+import copy
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from sacs_cirq._sycamore.preparation import count_pairs, native_preparation
 from sacs_cirq._sycamore.processor import PROCESSORS, load_angles, load_processor
 from sacs_cirq._sycamore.runner import SycamoreRunner, VirtualMachineRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Backend, Ensemble, Readout, State, one_of
+from sacs_core.plugin import Backend, Ensemble, ErrorRates, Provenance, Readout, State, one_of
 
 WIDEST_FAST = 12
 """The most qubits, ancillas included, for which ``engine="auto"`` takes the fast engine."""
@@ -51,6 +52,17 @@ class SycamoreBackend(Backend):
         is_open = layout is None or (isinstance(layout, str) and layout == "auto")
         self.layout = layout if is_open else read_layout(chip, layout)
         self.assignments = None if assignments is None else read_assignments(chip, assignments)
+
+    def error_rates(self) -> ErrorRates:
+        return ErrorRates.of(load_processor(self.processor, self.z_phase_errors).chip)
+
+    def beside(self, other: Provenance) -> Backend:
+        is_named = isinstance(self.layout, tuple) or isinstance(self.assignments, tuple)
+        if is_named or other.backend.get("name") != self.name:
+            return self
+        follower, chip = copy.copy(self), load_processor(self.processor, self.z_phase_errors).chip
+        follower.layout, follower.assignments = None, read_assignments(chip, other.assignments)
+        return follower
 
     def options(self) -> dict[str, Any]:
         # A shadow records the layouts themselves, however they were asked for.

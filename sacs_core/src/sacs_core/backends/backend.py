@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
+from sacs_core.backends.error_rates import ErrorRates
 from sacs_core.backends.readout import Readout
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
@@ -52,6 +53,10 @@ class Backend(ABC):
     def beside(self, other: Provenance) -> Backend:
         """The backend that measures on the qubits of `other`, unless the user has named others."""
         return self
+
+    def error_rates(self) -> ErrorRates:
+        """How noisy it is, apart from `readout`. `measure` weighs a tail's gates by this."""
+        return ErrorRates()
 
     def options(self) -> dict[str, Any]:
         """Whatever changes the data, as JSON values. Runs that differ here are never mixed."""

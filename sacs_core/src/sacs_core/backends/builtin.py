@@ -3,6 +3,7 @@
 import numpy as np
 
 from sacs_core.backends.backend import Backend
+from sacs_core.backends.error_rates import ErrorRates
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.errors import SacsError
@@ -29,6 +30,9 @@ class BuiltinBackend(Backend):
     """
 
     name = "builtin"
+
+    def error_rates(self) -> ErrorRates:
+        return ErrorRates.ideal()
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         example = example_settings(ensemble)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
 from sacs_core.backends.backend import Backend
+from sacs_core.circuits.circuit import Circuit
 from sacs_core.collection.collect import execute
 from sacs_core.collection.queue import finish_queued
 from sacs_core.collection.run import Run
@@ -18,9 +21,10 @@ from sacs_core.collection.varied import VariedRunner
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.runner import QueuedRunner
 from sacs_core.shadow.shadow import Shadow, from_records, join
-from sacs_core.states.state import State
+from sacs_core.states.state import CircuitState, State
 from sacs_core.storage.atomic import as_path
 from sacs_core.storage.folder import Folder
+from sacs_core.storage.manifest import Manifest
 
 _MOST_OPEN = 200
 """Each run in a batch holds a file open for its lock, and some systems allow only 256."""
@@ -31,16 +35,26 @@ class Batch:
 
     Each run is prepared once, and is an ordinary run in the folder ``out/name``. Without `out`,
     shots that no seed brings back go through a temporary folder, which outlives a failure.
+    `progress` is called with the name of a run, its settings so far, and their total.
 
-    >>> from sacs_core.plugin import Batch, as_state
+    >>> from sacs_core.collection.batch import Batch
+    >>> from sacs_core.plugin import as_state
     >>> with Batch(sacs.get_backend("builtin")) as batch:
     ...     batch.add("zero", as_state(sacs.Circuit(1)), sacs.PauliEnsemble(1), seed=1)
     ...     len(batch.collect({"zero": 10})["zero"]), len(batch.collect({"zero": 30})["zero"])
     (10, 30)
     """
 
-    def __init__(self, backend: Backend, *, out: str | PathLike[str] | None = None) -> None:
-        self.backend, self._out = backend, None if out is None else as_path(out)
+    def __init__(
+        self,
+        backend: Backend,
+        *,
+        out: str | PathLike[str] | None = None,
+        executor: Any = None,
+        progress: Callable[[str, int, int], None] | None = None,
+    ) -> None:
+        self._executor, self._progress = executor, progress or (lambda name, done, total: None)
+        self.backend, self.out = backend, None if out is None else as_path(out)
         self.is_hardware = False
         """Whether no seed brings the shots back. Known once a run has been added."""
         self._shares_jobs = False
@@ -69,61 +83,89 @@ class Batch:
     def add(
         self,
         name: str,
-        state: State,
+        state: State | None,
         ensemble: Ensemble,
         *,
         seed: int | None = None,
         noise: NoiseOptions | None = None,
+        beside: str | None = None,
     ) -> None:
-        """Prepare a run. If its folder holds a beginning, that keeps its own seed and shots."""
-        out = self._out and self._out / name
-        if out and (folder := Folder(out)).is_begun:
-            seed, self._shots[name] = folder.manifest.seed, folder.manifest.shots
-        run = Run(state, ensemble, self.backend, shots=1, seed=seed, noise=noise, out=out)
+        """Prepare a run. If its folder holds a beginning, that keeps its own seed and shots.
+
+        With None for the `state` it is a calibration. It takes the qubits of the run `beside`.
+        """
+        if stored := self.manifest(name):
+            seed, self._shots[name] = stored.seed, stored.shots
+        backend = self.backend.beside(self._runs[beside].provenance) if beside else self.backend
+        run = Run(
+            state or CircuitState(Circuit(ensemble.n_qubits)),
+            ensemble,
+            backend,
+            shots=1,
+            seed=seed,
+            noise=noise,
+            source="collect" if state else "calibrate",
+            out=self.out and self.out / name,
+        )
         if not self._runs:
             plain = run.runner.base if isinstance(run.runner, VariedRunner) else run.runner
             self.is_hardware = not run.runner.seeded
             self._shares_jobs = isinstance(plain, QueuedRunner) or plain.share(run.job(0, 1)) < 1
         self._runs[name] = run
 
-    def remove(self, name: str) -> None:
-        """Free the memory of a finished run."""
-        del self._runs[name]
-        self._shots.pop(name, None)
-        self._in_memory.pop(name, None)
+    def run(self, name: str) -> Run:
+        return self._runs[name]
 
-    def collect(self, settings: Mapping[str, int], *, shots: int = 1) -> dict[str, Shadow]:
+    def manifest(self, name: str) -> Manifest | None:
+        """What the folder of this name has begun, if anything."""
+        return (
+            folder.manifest if self.out and (folder := Folder(self.out / name)).is_begun else None
+        )
+
+    def remove(self, *names: str) -> None:
+        """Free the memory of finished runs."""
+        for name in names:
+            for kept in (self._runs, self._shots, self._in_memory):
+                kept.pop(name, None)
+
+    def collect(
+        self, settings: Mapping[str, int], *, shots: int | Mapping[str, int] = 1
+    ) -> dict[str, Shadow]:
         """Extend runs to so many `settings` in all. `shots` is for those that begin now."""
-        for name in settings:
-            self._runs[name].shots = self._shots.setdefault(name, shots)
+        for name, count in settings.items():
+            own = shots[name] if isinstance(shots, Mapping) else shots
+            self._runs[name].shots = self._shots.setdefault(name, own)
+            self._progress(name, len(self._in_memory.get(name, ())), count)
         if not self._shares_jobs and not self.is_hardware:
             return {name: self._simulate(name, count) for name, count in settings.items()}
-        if self._out is None and self._rescue is None:
+        if self.out is None and self._rescue is None:
             self._rescue = self._cleanup.enter_context(rescue_folder())
-        root = self._out or self._rescue
+        root = self.out or self._rescue
         assert root is not None
         with ExitStack() as locks:
             tasks = {}
             for name, count in settings.items():
                 folder = Folder(root / name)
                 locks.enter_context(folder.locked())
-                tasks[name] = Task(self._runs[name], count, folder)
+                tasks[name] = Task(self._runs[name], count, folder, partial(self._progress, name))
             _finish(list(tasks.values()))
             shadows = {name: task.shadow() for name, task in tasks.items()}
-        if self._out is not None:
+        if self.out is not None:
             return shadows
         return {n: from_records(s.ensemble, s.records, s.provenance) for n, s in shadows.items()}
 
     def _simulate(self, name: str, settings: int) -> Shadow:
         run, earlier = self._runs[name], self._in_memory.get(name)
-        if self._out is not None:
-            return execute(run, settings, out=self._out / name)
+        report = partial(self._progress, name)
+        simulate = partial(execute, run, settings, executor=self._executor, progress=report)
+        if self.out is not None:
+            return simulate(out=self.out / name)
         if earlier is None:
-            shadow = execute(run, settings)
+            shadow = simulate()
         elif settings <= len(earlier):
             return earlier[:settings]
         else:
-            shadow = join([earlier, execute(run, settings, start=len(earlier))])
+            shadow = join([earlier, simulate(start=len(earlier))])
         self._in_memory[name] = shadow
         return shadow
 

@@ -9,11 +9,11 @@ from sacs_core.experiment.backends import backend_name
 from sacs_core.experiment.document import read_document
 from sacs_core.experiment.ensembles import ensemble_for
 from sacs_core.experiment.quantities import estimate_all
-from sacs_core.experiment.rehearsal import Unmeasured, rehearsing
 from sacs_core.experiment.request import Request, make_request
 from sacs_core.experiment.schema import ExperimentFile
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.experiment.states import make_model, make_states
+from sacs_core.measuring.rehearsal import Unmeasured, rehearsing
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.states.state import State

@@ -36,7 +36,7 @@ def choose_ensemble(
     """
     n_qubits = like.n_qubits if like else n_qubits or stated_width(observables)
     operators, _, _ = as_operators(observables, labels, n_qubits)
-    ensemble = like or _natural_ensemble(operators, symmetry, n_qubits or _reached_width(operators))
+    ensemble = like or natural_ensemble(operators, symmetry, n_qubits or _reached_width(operators))
     if symmetry is None or not ensemble.is_random or "ancillas" not in ensemble.parameters():
         return ensemble
     costs, refusals = {}, []
@@ -60,7 +60,7 @@ def _reached_width(operators: Sequence[Operator]) -> int:
     return width
 
 
-def _natural_ensemble(
+def natural_ensemble(
     operators: Sequence[Operator], symmetry: KnownValues | None, n_qubits: int
 ) -> Ensemble:
     sums = [operator for operator in operators if isinstance(operator, OperatorSum)]

@@ -35,15 +35,19 @@ def choose_bases(
     terms: np.ndarray, weights: np.ndarray, n_qubits: int, max_settings: int, enough_hits: int
 ) -> Cycle:
     """`max_settings` settings, or fewer if every term has `enough_hits` by then."""
+    starts, owners = terms_by_letter(terms, n_qubits)
+    rates = _RATE / np.maximum(weights, _LEAST_WEIGHT)
+    bases = np.empty((max_settings, n_qubits), np.uint8)
+    least_hits = _choose(starts, owners, lengths(terms), rates, enough_hits, bases)
+    return Cycle(bases[: len(least_hits)], least_hits)
+
+
+def terms_by_letter(terms: np.ndarray, n_qubits: int) -> tuple[np.ndarray, np.ndarray]:
+    """``owners[starts[letter] : starts[letter + 1]]`` are the `terms` that have `letter`."""
     letters, owners = terms[terms != BLANK], np.nonzero(terms != BLANK)[0]
     order = np.argsort(letters, kind="stable")
     starts = np.searchsorted(letters[order], np.arange(3 * n_qubits + 1))
-    rates = _RATE / np.maximum(weights, _LEAST_WEIGHT)
-    bases = np.empty((max_settings, n_qubits), np.uint8)
-    least_hits = _choose(
-        starts, owners[order].astype(np.uint32), lengths(terms), rates, enough_hits, bases
-    )
-    return Cycle(bases[: len(least_hits)], least_hits)
+    return starts, owners[order].astype(np.uint32)
 
 
 @kernel
@@ -55,7 +59,6 @@ def _choose(
     enough_hits: int,
     bases: np.ndarray,
 ) -> np.ndarray:
-    """``owners[starts[letter] : starts[letter + 1]]`` are the terms that have `letter`."""
     hits, least_hits = np.zeros(len(rates), np.int64), np.zeros(len(bases), np.int64)
     # The log of the share of its cost that a random setting removes from a term, on average.
     log_share = np.log(-np.expm1(-rates)) - np.minimum(sizes, _LONGEST) * np.log(3)
@@ -63,7 +66,7 @@ def _choose(
         log_gains = log_share - rates * hits + _UNMEASURED_BONUS * (hits == 0)
         gains = np.exp(np.maximum(log_gains - log_gains.max(), _LEAST_LOG_GAIN))
         for qubit in range(len(setting)):
-            setting[qubit] = _fix_basis(starts[3 * qubit : 3 * qubit + 4], owners, gains)
+            setting[qubit] = fix_basis(starts[3 * qubit : 3 * qubit + 4], owners, gains)
         hits += gains > 0
         least_hits[row] = hits.min()
         if least_hits[row] >= enough_hits:
@@ -72,7 +75,7 @@ def _choose(
 
 
 @kernel
-def _fix_basis(starts: np.ndarray, owners: np.ndarray, gains: np.ndarray) -> int:
+def fix_basis(starts: np.ndarray, owners: np.ndarray, gains: np.ndarray) -> int:
     """Choose one qubit's basis, Z in a tie, and update each term's expected gain."""
     best, most = 2, 0.0
     for basis in (2, 0, 1):

@@ -45,11 +45,11 @@ def worst_deviation(
     norms = np.sqrt(np.append(np.ones(len(rows.terms)), [3] * len(rows.pools)) / rates)
     if symmetry is not None:
         irreps, index = irreps_of(ensemble, rows)
-        norms += _probe_deviations(ensemble, symmetry, irreps, fidelity, labels)[index]
+        norms += probe_deviations(ensemble, symmetry, irreps, fidelity, labels)[index]
     return float((abs(rows.weights) @ norms).max()) / fidelity
 
 
-def _probe_deviations(
+def probe_deviations(
     ensemble: Ensemble,
     symmetry: KnownValues,
     irreps: Sequence[Irrep],

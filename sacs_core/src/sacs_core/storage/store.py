@@ -13,6 +13,9 @@ from sacs_core.storage.atomic import as_path, is_occupied, writing
 from sacs_core.storage.file import read_file, write_file
 from sacs_core.storage.folder import Folder
 
+JOINED_ROUNDS = "rounds.npz"
+"""The file in which `measure` joins rounds that each have a folder of their own."""
+
 
 class HoldsShadow(Protocol):
     @property
@@ -53,7 +56,7 @@ def _refuse_loss(shadow: Shadow, path: Path) -> None:
 
 
 def load(path: str | PathLike[str]) -> Shadow:
-    """Open a file from `save`, or a folder from ``collect(out=...)`` or `ingest`.
+    """Open a file from `save`, or a folder from `collect`, `measure` or `ingest`.
 
     A folder is read piece by piece as it is used, so it may be larger than the memory, and must
     stay where it is. An unfinished one gives the settings that it has, with a warning.
@@ -61,6 +64,8 @@ def load(path: str | PathLike[str]) -> Shadow:
     source = as_path(path)
     if not source.is_dir():
         return read_file(source)
+    if (source / JOINED_ROUNDS).is_file():
+        return read_file(source / JOINED_ROUNDS)
     folder = Folder(source)
     shadow = folder.shadow()
     folder.warn_if_unfinished(shadow)

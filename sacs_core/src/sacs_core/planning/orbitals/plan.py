@@ -131,6 +131,11 @@ class OrbitalPlan:
         counts = _apportion(self._shares_and_variances[0], settings)
         return OrbitalEnsemble.of(self.span, counts, self._problem.weights(counts / settings))
 
+    def has_bases_of(self, ensemble: object) -> bool:
+        """Whether `ensemble` may be a round of this plan."""
+        ours = self.span.rotations
+        return isinstance(ensemble, OrbitalEnsemble) and _alike(ensemble.rotations, ours)
+
     def refined(self, shadows: Sequence[Shadow]) -> OrbitalPlan:
         """The plan for a further round, given the `shadows` of all the rounds so far.
 
@@ -139,8 +144,7 @@ class OrbitalPlan:
         """
         products, rotations = self.span.products, self.span.rotations
         for shadow in shadows:
-            measured = shadow.ensemble.orbital_frames(shadow.settings[:0])
-            if not measured or not _alike(measured.rotations, rotations):
+            if not self.has_bases_of(shadow.ensemble):
                 raise SacsError(
                     f"{shadow.ensemble!r} has other bases than this plan. Give the observables "
                     "that the run began with, or start a new run in another folder."

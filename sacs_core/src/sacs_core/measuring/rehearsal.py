@@ -5,7 +5,7 @@ everything but data, and a request that gets as far as reading is sound.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from sacs_core.ensembles.base import Ensemble
@@ -21,9 +21,11 @@ class _DataNeeded(Exception):
 class Unmeasured(Shadow):
     """The shadow that a run will give, as far as it is known in advance."""
 
-    def __init__(self, ensemble: Ensemble, settings: int, source: str = "collect") -> None:
-        self.ensemble = ensemble
-        self.provenance = Provenance(state=source, spans=(Span(source, None, 0, settings),))
+    def __init__(
+        self, ensemble: Ensemble, settings: int, source: str = "collect", labels: Sequence[str] = ()
+    ) -> None:
+        self.ensemble, spans = ensemble, (Span(source, None, 0, settings),)
+        self.provenance = Provenance(state=source, qubit_labels=tuple(labels), spans=spans)
 
     @property
     def records(self) -> Records:

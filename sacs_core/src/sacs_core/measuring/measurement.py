@@ -1,0 +1,265 @@
+"""One state on its way to a result, round by round."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sacs_core.collection.batch import Batch
+from sacs_core.collection.scales import NoiseOptions, shares
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.pauli.derandomized import DerandomizedEnsemble, encode_cycle
+from sacs_core.errors import SacsError, SacsWarning, warn
+from sacs_core.measuring.schedule import OutOfReach, Schedule
+from sacs_core.measuring.sizes import Size, Sizer
+from sacs_core.mitigation.calibration import Calibration
+from sacs_core.planning.needs import Budget
+from sacs_core.planning.orbitals.rounds import join_rounds
+from sacs_core.planning.scheme import Scheme
+from sacs_core.shadow.by_scale import by_scale
+from sacs_core.shadow.provenance import Provenance
+from sacs_core.shadow.shadow import Shadow, join
+from sacs_core.states.state import State
+from sacs_core.storage.store import JOINED_ROUNDS, save
+
+CALIBRATION_FOLDER = "calibration"
+# What a calibration adds to a run. Planned bases need only the one basis Z, and so less.
+_CALIBRATION_OF_PLANNED, _CALIBRATION_OF_RANDOM = 0.25, 0.5
+_MOST_RETRIES, _RETRY_GROWTH = 4, 4
+# An Estimator's jobs run on threads, and the filters of `warnings` belong to the whole process.
+_catching = threading.Lock()
+
+
+class Verdict(NamedTuple):
+    """What the data so far gives."""
+
+    result: Any
+    growth: float = 1.0
+    """How many times as much data the precision asks for. At 1 or less it is met."""
+    reached: str = ""
+    """The error so far, for a message."""
+
+
+class Calibrating(NamedTuple):
+    """How to calibrate beside a run. What is left out is chosen to suit the run."""
+
+    ratio: float | None = None
+    """Random settings, for each of the run's."""
+    shots: int | None = None
+    folder: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What to measure, and how to tell when it is done.
+
+    Attributes:
+        name: The folder of its data, within that of the batch.
+        schemes: The candidates, the best first. It takes the first that the backend can run.
+        judge: Estimates from the data so far.
+        calibrated_on: Where the fidelities were learned, if that was done beforehand.
+        is_named: Whether the user named the ensemble, so that no forecast sizes the first round.
+    """
+
+    name: str
+    state: State
+    schemes: Sequence[Scheme]
+    budget: Budget
+    judge: Callable[[Shadow, Calibration | None], Verdict]
+    seed: int | None = None
+    noise: NoiseOptions | None = None
+    calibrating: Calibrating | None = None
+    calibrated_on: Provenance | None = None
+    is_named: bool = False
+
+
+def child_seed(seed: int | None, *key: int) -> int | None:
+    """The seed of an independent stream, or None for None."""
+    if seed is None:
+        return None
+    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0]) >> 1
+
+
+def least_share(noise: NoiseOptions | None) -> float:
+    """The part of the settings that the rarest noise scale gets, less a margin for rounding."""
+    return 0.9 * float(shares(noise.scales).min()) if noise and len(noise.scales) > 1 else 1.0
+
+
+def run_name(name: str, index: int, *, is_orbital: bool) -> str:
+    """The folder of a measurement's run. A lone run has that of the measurement itself."""
+    return f"{name}/round-{index + 1}" if index or is_orbital else name
+
+
+class Measurement:
+    """A `Request` in a `Batch`. Making one prepares its first run, and spends no shot.
+
+    Attributes:
+        scheme: The one that was taken.
+        sizes: What each run is to reach in the coming round.
+        shadow: All the data so far. With `calibration` and `result`, it is set by `take`.
+    """
+
+    def __init__(self, request: Request, batch: Batch) -> None:
+        self.request, self._batch = request, batch
+        self.sizes: list[Size] = []
+        self._shadows: dict[str, Shadow] = {}
+        self._retries = 0
+        refusals = []
+        for scheme in request.schemes:
+            try:
+                self._begin(scheme)
+                return
+            except SacsError as refusal:
+                refusals.append(refusal)
+                batch.remove(self._name(0), self._calibration_name(0))
+        raise refusals[0]
+
+    def _begin(self, scheme: Scheme) -> None:
+        request, batch = self.request, self._batch
+        self.scheme, self._plan = scheme, scheme.orbitals
+        self._ratio = 0.0
+        if request.calibrating is not None:
+            usual = _CALIBRATION_OF_RANDOM if scheme.ensemble.is_random else _CALIBRATION_OF_PLANNED
+            self._ratio = request.calibrating.ratio or usual
+        rates = batch.backend.error_rates().with_readout(batch.backend.readout)
+        is_noisy = bool(rates.gate or rates.readout_spread)
+        sizer = Sizer(scheme, request.budget, least_share(request.noise), False, is_noisy)
+        schedule = partial(Schedule, portion=1 / (1 + self._ratio), is_named=request.is_named)
+        # Only a prepared run tells whether this is hardware, and orbital bases are sized alike.
+        self._schedule = schedule(sizer)
+        while stored := batch.manifest(self._name(len(self.sizes))):
+            self._add(len(self.sizes), stored.ensemble)
+            self.sizes.append(Size(stored.n_settings, stored.shots))
+        if not self.sizes:
+            self._add(0, self._ensemble(self._schedule.first()) if self._plan else scheme.ensemble)
+        if not self._plan:
+            self._schedule = schedule(replace(sizer, is_hardware=batch.is_hardware))
+
+    def wished_shots(self) -> int | None:
+        """The shots that it would like, if it can just as well take those of other runs."""
+        budget = self.request.budget
+        is_bound = self.sizes or self._plan or budget.snapshots or budget.shots
+        return None if is_bound else self._schedule.first_shots()
+
+    def start(self, shots: int | None = None) -> None:
+        """Size the first round. A folder that was begun is finished first."""
+        if not self.sizes:
+            self.sizes = [self._schedule.first(shots)]
+        elif self.request.budget.snapshots and not self._plan and len(self.sizes) == 1:
+            self.sizes = self._schedule.rest_of_budget(self.sizes)
+
+    def orders(self) -> dict[str, Size]:
+        """The runs that the coming round must extend, and how far."""
+        orders, budget = {}, self.request.budget
+        for index, size in enumerate(self.sizes):
+            if calibrating := self.request.calibrating:
+                settings = max(2, int(size.settings * self._ratio))
+                if budget.snapshots and not calibrating.ratio:
+                    whole = min(budget.snapshots // size.shots, budget.most_settings)
+                    settings = max(2, int(whole) - size.settings)
+                shots = calibrating.shots or size.shots
+                orders[self._calibration_name(index)] = Size(settings, shots)
+            orders[self._name(index)] = size
+        return {
+            n: size for n, size in orders.items() if size.settings != len(self._shadows.get(n, ()))
+        }
+
+    def take(self, shadows: Mapping[str, Shadow]) -> bool:
+        """Look at a round's data, and say whether that is all. If not, size the next round."""
+        self._shadows |= {name: shadows[name] for name in self.orders()}
+        indices = range(len(self.sizes))
+        runs = [self._shadows[self._name(index)] for index in indices]
+        has_rounds = self.request.budget.snapshots and self._plan
+        if has_rounds and (sizes := self._schedule.rest_of_budget(self.sizes)) != self.sizes:
+            self._grow(sizes, runs)
+            return False
+        self.shadow = join_rounds(runs) if self._plan else _joined(runs)
+        self.calibration = None
+        if self.request.calibrating:
+            parts = [self._shadows[self._calibration_name(index)] for index in indices]
+            self.calibration = Calibration(_joined(parts))
+        if self._batch.out and (self._plan or len(runs) > 1):
+            save(self.shadow, self._batch.out / self.request.name / JOINED_ROUNDS, overwrite=True)
+        with _catching, warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", SacsWarning)
+            self.result, growth, reached = self._judge()
+        if growth > 1:
+            self._grow(self._schedule.towards_precision(self.sizes, growth, reached), runs)
+            return False
+        for doubt in doubts:
+            if doubt.category is SacsWarning:
+                warn(str(doubt.message))
+        self._batch.remove(*self._shadows)
+        return True
+
+    def _judge(self) -> Verdict:
+        try:
+            return self.request.judge(self.shadow, self.calibration)
+        except SacsError as error:
+            # The request was rehearsed, so what estimation lacks is data.
+            self._retries += 1
+            is_final = self.request.budget.snapshots or isinstance(error, OutOfReach)
+            if is_final or self._retries > _MOST_RETRIES:
+                raise
+            return Verdict(None, _RETRY_GROWTH)
+
+    def _grow(self, sizes: list[Size], runs: Sequence[Shadow]) -> None:
+        if len(sizes) > len(self.sizes):
+            if self._plan:
+                self._plan = self._plan.refined([_least_noisy(run) for run in runs])
+            self._add(len(runs), self._ensemble(sizes[-1]) if self._plan else runs[0].ensemble)
+        self.sizes = sizes
+
+    def _ensemble(self, size: Size) -> Ensemble:
+        assert self._plan is not None
+        settings = int(size.settings * least_share(self.request.noise))
+        return self._plan.ensemble(max(settings, self._plan.least_settings))
+
+    def _add(self, index: int, ensemble: Ensemble) -> None:
+        request, batch, first = self.request, self._batch, self._name(0)
+        seed = child_seed(batch.run(first).seed, 0, index) if index else request.seed
+        name, leader = self._name(index), first if index else None
+        batch.add(name, request.state, ensemble, seed=seed, noise=request.noise, beside=leader)
+        theirs = request.calibrated_on
+        if request.calibrating:
+            zeros = ensemble.at_random() if request.calibrating.ratio else _all_z(ensemble)
+            batch.add(self._calibration_name(index), None, zeros, seed=seed, beside=name)
+            theirs = batch.run(self._calibration_name(index)).provenance
+        ours = batch.run(name).provenance.assignments
+        if theirs is not None and set(theirs.assignments) != set(ours):
+            raise SacsError(
+                f"The calibration is for the qubits {theirs.assignments}, and the state would be "
+                f"measured on {ours}. Give the backend one layout for both."
+            )
+
+    def _name(self, index: int) -> str:
+        return run_name(self.request.name, index, is_orbital=self._plan is not None)
+
+    def _calibration_name(self, index: int) -> str:
+        folder = self.request.calibrating and self.request.calibrating.folder
+        return run_name(
+            folder or f"{self.request.name}/{CALIBRATION_FOLDER}", index, is_orbital=False
+        )
+
+
+def _joined(shadows: Sequence[Shadow]) -> Shadow:
+    return shadows[0] if len(shadows) == 1 else join(shadows)
+
+
+def _least_noisy(shadow: Shadow) -> Shadow:
+    return next(iter(by_scale(shadow).values())) if shadow.provenance.noise else shadow
+
+
+def _all_z(ensemble: Ensemble) -> Ensemble:
+    """The settings that calibrate `ensemble` best. With planned bases, all of them can be Z."""
+    if not isinstance(ensemble, DerandomizedEnsemble):
+        return ensemble
+    cycle = encode_cycle(np.full((1, ensemble.n_qubits), 2, np.uint8))
+    parameters: dict[str, Any] = {**ensemble.parameters(), "cycle": cycle, "n_settings": 1}
+    return DerandomizedEnsemble(**parameters)

@@ -1,0 +1,46 @@
+"""What `measure` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from html import escape
+
+from sacs_core.mitigation.calibration import Calibration
+from sacs_core.results.estimate import Estimate
+from sacs_core.shadow.shadow import Shadow
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Measured(Estimate):
+    """An `Estimate` with the data behind it. One that combines several measurements has none.
+
+    Attributes:
+        shadow: The data, for `save` and `estimate`. Planned bases serve only the terms that they
+            measure.
+        calibration: With ``mitigation="calibrate"``, the calibration that adjusted it.
+        choice: One line that says how it was measured, and why.
+    """
+
+    shadow: Shadow | None
+    calibration: Calibration | None
+    choice: str
+
+    @classmethod
+    def of(
+        cls, result: Estimate, shadow: Shadow, calibration: Calibration | None, choice: str
+    ) -> Measured:
+        own = {field.name: getattr(result, field.name) for field in fields(result)}
+        return cls(**own, shadow=shadow, calibration=calibration, choice=choice)
+
+    def __post_init__(self) -> None:
+        # Arithmetic copies its first operand, and adds up the settings of different shadows.
+        if self.shadow is not None and self.n_settings > len(self.shadow):
+            for name, nothing in (("shadow", None), ("calibration", None), ("choice", "")):
+                object.__setattr__(self, name, nothing)
+
+    def __repr__(self) -> str:
+        return super().__repr__() + f"\nMeasured in {self.choice}" * bool(self.choice)
+
+    def _repr_html_(self) -> str:
+        line = f"<p>Measured in {escape(self.choice)}</p>"
+        return super()._repr_html_() + line * bool(self.choice)

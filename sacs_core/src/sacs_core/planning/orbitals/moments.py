@@ -20,6 +20,11 @@ from sacs_core.states.state import State
 BELIEF_SNAPSHOTS = 300
 WARM_SHARE = 0.15
 EVEN_SHARE = 1e-4
+# The doubt is large on purpose. The expected means are a best guess, and take only this much of it.
+_EXPECTED_DOUBT = 1 / 3
+# The readout errors of a device's qubits differ by about half their size, and so do those of 0 and
+# 1. Weights that allow for that in settings of this many shots lose little where it is not so.
+SHOTS_PER_SETTING = 400
 # With no flips at all, nothing would fix the weights of operators that are zero on the sector.
 _LEAST_FLIP_RATE = 1e-3
 
@@ -29,16 +34,18 @@ class Outcomes(NamedTuple):
 
     occupied: np.ndarray
     counts: np.ndarray
+    is_doubt: np.ndarray
+    """True for those of the warm state."""
 
     @classmethod
-    def of(cls, products: Products, occupied: np.ndarray) -> Outcomes:
+    def of(cls, products: Products, occupied: np.ndarray, *, is_doubt: bool = False) -> Outcomes:
         """Count the rows of the bits `occupied` that a state of the sector gives without noise."""
         right = (products.particle_numbers(occupied) == products.space.particles).all(axis=1)
         occupied = occupied[right & ~occupied[:, products.space.n_modes :].any(axis=1)]
         packed = np.ascontiguousarray(np.packbits(occupied, axis=1))
         keys = packed.view(f"V{packed.shape[1]}").ravel()
         _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
-        return cls(occupied[firsts], counts)
+        return cls(occupied[firsts], counts, np.full(len(counts), is_doubt))
 
     def worth(self, snapshots: float) -> Outcomes:
         """With counts that add up to `snapshots`."""
@@ -63,7 +70,9 @@ def belief(span: Span, guess: State, warm: State) -> list[Outcomes]:
     outcomes: list[Outcomes] = []
     for of_guess, of_warm in zip(sample(guess), sample(warm), strict=True):
         guessed = Outcomes.of(products, of_guess)
-        stirred = Outcomes.of(products, _recombined(products, of_warm, 4 * shots, rng))
+        stirred = Outcomes.of(
+            products, _recombined(products, of_warm, 4 * shots, rng), is_doubt=True
+        )
         if not outcomes and (share := guessed.counts.sum() / shots) < 0.25:
             raise SacsError(
                 f"Only {share:.0%} of the guess has the stated particle numbers. Check them and "
@@ -105,15 +114,35 @@ def moments(products: Products, outcomes: Sequence[Outcomes], flips: float) -> I
     """
     even_means, even_second = products.uniform_moments()
     shared = (products.incidence @ products.incidence.T).astype(float)
-    growth = (1 - 2 * np.clip(flips, _LEAST_FLIP_RATE, 0.25)) ** (-2 * shared)
-    for occupied, counts in outcomes:
+    flips = float(np.clip(flips, _LEAST_FLIP_RATE, 0.25))
+    growth = (1 - 2 * flips) ** (-2 * shared)
+    for occupied, counts, is_doubt in outcomes:
         root = np.sqrt((1 - EVEN_SHARE) * counts / counts.sum())
         means, second = EVEN_SHARE * even_means, EVEN_SHARE * even_second
+        expected, trust = np.zeros(len(products)), np.where(is_doubt, _EXPECTED_DOUBT, 1)
         for start in range(0, len(counts), 4096):
             rows = slice(start, start + 4096)
             values = products.values(occupied[rows]) * root[rows]
             means += values @ root[rows]
+            expected += values @ (root[rows] * trust[rows])
             second += values @ values.T
+        expected /= root**2 @ trust
+        biases = _readout_biases(products, expected)
         second *= growth
-        second -= np.outer(means, means)
-        yield Moments(means, second)
+        second += SHOTS_PER_SETTING * flips**2 * biases @ biases.T - np.outer(means, means)
+        yield Moments(expected, second)
+
+
+def _readout_biases(products: Products, means: np.ndarray) -> np.ndarray:
+    """How a setting's qubits shift its products' means, per unit of readout error.
+
+    All its shots share that shift, so it averages out only over the settings. Column `i` is for a
+    worse qubit under orbital i, which shrinks the products with Z_i. Column ``n + i`` is for one
+    that errs more often one way, which adds to each the mean of its other factor.
+    """
+    first, second = products.members.T
+    singles = np.append(means[: products.n_orbitals], 1)
+    others = np.where(
+        np.arange(products.n_orbitals) == first[:, None], second[:, None], first[:, None]
+    )
+    return np.hstack([products.incidence * means[:, None], products.incidence * singles[others]])

@@ -36,7 +36,7 @@ class IonQService:
         else:
             counts = {outcome: round(repetitions * p) for outcome, p in enumerate(chances)}
             result = cirq_ionq.QPUResult(counts, width, keys)
-        return SimpleNamespace(results=lambda: result)
+        return SimpleNamespace(results=lambda: [result])
 
 
 def test_a_seeded_ionq_simulator_gives_each_circuit_fresh_shots():

@@ -13,6 +13,7 @@ from cirq.contrib.qasm_import import QasmException
 from sacs_cirq._circuits import elementary
 from sacs_cirq._folding import FOLDED
 from sacs_cirq._private import qasm_classes
+from sacs_cirq._qasm_angles import resolvable
 from sacs_core import SacsError
 from sacs_core.plugin import TextFile
 
@@ -52,6 +53,8 @@ def read_qasm(file: TextFile) -> cirq.Circuit:
     version = 3 if re.match(r"\s*OPENQASM 3", text) else 2
     if version == 2:
         text = re.sub(_KEYWORDS_OF_VERSION_3, r"_\1", text)
+    if cirq.__version__.startswith("1.6."):  # There no name may start with an underscore.
+        text = re.sub(r"\b_", "sacs_", text)
     parser = _Parser(version)
     try:
         parser.parse(text)
@@ -121,9 +124,10 @@ class _Parser(QasmParser):
     def __init__(self, version: int) -> None:
         super().__init__()
         stock = QasmParser.qelib_gates
-        self.gate_set["barrier"] = _Barrier()
+        self.gate_set.update(resolvable(self.gate_set), barrier=_Barrier())
         self.qelib_gates = {
             **stock,
+            **resolvable(stock),
             **dict.fromkeys(["u1", "phase"], stock["p"]),
             **dict.fromkeys(["cu1", "cphase"], stock["cp"]),
             "cu3": _controlled_u("cu3", 3),
@@ -140,9 +144,9 @@ class _Parser(QasmParser):
         super().p_expr_unary(p)
 
     def p_if(self, p: Any) -> None:
-        controlled = []
-        for operation in list(p[5]):  # Cirq would keep only the first qubit of a register.
-            p[5] = iter([operation])
+        controlled, last = [], len(p) - 1
+        for operation in list(p[last]):  # Cirq would keep only the first qubit of a register.
+            p[last] = iter([operation])
             super().p_if(p)
             controlled += p[0]
         p[0] = controlled

@@ -105,6 +105,9 @@ class Access:
         With twirling, IBM runs a whole number of randomisations with equal shots. Left to itself,
         it makes at most 32, of at least 64 shots each.
         """
+        # Runtime's older sampler leaves twirling to the server, so a local run has none.
+        if self.runs_on_aer and type(self.sampler).__module__ == "qiskit_ibm_runtime.sampler":
+            return shots
         twirling = _look_up(self.sampler, "options.twirling")
         if not any(_look_up(twirling, kind) is True for kind in ("enable_gates", "enable_measure")):
             return shots

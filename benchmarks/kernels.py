@@ -60,47 +60,46 @@ def coin_flips(ensemble: Ensemble, snapshots: int) -> sacs.Shadow:
     )
 
 
+XXZ, HUBBARD = sacs.models.XXZChain(100).hamiltonian(), sacs.models.HubbardChain(50).hamiltonian()
+JOBS = [
+    ("2-local Paulis, 50 qubits", sacs.PauliEnsemble(50), sacs.local_expectations, 2, None),
+    (
+        "  symmetrised, adjusted",
+        sacs.SymmetrizedPauliEnsemble(50),
+        sacs.local_expectations,
+        2,
+        sacs.Magnetization(10),
+    ),
+    (
+        "2-body Majoranas, 16 modes",
+        sacs.MatchgateEnsemble(16),
+        sacs.local_expectations,
+        2,
+        sacs.ParticleNumber(4),
+    ),
+    (
+        "XXZ, 100 qubits",
+        sacs.SymmetrizedPauliEnsemble(100),
+        sacs.estimate,
+        XXZ,
+        sacs.Magnetization(0),
+    ),
+    (
+        "Hubbard, 100 modes",
+        sacs.MatchgateEnsemble(100),
+        sacs.estimate,
+        HUBBARD,
+        sacs.ParticleNumber(20),
+    ),
+]
+
+
 def estimation(snapshots: int) -> None:
-    xxz, hubbard = (
-        sacs.models.XXZChain(100).hamiltonian(),
-        sacs.models.HubbardChain(50).hamiltonian(),
-    )
-    jobs = [
-        ("2-local Paulis, 50 qubits", sacs.PauliEnsemble(50), sacs.local_expectations, 2, None),
-        (
-            "  symmetrised, adjusted",
-            sacs.SymmetrizedPauliEnsemble(50),
-            sacs.local_expectations,
-            2,
-            sacs.Magnetization(10),
-        ),
-        (
-            "2-body Majoranas, 16 modes",
-            sacs.MatchgateEnsemble(16),
-            sacs.local_expectations,
-            2,
-            sacs.ParticleNumber(4),
-        ),
-        (
-            "XXZ, 100 qubits",
-            sacs.SymmetrizedPauliEnsemble(100),
-            sacs.estimate,
-            xxz,
-            sacs.Magnetization(0),
-        ),
-        (
-            "Hubbard, 100 modes",
-            sacs.MatchgateEnsemble(100),
-            sacs.estimate,
-            hubbard,
-            sacs.ParticleNumber(20),
-        ),
-    ]
     print(
         f"{snapshots:,} snapshots".ljust(30)
         + f"1 core, s  {CORES} cores, s  peak MB  10x: time, MB"
     )
-    for name, ensemble, function, what, symmetry in jobs:
+    for name, ensemble, function, what, symmetry in JOBS:
         large = coin_flips(ensemble, 10 * snapshots)
         small = large[:snapshots]
 

@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sacs_core.kernel import kernel
+from sacs_core.estimators.move_kernels import fill_moves, weighted_hits
 from sacs_core.parallel import ordered_map
 from sacs_core.statistics.batches import Batches, Block, recut
 from sacs_core.statistics.guards import FEW_SETTINGS
 from sacs_core.statistics.linearised import diagonal
 from sacs_core.statistics.moves import Fill, Moves, Support, per
-from sacs_core.statistics.sweep import needed_variables, power_sums
+from sacs_core.statistics.sweep import needed_variables, power_sums, sweep
 
 _THREADED_COLUMNS = 2000
+# With more settings behind the average column, skipping the batches that miss it gains nothing.
+_WELL_MEASURED = 200
 
 
 class Coefficients(NamedTuple):
@@ -70,11 +72,14 @@ class ColumnMoves(Moves):
         return self._support(slopes, squared_shares)
 
     def weighted(self, slopes: sparse.csr_array) -> tuple[np.ndarray, Support]:
+        if self.support.settings[slopes.indices].mean() > _WELL_MEASURED:
+            tiles = sweep({self: slopes}, lambda matrix, tile, _: matrix @ tile)
+            return np.hstack(list(tiles)), self.support_of(slopes)
         needed = needed_variables(slopes)
         columns = slice(None) if needed is None else needed
         matrix = (slopes if needed is None else slopes[:, needed]).tocsc()
         work = partial(
-            _weighted_hits,
+            weighted_hits,
             self.coefficients[columns],
             self._widest_per_hit()[columns],
             (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
@@ -105,69 +110,4 @@ class ColumnMoves(Moves):
 
 def _fill(coefficients: np.ndarray, run: list[Block], tile: np.ndarray) -> None:
     block = run[0] if len(run) == 1 else Block(*map(np.concatenate, zip(*run, strict=True)))
-    _moves(coefficients, *block, tile)
-
-
-@kernel
-def _moves(
-    coefficients: np.ndarray,
-    counts: np.ndarray,
-    pooled: np.ndarray,
-    snapshots: np.ndarray,
-    tile: np.ndarray,
-) -> None:
-    """``tile[column, batch]`` becomes the move that `Coefficients` describes."""
-    n_terms, width = counts.shape[1], len(snapshots)
-    sums, hits = np.empty(width), np.empty(width)
-    for column in range(len(tile)):
-        if column < n_terms:
-            for batch in range(width):
-                plus, minus = float(counts[batch, column, 0]), float(counts[batch, column, 1])
-                sums[batch], hits[batch] = plus - minus, plus + minus
-        else:
-            sums[:], hits[:] = pooled[:, column - n_terms, 0], pooled[:, column - n_terms, 1]
-        share_per_hit, share_per_snapshot = coefficients[column, 0], coefficients[column, 1]
-        per_sum, per_share = coefficients[column, 2], coefficients[column, 3]
-        per_hit, per_snapshot = coefficients[column, 4], coefficients[column, 5]
-        for batch in range(width):
-            share = share_per_hit * hits[batch] + share_per_snapshot * snapshots[batch]
-            residual = (per_sum * sums[batch] - per_share * share) / np.sqrt(1 - share)
-            tile[column, batch] = residual + per_hit * hits[batch] - per_snapshot * snapshots[batch]
-
-
-@kernel
-def _weighted_hits(
-    coefficients: np.ndarray,
-    widest_per_hit: np.ndarray,
-    slopes: tuple[np.ndarray, np.ndarray, np.ndarray],
-    n_rows: int,
-    counts: np.ndarray,
-    pooled: np.ndarray,
-    snapshots: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """``[batch, row]``: what the hits add to the moves of ``slopes @ columns``, and the shares u_b.
-
-    `slopes` is in compressed columns. In a large Hamiltonian most batches miss most terms, and
-    those are skipped.
-    """
-    starts, rows, entries = slopes
-    moves, shares = np.zeros((len(counts), n_rows), entries.dtype), np.zeros((len(counts), n_rows))
-    n_terms = counts.shape[1]
-    for batch, size in enumerate(snapshots):
-        for c in range(len(coefficients)):
-            if c < n_terms:
-                plus, minus = float(counts[batch, c, 0]), float(counts[batch, c, 1])
-                total, hits = plus - minus, plus + minus
-            else:
-                total, hits = pooled[batch, c - n_terms, 0], pooled[batch, c - n_terms, 1]
-            if hits == 0:
-                continue
-            by_hits = coefficients[c, 0] * hits
-            move = coefficients[c, 2] * total - coefficients[c, 3] * by_hits
-            move = (
-                move / np.sqrt(1 - by_hits - coefficients[c, 1] * size) + coefficients[c, 4] * hits
-            )
-            for entry in range(starts[c], starts[c + 1]):
-                moves[batch, rows[entry]] += entries[entry] * move
-                shares[batch, rows[entry]] += abs(entries[entry]) ** 2 * widest_per_hit[c] * hits
-    return moves, shares
+    fill_moves(coefficients, *block, tile)

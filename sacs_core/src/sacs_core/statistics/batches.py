@@ -26,6 +26,7 @@ from sacs_core.statistics.sources import Source
 BATCHES = 1024
 _BLOCK_SNAPSHOTS = 2**16
 _BLOCK_BYTES = 2**25
+_CHUNK = 1024
 # Counts beyond this size are tallied again when they are needed, instead of being kept.
 _KEPT_BYTES = 400 * 2**20
 
@@ -63,7 +64,7 @@ class Totals(NamedTuple):
 
 class _Counted(NamedTuple):
     block: Block
-    totals: np.ndarray
+    totals: np.ndarray | None
     shots: np.ndarray
     """The snapshots that were counted, for each setting."""
     by_assignment: np.ndarray
@@ -77,6 +78,7 @@ class _Counter:
     terms: np.ndarray
     pools: Sequence[Pool]
     keeps: Selection | None
+    needs_totals: bool = True
 
     @cached_property
     def tally(self) -> Tally | None:
@@ -102,7 +104,8 @@ class _Counter:
         if n_assignments > 1:
             by_assignment = np.bincount(part.assignment, part.shots, n_assignments)
         block = Block(counts, pooled, sizes.astype(float))
-        return _Counted(block, _totals(counts, pooled), shots, by_assignment)
+        totals = _totals(counts, pooled) if self.needs_totals else None
+        return _Counted(block, totals, shots, by_assignment)
 
 
 class Batches:
@@ -145,7 +148,7 @@ class Batches:
         self.settings, self._squared_shots = 0, 0.0
         self.by_assignment = np.zeros(len(shadow.provenance.assignments))
         for block, block_totals, shots, by_assignment in self._count(self._counter):
-            totals += block_totals
+            totals += block_totals  # type: ignore[arg-type]
             sizes.append(block.snapshots)
             self.settings += int(np.count_nonzero(shots))
             self._squared_shots += np.square(shots, dtype=float).sum()
@@ -153,6 +156,7 @@ class Batches:
             keep &= self.count * (block.counts[0].nbytes + block.pooled[0].nbytes) <= _KEPT_BYTES
             self._kept = [*self._kept, block] if keep else []
         self.totals, self.snapshots = Totals(*totals), np.concatenate(sizes)
+        self._counter = replace(self._counter, needs_totals=False)
         if keep:
             self._shadow = None
 
@@ -239,15 +243,19 @@ def _totals(counts: np.ndarray, pooled: np.ndarray) -> np.ndarray:
     """The three rows of `Totals`, for one block."""
     n_terms = counts.shape[1]
     totals = np.zeros((3, n_terms + pooled.shape[1]))
-    sums, hits, squared_hits = totals[0], totals[1], totals[2]
-    for batch in range(len(counts)):
-        row = counts[batch].ravel()  # Flat, and with unsigned indices, the loop vectorises.
-        for term in range(n_terms):
-            plus, minus = float(row[np.uint64(2 * term)]), float(row[np.uint64(2 * term + 1)])
-            sums[term] += plus - minus
-            hits[term] += plus + minus
-            squared_hits[term] += (plus + minus) ** 2
-        sums[n_terms:] += pooled[batch, :, 0]
-        hits[n_terms:] += pooled[batch, :, 1]
-        squared_hits[n_terms:] += pooled[batch, :, 1] ** 2
+    # A chunk of terms at a time, so that their totals stay in the cache.
+    for first in range(0, n_terms, _CHUNK):
+        chunk = slice(first, min(first + _CHUNK, n_terms))
+        sums, hits, squared_hits = totals[0, chunk], totals[1, chunk], totals[2, chunk]
+        for batch in range(len(counts)):
+            row = counts[batch, chunk].ravel()  # Flat, with unsigned indices, the loop vectorises.
+            for term in range(len(sums)):
+                plus, minus = float(row[np.uint64(2 * term)]), float(row[np.uint64(2 * term + 1)])
+                sums[term] += plus - minus
+                hits[term] += plus + minus
+                squared_hits[term] += (plus + minus) ** 2
+    for batch in range(len(pooled)):
+        totals[0, n_terms:] += pooled[batch, :, 0]
+        totals[1, n_terms:] += pooled[batch, :, 1]
+        totals[2, n_terms:] += pooled[batch, :, 1] ** 2
     return totals

@@ -89,16 +89,23 @@ def chain(value: np.ndarray, *parts: tuple[sparse.csr_array, Linearised]) -> Lin
 
 def concatenate(parts: Sequence[Linearised]) -> Linearised:
     """The numbers of all `parts`, one after another."""
-    shapes = {variables: s.shape[1] for part in parts for variables, s in part.slopes.items()}
+    widths = {key: slopes.shape[1] for part in parts for key, slopes in part.slopes.items()}
+    slopes = {key: _stacked(parts, key, width) for key, width in widths.items()}
+    return Linearised(np.concatenate([part.value for part in parts]), slopes)
 
-    def slopes_of(part: Linearised, variables: Variables) -> sparse.csr_array:
-        found = part.slopes.get(variables)
-        return sparse.csr_array((len(part), shapes[variables])) if found is None else found
 
-    return Linearised(
-        np.concatenate([part.value for part in parts]),
-        {key: sparse.vstack([slopes_of(part, key) for part in parts], "csr") for key in shapes},
+def _stacked(parts: Sequence[Linearised], variables: Variables, width: int) -> sparse.csr_array:
+    """The slopes of all `parts` on `variables`, with rows of zeros for those that have none."""
+    found = [part.slopes.get(variables) for part in parts]
+    present = [matrix for matrix in found if matrix is not None]
+    lengths = (
+        np.zeros(len(part), np.int32) if matrix is None else np.diff(matrix.indptr)
+        for part, matrix in zip(parts, found, strict=True)
     )
+    starts = np.cumsum(np.concatenate([np.zeros(1, np.int32), *lengths]), dtype=np.int32)
+    entries = np.concatenate([matrix.data for matrix in present])
+    columns = np.concatenate([matrix.indices for matrix in present])
+    return sparse.csr_array((entries, columns, starts), (len(starts) - 1, width))
 
 
 def picks(entries: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:

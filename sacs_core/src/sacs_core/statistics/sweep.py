@@ -6,8 +6,9 @@ shape (variables, a few batches), which is reduced before the next one is made.
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from sacs_core.statistics.moves import Fill, Floors, Moves, StoredMoves, Support
 from sacs_core.statistics.sources import Source
 
 _Result = TypeVar("_Result")
-_TILE_ENTRIES = 2**18
+_TILE_ENTRIES = 2**17
 Slopes = Mapping[Moves, sparse.csr_array]
 """The slopes of some numbers on variables that all have one source."""
 
@@ -99,12 +100,12 @@ def power_sums(slopes: Slopes) -> np.ndarray:
     """For each number, the sums of the second and of the fourth powers of its moves."""
 
     def reduce(matrix: sparse.csr_array, tile: np.ndarray, _: slice) -> np.ndarray:
-        powers = partial(_power_sums, matrix.indptr, matrix.indices, tile)
+        powers = functools.partial(_power_sums, matrix.indptr, matrix.indices, tile)
         if not np.iscomplexobj(matrix):
             return powers(matrix.data.astype(float, copy=False))
         return powers(matrix.data.real.copy()) + powers(matrix.data.imag.copy())
 
-    return sum(sweep(slopes, reduce))  # type: ignore[return-value]
+    return functools.reduce(operator.iadd, sweep(slopes, reduce))
 
 
 @summing_kernel

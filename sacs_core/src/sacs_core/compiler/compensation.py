@@ -26,6 +26,10 @@ class _Block:
         self.layers = [_NOTHING.copy()]
 
     def array(self, inverted: bool) -> np.ndarray:
+        """The layers, of shape (gates + 1, 2, 2, 2), of the block or of its inverse.
+
+        The inverse still uses forward gates: a Z on both sides of each one inverts it.
+        """
         layers = np.array(self.layers)
         if inverted:
             layers = layers[::-1].conj().swapaxes(2, 3)
@@ -35,7 +39,14 @@ class _Block:
 
 
 def is_sqrt_iswap(step: Step) -> bool:
-    """Whether the step is a sqrt-iSWAP or its inverse."""
+    """Tell whether compensation applies to a step.
+
+    Args:
+        step: One native instruction.
+
+    Returns:
+        Whether its matrix is that of a sqrt-iSWAP or of its inverse, up to a phase.
+    """
     return _equal(step.matrix, _IDEAL) or _equal(step.matrix, _IDEAL.conj())
 
 
@@ -70,6 +81,10 @@ def compensate(
 def _folded(
     steps: list[Step], variant: Variant, actual: Callable[[int, int], np.ndarray]
 ) -> Iterator[Step]:
+    """The native steps in time order, with each block folded and each copy fitted to `actual`.
+
+    One-qubit gates are `held`, and multiplied, until a two-qubit gate needs their qubit.
+    """
     held: dict[int, np.ndarray] = {}
     rng = np.random.default_rng(variant.seed)
 

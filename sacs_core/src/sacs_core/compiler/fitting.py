@@ -55,6 +55,9 @@ def fit_layers(layers: np.ndarray, gate: np.ndarray) -> Fit:
     Args:
         layers: The layers for a perfect gate, of shape (n + 1, 2, 2, 2).
         gate: The 4 x 4 unitary G that the device really applies.
+
+    Returns:
+        The best layers found, of the same shape, with the target's symmetry.
     """
     # Equal blocks are fitted once, though rounding may tell them apart.
     keys = [(np.asarray(each, complex).round(13) + 0j).tobytes() for each in (layers, gate)]

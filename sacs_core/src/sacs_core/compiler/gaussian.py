@@ -1,4 +1,10 @@
-"""Any fermionic Gaussian unitary as a brick wall of matchgates (arXiv:2310.03071)."""
+"""Any fermionic Gaussian unitary as a brick wall of matchgates (arXiv:2310.03071).
+
+Qubit q holds the Majoranas gamma_2q and gamma_(2q+1), and ^ is the adjoint. A rotation of two
+neighbouring Majoranas is one gate: "rz" within a qubit, and "rxx" between two. So reducing the
+orthogonal matrix to a diagonal of signs by such rotations, as in a QR decomposition, gives the
+circuit.
+"""
 
 import math
 from typing import NamedTuple
@@ -28,12 +34,19 @@ class _Rotation(NamedTuple):
 
 
 def gaussian_circuit(Q: ArrayLike) -> Circuit:
-    """The circuit U with U gamma_mu U^ = sum_nu Q[nu, mu] gamma_nu, for any Q in O(2n).
+    """Compile a fermionic Gaussian unitary into gates between neighbours on a line.
 
     This is the 4 x 4 block decomposition of arXiv:2310.03071: a layer of Pauli gates, then at most
     n (n - 1) / 2 blocks of "rz" and "rxx" gates on neighbours, in n layers. Each block lowers to
     two sqrt-iSWAP. The sectors of a block-diagonal Q run side by side, and a signed permutation is
     sorted directly, with fewer gates.
+
+    Args:
+        Q: Any real orthogonal matrix of shape (2n, 2n), which acts on the Majoranas of n modes.
+
+    Returns:
+        The circuit U on n qubits with U gamma_mu U^ = sum_nu Q[nu, mu] gamma_nu, where ^ is the
+        adjoint.
 
     >>> Q = np.linalg.qr(np.random.default_rng(0).normal(size=(16, 16)))[0]
     >>> native = lower_to_sqrt_iswap(gaussian_circuit(Q))
@@ -114,7 +127,11 @@ def _clements_order(sector: slice) -> list[tuple[int, int, bool]]:
 
 
 def _clear_block(matrix: np.ndarray, columns: tuple[int, int], rows: range) -> list[_Rotation]:
-    """A QR step on four rows: move `columns` out of `rows[:2]`, into the mode that `rows` enter."""
+    """Zero the 2 x 2 block at `rows[:2]` and `columns`, in place, and list the rotations.
+
+    `rows` is three neighbouring rows, ascending or descending, and each is rotated into the next.
+    So the block's weight ends in the mode beside it: a QR step on four rows, or two qubits.
+    """
     if np.abs(matrix[np.ix_(rows[:2], columns)]).max() < ROUNDING:
         return []
     steps = [(columns[0], row) for row in rows] + [(columns[1], row) for row in rows[:2]]

@@ -81,7 +81,11 @@ def _mixer(kept: np.ndarray, removed: np.ndarray) -> np.ndarray:
 
 
 def _angles_and_phases(steps: list[tuple[int, np.ndarray]], count: int, n: int) -> Network:
-    """Write each [[c, s*], [-s, c]] as a phase, a real rotation, and a phase that is put off."""
+    """Write each mixer [[c, s*], [-s, c]] as a phase gate and a real rotation.
+
+    That leaves a phase on the left mode after the rotation. It is `owed`, of shape (count, n), and
+    goes into the next step on that mode. What is owed at the end cannot be measured.
+    """
     angles, phases = np.zeros((2, count, len(steps)))
     owed = np.zeros((count, n))
     for step, (left, gate) in enumerate(steps):

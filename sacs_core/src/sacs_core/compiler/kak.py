@@ -35,9 +35,14 @@ def interaction(coordinates: ArrayLike) -> np.ndarray:
 
 
 def kak(matrix: ArrayLike) -> Kak:
-    """Split a 4 x 4 unitary into one-qubit gates around exp(i (a XX + b YY + c ZZ)).
+    """Split a two-qubit unitary into one-qubit gates around exp(i (a XX + b YY + c ZZ)).
 
-    The coordinates obey pi / 4 >= a >= b >= |c|. The first qubit is the most significant bit.
+    Args:
+        matrix: 4 x 4, with the first qubit as the most significant bit.
+
+    Returns:
+        An object whose `coordinates` are (a, b, c), with ``pi / 4 >= a >= b >= |c|``. Its `before`
+        and `after` are pairs of 2 x 2 unitaries, one for each qubit, global phase included.
     """
     gate = Gate.from_matrix(matrix)
     if gate.n_qubits != 2:
@@ -51,7 +56,12 @@ def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
 
 
 def decompose(unitary: np.ndarray, coordinates: Coordinates | None = None) -> Kak:
-    """`kak` without checks. Known `coordinates` select one among a gate's equivalent sets."""
+    """`kak` without checks. Known `coordinates` select one among a gate's equivalent sets.
+
+    In the magic basis the gate is M = A D B, with real rotations A and B for the two layers and a
+    diagonal D for the interaction. So M^T M = B^T D^2 B: its eigenvalues give the coordinates, its
+    real eigenvectors give B, and then A = M B^T / D.
+    """
     magic = _MAGIC.conj().T @ unitary @ _MAGIC
     special = magic / np.linalg.det(magic) ** 0.25
     values, vectors = _real_eigenbasis(special.T @ special)

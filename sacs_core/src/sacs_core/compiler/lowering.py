@@ -42,7 +42,14 @@ def lower(circuit: Circuit, entangler: Entangler) -> Circuit:
 
 
 def phxz(unitary: np.ndarray) -> Gate | None:
-    """The "phxz" gate of a 2 x 2 unitary, with x in [0, 1], or None for the identity."""
+    """Write a one-qubit unitary as one "phxz" gate, up to a phase.
+
+    Args:
+        unitary: A 2 x 2 matrix.
+
+    Returns:
+        The gate, with x from 0 to 1. None for the identity.
+    """
     (stay, top_right), (flip, bottom_right) = unitary.tolist()
     root = cmath.sqrt(stay * bottom_right - top_right * flip)
     z = -2 * cmath.phase(stay / root) / math.pi if abs(stay) > NEGLIGIBLE else 0.0
@@ -122,6 +129,7 @@ def _runs(operations: Iterable[Operation]) -> list[list[Operation]]:
 
 
 def _cheapest(run: list[Operation], entangler: Entangler) -> list[Operation]:
+    """The run with its two-qubit gates multiplied into one, if that takes fewer entanglers."""
     pair = run[0].qubits
     entangling = [index for index, operation in enumerate(run) if len(operation.qubits) == 2]
     if not entangling:

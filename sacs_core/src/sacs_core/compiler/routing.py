@@ -23,6 +23,7 @@ def compact_order(sources: np.ndarray) -> np.ndarray:
 
 @kernel
 def _improve(orders: np.ndarray, sources: np.ndarray, lefts: np.ndarray) -> None:
+    """Exchange neighbours in each row of `orders`, in place, until no exchange saves a gate."""
     held = np.empty(sources.shape[1], np.int64)
     for row, order in enumerate(orders):
         best = _exchanges(order, sources[row], lefts, held)
@@ -40,7 +41,12 @@ def _improve(orders: np.ndarray, sources: np.ndarray, lefts: np.ndarray) -> None
 
 @kernel
 def _exchanges(order: np.ndarray, sources: np.ndarray, lefts: np.ndarray, held: np.ndarray) -> int:
-    """How many two-qubit gates the merge-split sort needs for this order."""
+    """How many two-qubit gates the sort of `sorting.majorana_network` needs for this order.
+
+    `held[j]` is the qubit that Majorana j is bound for. Each comparison of the qubits `left` and
+    `left` + 1 leaves the two lowest of their four on the left, and costs a gate if any had to
+    cross.
+    """
     for qubit, pair in enumerate(order):
         held[sources[2 * pair]] = held[sources[2 * pair + 1]] = qubit
     count = 0

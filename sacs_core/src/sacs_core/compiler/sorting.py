@@ -74,6 +74,7 @@ def _majorana_slots(line: tuple[int, ...]) -> Slots:
 
 @kernel
 def _sort_qubits(destinations: np.ndarray, lefts: np.ndarray) -> np.ndarray:
+    """Sort each row of `destinations`. The result, of shape (rows, slots), is 1 for a swap."""
     choices = np.zeros((len(destinations), len(lefts)), np.uint8)
     for row, held in enumerate(destinations):
         for slot, left in enumerate(lefts):
@@ -91,6 +92,13 @@ def _rotate(held: np.ndarray, first: int, second: int) -> None:
 
 @kernel
 def _sort_majoranas(sources: np.ndarray, flips: np.ndarray, lefts: np.ndarray) -> np.ndarray:
+    """The choices for `_majorana_slots`, of shape (settings, slots).
+
+    The slots are a Pauli for each qubit; then for each comparison an S on either qubit and an
+    exchange; then a last S for each qubit. An S swaps a qubit's two Majoranas, so that the one that
+    must leave faces the neighbour. The sort tracks the signs that these gates give, and the Paulis
+    are chosen last, to mend those that differ from `flips`.
+    """
     n_qubits = sources.shape[1] // 2
     choices = np.zeros((len(sources), 2 * n_qubits + 3 * len(lefts)), np.uint8)
     # Each position holds 2 * destination + sign, so `>> 2` is the qubit that it is bound for.

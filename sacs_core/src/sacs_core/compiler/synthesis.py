@@ -1,4 +1,9 @@
-"""One two-qubit gate from the fewest sqrt-iSWAP gates (Huang et al., arXiv:2105.06074)."""
+"""One two-qubit gate from the fewest sqrt-iSWAP gates (Huang et al., arXiv:2105.06074).
+
+Up to one-qubit gates, every two-qubit gate is exp(i (a XX + b YY + c ZZ)) for some *coordinates*
+(a, b, c): see `kak`. Those of sqrt-iSWAP are (pi / 8, pi / 8, 0). A *layer* is a 2 x 2 unitary for
+each of the two qubits.
+"""
 
 import cmath
 import math
@@ -34,6 +39,7 @@ def synthesize(unitary: np.ndarray) -> list[Layer]:
 
 
 def _interaction_layers(coordinates: Coordinates) -> list[Layer]:
+    """The layers around none, one, two or three sqrt-iSWAP that make these coordinates."""
     a, b, c = coordinates
     if a < NEGLIGIBLE:
         return [_IDLE]

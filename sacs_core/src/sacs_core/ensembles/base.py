@@ -25,12 +25,19 @@ KINDS: dict[str, type[Ensemble]] = {}
 
 
 class Snapshots(NamedTuple):
-    """Measured data as the kernels take it. Snapshot `i` has ``settings[rows[i]]``."""
+    """Measured data as the kernels take it. A snapshot is one shot of one setting.
+
+    Args:
+        settings: One row of integers for each setting, in the ensemble's encoding.
+        rows: For each snapshot, the index of its setting. Those of one setting are next to each
+            other.
+        packed_bits: A row of bytes for each snapshot. Qubit `q` is bit ``q % 8`` of byte
+            ``q // 8``.
+    """
 
     settings: np.ndarray
     rows: np.ndarray
     packed_bits: np.ndarray
-    """Qubit `q` is bit ``q % 8`` of byte ``q // 8``."""
 
 
 Tally = Callable[[Snapshots, np.ndarray], np.ndarray]
@@ -39,14 +46,18 @@ Tally = Callable[[Snapshots, np.ndarray], np.ndarray]
 
 
 def no_counts(edges: np.ndarray, n_terms: int) -> np.ndarray:
-    """What a `Tally` starts from."""
+    """The zeros that a `Tally` starts from, of shape (batches, terms, 2)."""
     dtype = np.uint16 if np.diff(edges).max() < 2**16 else np.uint32
     # The pages of np.zeros would fault twice, once when read and once when written.
     return np.full((len(edges) - 1, n_terms, 2), 0, dtype)
 
 
 class Pool(ABC):
-    """The average of many terms with one hit probability, tallied without listing them."""
+    """The average of many terms with one hit probability, tallied without listing them.
+
+    A symmetry is such an average: the mean of all Z_i Z_j, say. Its estimate is the sum of the
+    outcomes over all snapshots, divided by the number of outcomes.
+    """
 
     size: int
     """How many terms it averages."""
@@ -55,10 +66,22 @@ class Pool(ABC):
 
     @abstractmethod
     def tally(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
-        """For each snapshot, the sum of the terms that it measured, and their number."""
+        """Add up the pool's terms in each snapshot.
+
+        Args:
+            snapshots: The data.
+
+        Returns:
+            Two arrays with an entry for each snapshot: the sum of the outcomes of the terms that it
+            measured, and how many those are.
+        """
 
     def terms(self) -> np.ndarray | None:
-        """The terms, if they can be listed."""
+        """List the terms, for estimators that weigh each one alone.
+
+        Returns:
+            A row for each term, or None if they cannot be listed.
+        """
         return None
 
 
@@ -67,13 +90,23 @@ class PooledObservable(ABC):
 
     @abstractmethod
     def pools(self, ensemble: Ensemble) -> tuple[complex, dict[Pool, complex]]:
-        """Its constant part, and its coefficient on each pool."""
+        """Write the observable as a constant plus a weighted sum of pools.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+
+        Returns:
+            The constant, and the coefficient of each pool.
+        """
 
 
 class PauliFrames(NamedTuple):
-    """Settings that measure qubit `q` in ``bases[:, q]`` (X, Y, Z as 0, 1, 2).
+    """Settings as one-qubit Pauli measurements. Each array has the shape (settings, qubits).
 
-    The outcome is inverted where `flips` is 1, and read on qubit ``destinations[:, q]``.
+    Args:
+        bases: The basis in which each qubit is measured, with X, Y, Z as 0, 1, 2.
+        flips: 1 where the outcome is inverted before readout.
+        destinations: The qubit on which each qubit's outcome is read.
     """
 
     bases: np.ndarray
@@ -82,7 +115,16 @@ class PauliFrames(NamedTuple):
 
 
 class MajoranaFrames(NamedTuple):
-    """Settings whose tails U obey U^ gamma_j U = (-1)^flips[:, j] gamma_sources[:, j]."""
+    """Settings as signed permutations of the Majorana operators gamma.
+
+    With ^ for the adjoint, the tail U of a setting obeys::
+
+        U^ gamma_j U = (-1)^flips[j] gamma_sources[j]
+
+    Args:
+        sources: The permutations, of shape (settings, 2 * qubits).
+        flips: 1 for a minus sign and 0 for a plus, of the same shape.
+    """
 
     sources: np.ndarray
     flips: np.ndarray
@@ -104,12 +146,18 @@ class OrbitalFrames(NamedTuple):
 class Ensemble(ABC):
     """A distribution of measurement circuits.
 
-    The user's `n_qubits` come first, and the ancillas last. A setting is one row of integers, and
-    each setting measures some basis terms, each with outcome +1 or -1. Noise that ignores the
-    setting shrinks the terms of one irrep equally.
+    The user's `n_qubits` come first, and the ancillas last: `n_measured` in all. A *setting* is one
+    row of integers, and its *tail* is the circuit that runs between the preparation and the
+    readout. Each setting measures some basis *terms*, each with outcome +1 or -1. Noise that
+    ignores the setting shrinks the terms of one *irrep* equally.
 
-    A term is an ascending tuple of integers, and an array of terms has a row for each, padded with
-    -1.
+    A term is an ascending tuple of integers, its *letters*. An array of terms has a row for each,
+    padded with -1. A *sector* is a group of qubits that the tails mix only among themselves, such
+    as the modes of one spin.
+
+    Args:
+        sector_sizes: The number of the user's qubits in each sector, in order.
+        ancillas: The number of extra qubits in |0> that each sector gets.
     """
 
     kind: ClassVar[str]
@@ -138,7 +186,6 @@ class Ensemble(ABC):
         KINDS[cls.kind] = cls
 
     def __init__(self, sector_sizes: Sequence[int], ancillas: int = 0) -> None:
-        """Sectors of these sizes, in order, each with `ancillas` extra qubits in |0>."""
         self.ancillas = whole_number("ancillas", ancillas)
         self.n_qubits = sum(sector_sizes)
         self.n_measured = self.n_qubits + self.ancillas * len(sector_sizes)
@@ -150,13 +197,30 @@ class Ensemble(ABC):
 
     @abstractmethod
     def parameters(self) -> dict[str, Any]:
-        """The constructor's arguments, as JSON values."""
+        """Describe the ensemble, so that it can be stored, compared and made again.
+
+        Returns:
+            The constructor's arguments by name, as JSON values.
+        """
 
     def with_ancillas(self, ancillas: int) -> Ensemble:
+        """Make the same kind of ensemble with another number of ancillas.
+
+        Args:
+            ancillas: The new number for each sector.
+
+        Returns:
+            An ensemble whose other parameters are those of this one.
+        """
         return type(self)(**{**self.parameters(), "ancillas": ancillas})
 
     def at_random(self) -> Ensemble:
-        """The ensemble that draws the same tails at random, and so has the same fidelities."""
+        """Find the ensemble on which to calibrate this one.
+
+        Returns:
+            The ensemble that draws the same tails at random, and so has the same fidelities. That
+            is this one, unless its settings are planned.
+        """
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -187,112 +251,283 @@ class Ensemble(ABC):
 
     @abstractmethod
     def sample(self, count: int, rng: np.random.Generator, first: int = 0) -> np.ndarray:
-        """`count` settings, one to a row. Only planned settings depend on the index `first`."""
+        """Draw settings.
+
+        Args:
+            count: How many.
+            rng: The source of all randomness.
+            first: The place of the first one in the whole run. Only planned settings depend on it.
+
+        Returns:
+            Unsigned integers, with a row for each setting.
+        """
 
     @abstractmethod
     def check_settings(self, settings: np.ndarray) -> None:
-        """Refuse rows that `sample` could not have given. The kernels check no bounds."""
+        """Raise a `SacsError` for rows that `sample` could not have given.
+
+        The kernels check no bounds, so this is what guards them against a damaged file.
+
+        Args:
+            settings: Non-negative integers, with a row for each setting.
+        """
 
     @abstractmethod
     def tails(self, settings: np.ndarray) -> Tails:
-        """The measurement circuits of `settings`."""
+        """Build the measurement circuits of many settings.
+
+        Args:
+            settings: Rows from `sample`.
+
+        Returns:
+            One circuit on `n_measured` qubits for each row, without the final measurement.
+        """
 
     def tail(self, setting: np.ndarray) -> Circuit:
-        """The measurement circuit of one setting."""
+        """Build the measurement circuit of one setting.
+
+        Args:
+            setting: One row from `sample`, or of ``shadow.settings``.
+
+        Returns:
+            A circuit on `n_measured` qubits, without the final measurement.
+        """
         return self.tails(np.asarray(setting)[None]).circuit(0)
 
     def pauli_frames(self, settings: np.ndarray) -> PauliFrames | None:
-        """The settings as single-qubit measurements, if they are. Simulators go faster on it."""
+        """Describe settings as one-qubit Pauli measurements, which simulators sample faster.
+
+        Args:
+            settings: Rows from `sample`.
+
+        Returns:
+            The frames, or None if the tails are not of this kind.
+        """
         return None
 
     def axes(self, settings: np.ndarray) -> np.ndarray | None:
-        """If each qubit is measured in place along any axis, those: shape (settings, qubits, 3)."""
+        """Describe settings as measurements of each qubit, in place, along any axis.
+
+        Args:
+            settings: Rows from `sample`.
+
+        Returns:
+            Unit vectors of shape (settings, qubits, 3), or None if the tails are not of this kind.
+        """
         return None
 
     def majorana_frames(self, settings: np.ndarray) -> MajoranaFrames | None:
-        """The settings as signed permutations, if they are. Simulators go faster on it."""
+        """Describe settings as signed permutations of Majoranas, which simulators sample faster.
+
+        Args:
+            settings: Rows from `sample`.
+
+        Returns:
+            The frames, or None if the tails are not of this kind.
+        """
         return None
 
     def orbital_frames(self, settings: np.ndarray) -> OrbitalFrames | None:
-        """The settings as a few orbital rotations, if they are. Simulators go faster on it."""
+        """Describe settings as a few orbital rotations, which simulators sample faster.
+
+        Args:
+            settings: Rows from `sample`.
+
+        Returns:
+            The frames, or None if the tails are not of this kind.
+        """
         return None
 
     # Terms and irreps
 
     @abstractmethod
     def expand(self, operator: OperatorSum) -> dict[Term, complex]:
-        """The coefficients of `operator` on Hermitian basis terms. The identity is ``()``."""
+        """Write an operator in the ensemble's Hermitian basis terms.
+
+        Args:
+            operator: A Pauli, Majorana or fermion sum.
+
+        Returns:
+            The coefficient of each term. The identity is the term ``()``.
+        """
 
     def expand_majoranas(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The term that equals each even Hermitian Majorana product, and the sign between them."""
+        """Find the term that equals each even Hermitian Majorana product, up to a sign.
+
+        Args:
+            products: A row of ascending Majorana indices for each product, padded with -1.
+
+        Returns:
+            An array of terms, and for each the sign with product = sign * term.
+        """
         expansions = [self.expand(MajoranaSum({product: 1})) for product in as_tuples(products)]
         terms, signs = zip(*(expansion.popitem() for expansion in expansions), strict=True)
         return as_array(terms), np.real(signs)
 
     @abstractmethod
     def labels(self, terms: np.ndarray) -> list[str]:
-        """Each term as text that parses back to it."""
+        """Name terms, in text that parses back to them.
+
+        Args:
+            terms: An array of terms.
+
+        Returns:
+            A label for each, such as "X0 Z2".
+        """
 
     @abstractmethod
     def count_local_terms(self, k: int) -> int:
-        """How many rows `local_terms` gives."""
+        """Count the rows of `local_terms` without listing them.
+
+        Args:
+            k: The most bodies in a term.
+
+        Returns:
+            The number of terms.
+        """
 
     @abstractmethod
     def local_terms(self, k: int) -> np.ndarray:
-        """Every term of one to `k` bodies that the ensemble can measure, without the ancillas."""
+        """List every term of few bodies that the ensemble can measure, without the ancillas.
+
+        Args:
+            k: The most bodies in a term. A body is one Pauli factor, or two Majoranas.
+
+        Returns:
+            An array of the terms of 1 to `k` bodies.
+        """
 
     def can_measure(self, terms: np.ndarray) -> np.ndarray:
-        """False for the terms that are never measured because they change a sector's parity."""
+        """Tell which terms some setting measures.
+
+        Args:
+            terms: An array of terms.
+
+        Returns:
+            A boolean for each: False if it changes a sector's parity, and so is never measured.
+        """
         return np.ones(len(terms), bool)
 
     @abstractmethod
     def irreps(self, terms: np.ndarray) -> tuple[list[Irrep], np.ndarray]:
-        """The distinct irreps of `terms`, and each term's index among them."""
+        """Sort terms into the sets that noise shrinks alike.
+
+        Args:
+            terms: An array of terms.
+
+        Returns:
+            The distinct irreps, and for each term its index among them.
+        """
 
     @abstractmethod
     def describe_irrep(self, irrep: Irrep) -> str:
-        """A short name, such as "2-body"."""
+        """Name an irrep for tables and messages.
+
+        Args:
+            irrep: One from `irreps`.
+
+        Returns:
+            A short name, such as "2-body".
+        """
 
     @abstractmethod
     def hit_probability(self, irrep: Irrep) -> float:
-        """The chance that a setting measures a given term of `irrep`."""
+        """Give the chance of a *hit*: that a random setting measures a given term.
+
+        Args:
+            irrep: The term's irrep.
+
+        Returns:
+            The probability, such as 3^-k for a string of k Paulis in random bases.
+        """
 
     def hit_probabilities(self, terms: np.ndarray) -> np.ndarray:
-        """The chance that a setting measures each of `terms`.
+        """Give the chance that a setting measures each of some terms.
 
         Estimators use this, and only adjustment uses irreps. Override it if terms that noise
         shrinks alike are not measured equally often.
+
+        Args:
+            terms: An array of terms.
+
+        Returns:
+            A probability for each.
         """
         irreps, index = self.irreps(terms)
         return np.array([self.hit_probability(irrep) for irrep in irreps])[index]
 
     @abstractmethod
     def tally(self, terms: np.ndarray) -> Tally:
-        """A picklable function that counts the outcomes of these distinct `terms`."""
+        """Make the function that counts the outcomes of some terms.
+
+        Args:
+            terms: An array of distinct terms.
+
+        Returns:
+            A picklable ``tally(snapshots, edges)``. Its result has the shape (batches, terms, 2):
+            how often each term gave +1 and -1 in the snapshots ``edges[b]`` to ``edges[b + 1]``.
+        """
 
     # Symmetries
 
     @abstractmethod
     def diagonal_pool(self, irrep: Irrep) -> Pool:
-        """The products of Z in `irrep`. Their average is 1 on |0...0>."""
+        """Gather the products of Z in an irrep, from which a calibration learns its fidelity.
+
+        Args:
+            irrep: One from `irreps`.
+
+        Returns:
+            Their pool, whose average is 1 on |0...0>.
+        """
 
     def bodies(self, irrep: Irrep) -> tuple[int, ...]:
-        """On how many qubits of each sector the products of Z in `irrep` act."""
+        """Tell on how many qubits the products of Z in an irrep act.
+
+        Args:
+            irrep: One from `irreps`.
+
+        Returns:
+            A number for each sector.
+        """
         raise SacsError(
             f"{self!r} cannot adjust by a particle number or a magnetisation. Use calibrate(), or "
             "give the operators as a Symmetry."
         )
 
     def sector_pool(self, irrep: Irrep) -> Pool:
-        """Every product of Z with the `bodies` of `irrep`. A particle number fixes its average."""
+        """Gather the products of Z whose average a particle number or a magnetisation fixes.
+
+        Args:
+            irrep: The irrep whose fidelity is to be learnt.
+
+        Returns:
+            The pool of every product of Z with the `bodies` of `irrep`.
+        """
         return self.diagonal_pool(irrep)
 
     def particle_numbers(self, snapshots: Snapshots) -> np.ndarray | None:
-        """For each snapshot and sector, the particle number that it shows. None if it cannot."""
+        """Read each snapshot's particle numbers, for postselection.
+
+        Args:
+            snapshots: The data.
+
+        Returns:
+            Integers of shape (snapshots, sectors), or None if the tails do not conserve the
+            numbers.
+        """
         return None
 
     def parities(self, snapshots: Snapshots) -> np.ndarray | None:
-        """For each snapshot and sector, 1 if it shows an odd particle number. None if it cannot."""
+        """Read the parity of each snapshot's particle numbers, for postselection.
+
+        Args:
+            snapshots: The data.
+
+        Returns:
+            1 for odd and 0 for even, of shape (snapshots, sectors). None if the bits do not show
+            it.
+        """
         numbers = self.particle_numbers(snapshots)
         return None if numbers is None else numbers % 2
 

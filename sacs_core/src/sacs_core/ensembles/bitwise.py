@@ -17,6 +17,7 @@ def popcount(typing_context: Any, word: Any) -> Any:
 
 @step
 def bit_at(packed_bits: np.ndarray, snapshot: int, qubit: int) -> int:
+    """The bit that `qubit` gave in one snapshot, from rows of bytes with qubit 0 lowest."""
     return (packed_bits[snapshot, np.uint64(qubit >> 3)] >> (qubit & 7)) & 1
 
 

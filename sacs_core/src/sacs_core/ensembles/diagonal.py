@@ -12,15 +12,27 @@ from sacs_core.kernel import kernel
 
 
 def krawtchouk(n: int, ones: int, k: int) -> int:
-    """The sum of all products of `k` out of `n` signs, of which `ones` are -1."""
+    """The sum of all products of `k` out of `n` signs, of which `ones` are -1.
+
+    That is sum_j (-1)^j C(ones, j) C(n - ones, k - j), where j counts the minus signs in a product.
+    It is the value of the sum of all k-fold products of Z on a state with `ones` particles.
+    """
     return sum((-1) ** j * math.comb(ones, j) * math.comb(n - ones, k - j) for j in range(k + 1))
 
 
 class MeasuresZ(Protocol):
     def z_factors(self, snapshots: Snapshots) -> np.ndarray:
-        """The disjoint products of Z whose unions are all that each snapshot measured.
+        """Find the smallest products of Z that each snapshot measured, its *factors*.
 
-        Each stands at ``[snapshot, its first qubit]``, as its length times its outcome.
+        They act on disjoint qubits, and the snapshot measured exactly their unions. In a Pauli
+        setting each is one qubit that was measured in Z. A matchgate setting also has longer ones.
+
+        Args:
+            snapshots: The data.
+
+        Returns:
+            Integers of shape (snapshots, qubits). A factor stands at its first qubit, as its number
+            of qubits times its outcome, +1 or -1. All other entries are 0.
         """
 
     def z_products(self, qubits: np.ndarray) -> np.ndarray:
@@ -54,7 +66,17 @@ class DiagonalPool(Pool):
 
 @kernel
 def _unions(factors: np.ndarray, group: np.ndarray, k: int) -> np.ndarray:
-    """The coefficient of x^k in the product of (1 + outcome x^length), and with outcomes of 1."""
+    """Add up the products of `k` Z's in `group` that each snapshot measured, without listing them.
+
+    Such a product is a union of factors (see `MeasuresZ.z_factors`) whose lengths add up to k, and
+    its outcome is the product of theirs. So::
+
+        sum  = the coefficient of x^k in prod over factors (1 + outcome x^length)
+        hits = the same, with every outcome set to 1
+
+    Returns:
+        The sums and the hits, of shape (2, snapshots).
+    """
     totals = np.empty((2, len(factors)))
     sums, hits = np.ones(k + 1), np.ones(k + 1)
     for i in range(len(factors)):

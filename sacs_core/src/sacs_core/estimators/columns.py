@@ -1,4 +1,9 @@
-"""What to count: the observables' terms, and those from which the fidelities are learned."""
+"""What to count: the observables' terms, and those from which the fidelities are learned.
+
+A *column* is one thing that is counted: a term, or a `Pool`, the average of many terms. A snapshot
+*hits* a column if it measures it. A `Probe` is an operator whose ideal value is known, so that its
+measured value over that one is a fidelity F.
+"""
 
 from __future__ import annotations
 
@@ -129,10 +134,11 @@ def _listed(
     estimator: Estimator,
     n_settings: float,
 ) -> np.ndarray | None:
-    """The terms of a probe's `pool`, whose ideal average is `value`, if it is best counted by term.
+    """The terms of a probe's `pool` if it is best counted term by term, and otherwise None.
 
     Pooled, the average leans toward whichever terms were hit most. That is noise unless the terms
-    are all alike, as they are when their average is 1.
+    are all alike, as they are when the ideal average, `value`, is 1. Listed, some may go
+    unmeasured. The *risk* is how many to expect that of: size * exp(-settings * chance of a hit).
     """
     if not ensemble.is_random:
         # Planned settings hit the terms unevenly, so pooling would weight them wrongly.

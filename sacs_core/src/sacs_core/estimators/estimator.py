@@ -1,4 +1,8 @@
-"""The estimators: what each divides a column's sum of outcomes by."""
+"""The estimators: what each divides a column's sum of outcomes by.
+
+A *column* is a term or a pool of terms, and a snapshot *hits* it if it measures it. The divisor is
+called the column's *exposure*: its actual hits, or the hits that were to be expected.
+"""
 
 from __future__ import annotations
 
@@ -121,6 +125,7 @@ def choose_estimator(ensemble: Ensemble, asked: str) -> Estimator:
 
 
 def _log_miss_chance(rates: np.ndarray, n_settings: float) -> np.ndarray:
+    """For each column, the logarithm of (1 - rate)^settings: the chance of no hit at all."""
     # A pool can have more than one hit in a snapshot, so its rate can exceed 1.
     return n_settings * np.log1p(-np.minimum(rates, 1 - 1e-16))
 

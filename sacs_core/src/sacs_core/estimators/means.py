@@ -75,11 +75,16 @@ def _inverse(array: np.ndarray) -> np.ndarray:
 def _variance_of_one_setting(
     moves: ColumnMoves, ratios: np.ndarray, chance: np.ndarray, is_alone: np.ndarray
 ) -> np.ndarray:
-    """For the columns that only one batch measured, and that so show no scatter.
+    """The variance of the mean of each column that only one batch measured, marked `is_alone`.
 
-    With one shot it is 1, the most possible. With many it is their shot noise, plus the variance
-    between settings. That comes from the noise, which is much the same for all columns. So it is
-    taken from the other columns, if there are enough.
+    Such a column shows no scatter. With one shot its variance is taken as 1, the most possible.
+    With h shots and the mean x it is::
+
+        between + (1 - x^2) / h + (3 / (h + 2))^2,    at most 1
+
+    These are the variance between settings, the shot noise, and the rule of three. The first comes
+    from the device's noise, which is much the same for all columns. So it is taken from the others,
+    as their scatter beyond shot noise. With too few others the variance is 1 again.
     """
     hits, settings = moves.batches.totals.hits, moves.support.settings
     others = np.flatnonzero((settings >= 2) & (chance > 0.9))

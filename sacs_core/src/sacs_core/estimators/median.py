@@ -31,7 +31,10 @@ def linearised_median(by_group: np.ndarray, mean: Linearised, source: Source) ->
 
 
 def _inflation(groups: int) -> float:
-    """The error of the median of normal variables over that of their mean, to 1.5%."""
+    """The error of the median of `groups` normal variables over that of their mean, to 1.5%.
+
+    It is 1 for one or two, and tends to sqrt(pi / 2) for many.
+    """
     offset = math.pi / 2 - 1 if groups % 2 else math.pi - 2
     return math.sqrt(math.pi / 2 * groups / (groups + offset))
 

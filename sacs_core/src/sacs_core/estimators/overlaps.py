@@ -40,12 +40,18 @@ class Blend(NamedTuple):
 
 
 def blend(shots: np.ndarray, n_qubits: int, *, within: bool, across: bool) -> Blend:
-    """The least variance for A_S = 1, from whichever of the two estimates are allowed.
+    """Choose the weights and shares that would give the least variance if every A_S were 1.
 
     With K shots, d = 3^|S| and one setting's worth of data, the variances have three parts. The
     luck of the axes adds about L = min(1.8^|S| - 1, 2) within settings, and 4 L across them, with
-    full correlation. Pairs of shots add 2 d^2 / K (K - 1) within, and pairs of settings add
-    2 d (1 + d / K)^2 across. A share above 1 cancels some of the luck.
+    full correlation. Pairs of shots add 2 d^2 / K (K - 1) within, and pairs of settings add 2 d (1
+    + d / K)^2 across. A share above 1 cancels some of the luck.
+
+    Args:
+        shots: K, for each setting.
+        n_qubits: The size of the largest subset.
+        within: Whether the estimate within settings may be used.
+        across: Whether the estimate across settings may be used.
     """
     sizes, shots = np.arange(n_qubits + 1)[:, None], shots.astype(float)
     d, luck = 3.0**sizes, np.minimum(1.8**sizes - 1, 2)
@@ -125,7 +131,15 @@ class Overlaps:
         self.values = self._share * self._within + (1 - self._share) * self._across
 
     def moves(self, sums: sparse.csr_array, edges: np.ndarray) -> np.ndarray:
-        """How each batch moves ``sums @ values``, by the jackknife. `edges` are their settings."""
+        """How each batch moves ``sums @ values``, by the jackknife over its settings.
+
+        Args:
+            sums: Weights on the subsets, of shape (sums, 2^k).
+            edges: The first setting of each batch, and then the number of settings.
+
+        Returns:
+            The moves, of shape (sums, batches).
+        """
         moves = np.zeros((sums.shape[0], len(edges) - 1))
         for rows, squares, means in self._chunks():
             u = self._weights.within[self.sizes, rows]

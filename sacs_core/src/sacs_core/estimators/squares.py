@@ -32,7 +32,19 @@ def linearised_squares(
     means: Linearised,
     weights: sparse.csr_array,
 ) -> tuple[Linearised, np.ndarray]:
-    """``weights @ means**2`` without bias, and which columns fewer than two batches measured."""
+    """Estimate weighted sums of the squares of the columns' true means, without bias.
+
+    Args:
+        columns: What was counted.
+        batches: The counts.
+        estimator: Gives the exposures d_b.
+        means: The columns' raw means, from `linearised_means`.
+        weights: Shape (sums, columns).
+
+    Returns:
+        The sums, and a mask of the columns that fewer than two batches measured. Those count as 0,
+        with an error of 1.
+    """
     per_hit, per_snapshot, chance = estimator.exposure(columns.rates, batches.settings)
 
     def sums_and_exposures(block: Block) -> np.ndarray:

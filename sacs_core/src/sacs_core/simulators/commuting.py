@@ -58,7 +58,12 @@ def measure_pairs(
 def _measure(
     vector: np.ndarray, work: np.ndarray, strings: np.ndarray, draw: float, bits: np.ndarray
 ) -> None:
-    """Fill `bits`. The vector is never renormalised: `weight` is its squared norm."""
+    """Measure the `strings` in turn, and fill `bits` with 1 for each outcome -1.
+
+    The vector is never renormalised: `weight` is its squared norm, and a string P gives +1 on the
+    share (weight + <v|P|v>) / 2 of it. One `draw` serves all strings: its place within the share
+    that it fell in is again uniform.
+    """
     weight = 1.0
     for k in range(len(strings)):
         x, z, e = strings[k, 0], strings[k, 1], strings[k, 2]

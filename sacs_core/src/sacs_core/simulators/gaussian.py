@@ -1,4 +1,8 @@
-"""Sampling a Gaussian state after a signed permutation, in O(n^3) a snapshot."""
+"""Sampling a Gaussian state after a signed permutation, in O(n^3) a snapshot.
+
+The state is its covariance matrix, C[a, b] = <-i gamma_a gamma_b> for a != b, of shape (2n, 2n). So
+C[2q, 2q + 1] is the mean of Z on qubit q. A tail only permutes the indices and flips signs.
+"""
 
 from collections.abc import Sequence
 
@@ -13,6 +17,8 @@ _LANES = 32
 
 
 class GaussianRunner(Runner):
+    """The runner for ensembles with `majorana_frames`. It adds the ancillas, as empty modes."""
+
     threaded = True
 
     def __init__(self, covariance: np.ndarray, n_measured: int) -> None:
@@ -60,7 +66,24 @@ def _majoranas(modes: Sequence[int]) -> list[int]:
 def sample_pairs(
     covariance: np.ndarray, sources: np.ndarray, shots: int, draws: np.ndarray
 ) -> np.ndarray:
-    """Measure the last pair of Majoranas, condition the rest on it by Wick's theorem, repeat."""
+    """Measure the pairs of Majoranas one at a time, from the last.
+
+    The pair (a, b) gives s = +-1 with the chance (1 + s C[a, b]) / 2. By Wick's theorem, the rest
+    is then again Gaussian, with::
+
+        C[i, j] += (C[b, i] C[a, j] - C[a, i] C[b, j]) / (C[a, b] + s)
+
+    Only the lower triangle of the permuted matrix is kept, row by row, in `lower`.
+
+    Args:
+        covariance: C, of shape (2n, 2n).
+        sources: Shape (settings, 2 * qubits). Qubit q measures the Majoranas at 2q and 2q + 1.
+        shots: The snapshots of each setting.
+        draws: Uniform in [0, 1), of shape (settings * shots, qubits).
+
+    Returns:
+        Bits of the shape of `draws`, True for s = -1. The settings' sign flips are not applied.
+    """
     size = sources.shape[1]
     bits = np.empty(draws.shape, np.bool_)
     lower = np.empty((size * (size - 1) // 2, _LANES))
@@ -96,6 +119,7 @@ def sample_pairs(
 
 @kernel
 def _condition(lower: np.ndarray, first: np.ndarray, second: np.ndarray, size: int) -> None:
+    """The update of `sample_pairs`, from its row a (already divided) and its row b."""
     entry = 0
     for i in range(size):
         for j in range(i):

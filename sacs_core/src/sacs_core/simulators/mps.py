@@ -17,6 +17,8 @@ _LANES = 64
 
 
 class MpsRunner(Runner):
+    """The runner for settings that measure single qubits. It adds the ancillas, in |0>."""
+
     threaded = True
 
     def __init__(self, state: MatrixProductState, n_measured: int) -> None:
@@ -62,6 +64,24 @@ def _sample(
     shots: int,
     draws: np.ndarray,
 ) -> np.ndarray:
+    """Sample the qubits from left to right, `_LANES` snapshots at a time.
+
+    For each qubit, `vector` on its left bond times its tensor gives two `branches`, one for each
+    value of the qubit. Their overlaps give the qubit's Bloch vector r, and the axis n gives +1 with
+    the chance (1 + n . r) / 2. That outcome's bra then joins the branches into the next `vector`.
+
+    Args:
+        starts: With `columns` and `values`, the CSR form of every `_real_matrix`, stacked.
+        bonds: The size of each qubit's right bond.
+        axes: Shape (bases, 3), as in `LocalBases`.
+        eigenbras: Shape (bases, 2, 2), its `bras`.
+        bases: Each qubit's row in those two, of shape (settings, qubits).
+        shots: The snapshots of each setting.
+        draws: Uniform in [0, 1), of shape (settings * shots, qubits).
+
+    Returns:
+        Bits of the shape of `draws`, True for the outcome -1.
+    """
     outcomes = np.empty(draws.shape, np.bool_)
     vector, branches = np.empty((2 * bonds.max(), _LANES)), np.empty((4 * bonds.max(), _LANES))
     density, bra = np.empty((4, _LANES)), np.zeros((4, _LANES))
@@ -124,6 +144,7 @@ def _reduce(branches: np.ndarray, bond: int, density: np.ndarray) -> None:
 
 @kernel
 def _project(branches: np.ndarray, bond: int, bra: np.ndarray, vector: np.ndarray) -> None:
+    """vector = bra_0 branch_0 + bra_1 branch_1, with each complex number as two real rows."""
     for i in range(bond):
         for lane in range(_LANES):
             a, b = branches[4 * i, lane], branches[4 * i + 1, lane]

@@ -31,6 +31,8 @@ def is_clifford(circuit: Circuit) -> bool:
 
 
 class StabilizerRunner(Runner):
+    """Keeps the prepared state as its n stabilizers, in the unpacked form of `clifford.algebra`."""
+
     threaded = True
 
     def __init__(self, circuit: Circuit, n_measured: int) -> None:
@@ -77,7 +79,12 @@ def _sample(
     choices: np.ndarray,
     bits: np.ndarray,
 ) -> None:
-    """Correct uniform `bits` so that they obey every stabilizer that is a product of Z."""
+    """Correct uniform `bits`, of shape (settings, shots, qubits), to outcomes of the state.
+
+    The outcomes are uniform among those that obey every stabilizer that is a product of Z. After
+    the tail, eliminating the X parts leaves just those stabilizers. In echelon form each then fixes
+    one bit, its pivot, as a parity of later ones.
+    """
     n_qubits = len(start_signs)
     pivots = np.empty(n_qubits, np.int64)
     for row in range(len(bits)):

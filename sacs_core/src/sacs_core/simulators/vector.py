@@ -13,6 +13,8 @@ from sacs_core.states.state import State
 
 
 class VectorRunner(Runner):
+    """The runner for any ensemble, on the 2^n amplitudes of the state."""
+
     def __init__(self, state: State, n_measured: int) -> None:
         state_vector_fits(
             n_measured,

@@ -29,7 +29,7 @@ _FALSE_ALARMS = 1e-5
 
 
 class ErrorBars(NamedTuple):
-    """For each of some numbers."""
+    """The error bars of some numbers, and how they came about. Each field has shape (numbers,)."""
 
     stderr: np.ndarray
     plain: np.ndarray
@@ -94,29 +94,46 @@ def few_settings(bars: ErrorBars, name: Callable[[int], str], n_settings: int) -
 
 
 def significant_errors(n_tests: int) -> float:
-    """How many error bars off one of `n_tests` right values lies in only one run of 100,000."""
+    """The number of error bars beyond which a value counts as wrong, when `n_tests` are checked.
+
+    It is the z with n_tests * P(normal > z) = 1e-5, so that right values raise a false alarm in
+    about one run of 100,000: 4.3 for one test, and 5.6 for a thousand.
+    """
     return float(-ndtri(_FALSE_ALARMS / max(1, n_tests)))
 
 
 def round_up(count: float) -> int:
-    """To two digits."""
+    """`count`, rounded up to two significant digits, for advice in a message."""
     unit = 10 ** max(0, math.floor(math.log10(count)) - 1)
     return math.ceil(count / unit) * unit
 
 
 def divisor_widening(errors_from_zero: np.ndarray) -> np.ndarray:
-    """By what factor to widen the error of a quotient, given |divisor| / its error, called z.
+    """By what factor to widen the error of a quotient whose divisor is z errors from zero.
 
-    A divisor that only just passes `FEWEST_ERRORS` has probably come out too high. So this finds
-    the lowest true value t, in errors, from which one passing divisor in 20 reaches z. Two error
-    bars must reach the quotient at t, which takes the factor z (z - t) / 2t. Likewise, five must
-    reach that of one in 2,000. The factor is 8 at z = 4, 2.6 at 6, 1.2 at 8, and 1 from 10 on.
+    A divisor is used only if z >= `FEWEST_ERRORS`, so one that just passes has probably come out
+    too high, and the quotient too low. In units of the divisor's error, let t be the lowest true
+    value that is still plausible: that at which one passing divisor in 20 reaches z. The true
+    quotient would be larger by the share (z - t) / t, and its plain error bar is the share 1 / z.
+    For two error bars to reach it, they must grow by z (z - t) / 2t. Likewise, five must reach the
+    t of one in 2,000.
+
+    Args:
+        errors_from_zero: z, the size of each divisor over its error.
+
+    Returns:
+        The factors: 8 at z = 4, 2.6 at 6, 1.2 at 8, and 1 from 10 on.
     """
     return np.interp(errors_from_zero, *_widening_table())
 
 
 @cache
 def _widening_table() -> tuple[np.ndarray, np.ndarray]:
+    """Values of z and their factors, which never rise with z. Each t is found by bisection.
+
+    With Phi for the normal distribution, a passing divisor of true value t reaches z with the
+    chance Phi(t - z) / Phi(t - `FEWEST_ERRORS`).
+    """
     z, factors = np.linspace(FEWEST_ERRORS, 10, 121), np.ones(121)
     # Divisors below the `lowest` pass too seldom to be worth a wider bar for all.
     for bars, chance, lowest in ((2, 1 / 20, 0.8), (5, 1 / 2000, 2.0)):

@@ -66,11 +66,13 @@ def _fingerprints(ensemble: Ensemble, settings: np.ndarray) -> np.ndarray:
 
 
 def _equal_pairs(fingerprints: np.ndarray) -> int:
+    """How many pairs of settings are equal: the sum of C(count, 2) over the distinct ones."""
     counts = np.unique(fingerprints, return_counts=True)[1]
     return int(counts @ (counts - 1)) // 2
 
 
 def _is_excess(found: int, by_chance: float) -> bool:
+    """Whether a count is far above its mean `by_chance`, in errors of a Poisson count."""
     # With few possible settings the count has a long tail, so the margin is wide.
     return found > by_chance + 11 * math.sqrt(by_chance + 0.25)
 

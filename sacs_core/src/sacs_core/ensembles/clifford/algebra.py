@@ -22,6 +22,7 @@ _TWO_QUBITS = np.array([np.kron(first, second) for first in _ONE_QUBIT for secon
 
 
 def packed_width(n_qubits: int) -> int:
+    """The bytes in a packed string: one for every four qubits, and one for the sign."""
     return (n_qubits + 3) // 4 + 1
 
 
@@ -61,6 +62,7 @@ def letter_at(paulis: np.ndarray, i: int, qubit: int) -> int:
 
 @kernel
 def pack(letters: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """From letters of shape (qubits, strings), and signs, to bytes of shape (strings, width)."""
     paulis = np.zeros((len(signs), (len(letters) + 3) // 4 + 1), np.uint8)
     for i in range(len(signs)):
         for qubit in range(len(letters)):
@@ -71,6 +73,7 @@ def pack(letters: np.ndarray, signs: np.ndarray) -> np.ndarray:
 
 @kernel
 def unpack(paulis: np.ndarray, n_qubits: int) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `pack`: letters of shape (qubits, strings), and a sign for each string."""
     letters = np.empty((n_qubits, len(paulis)), np.uint8)
     for qubit in range(n_qubits):
         for i in range(len(paulis)):

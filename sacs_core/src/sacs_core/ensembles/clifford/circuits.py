@@ -34,7 +34,13 @@ def clifford_tails(tableaux: np.ndarray) -> Tails:
 
 @lru_cache(maxsize=8)
 def _skeleton(n_qubits: int) -> tuple[tuple[tuple[Operation, ...], ...], np.ndarray, np.ndarray]:
-    """The slots; for each its kind, tableau row, and first and last qubit; each kind's actions."""
+    """The slots that all Cliffords on `n_qubits` share.
+
+    Returns:
+        The slots, as `Tails` takes them. The *steps*, of shape (slots, 4): each slot's kind, the
+        row of the tableau that decides its gate, and its first and last qubit. The *actions*, of
+        shape (kinds, 3, 16): the `gate_action` of each gate that a kind of slot may hold.
+    """
     steps = []
     for target in reversed(range(n_qubits)):
         for row, reach in [(2 * target, target + 1), (2 * target + 1, target)]:
@@ -55,6 +61,12 @@ def _skeleton(n_qubits: int) -> tuple[tuple[tuple[Operation, ...], ...], np.ndar
 
 @kernel
 def _choose(tableaux: np.ndarray, steps: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    """Pick each slot's gate, as `Tails.choices` of shape (settings, slots).
+
+    A slot looks at the letter that its row of the tableau has on its qubit, and takes the gate that
+    brings it nearer to a single Z or X. That gate is then applied to the tableau, so the next slot
+    sees what is left to do.
+    """
     choices = np.empty((len(tableaux), len(steps)), np.uint8)
     for setting, tableau in enumerate(tableaux):
         letters, signs = unpack(tableau, len(tableau) // 2)

@@ -24,7 +24,7 @@ class CliffordEnsemble(PauliStringEnsemble, kind="clifford"):
 
     It suits the fidelity with a state (see `StabilizerProjector`), whose error does not grow with
     n. A single Pauli string is measured by only one setting in d + 1, with d = 2^n. All strings
-    form one irrep, so `calibrate` learns one number: the mean of (d |<b|U|0>|^2 - 1) / (d - 1)
+    form one irrep, so `calibrate` learns one number: the mean of ``(d |<b|U|0>|^2 - 1) / (d - 1)``
     (arXiv:2310.03071), divided by its noiseless value 1 / (d + 1). The tail has about n^2 gates
     between neighbours on a line, and a depth that is linear in n.
 
@@ -32,6 +32,9 @@ class CliffordEnsemble(PauliStringEnsemble, kind="clifford"):
     U^ Z_1 U, U^ X_1 U, and so on. A string is ceil(n / 4) bytes of letters and then a sign byte, 1
     for minus. Qubit `q` has the letter ``byte[q // 4] >> 2 * (q % 4) & 3``, where 0, 1, 2, 3 are I,
     X, Z, Y. Unused bits are 0.
+
+    Args:
+        n_qubits: The qubits of the state, at most 256.
 
     >>> print(CliffordEnsemble(1).tail([1, 0, 2, 0]))
     0: ─h─

@@ -43,7 +43,14 @@ class StabilizerProjector(PooledObservable):
         self._pool = StabilizerPool(self.n_qubits, packed.tobytes())
 
     def pools(self, ensemble: Ensemble) -> tuple[complex, dict[Pool, complex]]:
-        """The projector is the average of all 2^n stabilizers, one of which is the identity."""
+        """Write the projector as the average of all 2^n stabilizers, one of which is the identity.
+
+        Args:
+            ensemble: The shadow's `CliffordEnsemble`.
+
+        Returns:
+            The constant 2^-n, and the pool of the other stabilizers with its coefficient 1 - 2^-n.
+        """
         if not isinstance(ensemble, CliffordEnsemble) or ensemble.n_qubits != self.n_qubits:
             raise SacsError(
                 f"The fidelity with a state of {self.n_qubits} qubits needs a shadow from "

@@ -19,6 +19,8 @@ IRREP = "all"
 
 @dataclass(frozen=True, eq=False)
 class CliffordTally:
+    """The `Tally` of the packed strings `paulis`, of shape (terms, bytes)."""
+
     paulis: np.ndarray
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
@@ -49,6 +51,7 @@ class StabilizerPool(Pool):
 
 
 def _with_tableaux(snapshots: Snapshots, paulis: np.ndarray) -> Snapshots:
+    """The snapshots with each setting cut into its 2n strings: shape (settings, 2n, bytes)."""
     count, size = snapshots.settings.shape
     shape = count, size // paulis.shape[1], paulis.shape[1]
     return snapshots._replace(settings=snapshots.settings.reshape(shape))
@@ -79,6 +82,11 @@ def _tally_strings(
 def _tally_group(
     tableaux: np.ndarray, rows: np.ndarray, packed_bits: np.ndarray, generators: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """For each snapshot, the sum of the stabilizers that it measured, and their number.
+
+    With the identity they form a subgroup of 2^m elements. If all m generators gave +1 the others
+    sum to 2^m - 1, and otherwise to -1.
+    """
     sums, hits = np.empty(len(rows)), np.empty(len(rows))
     start = 0
     while start < len(rows):

@@ -66,7 +66,15 @@ class _MajoranaEnsemble(Ensemble):
         return settings
 
     def encode(self, sources: np.ndarray, flips: np.ndarray) -> np.ndarray:
-        """The settings with U^ gamma_j U = (-1)^flips[:, j] gamma_sources[:, j]."""
+        """Build settings from signed permutations, as in `MajoranaFrames`.
+
+        Args:
+            sources: The permutations, of shape (settings, 2 * qubits).
+            flips: 1 for a minus sign and 0 for a plus, of the same shape.
+
+        Returns:
+            The settings whose tails U obey U^ gamma_j U = (-1)^flips[j] gamma_sources[j].
+        """
         return (2 * sources.astype(self._dtype) + flips).astype(self._dtype)
 
     def check_settings(self, settings: np.ndarray) -> None:
@@ -162,9 +170,26 @@ class _MajoranaEnsemble(Ensemble):
         return MajoranaTally(terms, self.n_measured)
 
     def z_factors(self, snapshots: Snapshots) -> np.ndarray:
+        """Find the products of Z that the snapshots measured, for the pools.
+
+        Args:
+            snapshots: The data.
+
+        Returns:
+            Shape (snapshots, modes). A smallest measured product stands at its first mode, as its
+            length times its outcome. All other entries are 0.
+        """
         return z_factors(read_pairs(snapshots))
 
     def z_products(self, qubits: np.ndarray) -> np.ndarray:
+        """Write products of Z as terms. Z on mode q is made of the Majoranas 2q and 2q + 1.
+
+        Args:
+            qubits: A row of ascending modes for each product.
+
+        Returns:
+            An array of terms, twice as wide.
+        """
         return (2 * qubits[..., None] + np.arange(2, dtype=np.int32)).reshape(len(qubits), -1)
 
     def diagonal_pool(self, irrep: Irrep) -> Pool:
@@ -175,10 +200,23 @@ class _MajoranaEnsemble(Ensemble):
 
 
 class MatchgateEnsemble(_MajoranaEnsemble, kind="matchgate"):
-    """Random signed permutations of the 2n Majoranas. An irrep is a number of bodies.
+    """Random signed permutations of the 2n Majoranas, for fermions.
 
-    With ``routing="compact"`` the pairs of Majoranas are just as random, but each is measured on a
-    nearby qubit. That takes about half the gates, and is exact only if all qubits are alike.
+    An irrep is a number of bodies k. A setting measures a given k-body term with the chance C(n, k)
+    / C(2n, 2k).
+
+    Args:
+        n_modes: The fermionic modes, one for each qubit under the Jordan-Wigner mapping.
+        ancillas: Extra empty modes, for a particle number whose symmetry values would otherwise be
+            0, as at half filling.
+        routing: "uniform" or "compact". With "compact" the pairs of Majoranas are just as random,
+            but each is measured on a nearby qubit. That takes about half the gates, and is exact
+            only if all qubits are alike.
+
+    >>> state = sacs.SlaterDeterminant([[0.6], [0.8], [0]])
+    >>> shadow = sacs.collect(state, sacs.MatchgateEnsemble(3), 20_000, seed=1)
+    >>> round(float(sacs.estimate(shadow, "[0^ 1] + [1^ 0]")), 1)  # 2 * 0.6 * 0.8
+    1.0
     """
 
     def __init__(self, n_modes: int, ancillas: int = 0, routing: str = "uniform") -> None:
@@ -192,8 +230,13 @@ class MatchgateEnsemble(_MajoranaEnsemble, kind="matchgate"):
 class SpinAdaptedEnsemble(_MajoranaEnsemble, kind="spin_adapted"):
     """A `MatchgateEnsemble` for each spin. An irrep is the pair (bodies up, bodies down).
 
-    `n_up` and `n_down` count modes, not particles, and the spin-up modes come first. Each spin gets
-    its own `ancillas`. The tails are half as deep, and never measure a term that flips one spin.
+    The tails are half as deep, and never measure a term that flips one spin.
+
+    Args:
+        n_up: The number of spin-up modes, not particles. They come first.
+        n_down: The number of spin-down modes.
+        ancillas: Extra empty modes for each spin.
+        routing: "uniform" or "compact", as for `MatchgateEnsemble`.
     """
 
     def __init__(self, n_up: int, n_down: int, ancillas: int = 0, routing: str = "uniform") -> None:

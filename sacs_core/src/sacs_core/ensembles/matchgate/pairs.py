@@ -11,7 +11,16 @@ from sacs_core.kernel import kernel, step
 
 
 class Pairs(NamedTuple):
-    """At ``[snapshot, qubit]``: mu < nu, and 1 if Gamma_(mu, nu) gave -1."""
+    """The pair of Majoranas that each qubit measured. Each array has the shape (snapshots, qubits).
+
+    Z on qubit q is -i gamma_2q gamma_(2q+1). After the tail, its bit is the outcome of -i gamma_mu
+    gamma_nu for two other indices mu < nu.
+
+    Args:
+        low: The index mu.
+        high: The index nu.
+        minus: 1 if that operator gave -1, and 0 if it gave +1.
+    """
 
     low: np.ndarray
     high: np.ndarray
@@ -19,6 +28,7 @@ class Pairs(NamedTuple):
 
 
 def read_pairs(snapshots: Snapshots) -> Pairs:
+    """Undo the settings: find which pair each bit measured, and with which sign."""
     settings, rows, packed_bits = snapshots
     low, high = np.empty((2, len(rows), settings.shape[1] // 2), settings.dtype)
     minus = np.unpackbits(packed_bits, axis=1, count=low.shape[1], bitorder="little")
@@ -29,6 +39,7 @@ def read_pairs(snapshots: Snapshots) -> Pairs:
 
 @kernel
 def _order_pairs(codes: np.ndarray, low: np.ndarray, high: np.ndarray, minus: np.ndarray) -> None:
+    """Sort each pair. Its bit in `minus` flips once for each sign flip, and once for a swap."""
     for i in range(len(low)):
         first, second = codes[np.uint64(2 * i)], codes[np.uint64(2 * i + 1)]
         low[i], high[i] = min(first, second) >> 1, max(first, second) >> 1
@@ -46,7 +57,12 @@ def link(pairs: Pairs, i: int, partners: np.ndarray, minuses: np.ndarray) -> Non
 
 @kernel
 def z_factors(pairs: Pairs) -> np.ndarray:
-    """The pairs link the modes into cycles, and each cycle measures its product of Z."""
+    """The smallest products of Z that each snapshot measured, of shape (snapshots, modes).
+
+    Each mode joins its two Majoranas, and each measured pair joins two more, so the modes fall into
+    cycles. The product of a cycle's pairs is, up to a sign, the product of Z over its modes. It is
+    stored at the cycle's first mode, as its length times its outcome. Other entries are 0.
+    """
     factors = np.zeros(pairs.low.shape, np.int16)
     n_modes = pairs.low.shape[1]
     partners, minuses = np.empty(2 * n_modes, np.int64), np.empty(2 * n_modes, np.int64)

@@ -3,6 +3,10 @@
 A snapshot measures n disjoint pairs of Majoranas, and so every union of those pairs. Terms of one
 degree are counted in whichever way is cheaper: by listing the C(n, k) unions of k pairs, or by
 trying only the terms that begin with a measured pair.
+
+A term's *degree* is its number of Majoranas, 2k, and its *column* is its place in the counts. Its
+outcome is the product of its pairs' outcomes, times the sign of the permutation that sorts their
+indices. That sign is -1 for each two pairs that cross, as in a < c < b < d.
 """
 
 import math
@@ -20,6 +24,8 @@ _LANES = 64
 
 
 class MajoranaTally:
+    """The `Tally` of some Majorana products on `n_modes` modes."""
+
     def __init__(self, terms: np.ndarray, n_modes: int) -> None:
         self.n_terms = len(terms)
         self.counters: list[_ByUnion | _ByFirstPair] = []
@@ -48,6 +54,12 @@ class MajoranaTally:
 
 @dataclass(frozen=True, eq=False)
 class _ByUnion:
+    """Counts many terms of one degree, by looking up every union of measured pairs.
+
+    The ascending indices mu_0 < mu_1 < ... have the *rank* sum_i C(mu_i, i + 1), which numbers all
+    such sets from 0 without gaps. `column_of_rank` holds -1 for a set that is not wanted.
+    """
+
     binomials: np.ndarray
     """``binomials[i, mu]`` is C(mu, i + 1). Summed over a term's indices, it is the term's rank."""
     column_of_rank: np.ndarray
@@ -73,6 +85,12 @@ class _ByUnion:
 
 @dataclass(frozen=True, eq=False)
 class _ByFirstPair:
+    """Counts few terms, by trying only those that a snapshot may have measured.
+
+    A measured term's first index must be paired with one of its other indices. So each term is
+    listed as a *candidate* under each of those pairs, and a snapshot tries its own pairs' lists.
+    """
+
     terms: np.ndarray
     degrees: np.ndarray
     starts: np.ndarray
@@ -106,6 +124,7 @@ def _count_one_body(
     column_of_rank: np.ndarray,
     counts: np.ndarray,
 ) -> None:
+    """Each measured pair is itself a term, of rank low + C(high, 2)."""
     low, high, minus = pairs
     for batch, tally in enumerate(counts):
         for i in range(edges[batch], edges[batch + 1]):
@@ -151,7 +170,12 @@ def _count_two_body(
 
 @step
 def _rank_and_sign(tile: np.ndarray, p: int, q: int, lane: int) -> int:
-    """Binomials grow with the index, so sorting the four indices is sorting their binomials."""
+    """Twice the rank of the union of the pairs `p` and `q`, plus 1 if its outcome was -1.
+
+    Pair p is a < b and pair q is c < d. Below, a2 is the binomial that index a adds to the rank if
+    it comes at place 2 of the sorted four. Binomials grow with the index, so the min and max that
+    would merge the indices can be taken of the binomials instead.
+    """
     a0, a1, a2, b0, b1, b2, b3, first_minus = _unpack(tile, p, lane)
     c0, c1, c2, d0, d1, d2, d3, second_minus = _unpack(tile, q, lane)
     rank = min(a0, c0) + min(max(a1, c1), min(b1, d1)) + max(max(a2, c2), min(b2, d2)) + max(b3, d3)
@@ -161,6 +185,8 @@ def _rank_and_sign(tile: np.ndarray, p: int, q: int, lane: int) -> int:
 
 @step
 def _unpack(tile: np.ndarray, pair: int, lane: int) -> tuple:
+    """A pair's binomials: the low index at places 0 to 2, the high one at 0 to 3. Then `minus`."""
+
     def run(index: int) -> int:
         return tile[pair, np.uint64(index * _LANES + lane)]
 
@@ -175,6 +201,7 @@ def _count_unions(
     column_of_rank: np.ndarray,
     counts: np.ndarray,
 ) -> None:
+    """For any degree 2k: visit each choice of k measured pairs, and sort its indices to rank it."""
     low, high, minus = pairs
     k = len(binomials) // 2
     chosen, indices = np.empty(k, np.int64), np.empty(2 * k, np.int64)
@@ -210,6 +237,7 @@ def _insert(indices: np.ndarray, length: int, index: int) -> int:
 
 @step
 def _next_subset(chosen: np.ndarray, n: int) -> bool:
+    """Advance the ascending indices `chosen`, all below `n`, in place. False after the last."""
     for j in range(len(chosen) - 1, -1, -1):
         if chosen[j] < n - len(chosen) + j:
             chosen[j] += 1

@@ -34,6 +34,11 @@ class Expander:
         return constant + 1j * imaginary_constant, weights + 1j * imaginary_weights
 
     def _hermitian(self, operator: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
+        """A constant and weights for real coordinates: planned observables plus a fit of the rest.
+
+        Three amounts of the planned observables are tried: the nearest one alone, the least-squares
+        mixture, and none. The first whose remainder `Span.fit` can reach is taken.
+        """
         overlaps = self._units @ operator[1:]
         # One planned observable alone comes first, since its weights are the best for it. A
         # one-body operator comes before a mixture, which would bring in two-body noise.

@@ -51,6 +51,7 @@ def _count(
     order: np.ndarray,
     counts: np.ndarray,
 ) -> None:
+    """Each snapshot counts its own basis's terms, `starts[basis]` on, as a parity of two bits."""
     for batch in range(len(counts)):
         for i in range(edges[batch], edges[batch + 1]):
             for k in range(starts[bases[i]], starts[bases[i] + 1]):

@@ -79,6 +79,14 @@ class _LocalEnsemble(PauliStringEnsemble):
         return pauli_tally.PauliTally(terms, self._routed)
 
     def z_factors(self, snapshots: Snapshots) -> np.ndarray:
+        """Find the qubits that each snapshot measured in Z, for the pools.
+
+        Args:
+            snapshots: The data.
+
+        Returns:
+            Shape (snapshots, qubits): the outcome, +1 or -1, or 0 for a qubit measured in X or Y.
+        """
         return pauli_tally.z_factors(snapshots, self._routed)
 
 
@@ -87,6 +95,15 @@ class PauliEnsemble(_LocalEnsemble, kind="pauli"):
 
     The tail has no two-qubit gates. `calibrate` learns a fidelity for each set of qubits. A
     `Magnetization` learns one for each weight, which is exact only if all qubits are alike.
+
+    Args:
+        n_qubits: The qubits of the state.
+        ancillas: Extra qubits in |0>, for a symmetry whose values would otherwise be 0.
+
+    >>> bell = sacs.StateVector([2**-0.5, 0, 0, 2**-0.5])
+    >>> shadow = sacs.collect(bell, sacs.PauliEnsemble(2), 10_000, seed=1)
+    >>> round(float(sacs.estimate(shadow, "Y0 Y1")), 1)
+    -1.0
     """
 
     _routed = False
@@ -100,7 +117,15 @@ class PauliEnsemble(_LocalEnsemble, kind="pauli"):
         return tuple((qubit,) for qubit in range(self.n_measured))
 
     def encode(self, bases: np.ndarray, flips: np.ndarray | int = 0) -> np.ndarray:
-        """The settings that measure in `bases`, with X, Y, Z as 0, 1, 2."""
+        """Build settings from bases, as for a `Shadow` of data that was measured elsewhere.
+
+        Args:
+            bases: X, Y, Z as 0, 1, 2, of shape (settings, qubits).
+            flips: 1 where an X gate came just before readout.
+
+        Returns:
+            The settings, of the same shape.
+        """
         return (2 * bases + flips).astype(np.uint8)
 
     def irreps(self, terms: np.ndarray) -> tuple[list[Irrep], np.ndarray]:
@@ -125,6 +150,11 @@ class SymmetrizedPauliEnsemble(_LocalEnsemble, kind="symmetrized_pauli"):
 
     The permutation spreads every term over all the qubits' readout errors, so that a
     `Magnetization` corrects them exactly. It costs n (n - 1) / 4 iSWAPs on average, on a line.
+
+    Args:
+        n_qubits: The qubits of the state.
+        ancillas: Extra qubits in |0>, for a symmetry whose values would otherwise be 0, as that of
+            the one-body terms is at ``Magnetization(0)``.
     """
 
     _routed = True
@@ -145,6 +175,7 @@ class SymmetrizedPauliEnsemble(_LocalEnsemble, kind="symmetrized_pauli"):
 
 @kernel
 def _draw(words: np.ndarray, routed: bool, settings: np.ndarray) -> None:
+    """Fill `settings` from random words: a basis and a flip for each qubit, then a destination."""
     n_qubits = settings.shape[1]
     for row, setting in enumerate(settings):
         for qubit in range(n_qubits):

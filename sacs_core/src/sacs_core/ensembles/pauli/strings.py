@@ -14,7 +14,15 @@ _AXES = "XYZ"
 
 
 class PauliStringEnsemble(Ensemble):
-    """An ensemble whose terms are Pauli strings, with X, Y, Z on qubit q as 3q, 3q + 1, 3q + 2."""
+    """An ensemble whose terms are Pauli strings, with X, Y, Z on qubit q as 3q, 3q + 1, 3q + 2.
+
+    Subclass it for a new way to measure qubits: it supplies the expansion, the labels and the lists
+    of terms.
+
+    Args:
+        sector_sizes: The number of the user's qubits in each sector. Usually ``[n_qubits]``.
+        ancillas: The number of extra qubits in |0> that each sector gets.
+    """
 
     letters_per_qubit: int | None = 3
 
@@ -42,4 +50,12 @@ class PauliStringEnsemble(Ensemble):
         return stack(arrays)
 
     def z_products(self, qubits: np.ndarray) -> np.ndarray:
+        """Write products of Z as terms.
+
+        Args:
+            qubits: A row of ascending qubits for each product.
+
+        Returns:
+            An array of terms, of the same shape.
+        """
         return 3 * qubits + 2

@@ -1,4 +1,12 @@
-"""Counting the outcomes of Pauli strings, 64 snapshots to a machine word."""
+"""Counting the outcomes of Pauli strings, 64 snapshots to a machine word.
+
+The data is first turned into *planes*: rows of 64-bit words with one bit for each snapshot.
+``measured[3 * q + b]`` marks the snapshots that measured qubit q in basis b, and ``minus[q]`` those
+in which it gave -1. For a string, with & and ^ taken over its letters::
+
+    hit = measured[letter] & ...        how often it was measured: popcount(hit)
+    sign = minus[qubit] ^ ...           how often it gave -1:      popcount(hit & sign)
+"""
 
 import numpy as np
 from numpy import uint64
@@ -14,6 +22,8 @@ _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(
 
 
 class PauliTally:
+    """The `Tally` of some Pauli strings. `routed` says that the settings permute the qubits."""
+
     def __init__(self, terms: np.ndarray, routed: bool) -> None:
         self.terms, self.routed = terms, routed
         # Three two-qubit terms in a row that end in X, Y and Z are counted in one loop.
@@ -53,6 +63,7 @@ def _slice(
     measured: np.ndarray,
     minus: np.ndarray,
 ) -> None:
+    """Fill the planes `measured` and `minus`, 64 snapshots at a time. A batch starts a new word."""
     codes = np.zeros((64, 8 * packed_bits.shape[1]), np.uint8)
     planes = np.empty((codes.shape[1], 3, 8), np.uint8)
     code_words, plane_words = codes.view(uint64), planes.view(uint64)
@@ -93,7 +104,11 @@ def _decode(
 
 @kernel
 def _transpose(codes: np.ndarray, planes: np.ndarray) -> None:
-    """``planes[qubit, b]`` gets bit `b` of every code. A word of `codes` holds eight qubits."""
+    """Turn 64 snapshots' codes, a byte each, into one word for each qubit and bit of the code.
+
+    `codes` has the shape (64, qubits / 8), with eight qubits in a word. `planes` is bytes of shape
+    (qubits, 3, 8): the eight bytes of ``planes[qubit, b]`` get bit b of that qubit's 64 codes.
+    """
     for group in range(len(codes) // 8):
         for word in range(codes.shape[1]):
             for b in range(3):
@@ -115,6 +130,11 @@ def _count(
     triples: np.ndarray,
     counts: np.ndarray,
 ) -> None:
+    """Fill `counts`, of shape (batches, terms, 2), from the planes.
+
+    The three branches do the same sum: for three strings that differ only in the last basis, for a
+    string of at most two letters, and for a longer one.
+    """
     for batch, tally in enumerate(counts):
         words = uint64(word_edges[batch]), uint64(word_edges[batch + 1])
         t = 0
@@ -149,22 +169,25 @@ def _count(
 
 @step
 def _record(tally: np.ndarray, t: int, both: int) -> None:
+    """Unpack a sum of `_hits_and_minuses` into term `t`'s counts of +1 and of -1."""
     tally[uint64(t), 0], tally[uint64(t), 1] = (both & 0xFFFFFFFF) - (both >> 32), both >> 32
 
 
 @step
 def _hits_and_minuses(hit: uint64, sign: uint64) -> int:
-    """Both counts in one word, so that a loop has only one sum to reduce."""
+    """The hits in the low 32 bits, and those that gave -1 in the high 32: one sum for both."""
     return popcount(hit) + (popcount(hit & sign) << 32)
 
 
 @step
 def _letter(terms: np.ndarray, t: int, i: int, measured: np.ndarray) -> uint64:
+    """The row of `measured` for letter `i` of term `t`. Past the term's end, the identity's."""
     present = i < terms.shape[1] and terms[t, i] != BLANK
     return uint64(terms[t, i] if present else len(measured) - 1)
 
 
 def z_factors(snapshots: Snapshots, routed: bool) -> np.ndarray:
+    """Shape (snapshots, qubits): +1 or -1 for a qubit that was measured in Z, and otherwise 0."""
     codes = np.empty((len(snapshots.rows), snapshots.settings.shape[1]), np.uint8)
     _decode(*snapshots, routed, codes)
     return (codes == 4).astype(np.int16) - (codes == 5)

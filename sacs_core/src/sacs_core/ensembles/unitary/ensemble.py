@@ -84,7 +84,14 @@ class LocalUnitaryEnsemble(PauliStringEnsemble, kind="local_unitary"):
         return self._pauli.bodies(irrep)
 
     def hit_probability(self, irrep: Irrep) -> float:
-        """The mean of a term's squared weight, which takes the place of the chance of a hit."""
+        """Give the mean of a term's squared weight, which takes the place of the chance of a hit.
+
+        Args:
+            irrep: The term's k qubits.
+
+        Returns:
+            3^-k.
+        """
         return self._pauli.hit_probability(irrep)
 
     def tally(self, terms: np.ndarray) -> Tally:

@@ -46,11 +46,17 @@ class Channel:
 
     @classmethod
     def shortest(cls, kraus: ArrayLike) -> Channel:
-        """The same channel in at most 4 or 16 operators, which are Paulis if they can be.
+        """Make a channel from at most 4 or 16 operators, which are Paulis if they can be.
 
         With K_k = sum_P c_kP P over the Paulis P, the channel depends only on chi = c^T c*. The new
         operators are the columns of the Cholesky factor of chi. Unlike its eigenvectors, those do
         not turn on rounding where probabilities are equal, so a seed means the same everywhere.
+
+        Args:
+            kraus: Any number of operators K_k, of shape (count, 2, 2) or (count, 4, 4).
+
+        Returns:
+            The same channel.
         """
         kraus = np.asarray(kraus, dtype=complex)
         basis = _BASES[size := kraus.shape[-1]]
@@ -64,6 +70,7 @@ class Channel:
 
     @cached_property
     def superoperator(self) -> np.ndarray:
+        """The channel as a 4 x 4 or 16 x 16 matrix on rho, with each qubit's row and column bit."""
         return superoperators(self.kraus).sum(0)
 
 

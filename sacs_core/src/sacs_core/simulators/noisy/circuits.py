@@ -15,28 +15,47 @@ NONE = -1
 
 
 class NoisyGate(NamedTuple):
-    """A `unitary` and then its `noise`, on one or two `qubits`. Either may be left out."""
+    """A unitary and then its noise. Either may be left out.
+
+    Args:
+        qubits: One qubit, or two distinct ones.
+        unitary: 2 x 2 or 4 x 4. The first qubit is its most significant bit.
+        noise: A channel on the same qubits.
+    """
 
     qubits: tuple[int, ...]
     unitary: np.ndarray | None = None
-    """The first qubit is its most significant bit."""
     noise: Channel | None = None
 
 
 class NoisyCircuits(NamedTuple):
-    """Circuit `i` is the rows ``starts[i]`` to ``starts[i + 1]``, in time order on each qubit."""
+    """Many circuits of gates and channels, in one table. `of` builds it from lists of gates.
+
+    Args:
+        starts: Circuit `i` is the rows ``starts[i]`` to ``starts[i + 1]``, in time order on each
+            qubit.
+        rows: int32 of shape (gates, 4): two qubits, an index into `unitaries`, and one into
+            `channels`. All but the first may be -1, for none.
+        unitaries: Of shape (count, 2, 2), or (count, 4, 4) with one-qubit gates in the top left
+            corner.
+        channels: The distinct channels.
+    """
 
     starts: np.ndarray
     rows: np.ndarray
-    """int32 of shape (gates, 4): two qubits, an index into `unitaries`, and one into `channels`.
-    All but the first may be -1, for none."""
     unitaries: np.ndarray
-    """Of shape (count, 2, 2), or (count, 4, 4) with one-qubit gates in the top left corner."""
     channels: Sequence[Channel]
 
     @classmethod
     def of(cls, circuits: Iterable[Iterable[NoisyGate]]) -> NoisyCircuits:
-        """Each of the `circuits` is a list of its gates in time order."""
+        """Put circuits into one table.
+
+        Args:
+            circuits: For each circuit, its gates in time order.
+
+        Returns:
+            The table.
+        """
         starts, rows = [0], []
         unitaries: list[np.ndarray] = []
         channels: dict[Channel, int] = {}
@@ -52,7 +71,15 @@ class NoisyCircuits(NamedTuple):
         return cls(np.array(starts), table, stacked(unitaries), list(channels))
 
     def joined(self, choices: np.ndarray) -> NoisyCircuits:
-        """New circuits with these as their pieces. Row `i` of `choices` lists those of the i-th."""
+        """Build many circuits from these, as their pieces, with no Python loop.
+
+        Args:
+            choices: Integers of shape (circuits, pieces). A row lists one circuit's pieces in
+                order.
+
+        Returns:
+            A circuit for each row.
+        """
         pieces = choices.ravel()
         lengths = np.diff(self.starts)[pieces]
         places = np.append(0, lengths.cumsum())

@@ -57,7 +57,13 @@ def sample(
     rng: np.random.Generator,
     bits: np.ndarray,
 ) -> None:
-    """Fill `bits`. All quiet runs from one vector end alike, so the latest one's end is kept."""
+    """Fill `bits`, of shape (tails, shots, qubits), with one trajectory for each shot.
+
+    A shot's *head* is its preparation, ``preparations[tail]``. All its random numbers are drawn
+    first, which shows whether it is quiet (see `Start`). Quiet runs from one vector all end alike,
+    so the latest one's cumulative probabilities are kept, and most shots only pick from them. Last,
+    a bit is misread with the chance ``misreading[head, qubit, bit]``.
+    """
     n_tails, shots, n_qubits = bits.shape
     vector, (vectors, weights, heads) = state.vector, start
     head_draws, tail_draws = np.empty(len(heads.rows)), np.empty(len(tails.rows))

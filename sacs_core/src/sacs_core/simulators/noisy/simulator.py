@@ -66,7 +66,14 @@ class NoisySimulator:
         self._lock = threading.Lock()
 
     def job_size(self, shots: int) -> int:
-        """A number of tails for one call of `sample` that takes at most seconds."""
+        """Say how many tails one call of `sample` should take, so that it lasts at most seconds.
+
+        Args:
+            shots: The shots of each tail.
+
+        Returns:
+            The number of tails, for `Runner.job_size`.
+        """
         return max(1, min(8192, (2**22 >> self.n_qubits) // shots))
 
     def sample(

@@ -60,5 +60,5 @@ def test_docstring_examples(package, tmp_path, monkeypatch):
 @pytest.mark.parametrize("namespace", PUBLIC)
 def test_the_api_page_lists_every_public_name(namespace):
     module, page = importlib.import_module(namespace), (ROOT / "docs/api.md").read_text("utf-8")
-    names = getattr(module, "__all__", [name for name in vars(module) if name[0] != "_"])
+    names = getattr(module, "__all__", [name for name in dir(module) if name[0] != "_"])
     assert [name for name in names if not re.search(rf"`(\w+\.)*{name}[`(]", page)] == []

@@ -44,7 +44,7 @@ def public_names():
     found = {}
     for namespace in NAMESPACES:
         module = importlib.import_module(namespace)
-        for name in getattr(module, "__all__", [n for n in vars(module) if n[0] != "_"]):
+        for name in getattr(module, "__all__", [n for n in dir(module) if n[0] != "_"]):
             value = getattr(module, name)
             is_ours = getattr(value, "__module__", "").startswith("sacs_")
             found[f"{namespace}.{name}"] = parameters(value) if is_ours else None

@@ -18,9 +18,13 @@ def to_cirq(
     """A SACS circuit in Cirq, with the same moments and the same unitary.
 
     Args:
+        circuit: The SACS circuit.
         gateset: "sqrt_iswap" gives only `PhasedXZGate` and ``ISWAP**0.5``, and may change the
             moments and the global phase.
         qubits: The Cirq qubit for each index. By default, line qubits.
+
+    Returns:
+        The Cirq circuit, with no measurements.
 
     >>> print(to_cirq(Circuit(2, [Gate("h").on(0), Gate("cx").on(0, 1)])))
     0: ───H───@───
@@ -55,8 +59,12 @@ def from_cirq(
     decomposed. Noise channels, and other resets and measurements, are refused.
 
     Args:
+        circuit: The Cirq circuit, with no unresolved symbols.
         qubits: The Cirq qubit for each index, idle ones included. By default, those of the
             circuit in sorted order.
+
+    Returns:
+        The SACS circuit, on qubits numbered from 0.
     """
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise SacsError(f"Expected a cirq.Circuit, not a {type(circuit).__name__}.")

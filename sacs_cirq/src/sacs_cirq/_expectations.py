@@ -21,8 +21,17 @@ def sample_expectation_values(
 ) -> list[list[float]]:
     """``sampler.sample_expectation_values(program, observables, ...)``, from shadows.
 
-    Entry ``[i][j]`` is observable `j` at parameter set `i`. The options are those of
-    `sample_estimates`, which also gives error bars.
+    Args:
+        sampler: A `cirq.Sampler`, or anything else that `get_backend` takes.
+        program: The circuit, which may have symbols.
+        observables: One or a list.
+        num_samples: Snapshots for each parameter set.
+        **options: `params`, `permit_terminal_measurements`, `mitigation`, `ensemble`, `shots`,
+            `estimator`, `seed`, `qubits`, `executor` and the others of `sample_estimates`, which
+            also gives error bars.
+
+    Returns:
+        A list whose entry ``[i][j]`` is observable `j` at parameter set `i`.
 
     >>> import cirq, sympy
     >>> q, t = cirq.LineQubit(0), sympy.Symbol("t")
@@ -62,10 +71,13 @@ def sample_estimates(
         num_samples: Snapshots for each parameter set, rounded up to a multiple of `shots`.
         params: The parameter sets, as a sweep or as dicts.
         permit_terminal_measurements: Drop final measurements, rather than refuse them.
-        mitigation: As for `measure`, and so are `estimator`, `qubits` and `executor`.
+        mitigation: What to learn the noise from, as for `measure`.
         ensemble: By default, the one with the least error for these observables on this backend.
         shots: Shots of each setting. Unless given, 1 with an `ensemble`, and else what suits.
+        estimator: As for `estimate`.
         seed: Fixes the whole sweep. The parameter sets get independent streams from it.
+        qubits: The order of the circuit's qubits. By default they are sorted.
+        executor: A `concurrent.futures` executor or a Dask client.
         **options: Others of `measure`, such as `noise_scales`, `max_settings` and `out`.
 
     Returns:

@@ -24,7 +24,16 @@ DEFAULT_SHOTS = _Default(1)
 
 
 def whole_number(name: str, value: object, *, minimum: int | None = 0) -> int:
-    """`value` as an int. A float such as 1e5 passes if it is whole."""
+    """Check that an argument is an integer. A float such as 1e5 passes if it is whole.
+
+    Args:
+        name: What the error calls the argument.
+        value: What the user gave.
+        minimum: The least value allowed, or None for no limit.
+
+    Returns:
+        The value as an int.
+    """
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
     elif isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
@@ -102,13 +111,25 @@ def count_ones(n_qubits: int, magnetization: int) -> int:
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> None:
-    """Refuse a `value` that is not among `choices`."""
+    """Refuse an argument that is not among some words, and suggest the closest.
+
+    Args:
+        name: What the error calls the argument.
+        value: What the user gave.
+        choices: The words allowed.
+    """
     if not isinstance(value, str) or value not in choices:
         raise SacsError(f"Unknown {name} {value!r}. {suggest(value, choices)}")
 
 
 def fits_in_memory(what: str, n_bytes: int, alternative: str) -> None:
-    """Refuse a request that needs more than `MEMORY_LIMIT`, before anything is allocated."""
+    """Refuse a request that needs more than 8 GiB, before anything is allocated.
+
+    Args:
+        what: The subject of the error's sentence, such as "A state vector of 40 qubits".
+        n_bytes: The memory that it needs.
+        alternative: A sentence that tells the user what to do instead.
+    """
     if n_bytes > MEMORY_LIMIT:
         gibibytes = n_bytes >> 30
         size = f"{gibibytes:,}" if gibibytes < 10**12 else f"about 2^{gibibytes.bit_length() - 1}"

@@ -15,7 +15,11 @@ class SacsWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `SacsWarning` that points at the user's own line."""
+    """Issue a `SacsWarning` that points at the user's own line.
+
+    Args:
+        message: The cause, and a remedy.
+    """
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("sacs_"):
         frame, level = frame.f_back, level + 1

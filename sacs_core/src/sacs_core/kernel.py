@@ -7,7 +7,14 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, cache on disk, and release the GIL so that threads use every core."""
+    """Compile on first use, cache on disk, and release the GIL so that threads use every core.
+
+    Args:
+        function: A loop over NumPy arrays that numba can compile. Its indices are not checked.
+
+    Returns:
+        The compiled function.
+    """
     return _cached_if_possible(function, nogil=True, error_model="numpy")
 
 

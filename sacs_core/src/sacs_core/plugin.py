@@ -1,6 +1,13 @@
 """What the author of a backend, an ensemble or a symmetry builds on.
 
-Everything here is quick to import, so a plugin's entry point may use it.
+Everything here is quick to import, so a plugin's entry point may use it. Beside the functions and
+classes there are:
+
+- `hookimpl`, the decorator that marks a plugin's hooks.
+- `Term`, the type of a basis term: an ascending tuple of integers. See `Ensemble`.
+- `Irrep`, the type of an irrep's name: anything hashable that sorts.
+- `Tally`, the type of the function that `Ensemble.tally` makes.
+- `DEFAULT_SHOTS`, a default for `shots` that equals 1 and shows that the user left it out.
 """
 
 import importlib as _importlib
@@ -78,3 +85,6 @@ else:
         if name not in _HEAVY:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(_importlib.import_module(f"sacs_core.{_HEAVY[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted([*globals(), *_HEAVY])

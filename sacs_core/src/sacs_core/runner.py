@@ -19,20 +19,27 @@ from sacs_core.errors import SacsError
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Some settings, to be run `shots` times each."""
+    """Some settings, to be run `shots` times each.
+
+    Args:
+        ensemble: The ensemble that drew the settings.
+        settings: A row for each setting.
+        shots: How often to run each.
+        assignment: Each setting's index into `Runner.assignments`.
+        seed: The source of all simulated randomness. No other job shares it.
+        variants: With noise scales, each setting's variant. A backend's own runner never gets any.
+    """
 
     ensemble: Ensemble
     settings: np.ndarray
     shots: int
     assignment: np.ndarray
-    """Each setting's index into `Runner.assignments`."""
     seed: np.random.SeedSequence
-    """The source of all simulated randomness. No other job shares it."""
     variants: Sequence[Variant] = ()
-    """With noise scales, each setting's variant. A backend's own runner never gets any."""
 
     @cached_property
     def tails(self) -> Tails:
+        """The measurement circuits of the settings, built on first use."""
         return self.ensemble.tails(self.settings)
 
     def __len__(self) -> int:
@@ -55,37 +62,82 @@ class Runner(ABC):
     """Whether jobs may run on several threads at once, and gain from it."""
 
     def job_size(self, shots: int) -> int:
-        """Settings per job: a few seconds of work, or a device's limit. The same on any machine."""
+        """Say how large a job should be: a few seconds of work, or a device's limit.
+
+        Args:
+            shots: The shots of each setting.
+
+        Returns:
+            The settings in one job. It must be the same on any machine, since it fixes the seeds.
+        """
         return max(1, min(1024, 2**20 // shots))
 
     def paid_shots(self, shots: int) -> int:
-        """The shots that the device runs when asked for `shots`. `run` returns all of them."""
+        """Say how many shots the device runs, if it has a minimum or rounds them up.
+
+        Args:
+            shots: The shots asked for each setting.
+
+        Returns:
+            The shots that it runs. `run` returns all of them.
+        """
         return shots
 
     @abstractmethod
     def run(self, job: Job) -> np.ndarray:
-        """The bits, of shape (settings, shots, measured qubits)."""
+        """Run each setting's tail after the preparation, and measure every qubit.
+
+        Args:
+            job: The settings, shots and seed.
+
+        Returns:
+            The bits, of shape (settings, shots, measured qubits).
+        """
 
     def share(self, job: Job) -> float:
-        """The part of one of the device's jobs that `job` would fill. At 1, it is sent alone."""
+        """Say how much of one of the device's jobs a job would fill.
+
+        Args:
+            job: The settings and shots.
+
+        Returns:
+            A fraction. At 1, the job is sent alone.
+        """
         return 1.0
 
     def run_together(self, parts: Sequence[tuple[Runner, Job]]) -> list[np.ndarray]:
-        """The bits of several jobs, from one job of the device.
+        """Run several jobs as one job of the device.
 
-        The runners are from this one's backend, the shots are equal, and the shares add up to at
-        most 1.
+        Args:
+            parts: Each job with its runner. The runners are from this one's backend, the shots are
+                equal, and the shares add up to at most 1.
+
+        Returns:
+            The bits of each job, as from `run`.
         """
         return [runner.run(job) for runner, job in parts]
 
     def footprints(self, job: Job) -> Sequence[Footprint] | None:
-        """What each setting costs, for `preview`. With None, SACS counts its own gates."""
+        """Say what a job would cost, for `preview`.
+
+        Args:
+            job: The settings.
+
+        Returns:
+            A footprint for each setting. With None, SACS counts its own gates.
+        """
         return None
 
     def circuits(self, job: Job, keys: Sequence[str]) -> list[Any]:
-        """The SDK's own whole circuit for each setting, for `prepare` to hand to the user.
+        """Export a job, for `prepare` to hand to the user.
 
-        Circuit `i` ends by measuring every qubit, in order, into a register named ``keys[i]``.
+        Args:
+            job: The settings.
+            keys: A register name for each setting.
+
+        Returns:
+            The SDK's own whole circuit for each setting. Circuit `i` ends by measuring every qubit,
+            in order, into the register ``keys[i]``.
         """
         raise SacsError(
             "This backend does not export circuits. Name a Cirq or Qiskit backend or device."
@@ -99,15 +151,37 @@ class QueuedRunner(Runner):
 
     @abstractmethod
     def submit(self, job: Job) -> str:
-        """Queue the job, and return the ticket that finds it again from any process."""
+        """Queue a job, and do not wait for it.
+
+        Args:
+            job: The settings and shots.
+
+        Returns:
+            The ticket that finds it again from any process.
+        """
 
     def submit_together(self, parts: Sequence[tuple[QueuedRunner, Job]]) -> list[str]:
-        """Queue what `run_together` would run, and return a ticket for each part."""
+        """Queue several jobs as one job of the device.
+
+        Args:
+            parts: Each job with its runner, as for `run_together`.
+
+        Returns:
+            A ticket for each part.
+        """
         return [runner.submit(job) for runner, job in parts]
 
     @abstractmethod
     def retrieve(self, job: Job, ticket: str) -> np.ndarray:
-        """Wait for the bits. Raise `JobLost` if they will never come."""
+        """Wait for a job's bits. Raise `JobLost` if they will never come.
+
+        Args:
+            job: The job that was submitted.
+            ticket: What `submit` gave for it.
+
+        Returns:
+            The bits, of shape (settings, shots, measured qubits).
+        """
 
     def run(self, job: Job) -> np.ndarray:
         return self.retrieve(job, self.submit(job))
@@ -122,21 +196,34 @@ class Foldable(ABC):
 
     @abstractmethod
     def remedies(self) -> Collection[str]:
-        """What can be done about this preparation's coherent errors.
+        """Say what can be done about this preparation's coherent errors.
 
-        "twirl" if it has Clifford two-qubit gates, "compensate" if it has sqrt-iSWAP gates, and
-        "calibration" too if the device publishes their angles.
+        Returns:
+            "twirl" if it has Clifford two-qubit gates, "compensate" if it has sqrt-iSWAP gates, and
+            "calibration" too if the device publishes their angles.
         """
 
     @abstractmethod
     def varied(self, variant: Variant) -> Runner:
-        """A runner like this one, on the same qubits, whose preparation is that `variant`."""
+        """Make the runner of one variant of the preparation.
+
+        Args:
+            variant: How to fold, twirl and compensate.
+
+        Returns:
+            A runner like this one, on the same qubits.
+        """
 
     def interleaved(self, runners: Sequence[Runner], assignment: Sequence[int]) -> Runner | None:
-        """For a device: one runner that sends settings of several variants in one job, in order.
+        """For a device: make one runner that sends settings of several variants in one job.
 
-        Its assignment i is assignment ``assignment[i]`` of ``runners[i]``, which are from `varied`.
-        None, as for a simulator, has each variant run as a job of its own.
+        Args:
+            runners: Runners from `varied`.
+            assignment: For each of them, the index of the qubit assignment to use.
+
+        Returns:
+            A runner whose assignment i is assignment ``assignment[i]`` of ``runners[i]``. None, as
+            for a simulator, has each variant run as a job of its own.
         """
         return None
 

@@ -1,9 +1,7 @@
-"""Qiskit circuits, observables and backends for SACS.
+"""Qiskit circuits, observables and backends for SACS."""
 
-The public names are listed in ``__init__.pyi``. Each is imported on first use, so that finding the
-plugin does not wait for Qiskit.
-"""
-
+# The public names are listed in __init__.pyi. Each is imported on first use, so that finding the
+# plugin does not wait for Qiskit.
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

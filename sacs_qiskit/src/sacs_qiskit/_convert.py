@@ -20,6 +20,12 @@ _OUR_NAMES = {theirs: ours for ours, theirs in _QISKIT_NAMES.items()}
 def to_qiskit(circuit: Circuit) -> QuantumCircuit:
     """A SACS circuit in Qiskit's standard gates, equal up to a global phase.
 
+    Args:
+        circuit: The SACS circuit.
+
+    Returns:
+        The Qiskit circuit, in which each qubit keeps its index, with no measurements.
+
     >>> from sacs_qiskit import to_qiskit
     >>> dict(to_qiskit(Circuit(2, [Gate("h").on(0), Gate("cx").on(0, 1)])).count_ops())
     {'h': 1, 'cx': 1}

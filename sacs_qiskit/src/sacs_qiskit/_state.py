@@ -79,8 +79,15 @@ class QiskitState(State):
 def from_qiskit(circuit: QuantumCircuit, *, qubits: Sequence[Any] | None = None) -> Circuit:
     """A Qiskit circuit as a SACS circuit that prepares the same state from |0...0>.
 
-    Barriers, delays and final measurements are dropped, and loops and larger gates are spelled
-    out. A transpiled circuit comes back on its logical qubits. `qubits` gives another order.
+    Barriers, delays and final measurements are dropped, and loops and larger gates are spelled out.
+    A transpiled circuit comes back on its logical qubits.
+
+    Args:
+        circuit: The Qiskit circuit, with all its parameters bound.
+        qubits: Its qubits in another order, as for `collect`.
+
+    Returns:
+        The SACS circuit.
     """
     if not isinstance(circuit, QuantumCircuit):
         raise SacsError(f"from_qiskit takes a QuantumCircuit, not a {type(circuit).__name__}.")

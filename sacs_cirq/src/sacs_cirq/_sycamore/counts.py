@@ -27,7 +27,15 @@ class CircuitSizes:
 
 @dataclass(frozen=True, eq=False)
 class GateCounts:
-    """The sizes of a run's circuits. It prints as their means and standard deviations."""
+    """The sizes of a run's circuits. It prints as their means and standard deviations.
+
+    Each part has the arrays `one_qubit`, `two_qubit` and `depth`, with an entry for each setting.
+
+    Args:
+        preparation: The state's circuit.
+        tail: The measurement circuit.
+        total: Both together.
+    """
 
     preparation: CircuitSizes
     tail: CircuitSizes
@@ -56,6 +64,7 @@ def gate_counts(
         state: The preparation, as given to `collect`.
         measurement: The shadow of a run, or an ensemble to draw settings from with `seed`.
         settings: How many settings to count: by default all of a shadow's, or 1,000 drawn.
+        seed: Fixes the settings that are drawn from an ensemble.
         qubits: The order of a Cirq circuit's qubits, as given to `collect`.
         backend: "cirq:rainbow", "cirq:weber" or "cirq:willow", by name or from `get_backend`. The
             counts then include the swaps that its layout needs. By default it is the shadow's

@@ -60,7 +60,10 @@ def plot_chip(
         layout: Grid qubits or [row, col] pairs.
         panel: Draw only "readout_0", "readout_1", "t1", "incoherent", "one_qubit", "two_qubit",
             "theta" or "phi".
-        ax: Where to draw: eight axes, or one for a single panel. It is returned.
+        ax: Where to draw: eight axes, or one for a single panel. By default, a new figure's.
+
+    Returns:
+        The axes that were drawn on.
     """
     name = source.provenance.backend.get("name") if isinstance(source, Shadow) else source
     if not isinstance(name, str) or name.removeprefix("cirq:") not in PROCESSORS:

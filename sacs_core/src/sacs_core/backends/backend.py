@@ -18,6 +18,9 @@ class Backend(ABC):
     """Somewhere to run circuits. It should pickle, so that it can travel to workers.
 
     SACS itself applies `readout` to the bits that the runner returns.
+
+    Args:
+        readout: A simulated readout channel, such as ``BitFlip(0.05)``, or None.
     """
 
     name: str
@@ -36,7 +39,15 @@ class Backend(ABC):
 
     @abstractmethod
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
-        """Do the work that all settings share. The ancillas follow the state's qubits, in |0>."""
+        """Do the work that all settings share, such as compiling and simulating the preparation.
+
+        Args:
+            state: What is to be measured.
+            ensemble: The measurements. Its ancillas follow the state's qubits, in |0>.
+
+        Returns:
+            The runner that all jobs of this run go to.
+        """
 
     def resuming(self, begun: Provenance) -> Backend:
         """The backend with which to continue a stored run. It is asked for before `prepare`.
@@ -47,22 +58,45 @@ class Backend(ABC):
 
         Args:
             begun: What the folder says of its run, which may be that of any other backend.
+
+        Returns:
+            A backend that can continue that run. By default, this one.
         """
         return self
 
     def beside(self, other: Provenance) -> Backend:
-        """The backend that measures on the qubits of `other`, unless the user has named others."""
+        """Keep a calibration and the runs that it serves on the same qubits.
+
+        Args:
+            other: The provenance of an earlier run on the same `device`.
+
+        Returns:
+            A backend that measures on the qubits of `other`, unless the user has named others.
+        """
         return self
 
     def error_rates(self) -> ErrorRates:
-        """How noisy it is, apart from `readout`. `measure` weighs a tail's gates by this."""
+        """Say how noisy the backend is. `measure` weighs a tail's gates by this.
+
+        Returns:
+            Its typical rates, apart from those of `readout`.
+        """
         return ErrorRates()
 
     def options(self) -> dict[str, Any]:
-        """Whatever changes the data, as JSON values. Runs that differ here are never mixed."""
+        """List whatever changes the data. Runs that differ here are never mixed.
+
+        Returns:
+            The options by name, as JSON values.
+        """
         return {}
 
     def describe(self) -> dict[str, Any]:
+        """Describe the backend for a shadow's provenance.
+
+        Returns:
+            Its name, its `options` and its readout channel, as JSON values.
+        """
         readout = {"readout": self.readout.describe()} if self.readout else {}
         return {"name": self.name, **self.options(), **readout}
 

@@ -39,18 +39,28 @@ class EngineChoice:
         one_of("engine", self.asked, ("auto", "fast", self.sdk))
 
     def resuming(self, begun: Provenance) -> EngineChoice:
-        """The choice for `Backend.resuming`. One that contradicts the stored run is left alone."""
+        """Tie the choice to a stored run, for `Backend.resuming`.
+
+        Args:
+            begun: What the folder says of its run.
+
+        Returns:
+            The choice of that run's engine. One that contradicts the run is returned as it is.
+        """
         engine = begun.engine or self.sdk
         if engine not in ("fast", self.sdk) or self.asked not in ("auto", engine):
             return self
         return replace(self, asked=engine, is_recorded=begun.engine is not None)
 
     def fast(self, build: Callable[[], _Fast], *, is_quicker: bool) -> _Fast | None:
-        """The fast engine's simulation, or None if the SDK is to run.
+        """Build the fast engine's simulation, if that engine is to run.
 
         Args:
             build: Makes the simulation, or raises `Inexact`.
             is_quicker: Whether "auto" should try it.
+
+        Returns:
+            What `build` gave, or None if the SDK's simulator is to run.
         """
         if self.asked == self.sdk or (self.asked == "auto" and not is_quicker):
             return None
@@ -62,5 +72,12 @@ class EngineChoice:
             raise
 
     def label(self, *, is_fast: bool) -> str | None:
-        """The value for `Runner.engine`."""
+        """Name the engine for `Runner.engine`.
+
+        Args:
+            is_fast: Whether the fast engine runs.
+
+        Returns:
+            "fast" or the value of `sdk`. None for a stored run that names no engine.
+        """
         return ("fast" if is_fast else self.sdk) if self.is_recorded else None

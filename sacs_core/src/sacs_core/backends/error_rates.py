@@ -24,18 +24,36 @@ class ErrorRates(NamedTuple):
 
     @classmethod
     def ideal(cls) -> ErrorRates:
-        """Those of a simulator without noise."""
+        """Describe a simulator without noise.
+
+        Returns:
+            Rates that are all 0.
+        """
         return cls(0.0, 0.0, 0.0)
 
     @classmethod
     def of(cls, chip: Chip) -> ErrorRates:
-        """Those of a chip's usual parts. A layout avoids its worst, so they are ignored."""
+        """Describe a chip by its usual parts. A layout avoids its worst, so they are ignored.
+
+        Args:
+            chip: The error rates of its qubits and couplers.
+
+        Returns:
+            The medians, with the spread of the readout from its quartiles.
+        """
         # Twice over, so that one qubit has quartiles too.
         low, usual, high = quantiles(2 * list(chip.qubit_errors.values()))
         return cls(usual, (high - low) / 1.35, median(list(chip.coupler_errors.values()) or [0]))
 
     def with_readout(self, readout: Readout | None) -> ErrorRates:
-        """These rates, and a further `readout` channel on top."""
+        """Add a simulated readout channel.
+
+        Args:
+            readout: The channel, or None for none.
+
+        Returns:
+            These rates, with its mean and its spread on top.
+        """
         if readout is None:
             return self
         from_zero, from_one = readout.flip_probabilities()

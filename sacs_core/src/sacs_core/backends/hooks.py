@@ -26,10 +26,13 @@ hookimpl = pluggy.HookimplMarker("sacs")
 
 @dataclass(frozen=True)
 class BackendEntry:
-    """A backend that `get_backend` knows by `name`. ``create(**options)`` makes it.
+    """A backend that `get_backend` knows by name.
 
-    A name that ends in "*" stands for all that start like it, and ``create(name, **options)`` is
-    told which was asked for.
+    Args:
+        name: Such as "qiskit:aer". A name that ends in "*" stands for all that start like it.
+        summary: One line for ``sacs backends``.
+        create: Makes the backend, as ``create(**options)``. For a name that ends in "*" it is told
+            which was asked for, as ``create(name, **options)``.
     """
 
     name: str
@@ -38,7 +41,15 @@ class BackendEntry:
 
 
 def comes_from(value: object, *packages: str) -> bool:
-    """Whether the type of `value`, or a base of it, is defined in one of these packages."""
+    """Tell whether an object belongs to an SDK, without importing that SDK.
+
+    Args:
+        value: Any object.
+        *packages: Names of top-level packages, such as "cirq".
+
+    Returns:
+        Whether the type of `value`, or a base of it, is defined in one of them.
+    """
     return any(base.__module__.partition(".")[0] in packages for base in type(value).__mro__)
 
 

@@ -28,6 +28,10 @@ class Chip:
     """The error rates of a device's qubits and undirected couplers, under any hashable labels.
 
     A qubit's error counts once and a coupler's once per gate. An error of 1 marks a broken part.
+
+    Args:
+        qubit_errors: The error rate of each qubit, from 0 to 1, by its label.
+        coupler_errors: The error rate of a two-qubit gate on each coupled pair of labels.
     """
 
     qubit_errors: Mapping[Any, float]
@@ -42,6 +46,15 @@ class Chip:
                 raise SacsError(f"The coupler {pair} has an end that qubit_errors does not list.")
 
     def couples(self, first: Hashable, second: Hashable) -> bool:
+        """Tell whether a two-qubit gate can act on two of the device's qubits.
+
+        Args:
+            first: One qubit's label.
+            second: The other's.
+
+        Returns:
+            Whether the chip lists a coupler between them, in either order.
+        """
         return (first, second) in self.coupler_errors or (second, first) in self.coupler_errors
 
 
@@ -90,7 +103,13 @@ def choose_layout(
 
 
 def check_layout(chip: Chip, layout: Sequence[Hashable], pairs: Pairs) -> None:
-    """Refuse a layout with an unknown or repeated qubit, or with a pair that has no coupler."""
+    """Refuse a layout with an unknown or repeated qubit, or with a pair that has no coupler.
+
+    Args:
+        chip: The device.
+        layout: The device qubit that holds each of the circuit's qubits.
+        pairs: The number of two-qubit gates on each pair of the circuit's qubits.
+    """
     if (needed := max(map(max, pairs), default=-1) + 1) > len(layout):
         raise SacsError(f"The layout has {len(layout)} qubits, and the circuit uses {needed}.")
     _check_placed(chip, dict(enumerate(layout)), pairs)
@@ -105,12 +124,20 @@ def resolve_layouts(
     assignments: Iterable[Iterable[Hashable]] | str | None = None,
     ancillas: int | None = None,
 ) -> tuple[Layout, ...]:
-    """The layouts that a run takes turns among, from the options of a device backend.
+    """Turn the options of a device backend into the layouts that a run takes turns among.
 
-    `layout` lists device qubits, by label or by its `str`, which is how a shadow records them.
-    `assignments` is a list of such layouts, or "all" for the ways to put the circuit on the device
-    qubits of one layout (at most `MOST_ASSIGNMENTS`). A layout may leave out its last qubits, which
-    are then placed for the user: exactly `ancillas` of the `n_qubits`, if that is given.
+    Args:
+        chip: The device.
+        n_qubits: The circuit's qubits, ancillas included.
+        pairs: The number of two-qubit gates on each pair of the circuit's qubits.
+        layout: Device qubits, by label or by its `str`, which is how a shadow records them. Its
+            last qubits may be left out, and are then placed for the user. By default all are.
+        assignments: A list of such layouts, or "all" for the ways to put the circuit on the device
+            qubits of one layout (at most 32).
+        ancillas: If given, a layout must leave out exactly this many qubits, or none.
+
+    Returns:
+        One layout or more. Entry q of each is the device qubit that holds qubit q.
     """
 
     def complete(given: Iterable[Hashable]) -> Layout:

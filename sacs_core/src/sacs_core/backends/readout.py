@@ -10,7 +10,11 @@ from sacs_core.errors import SacsError
 
 
 class Readout(ABC):
-    """A channel with one rate `p`, or one for each measured qubit (the ancillas come last)."""
+    """A channel that flips each measured bit independently.
+
+    Args:
+        p: One rate, or one for each measured qubit. The ancillas come last.
+    """
 
     kind: ClassVar[str]
 
@@ -28,9 +32,18 @@ class Readout(ABC):
 
     @abstractmethod
     def flip_probabilities(self) -> tuple[np.ndarray, np.ndarray]:
-        """The chances that a 0 reads as 1, and that a 1 reads as 0."""
+        """Give the channel's effect on a bit.
+
+        Returns:
+            The chance that a 0 reads as 1, and that a 1 reads as 0. Each has the shape of `p`.
+        """
 
     def check_width(self, n_measured: int) -> None:
+        """Refuse a list of rates whose length is not the number of measured qubits.
+
+        Args:
+            n_measured: That number, ancillas included.
+        """
         if self.p.ndim and len(self.p) != n_measured:
             raise SacsError(
                 f"{type(self).__name__} has {len(self.p)} rates, but {n_measured} qubits are "
@@ -38,12 +51,25 @@ class Readout(ABC):
             )
 
     def apply(self, bits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Noisy copies of `bits`, whose last axis is the qubits."""
+        """Misread some bits.
+
+        Args:
+            bits: The true bits, with the qubits on the last axis.
+            rng: The source of randomness.
+
+        Returns:
+            A noisy copy, of the same shape.
+        """
         from_zero, from_one = self.flip_probabilities()
         draws = rng.random(bits.shape)
         return (bits & (draws >= from_one)) | (~bits & (draws < from_zero))
 
     def describe(self) -> dict[str, Any]:
+        """Describe the channel for a shadow's provenance.
+
+        Returns:
+            Its "kind" and its rates "p", as JSON values.
+        """
         return {"kind": self.kind, "p": self.p.tolist()}
 
     def __repr__(self) -> str:
@@ -51,7 +77,13 @@ class Readout(ABC):
 
 
 class BitFlip(Readout):
-    """rho -> (1 - p) rho + p X rho X."""
+    """Readout error that flips 0 and 1 alike: rho -> (1 - p) rho + p X rho X.
+
+    Args:
+        p: The chance of a flip: one for all, or one for each measured qubit, the ancillas last.
+
+    >>> noisy = sacs.get_backend("builtin", readout=sacs.BitFlip([0.02, 0.05]))
+    """
 
     kind = "bit_flip"
 
@@ -60,7 +92,12 @@ class BitFlip(Readout):
 
 
 class Depolarizing(Readout):
-    """rho -> (1 - p) rho + p I / 2, which flips a bit with probability p / 2."""
+    """Readout error that replaces a bit by a random one: rho -> (1 - p) rho + p I / 2.
+
+    Args:
+        p: Twice the chance of a flip: one for all, or one for each measured qubit, the ancillas
+            last.
+    """
 
     kind = "depolarizing"
 
@@ -69,7 +106,11 @@ class Depolarizing(Readout):
 
 
 class AmplitudeDamping(Readout):
-    """A 1 decays to 0 with probability p."""
+    """Readout error in which a 1 may decay to 0, and a 0 is always read rightly.
+
+    Args:
+        p: The chance of a decay: one for all, or one for each measured qubit, the ancillas last.
+    """
 
     kind = "amplitude_damping"
 

@@ -101,9 +101,18 @@ def _cannot_import(plugin: str, error: ImportError) -> SacsError:
 
 
 def get_backend(backend: object = "builtin", **options: Any) -> Backend:
-    """A backend from its name, or from an SDK's own sampler or device.
+    """Make a backend from its name, or from an SDK's own sampler or device.
 
-    Every backend takes ``readout=``, a channel added just before measurement.
+    Args:
+        backend: A name that ``sacs backends`` lists, such as "builtin", "qiskit:aer" or
+            "cirq:qsim"; a ``cirq.Sampler``; a Qiskit ``BackendV2`` or ``SamplerV2``; or a
+            `Backend`, which is returned as it is.
+        **options: Every backend takes `readout`, a channel added just before measurement.
+            Simulators take `noise_model` and `engine`, and devices `layout` and `assignments`. The
+            manual's pages on Qiskit and Cirq list each backend's own.
+
+    Returns:
+        The backend, to give to `collect` and the like.
 
     >>> sacs.get_backend("builtin", readout=sacs.BitFlip(0.05)).describe()
     {'name': 'builtin', 'readout': {'kind': 'bit_flip', 'p': 0.05}}
@@ -147,7 +156,16 @@ def _named_backend(name: str, options: dict[str, Any]) -> Backend:
 def as_state(
     state: object, n_qubits: int | None = None, qubits: Sequence[Any] | None = None
 ) -> State:
-    """Any supported circuit or state as a `State`. `qubits` orders an SDK circuit's qubits."""
+    """Wrap any supported circuit or state as a `State`.
+
+    Args:
+        state: A Cirq, Qiskit or SACS circuit, or a `State`, which is returned as it is.
+        n_qubits: The ensemble's width, if it is known.
+        qubits: The order of an SDK circuit's qubits.
+
+    Returns:
+        The state as backends take it.
+    """
     from sacs_core.circuits.circuit import Circuit
     from sacs_core.states.state import CircuitState, State
 

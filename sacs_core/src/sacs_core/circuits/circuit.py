@@ -19,6 +19,10 @@ class Circuit:
 
     Each operation goes into the earliest moment it can. ``a + b`` runs `b` after all of `a`.
 
+    Args:
+        n_qubits: The number of qubits.
+        operations: The gates in time order, each as from `Gate.on`.
+
     >>> print(Circuit(2, [Gate("h").on(0), Gate("cx").on(0, 1)]))
     0: ─h─●──
           │
@@ -46,7 +50,16 @@ class Circuit:
     def from_moments(
         cls, n_qubits: int, moments: Iterable[Iterable[Operation]], *, fenced: bool = False
     ) -> Circuit:
-        """A circuit with exactly these moments, less any empty ones."""
+        """Build a circuit with exactly these moments, less any empty ones.
+
+        Args:
+            n_qubits: The number of qubits.
+            moments: The layers in time order. The operations of one must act on separate qubits.
+            fenced: Whether a compiler must keep the moments apart.
+
+        Returns:
+            The circuit.
+        """
         circuit = cls(n_qubits)
         circuit.fenced = fenced
         kept = [moment for moment in map(tuple, moments) if moment]
@@ -69,18 +82,31 @@ class Circuit:
 
     @property
     def operations(self) -> tuple[Operation, ...]:
+        """All the operations, moment by moment."""
         return tuple(operation for moment in self.moments for operation in moment)
 
     @property
     def depth(self) -> int:
+        """The number of moments."""
         return len(self.moments)
 
     def count(self, n_qubits: int) -> int:
-        """How many gates act on `n_qubits` qubits."""
+        """Count the gates of one width.
+
+        Args:
+            n_qubits: 1 or 2.
+
+        Returns:
+            How many gates act on that many qubits.
+        """
         return sum(len(operation.qubits) == n_qubits for operation in self.operations)
 
     def state_vector(self) -> np.ndarray:
-        """The amplitudes that the circuit prepares. Qubit 0 is the most significant bit."""
+        """Simulate the circuit from |0...0>.
+
+        Returns:
+            The 2^n amplitudes. Qubit 0 is the most significant bit of the index.
+        """
         state_vector_fits(
             self.n_qubits,
             "Use a SlaterDeterminant, GaussianState or MatrixProductState, or the backend "
@@ -89,7 +115,11 @@ class Circuit:
         return self._apply(np.eye(2**self.n_qubits, 1, dtype=complex)).ravel()
 
     def unitary(self) -> np.ndarray:
-        """The circuit's matrix. Qubit 0 is the most significant bit."""
+        """Multiply the gates out.
+
+        Returns:
+            The 2^n x 2^n matrix. Qubit 0 is the most significant bit of each index.
+        """
         fits_in_memory(
             f"The unitary of {self.n_qubits} qubits", 48 << 2 * self.n_qubits, "Use state_vector()."
         )

@@ -14,19 +14,29 @@ import numpy as np
 
 
 class Step(NamedTuple):
-    """One instruction of a preparation, in a form that does not depend on the SDK."""
+    """One instruction of a preparation, in a form that does not depend on the SDK.
+
+    Args:
+        qubits: The qubits that it acts on.
+        gate: The SDK's own instruction. None for a new one-qubit gate, to be made from `matrix`.
+        matrix: The unitary, first qubit most significant. None for a wait, a barrier or a larger
+            gate.
+        inverted: Whether the inverse of `gate` is meant. `matrix` is then that of the inverse.
+        like: For a new gate: a unitary with as many pulses as this gate should be given.
+    """
 
     qubits: tuple[int, ...]
     gate: Any
-    """The SDK's own instruction. None for a new one-qubit gate, to be made from `matrix`."""
     matrix: np.ndarray | None = None
-    """The unitary, first qubit most significant. None for a wait, a barrier or a larger gate."""
     inverted: bool = False
-    """Whether the inverse of `gate` is meant. `matrix` is then that of the inverse."""
     like: np.ndarray | None = None
-    """For a new gate: a unitary with as many pulses as this gate should be given."""
 
     def inverse(self) -> Step:
+        """Undo the step.
+
+        Returns:
+            A step with the same `gate`, the adjoint `matrix`, and `inverted` switched.
+        """
         matrix = None if self.matrix is None else self.matrix.conj().T
         return self._replace(matrix=matrix, inverted=not self.inverted)
 
@@ -54,14 +64,29 @@ class Variant:
     compensate: Any = field(default=False, compare=False)
 
     def fold_counts(self, layers: Sequence[Layer]) -> list[int]:
-        """How often each layer is folded. Dealing them by size gives the groups equal noise."""
+        """Deal the layers into the groups of `folds`, by size, so that the groups get equal noise.
+
+        Args:
+            layers: The preparation's layers in time order.
+
+        Returns:
+            How often each layer is folded.
+        """
         sizes = np.array([sum(len(step.qubits) > 1 for step in layer) for layer in layers])
         order = np.lexsort((np.random.default_rng(self.seed).random(len(layers)), sizes))
         return [self.folds[place % len(self.folds)] for place in np.argsort(order).tolist()]
 
 
 def fold(layers: Sequence[Layer], variant: Variant) -> list[Layer]:
-    """Each layer L, followed by L^ and L as often as `variant` says."""
+    """Follow each layer L by its inverse and L again, as often as a variant says.
+
+    Args:
+        layers: Lists of steps, in time order.
+        variant: Says how often each layer is folded.
+
+    Returns:
+        The longer list of layers, with the same ideal unitary.
+    """
     folded = []
     for layer, count in zip(layers, variant.fold_counts(layers), strict=True):
         folded += [layer, *[inverse(layer), layer] * count]

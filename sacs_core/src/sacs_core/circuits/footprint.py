@@ -7,14 +7,25 @@ from typing import NamedTuple
 
 
 class Size(NamedTuple):
-    """The gates on two qubits or more, and the layers of all gates. Measurements do not count."""
+    """How large a circuit is. Measurements do not count.
+
+    Args:
+        two_qubit_gates: The gates on two qubits or more.
+        depth: The layers of all gates.
+    """
 
     two_qubit_gates: float
     depth: float
 
     @classmethod
     def of(cls, gates: Iterable[Sequence[Hashable]]) -> Size:
-        """The size of a circuit, from the qubits of each of its gates in time order.
+        """Find the size of a circuit.
+
+        Args:
+            gates: The qubits of each of its gates, in time order.
+
+        Returns:
+            The size, with each gate in the earliest layer that it can take.
 
         >>> from sacs_core.plugin import Size
         >>> Size.of([(0,), (0, 1), (2,)])
@@ -30,10 +41,14 @@ class Size(NamedTuple):
 
 
 class Footprint(NamedTuple):
-    """One setting's circuit, as the backend would run it."""
+    """One setting's circuit, as the backend would run it.
+
+    Args:
+        preparation: The size of the state's circuit. None for a state that is not a circuit.
+        tail: The size of the measurement circuit.
+        seconds: The device's time for one shot, if it states its durations.
+    """
 
     preparation: Size | None
-    """None for a state that is not a circuit."""
     tail: Size
     seconds: float | None = None
-    """The device's time for one shot, if it states its durations."""

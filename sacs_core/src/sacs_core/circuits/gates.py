@@ -79,6 +79,13 @@ class Gate:
     phxz (x, z, a)                      Z^z Z^a X^x Z^-a, in half turns
     unitary                             any matrix, from `Gate.from_matrix`
     ==================================  =========================================================
+
+    Args:
+        name: One of the names above.
+        params: The numbers that the table puts in brackets. Angles are in radians.
+
+    >>> print(Gate("rz", (0.5,)).on(3))
+    rz(0.5) 3
     """
 
     name: str
@@ -112,7 +119,14 @@ class Gate:
 
     @classmethod
     def from_matrix(cls, matrix: ArrayLike) -> Gate:
-        """The gate with this 2 x 2 or 4 x 4 unitary matrix."""
+        """Make a gate from any unitary.
+
+        Args:
+            matrix: 2 x 2 or 4 x 4, with the first qubit as the most significant bit.
+
+        Returns:
+            A gate named "unitary".
+        """
         return cls("unitary", tuple(np.asarray(matrix, dtype=complex).ravel()))
 
     @cached_property
@@ -127,10 +141,15 @@ class Gate:
 
     @property
     def n_qubits(self) -> int:
+        """How many qubits the gate acts on: 1 or 2."""
         return len(self.matrix) // 2
 
     def inverse(self) -> Gate:
-        """The gate that undoes this one, under the same name where that can be."""
+        """Undo the gate.
+
+        Returns:
+            The gate with the adjoint matrix, under the same name where that can be.
+        """
         if np.allclose(self.matrix, self.matrix.conj().T, rtol=0, atol=1e-12):
             return self
         if len(self.params) == 1:
@@ -143,7 +162,14 @@ class Gate:
         return Gate.from_matrix(self.matrix.conj().T)
 
     def on(self, *qubits: int) -> Operation:
-        """This gate applied to `qubits`."""
+        """Place the gate.
+
+        Args:
+            *qubits: The index of each qubit that it acts on. A control comes first.
+
+        Returns:
+            An operation for a `Circuit`.
+        """
         return Operation(self, qubits)
 
     def __str__(self) -> str:
@@ -154,7 +180,12 @@ class Gate:
 
 @dataclass(frozen=True)
 class Operation:
-    """A gate on particular qubits."""
+    """A gate on particular qubits, as `Gate.on` makes it.
+
+    Args:
+        gate: The gate.
+        qubits: Distinct indices, in the order of the gate's matrix.
+    """
 
     gate: Gate
     qubits: tuple[int, ...]

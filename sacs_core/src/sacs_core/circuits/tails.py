@@ -18,6 +18,11 @@ class Tails:
     The skeleton is a sequence of slots in time order. A slot lists the operations that may stand
     there, all on the same qubits. Circuit `i` has ``slots[j][choices[i, j] - 1]`` in slot `j`, or
     no gate where that choice is 0.
+
+    Args:
+        n_qubits: The width of every circuit.
+        slots: For each slot, the operations that may stand there.
+        choices: Unsigned integers of shape (circuits, slots).
     """
 
     n_qubits: int
@@ -26,7 +31,14 @@ class Tails:
 
     @classmethod
     def from_circuits(cls, circuits: Sequence[Circuit]) -> Tails:
-        """Any circuits of one width, with a slot per moment and set of qubits."""
+        """Find a skeleton for any circuits, with a slot for each moment and set of qubits.
+
+        Args:
+            circuits: One or more circuits of one width.
+
+        Returns:
+            The same circuits, in order.
+        """
         options: dict[tuple[int, tuple[int, ...]], dict[Operation, int]] = {}
         picks = []
         for row, circuit in enumerate(circuits):
@@ -46,6 +58,13 @@ class Tails:
         return len(self.choices)
 
     def circuit(self, index: int) -> Circuit:
-        """The circuit of one setting."""
+        """Write out the circuit of one setting.
+
+        Args:
+            index: Its row in `choices`.
+
+        Returns:
+            The circuit.
+        """
         row = self.choices[index]
         return Circuit(self.n_qubits, (self.slots[j][row[j] - 1] for j in np.flatnonzero(row)))

@@ -17,12 +17,27 @@ _STRINGS = np.array([np.kron(first, second) for first in _PAULIS for second in _
 
 
 def can_twirl(steps: Iterable[Step]) -> bool:
-    """Whether any step is a two-qubit Clifford gate, such as CZ, CX or ECR."""
+    """Tell whether twirling would change a preparation.
+
+    Args:
+        steps: Its instructions.
+
+    Returns:
+        Whether any is a two-qubit Clifford gate, such as CZ, CX or ECR.
+    """
     return any(_images(step) is not None for step in steps)
 
 
 def vary(steps: Iterable[Step], variant: Variant) -> list[Layer]:
-    """The steps, folded and twirled as `variant` says. A backend must not merge the layers."""
+    """Fold and twirl a preparation.
+
+    Args:
+        steps: Its native instructions in time order, after all routing and optimising.
+        variant: Says how to fold, and whether to twirl.
+
+    Returns:
+        Layers of steps with the same ideal unitary, up to a phase. A backend must not merge them.
+    """
     paired = cycles(steps)
     if variant.twirl is None:
         layers = fold([layer for cycle in paired for layer in cycle], variant)

@@ -38,6 +38,10 @@ def collect(
 
     Args:
         state: A Cirq, Qiskit or SACS circuit, or one of the built-in states.
+        ensemble: The random measurements, such as ``PauliEnsemble(4)``, as wide as the state.
+        settings: How many measurement circuits to draw.
+        shots: How often to run each. New settings tell more than new shots, but cost more on a
+            device.
         backend: Anything that `get_backend` takes.
         seed: Fixes the settings and all simulated outcomes. If None, one is drawn and recorded,
             or taken from the run in `out`.
@@ -54,6 +58,13 @@ def collect(
             `settings` extend it, and fewer return its start.
         executor: A `concurrent.futures` executor or a Dask client. The data does not depend on it.
         progress: Called with the settings done so far and their total.
+
+    Returns:
+        The settings and their bits, for `estimate` and the other estimating functions.
+
+    >>> bell = sacs.Circuit(2, [sacs.Gate("h").on(0), sacs.Gate("cx").on(0, 1)])
+    >>> sacs.collect(bell, sacs.PauliEnsemble(2), 500, shots=4, seed=1)
+    <Shadow: 500 settings, 2,000 snapshots, PauliEnsemble(2)>
     """
     check_ensemble(ensemble)
     settings = whole_number("settings", settings, minimum=1)

@@ -24,10 +24,14 @@ def ingest(
     them are sound, and what is stored is never replaced.
 
     Args:
+        folder: The `out` of `prepare` or `prepare_calibration`.
         results: What the SDK's sampler or job returned; plain counts as ``{key: {"01": 3}}``; the
             path of a JSON file with such counts; or a list of any of these.
         order: For plain counts: "cirq" if qubit 0 is the first character, "qiskit" if the last.
         partial: Accept that some settings have no result yet. A later call can add them.
+
+    Returns:
+        All that the folder now holds, from this call and earlier ones.
     """
     if order is not None:
         one_of("order", order, LABEL_ORDERS)

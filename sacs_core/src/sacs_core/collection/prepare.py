@@ -28,16 +28,26 @@ _BYTES_PER_GATE = 100
 
 @dataclass(frozen=True, repr=False)
 class Prepared:
-    """The SDK's own circuits, one for each setting, to be run `shots` times each."""
+    """The circuits that `prepare` hands out, for the user to run anywhere.
+
+    Args:
+        folder: Where their settings are stored. Give it to `ingest` with the results.
+        circuits: The SDK's own circuits, one for each setting.
+        keys: The register that each circuit measures into. The folder lists them in ``keys.txt``.
+        shots: How often to run each circuit.
+    """
 
     folder: Path
     circuits: list[Any]
     keys: list[str]
-    """The register that each circuit measures into. The folder lists them in ``keys.txt``."""
     shots: int
 
     def write_qasm(self) -> list[Path]:
-        """Write each circuit to ``qasm/KEY.qasm`` in the folder, and return the paths."""
+        """Write each circuit as OpenQASM, to ``qasm/KEY.qasm`` in the folder.
+
+        Returns:
+            The paths, in the order of the circuits.
+        """
         directory = self.folder / "qasm"
         paths = [directory / f"{key}.qasm" for key in self.keys]
         with writing(directory):
@@ -70,10 +80,27 @@ def prepare(
     twirl: bool | None = None,
     compensate: bool | Mapping[Any, Any] | None = None,
 ) -> Prepared:
-    """Write random `settings` to the folder `out`, and return their circuits. Nothing is run.
+    """Draw settings and hand out their circuits, for a run by hand. Nothing is run.
 
-    The arguments are those of `collect`. The circuits are compiled for `backend`, or are plain
-    circuits of the SDK that `state` comes from. Repeating the call gives the same circuits.
+    Repeating the call gives the same circuits. Give their results to `ingest`.
+
+    Args:
+        state: A Cirq, Qiskit or SACS circuit.
+        ensemble: The random measurements, as wide as the state.
+        settings: How many measurement circuits to draw.
+        out: The folder that keeps the settings, and later the results.
+        shots: How often each circuit is to be run.
+        seed: Fixes the settings. If None, one is drawn and recorded, or taken from the run in
+            `out`.
+        backend: The device to compile for, as `get_backend` takes it. By default the circuits are
+            plain ones of the SDK that `state` comes from.
+        qubits: The order of an SDK circuit's qubits. Cirq's are otherwise sorted.
+        noise_scales: Factors by which to multiply the circuit's noise, as for `collect`.
+        twirl: Whether to Pauli-twirl CZ, CX and ECR gates, as for `collect`.
+        compensate: Whether to compile against calibrated sqrt-iSWAP gates, as for `collect`.
+
+    Returns:
+        The circuits, with the name of the register that each measures into.
     """
     check_ensemble(ensemble)
     wrapped = as_state(state, ensemble.n_qubits, qubits)
@@ -92,7 +119,20 @@ def prepare_calibration(
     seed: int | None = None,
     backend: object = None,
 ) -> Prepared:
-    """`prepare` for the circuits of `calibrate`. Wrap the ingested shadow in `Calibration`."""
+    """Hand out the circuits of `calibrate`, for a run by hand. Nothing is run.
+
+    Args:
+        ensemble: The ensemble of the shadows that are to be adjusted.
+        settings: How many measurement circuits to draw.
+        out: The folder that keeps the settings, and later the results.
+        shots: How often each circuit is to be run.
+        seed: Fixes the settings. If None, one is drawn and recorded, or taken from the run in
+            `out`.
+        backend: The device to compile for, as for `prepare`.
+
+    Returns:
+        The circuits. Give their results to `ingest`, and wrap its shadow in `Calibration`.
+    """
     check_ensemble(ensemble)
     run = Run.calibration(ensemble, _compiler(None, backend), shots=shots, seed=seed, out=out)
     return _prepare(run, settings, out, external=backend is None)

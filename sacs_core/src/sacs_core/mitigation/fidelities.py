@@ -62,7 +62,11 @@ class Fidelities(Mapping[Irrep, Fidelity]):
         return len(self._index)
 
     def named(self) -> dict[str, Fidelity]:
-        """The same, keyed by names such as "2-body"."""
+        """Key the fidelities by name, for printing.
+
+        Returns:
+            Each irrep's fidelity, under a name such as "2-body".
+        """
         return {self._origin.ensemble.describe_irrep(irrep): f for irrep, f in self.items()}
 
     def __repr__(self) -> str:

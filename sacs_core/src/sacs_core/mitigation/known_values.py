@@ -9,22 +9,46 @@ from sacs_core.states.state import State
 
 
 class KnownValues(ABC):
-    """Knowledge of the ideal state, from which fidelities follow."""
+    """Knowledge of the ideal state, from which fidelities follow.
+
+    A *probe* is an operator within one irrep whose ideal value is known. Its measured value divided
+    by the ideal one is the irrep's fidelity. Subclass this for a new kind of symmetry.
+    """
 
     @abstractmethod
     def probes(
         self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
     ) -> list[Probe]:
-        """A probe with a non-zero value for each of `irreps`, or an error that says why not."""
+        """Find a probe for each irrep, or raise a `SacsError` that says why there is none.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+            irreps: The irreps whose fidelities are needed.
+            qubit_labels: The names of the shadow's qubits, for operators on an SDK's qubits.
+
+        Returns:
+            A probe with a non-zero value for each of `irreps`, in order.
+        """
 
     def assumptions(self, ensemble: Ensemble) -> tuple[str, ...]:
-        """What these probes assume beyond noise that does not depend on the setting."""
+        """Say what the probes assume beyond noise that does not depend on the setting.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+
+        Returns:
+            A sentence for each assumption, which results then list.
+        """
         return ()
 
     def check_state(self, state: State, ensemble: Ensemble) -> None:
-        """Warn if the ideal `state`, to be measured by `ensemble`, does not have these values.
+        """Warn if the ideal state does not have these values.
 
         Whatever has both a circuit and its symmetry at hand calls this before it spends a shot.
+
+        Args:
+            state: What is to be measured.
+            ensemble: The ensemble that will measure it.
         """
         return
 

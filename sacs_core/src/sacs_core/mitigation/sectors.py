@@ -27,10 +27,25 @@ class Sector(KnownValues):
 
     @abstractmethod
     def ones(self, ensemble: Ensemble) -> tuple[int, ...]:
-        """That number for each sector, or an error if the ensemble cannot hold it."""
+        """Count the qubits that are 1, or raise a `SacsError` if the ensemble cannot hold them.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+
+        Returns:
+            The number in each of its sectors.
+        """
 
     def with_ones(self, ensemble: Ensemble, ones: Sequence[int]) -> Sector:
-        """The symmetry of this kind that has these `ones`."""
+        """Make a symmetry of this kind with other numbers, for a warning to suggest.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+            ones: The number of 1s in each of its sectors.
+
+        Returns:
+            The symmetry.
+        """
         return _particle_number(ones)
 
     def probes(
@@ -64,10 +79,23 @@ class Sector(KnownValues):
 
 @dataclass(frozen=True, repr=False)
 class ParticleNumber(Sector):
-    """The ideal state has exactly `total` particles, or `up` and `down` of each spin.
+    """The ideal state has a definite number of particles, in all or of each spin.
 
-    It must lie in that sector: having that mean is not enough. `spin_order` says whether the
-    spin-up modes come first ("blocked") or alternate with the spin-down ones ("interleaved").
+    It must lie in that sector: having that mean is not enough. Pass it as `mitigation`.
+
+    Args:
+        total: The number of all particles. Give either this, or both `up` and `down`.
+        up: The number with spin up.
+        down: The number with spin down.
+        spin_order: "blocked" if the spin-up modes come first, or "interleaved" if they alternate
+            with the spin-down ones.
+
+    >>> noisy = sacs.get_backend("builtin", readout=sacs.BitFlip(0.1))
+    >>> state = sacs.SlaterDeterminant([[1], [0], [0]])
+    >>> shadow = sacs.collect(state, sacs.MatchgateEnsemble(3), 50_000, backend=noisy, seed=1)
+    >>> result = sacs.estimate(shadow, "[0^ 0]", mitigation=sacs.ParticleNumber(1))
+    >>> print(f"{result.raw_value:.1f} {result.value:.1f}")
+    0.9 1.0
     """
 
     total: int | None = None
@@ -101,7 +129,14 @@ class ParticleNumber(Sector):
         return ones
 
     def spin_up_modes(self, ensemble: Ensemble) -> range | None:
-        """Which modes have spin up, if that is stated."""
+        """Tell which modes have spin up.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+
+        Returns:
+            Their indices, or None if only a total is stated or the modes do not split evenly.
+        """
         if self.total is not None:
             return None
         if len(ensemble.sectors) == 2:
@@ -125,9 +160,10 @@ class ParticleNumber(Sector):
 
 @dataclass(frozen=True, repr=False)
 class Magnetization(Sector):
-    """The ideal state is an eigenstate of Z_0 + Z_1 + ... with this `value`.
+    """The ideal state is an eigenstate of Z_0 + Z_1 + ... Pass it as `mitigation`.
 
-    That is the number of 0s less the number of 1s: twice the total spin S_z.
+    Args:
+        value: The eigenvalue: the number of 0s less the number of 1s, which is twice the spin S_z.
     """
 
     value: int

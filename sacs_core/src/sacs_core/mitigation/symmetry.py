@@ -25,11 +25,13 @@ _TOLERANCE = 1e-9
 class Symmetry(KnownValues):
     """Hermitian operators whose expectation values in the ideal state are known.
 
-    Give pairs of an operator and its value, or a dict of them. For each irrep, SACS finds the
-    combination of the operators that lies within it, and has the largest value for its size. The
-    ancillas' Z, which is 1, is included for you.
+    For each irrep, SACS finds the combination of the operators that lies within it, and has the
+    largest value for its size. The ancillas' Z, which is 1, is included for you. If the state is an
+    eigenstate of M, the powers of M are known too, and reach further irreps.
 
-    If the state is an eigenstate of M, the powers of M are known too, and reach further irreps:
+    Args:
+        known: Pairs of an operator and its real value, or a dict of them. An operator is anything
+            that `estimate` takes as one observable.
 
     >>> m = sacs.PauliSum("Z0 + Z1 + Z2")
     >>> sacs.Symmetry([(m, 1), (m * m, 1)])

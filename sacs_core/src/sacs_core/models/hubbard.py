@@ -41,7 +41,11 @@ class HubbardChain:
         object.__setattr__(self, "u", real_number("u", self.u))
 
     def hamiltonian(self) -> FermionSum:
-        """The energy H, on 2 `sites` modes."""
+        """Build the observable of the energy.
+
+        Returns:
+            H on twice as many modes as sites, the spin-up ones first.
+        """
         terms = {}
         for p in self._bonds(range(self.sites - 1)):
             terms[f"[{p}^ {p + 1}] + [{p + 1}^ {p}]"] = -self.t
@@ -50,14 +54,22 @@ class HubbardChain:
         return FermionSum(terms)
 
     def density(self) -> list[FermionSum]:
-        """The charge n_(i, up) + n_(i, down) of each site."""
+        """Build the observables of the charge along the chain.
+
+        Returns:
+            n_(i, up) + n_(i, down) for each site i.
+        """
         return [
             FermionSum({((mode, 1), (mode, 0)): 1 for mode in (site, self.sites + site)})
             for site in range(self.sites)
         ]
 
     def charge_spread(self) -> FermionSum:
-        """The sum over sites of the charge times its distance from the middle of the chain."""
+        """Build the observable of how far the charge has spread.
+
+        Returns:
+            The sum over sites of the charge times its distance from the middle of the chain.
+        """
         middle = (self.sites - 1) / 2
         return sum(
             (abs(site - middle) * charge for site, charge in enumerate(self.density())),

@@ -36,7 +36,11 @@ class XXZChain:
         object.__setattr__(self, "delta", real_number("delta", self.delta))
 
     def hamiltonian(self) -> PauliSum:
-        """The energy H."""
+        """Build the observable of the energy.
+
+        Returns:
+            H, with a qubit for each spin.
+        """
         return PauliSum(
             {
                 ((i, axis), (i + 1, axis)): coupling
@@ -61,7 +65,11 @@ class XXZChain:
         return PauliSum({f"{axis}{i} {axis}{j}": 0.25 for axis in "XYZ"})
 
     def neel_order(self) -> PauliSum:
-        """The sum of (-1)^(i + j) S_i . S_j / n^2 over all i and j, equal ones included."""
+        """Build the observable of antiferromagnetic order.
+
+        Returns:
+            The sum of (-1)^(i + j) S_i . S_j / n^2 over all i and j, equal ones included.
+        """
         pairs = {
             ((i, axis), (j, axis)): (-1) ** (i + j) / 2
             for i, j in combinations(range(self.spins), 2)

@@ -60,15 +60,27 @@ class OperatorSum(SumKind):
         return max((self._last_qubit(term) + 1 for term in self._store if term), default=0)
 
     def to_pauli(self) -> sacs_core.PauliSum:
-        """The same operator as a Pauli sum, by the Jordan-Wigner transformation."""
+        """Convert to Pauli strings, by the Jordan-Wigner transformation.
+
+        Returns:
+            The same operator as a `PauliSum`.
+        """
         return self._in("Pauli")
 
     def to_majorana(self) -> sacs_core.MajoranaSum:
-        """The same operator as a Majorana sum."""
+        """Convert to products of Majorana operators.
+
+        Returns:
+            The same operator as a `MajoranaSum`.
+        """
         return self._in("Majorana")
 
     def to_fermion(self) -> sacs_core.FermionSum:
-        """The same operator as a normal-ordered fermion sum."""
+        """Convert to creation and annihilation operators.
+
+        Returns:
+            The same operator as a normal-ordered `FermionSum`.
+        """
         return self._in("fermion")
 
     def to_matrix(self, n_qubits: int | None = None) -> np.ndarray:
@@ -94,7 +106,11 @@ class OperatorSum(SumKind):
         return dense.to_sparse(self.to_pauli().terms, self._width(n_qubits))
 
     def adjoint(self) -> Self:
-        """The Hermitian conjugate."""
+        """Take the Hermitian conjugate.
+
+        Returns:
+            A new sum of the same kind.
+        """
         return self._of(self._reversed(self._store).changed(lambda value: value.conjugate()))
 
     def is_hermitian(self, *, rtol: float = 1e-12) -> bool:

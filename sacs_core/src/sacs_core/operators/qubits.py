@@ -12,10 +12,16 @@ _LINE_QUBIT = re.compile(r"q\(([0-9]+)\)")
 
 
 def qubit_index(qubit: object, labels: Sequence[str]) -> int:
-    """The index of `qubit`, given the printed names of the measured qubits in index order.
+    """Find the index of an SDK's qubit among the measured ones.
 
-    An integer is its own index. Anything else is looked up by `str(qubit)`. Where there are no
-    labels, the line qubit "q(3)" is index 3.
+    Args:
+        qubit: An integer, which is its own index, or anything else, which is looked up by its
+            `str`.
+        labels: The printed names of the measured qubits in index order. Where there are none, the
+            line qubit "q(3)" is index 3.
+
+    Returns:
+        The index.
     """
     if isinstance(qubit, Number):
         return whole_number("A qubit index", qubit)

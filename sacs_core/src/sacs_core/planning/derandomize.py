@@ -57,6 +57,9 @@ def derandomize(
             particle number or magnetisation exact when the qubits are unequally noisy.
         qubits: The SDK's qubits in order, if the observables name them.
 
+    Returns:
+        An ensemble of planned settings, whose `n_settings` is the number to collect.
+
     >>> plan = sacs.derandomize("X0 X1 + Y0 Y1 + Z0 Z1", hits=500)
     >>> plan
     <DerandomizedEnsemble: 2 qubits, 1,500 settings>

@@ -34,8 +34,14 @@ def estimates(
     """The raw and adjusted value of each entry, beside the `exact` ones if they are given.
 
     Args:
+        result: What an estimating function gave.
+        exact: The ideal value of each entry.
         x: A position for each entry, such as a time or a site, in place of its label.
         part: "real", "imag" or "abs", for complex values.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
     """
     every = style.series(result, part)
     size = every[0].values.size
@@ -89,7 +95,20 @@ def convergence(
     """One observable from ever longer starts of `shadow`, down to a hundredth of it.
 
     The bands are one standard error wide on each side. All points use the estimator of the last,
-    and a start that is too short for it is left out. The other options are those of `estimate`.
+    and a start that is too short for it is left out.
+
+    Args:
+        shadow: The data.
+        observable: One observable, as `estimate` takes it.
+        exact: Its ideal value, to draw as a line.
+        points: How many starts to estimate from, evenly spaced on a logarithmic axis.
+        part: "real", "imag" or "abs", for a complex value.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        **options: `mitigation`, `estimator`, `postselect`, `sector`, `extrapolation`, `error_bars`,
+            `groups`, `resamples`, `seed` and `executor`, as for `estimate`.
+
+    Returns:
+        The axes.
     """
     check_shadow(shadow)
     points = whole_number("points", points, minimum=2)
@@ -121,7 +140,15 @@ def convergence(
 
 
 def fidelities(result: Estimate | Fidelities, *, ax: Axes | None = None) -> Axes:
-    """The fidelity of each irrep that a result needed. Without noise, all are 1."""
+    """The fidelity of each irrep that a result needed. Without noise, all are 1.
+
+    Args:
+        result: An estimate that had a mitigation, or its `fidelities`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes, with a bar for each irrep.
+    """
     if not isinstance(result, Fidelities):
         style.check_result(result)
         result = result.fidelities

@@ -27,9 +27,14 @@ def correlations(
     within two errors of zero.
 
     Args:
+        result: An estimate of n^2 entries, or of shape (n, n).
         labels: A name for each site.
         raw: Draw the raw values, on the same colour scale as the adjusted ones.
         part: "real", "imag" or "abs", for complex values.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
     """
     style.check_result(result)
     shape = np.shape(result.value)
@@ -45,9 +50,17 @@ def correlations(
 
 
 def rdm(result: Estimate, *, raw: bool = False, part: str = "real", ax: Axes | None = None) -> Axes:
-    """A result of `qubit_rdm` or `fermion_rdm`, drawn as in `correlations`.
+    """A density matrix, drawn as in `correlations`.
 
-    The first half of a tensor's indices give the row. Select one of a stack, as in ``result[0]``.
+    Args:
+        result: From `qubit_rdm` or `fermion_rdm`. The first half of a tensor's indices give the
+            row. Select one of a stack, as in ``result[0]``.
+        raw: Draw the raw values, on the same colour scale as the adjusted ones.
+        part: "real", "imag" or "abs".
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
     """
     style.check_result(result)
     shape = np.shape(result.value)

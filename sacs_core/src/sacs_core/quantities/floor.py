@@ -16,14 +16,19 @@ from sacs_core.shadow.shadow import Shadow
 
 @dataclass(frozen=True)
 class Floor:
-    """The least root-mean-square deviation of raw values from one shrinking factor per irrep."""
+    """The least root-mean-square deviation of raw values from one shrinking factor per irrep.
+
+    Args:
+        value: That deviation, over all the observables.
+        stderr: Its bootstrap error bar.
+        shot_noise: What sampling alone contributes to `value`, in quadrature.
+        factors: The best factor for each irrep that has a non-zero exact value.
+    """
 
     value: float
     stderr: float
     shot_noise: float
-    """What sampling alone contributes to `value`, in quadrature."""
     factors: dict[Irrep, float]
-    """The best factor for each irrep that has a non-zero exact value."""
 
 
 def gate_dependence_floor(

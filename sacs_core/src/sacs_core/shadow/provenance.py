@@ -29,25 +29,29 @@ class Span:
 
 @dataclass(frozen=True)
 class Provenance:
-    """What was measured, where, and with which random settings."""
+    """What was measured, where, and with which random settings.
+
+    Args:
+        state: The fingerprint of the circuit or state. Empty if it is not known.
+        backend: The backend's name and options, as JSON values.
+        qubit_labels: The names of the user's qubits, if they had any.
+        assignments: For each qubit assignment, the device's name for each measured qubit.
+        assumptions: What adjusting this data assumes, beyond what its ensemble does.
+        spans: The stretches of random streams that the settings came from, in order.
+        noise: The noise scales, twirl and compensation of the preparation, if it has any.
+    """
 
     state: str = ""
-    """The fingerprint of the circuit or state. Empty if it is not known."""
     backend: dict[str, Any] = field(default_factory=dict)
-    """The backend's name and options, as JSON values."""
     qubit_labels: tuple[str, ...] = ()
-    """The names of the user's qubits, if they had any."""
     assignments: tuple[tuple[str, ...], ...] = ()
-    """For each qubit assignment, the device's name for each measured qubit."""
     assumptions: tuple[str, ...] = ()
-    """What adjusting this data assumes, beyond what its ensemble does."""
     spans: tuple[Span, ...] = ()
-    """The streams of the settings, in order."""
     noise: NoisePlan | None = field(default=None, repr=False)
-    """The noise scales, twirl and compensation of the preparation, if it has any."""
 
     @property
     def n_settings(self) -> int:
+        """The number of settings in all the spans."""
         return sum(span.stop - span.start for span in self.spans)
 
     @property
@@ -56,20 +60,44 @@ class Provenance:
         return self.backend.get("engine")
 
     def without_engine(self) -> Provenance:
-        """What is left to compare between runs: all engines of a backend have the same noise."""
+        """Leave out the engine, to compare runs: all engines of a backend have the same noise.
+
+        Returns:
+            A copy whose `backend` names no engine.
+        """
         return replace(self, backend={k: v for k, v in self.backend.items() if k != "engine"})
 
     def repeats_settings(self) -> bool:
-        """Whether any setting of a stream is here twice."""
+        """Look for data that would be counted twice.
+
+        Returns:
+            Whether any setting of a stream is in two spans.
+        """
         spans = [span for span in self.spans if span.start < span.stop]
         spans.sort(key=lambda span: (span.source, str(span.seed), span.start))
         return any(itertools.starmap(Span.overlaps, itertools.pairwise(spans)))
 
     def overlaps(self, other: Provenance) -> bool:
-        """Whether the two share random settings."""
+        """Tell whether two data sets depend on each other.
+
+        Args:
+            other: The provenance of the other one.
+
+        Returns:
+            Whether they share any random setting.
+        """
         return any(ours.overlaps(theirs) for ours in self.spans for theirs in other.spans)
 
     def sliced(self, start: int, stop: int) -> Provenance:
+        """Describe ``shadow[start:stop]``.
+
+        Args:
+            start: The first setting to keep, counted through all the spans.
+            stop: The first one after it to leave out.
+
+        Returns:
+            A copy with the spans of those settings.
+        """
         spans, position = [], 0
         for span in self.spans:
             shift = span.start - position
@@ -80,6 +108,14 @@ class Provenance:
         return replace(self, spans=tuple(spans))
 
     def extended(self, more: Sequence[Span]) -> Provenance:
+        """Describe this data followed by more of the same experiment.
+
+        Args:
+            more: The spans of the further settings.
+
+        Returns:
+            A copy with all the spans. One that continues the last is merged with it.
+        """
         spans = list(self.spans)
         for span in more:
             last = spans[-1] if spans else None

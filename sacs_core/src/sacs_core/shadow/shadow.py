@@ -41,11 +41,21 @@ class Shadow:
     """Random settings and the bits that they gave.
 
     ``len(shadow)`` counts settings, ``shadow[a:b]`` selects some, and ``a + b`` joins two shadows
-    of one experiment.
+    of one experiment. `collect`, `load` and the readers in `formats` make shadows, so the
+    constructor is only for data that none of them reads.
 
-    `collect`, `load` and the readers in `formats` make shadows. To build one by hand, give the
-    `settings` in the ensemble's encoding, and `bits` of shape (settings, shots, measured qubits).
-    Or give one row of bits per snapshot, with the `shots` of each setting if they are not 1.
+    Args:
+        ensemble: The distribution that the settings were drawn from.
+        settings: A row of integers for each setting, in the ensemble's encoding.
+        bits: 0 and 1, of shape (settings, shots, measured qubits). Or a row for each snapshot.
+        shots: With a row of `bits` for each snapshot: how many belong to each setting, as one
+            number or one for each. The default is 1.
+        provenance: Where the data came from, if that is known.
+
+    >>> ensemble = sacs.PauliEnsemble(2)
+    >>> settings = ensemble.encode(np.array([[0, 2], [1, 1]]))  # X Z, then Y Y
+    >>> sacs.Shadow(ensemble, settings, [[0, 1], [1, 1]])
+    <Shadow: 2 settings, 2 snapshots, PauliEnsemble(2)>
     """
 
     def __init__(
@@ -72,6 +82,7 @@ class Shadow:
 
     @property
     def records(self) -> Records:
+        """The arrays as they are stored: settings, shots, assignment and packed bits."""
         return self._records
 
     @property
@@ -126,10 +137,12 @@ class Shadow:
 
     @property
     def n_settings(self) -> int:
+        """The number of settings, which is also ``len(shadow)``."""
         return self.provenance.n_settings
 
     @property
     def n_snapshots(self) -> int:
+        """The number of shots of all the settings together."""
         return len(self.records.packed_bits)
 
     @cached_property
@@ -138,7 +151,11 @@ class Shadow:
         return np.concatenate([[0], np.cumsum(self.shots, dtype=np.int64)])
 
     def snapshots(self) -> Snapshots:
-        """The data as an ensemble's tally takes it."""
+        """Give the data as an ensemble's tally takes it. A shadow with noise scales refuses.
+
+        Returns:
+            The settings, each snapshot's index among them, and the packed bits.
+        """
         if self.provenance.noise:
             raise SacsError(
                 "This shadow has noise scales or twirled variants, which must not be pooled. "
@@ -196,7 +213,18 @@ def from_records(ensemble: Ensemble, records: Records, provenance: Provenance) -
 
 
 def join(shadows: Iterable[Shadow]) -> Shadow:
-    """One shadow from several of the same experiment, in order."""
+    """Join shadows of one experiment, such as runs with different seeds.
+
+    Args:
+        shadows: Shadows with the same ensemble, circuit and backend, and no setting in common.
+
+    Returns:
+        One shadow with all their settings, in order.
+
+    >>> state, ensemble = sacs.StateVector([0.6, 0.8]), sacs.PauliEnsemble(1)
+    >>> len(sacs.join(sacs.collect(state, ensemble, 100, seed=seed) for seed in (1, 2)))
+    200
+    """
     parts = [shadows] if isinstance(shadows, Shadow) else list(shadows)
     if not parts:
         raise SacsError("There are no shadows to join.")

@@ -54,7 +54,11 @@ class GaussianState(SolvableState):
         return mean.real if majoranas.is_hermitian() else mean
 
     def to_circuit(self) -> Circuit:
-        """Matchgates between neighbours that prepare the state, which must be pure."""
+        """Build a circuit that prepares the state, which must be pure.
+
+        Returns:
+            Matchgates between neighbours on a line.
+        """
         smallest = np.linalg.norm(self.covariance, -2)
         if smallest < 1 - _TOLERANCE:
             raise SacsError(
@@ -108,7 +112,12 @@ class SlaterDeterminant(GaussianState):
         )
 
     def to_circuit(self) -> Circuit:
-        """X gates, then at most eta (n - eta) Givens rotations, none between spin sectors."""
+        """Build a circuit that prepares the state.
+
+        Returns:
+            X gates, then at most eta (n - eta) Givens rotations for eta particles in n modes. None
+            acts between spin sectors.
+        """
         return slater_circuit(self.orbitals)
 
     def __repr__(self) -> str:

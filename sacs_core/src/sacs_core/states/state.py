@@ -27,20 +27,29 @@ class State(ABC):
 
     @abstractmethod
     def fingerprint(self) -> str:
-        """A digest that is the same for the same state, in any process.
+        """Identify the state. A run records this, and refuses to resume with another.
 
-        A run records it, and refuses to resume with another state. `digest` makes one.
+        Returns:
+            Text that is the same for the same state, in any process. `digest` makes such text.
         """
 
     def to_circuit(self) -> Circuit:
-        """A circuit that prepares the state."""
+        """Build a circuit that prepares the state, or raise a `SacsError` if there is none.
+
+        Returns:
+            A SACS circuit that starts from |0...0>.
+        """
         raise SacsError(
             f"A {type(self).__name__} has no preparation circuit. Give a circuit, or use the "
             'backend "builtin".'
         )
 
     def to_vector(self) -> np.ndarray:
-        """The 2^n amplitudes. Qubit 0 is the most significant bit."""
+        """Write the state out in full.
+
+        Returns:
+            The 2^n amplitudes. Qubit 0 is the most significant bit of the index.
+        """
         return self.to_circuit().state_vector()
 
 

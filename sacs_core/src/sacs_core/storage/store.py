@@ -25,10 +25,13 @@ class HoldsShadow(Protocol):
 def save(
     shadow: Shadow | HoldsShadow, path: str | PathLike[str], *, overwrite: bool = False
 ) -> None:
-    """Write a shadow, or a `Calibration`, to one file, completely or not at all.
+    """Write a shadow to one file, completely or not at all.
 
-    The name is taken as given; ".npz" is the usual ending. An existing file is replaced if it
-    holds this shadow or the start of it. Anything else would be lost, so it needs `overwrite`.
+    Args:
+        shadow: A `Shadow`, or a `Calibration`.
+        path: The file. The name is taken as given; ".npz" is the usual ending.
+        overwrite: Whether to replace a file whose data would be lost. One that holds this shadow or
+            the start of it is replaced anyway.
     """
     data = getattr(shadow, "shadow", shadow)
     if not isinstance(data, Shadow):
@@ -56,10 +59,20 @@ def _refuse_loss(shadow: Shadow, path: Path) -> None:
 
 
 def load(path: str | PathLike[str]) -> Shadow:
-    """Open a file from `save`, or a folder from `collect`, `measure` or `ingest`.
+    """Open a stored shadow.
 
-    A folder is read piece by piece as it is used, so it may be larger than the memory, and must
-    stay where it is. An unfinished one gives the settings that it has, with a warning.
+    Args:
+        path: A file from `save`, or a folder from ``collect(out=...)`` or `ingest`. A folder is
+            read piece by piece as it is used, so it may be larger than the memory, and must stay
+            where it is.
+
+    Returns:
+        The shadow. An unfinished folder gives the settings that it has, with a warning.
+
+    >>> shadow = sacs.collect(sacs.StateVector([0.6, 0.8]), sacs.PauliEnsemble(1), 100, seed=1)
+    >>> sacs.save(shadow, "run.npz")
+    >>> sacs.load("run.npz") == shadow
+    True
     """
     source = as_path(path)
     if not source.is_dir():

@@ -28,7 +28,12 @@ _X, _H, _S = Gate("x"), Gate("h"), Gate("s")
 
 
 def check_bit_order(backend: object, *, max_error: float = MAX_ERROR) -> None:
-    """Column `q` of the bits is qubit `q`, even if it idles, and |1> reads as 1."""
+    """Check that column `q` of the bits is qubit `q`, even if it idles, and that |1> reads as 1.
+
+    Args:
+        backend: Anything that `get_backend` takes.
+        max_error: The share of shots that noise may turn into random bits. 0 allows no wrong bit.
+    """
     for ones in ([0], [0, 1]):
         circuit = Circuit(3, map(_X.on, ones))
         fault = f"has the wrong bit order or inverted bits: with X on the qubits {ones}"
@@ -36,14 +41,24 @@ def check_bit_order(backend: object, *, max_error: float = MAX_ERROR) -> None:
 
 
 def check_y_sign(backend: object, *, max_error: float = MAX_ERROR) -> None:
-    """The eigenstates of Y have the right sign, whether S gates or rotations make them."""
+    """Check the sign of Y's eigenstates, whether S gates or rotations make them.
+
+    Args:
+        backend: Anything that `get_backend` takes.
+        max_error: The share of shots that noise may turn into random bits. 0 allows no wrong bit.
+    """
     gates = [_H.on(0), _S.on(0), _H.on(1), Gate("sdg").on(1), Gate("rx", (math.pi / 2,)).on(2)]
     fault = "has the wrong sign of Y: on the eigenstates +Y, -Y and -Y"
     _check(with_readout(backend), Circuit(3, gates), PauliEnsemble(3), max_error, fault)
 
 
 def check_ancillas(backend: object, *, max_error: float = MAX_ERROR) -> None:
-    """Ancillas start in |0> and are read after the state's own qubits."""
+    """Check that ancillas start in |0> and are read after the state's own qubits.
+
+    Args:
+        backend: Anything that `get_backend` takes.
+        max_error: The share of shots that noise may turn into random bits. 0 allows no wrong bit.
+    """
     circuit = Circuit(2, [_X.on(0), _X.on(1)])
     for ensemble in (PauliEnsemble(2, ancillas=1), SpinAdaptedEnsemble(1, 1, ancillas=1)):
         fault = f"must put the ancillas last, in |0>: with {ensemble!r}"
@@ -53,9 +68,12 @@ def check_ancillas(backend: object, *, max_error: float = MAX_ERROR) -> None:
 def check_ensembles(
     backend: object, *, max_error: float = MAX_ERROR, ensembles: Sequence[Ensemble] | None = None
 ) -> None:
-    """An entangled, complex state gives only possible outcomes with each of the `ensembles`.
+    """Check that an entangled, complex state gives only the outcomes that it can.
 
-    By default there is one of each kind.
+    Args:
+        backend: Anything that `get_backend` takes.
+        max_error: The share of shots that noise may turn into random bits. 0 allows no wrong bit.
+        ensembles: The small ensembles to measure it with. By default, one of each kind.
     """
     for ensemble in _one_of_each() if ensembles is None else ensembles:
         gates = [_X.on(ensemble.n_qubits - 1)]
@@ -66,7 +84,12 @@ def check_ensembles(
 
 
 def check_readout(backend: object, *, max_error: float = MAX_ERROR) -> None:
-    """The option ``readout=`` is kept, and the backend leaves it to SACS to apply it."""
+    """Check that the option ``readout=`` is kept, and that the backend leaves SACS to apply it.
+
+    Args:
+        backend: Anything that `get_backend` takes.
+        max_error: The share of shots that noise may turn into random bits. 0 allows no wrong bit.
+    """
     flips = np.array([1, 1, 0], np.uint8)
     subject = with_readout(backend, BitFlip(flips))
     fault = "must store readout=, and not apply it: with BitFlip([1, 1, 0])"

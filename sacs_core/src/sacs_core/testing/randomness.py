@@ -25,6 +25,9 @@ def check_seeds(backend: object) -> None:
 
     That holds for seed 0, for a runner that was used before, and for a pickled backend. The first
     settings of a job do not depend on those after them.
+
+    Args:
+        backend: Anything that `get_backend` takes.
     """
     subject = with_readout(backend)
     runner = _prepare(subject)
@@ -51,7 +54,11 @@ def check_seeds(backend: object) -> None:
 
 
 def check_independence(backend: object) -> None:
-    """Shots are not sorted, and no shots, settings, jobs or pickled copies share randomness."""
+    """Shots are not sorted, and no shots, settings, jobs or pickled copies share randomness.
+
+    Args:
+        backend: Anything that `get_backend` takes.
+    """
     subject = with_readout(backend)
     travelled = _pickled(subject)
     runner = _prepare(subject)

@@ -47,13 +47,17 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class TextFile:
-    """A decoded file, which knows how to point at its own lines."""
+    """A decoded file, which knows how to point at its own lines.
+
+    Args:
+        name: What errors call the file.
+        raw: The characters as they were saved, except that every line break is a line feed.
+        comments: What starts a comment, anywhere in a line.
+    """
 
     name: str
     raw: str
-    """The characters as they were saved, except that every line break is a line feed."""
     comments: Sequence[str] = ("#",)
-    """What starts a comment, anywhere in a line."""
 
     @cached_property
     def text(self) -> str:
@@ -73,13 +77,25 @@ class TextFile:
         return Line(self.text.count("\n") + 1, content) if content else None
 
     def lines(self) -> Iterator[Line]:
-        """The lines that have content, trimmed."""
+        """Go through the lines that have content, without their comments.
+
+        Returns:
+            An iterator of pairs: the line's `number`, from 1, and its trimmed `text`.
+        """
         for number, line in enumerate(re.finditer(".*\n?", self.text), 1):
             if content := line[0].strip():
                 yield Line(number, content)
 
     def number(self, word: str, line: int) -> complex:
-        """A finite number, such as 1.0D-3 or (1+2j)."""
+        """Read a finite number, such as 1.0D-3 or (1+2j).
+
+        Args:
+            word: Its text.
+            line: The number of its line, for the error.
+
+        Returns:
+            The value.
+        """
         if not word:
             raise self.error(line, "a number is missing. Fill it in, or remove the line.")
         value = parse_number(word)
@@ -92,13 +108,29 @@ class TextFile:
         return value
 
     def real(self, word: str, line: int) -> float:
-        """A finite real number."""
+        """Read a finite real number.
+
+        Args:
+            word: Its text.
+            line: The number of its line, for the error.
+
+        Returns:
+            The value.
+        """
         if (value := self.number(word, line)).imag:
             raise self.error(line, f"{word[:40]!r} is complex, but must be real.")
         return value.real
 
     def integer(self, word: str, line: int) -> int:
-        """A whole number, also when written as 1e5 or 100_000."""
+        """Read a whole number, also when written as 1e5 or 100_000.
+
+        Args:
+            word: Its text.
+            line: The number of its line, for the error.
+
+        Returns:
+            The value.
+        """
         if word.isascii() and word.isdigit() and len(word) < 100:
             return int(word)
         if not (value := self.real(word, line)).is_integer() or abs(value) > 2**53:
@@ -106,7 +138,15 @@ class TextFile:
         return int(value)
 
     def error(self, line: int | None, cause: str) -> SacsError:
-        """An error that names the file, the line if there is one, and the cause."""
+        """Word an error in this file.
+
+        Args:
+            line: The number of the line at fault, or None for the whole file.
+            cause: What is wrong, and a remedy.
+
+        Returns:
+            An error to raise, which names the file, the line and the cause.
+        """
         if line is None:
             return SacsError(f"{self.name}: {cause}")
         if "\n" in self.raw and line > self.raw.count("\n"):
@@ -126,7 +166,16 @@ class TextFile:
 def read_text(
     path: FilePath, *, comments: Sequence[str] = ("#",), size_limit: int = SIZE_LIMIT
 ) -> TextFile:
-    """Read a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with any line endings."""
+    """Read a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with any line endings.
+
+    Args:
+        path: The file.
+        comments: What starts a comment, anywhere in a line.
+        size_limit: The bytes above which the file is refused unread.
+
+    Returns:
+        The decoded file.
+    """
     if not isinstance(path, str | os.PathLike):
         raise SacsError(f"Give the path of a file, not a {type(path).__name__}.")
     name = os.fspath(path)

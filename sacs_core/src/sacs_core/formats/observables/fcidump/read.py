@@ -22,14 +22,17 @@ _PAIR = re.compile(r"\(\s*([^\s,()]+)\s*,\s*([^\s,()]+)\s*\)(.*)")
 
 @dataclass(frozen=True)
 class Fcidump:
-    """What an FCIDUMP file holds."""
+    """What an FCIDUMP file holds.
+
+    Args:
+        hamiltonian: The Hamiltonian on 2 * `n_orbitals` modes, with the core energy.
+        n_orbitals: The number of orbitals of each spin.
+        electrons: The numbers of spin-up and spin-down electrons.
+    """
 
     hamiltonian: FermionSum = field(repr=False)
-    """The Hamiltonian on 2 * `n_orbitals` modes, with the core energy."""
     n_orbitals: int
-    """The number of orbitals of each spin."""
     electrons: tuple[int, int]
-    """The numbers of spin-up and spin-down electrons."""
 
 
 def read_fcidump(path: FilePath, *, spin_order: str = "blocked") -> Fcidump:

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
 PROJECTS := pyproject.toml sacs_cirq/pyproject.toml sacs_qiskit/pyproject.toml
 
-.PHONY: demo test lint test-install test-oldest paper benchmarks
+.PHONY: demo test lint docs test-install test-oldest paper benchmarks
 
 demo: $(VENV)/core.installed
 	$(BIN)/sacs run examples/demo.toml
@@ -18,6 +18,12 @@ lint: $(VENV)/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site, in build/site. It starts afresh, so that a page or a warning of an old build never stays.
+docs: $(VENV)/dev.installed
+	rm -rf build/site docs/reference/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site docs build/site
+	@echo "Open build/site/index.html"
 
 test-install: $(VENV)/dev.installed
 	$(BIN)/pytest -m install tests/integration/test_install.py

@@ -78,6 +78,7 @@ class Case(NamedTuple):
     model: Model
     steps: tuple[int, ...]
     ensemble: Any
+    """None leaves the choice to `measure`."""
     snapshots: int
     backend: Any
     angles: Callable[[int], Any] = lambda seed: None
@@ -102,6 +103,7 @@ def cases() -> dict[str, Callable[[], Case]]:
 
     return {
         "xxz": spins,
+        "xxz-measure": lambda: spins()._replace(ensemble=None),
         "hubbard": fermions,
         "xxz-wrong-angles": lambda: spins()._replace(angles=wrong_angles),
         "hubbard-wrong-angles": lambda: fermions()._replace(angles=wrong_angles),
@@ -120,7 +122,13 @@ def errors(case: Case, steps: int, seed: int) -> Iterator[np.ndarray]:
     exact = sacs.StateVector(circuit.state_vector()).expectation(observables)
     run = {"shots": case.shots, "backend": case.backend, "seed": 100 * steps + seed}
     arguments = circuit, case.ensemble, case.snapshots // case.shots
-    shadow = sacs.collect(*arguments, noise_scales=SCALES, compensate=case.angles(seed), **run)
+    scaled = {"noise_scales": SCALES, "compensate": case.angles(seed)}
+    if case.ensemble is None:
+        del run["shots"]
+        run |= {"snapshots": case.snapshots, **scaled, **options}
+        shadow = sacs.measure(circuit, observables, **run).shadow
+    else:
+        shadow = sacs.collect(*arguments, **scaled, **run)
     result = sacs.estimate(shadow, observables, **options)
     yield from (result.value - exact, np.hypot(result.stderr, result.systematic))
     yield sacs.estimate(shadow, observables, **options | {"mitigation": None}).value - exact

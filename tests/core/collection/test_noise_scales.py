@@ -159,6 +159,12 @@ def test_settings_of_one_variant_share_their_circuit():
     assert shadow.variant[-1] == int(6 * 99 ** (1 / 3))
 
 
+def test_no_other_format_pools_the_scales():
+    shadow = sacs.collect(BELL, ENSEMBLE, 10, noise_scales=(1, 3))
+    with pytest.raises(sacs.SacsError, match="noise scales apart"):
+        sacs.formats.to_pennylane(shadow)
+
+
 def test_the_stored_format_2_opens():
     shadow = sacs.load(FORMAT_2 / "scales.npz")
     assert shadow == sacs.load(FORMAT_2 / "scales")

@@ -119,6 +119,11 @@ def pauli_snapshots(shadow: Shadow) -> tuple[np.ndarray, np.ndarray]:
     """For each snapshot and each of the user's qubits, the basis and the bit that it gave."""
     if not isinstance(shadow, Shadow):
         raise SacsError(f"Expected a shadow, not a {type(shadow).__name__}.")
+    if shadow.provenance.noise and len(shadow.provenance.noise.scales) > 1:
+        raise SacsError(
+            "This format cannot tell noise scales apart, and pooling them would give wrong values. "
+            "Use save()."
+        )
     ensemble = shadow.ensemble
     size = 16 * shadow.n_snapshots * ensemble.n_measured
     fits_in_memory("Exporting this shadow", size, "Export it in slices.")

@@ -141,7 +141,7 @@ class Gate:
 
     @property
     def n_qubits(self) -> int:
-        """How many qubits the gate acts on: 1 or 2."""
+        """How many qubits the gate acts on, which is 1 or 2."""
         return len(self.matrix) // 2
 
     def inverse(self) -> Gate:

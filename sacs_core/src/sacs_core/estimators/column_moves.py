@@ -1,4 +1,8 @@
-"""The moves of the columns' means, worked out from the counts whenever they are needed."""
+"""The moves of the columns' means, worked out from the counts whenever they are needed.
+
+`means.py` derives the formula of a move, and `statistics/batches.py` defines batches, columns and
+hits. This file only evaluates that formula, for many columns and batches at once.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +28,20 @@ _WELL_MEASURED = 200
 
 
 class Coefficients(NamedTuple):
-    """For each column, the constants in the move of a batch with sum s, h hits and n snapshots:
+    """The constants with which a batch moves a column's mean. Each has the shape (columns,).
 
-    share = share_per_hit h + share_per_snapshot n
-    move = (per_sum s - per_share share) / sqrt(1 - share) + per_hit h - per_snapshot n
+    For a batch in which the column has the sum s and h hits, out of n snapshots::
 
-    `share_per_snapshot` is 0, or else one over all the snapshots.
+        share = share_per_hit h + share_per_snapshot n
+        residual = (per_sum s - per_share share) / sqrt(1 - share)
+        luck = per_hit h - per_snapshot n
+        move = residual + luck
+
+    The share is the batch's part of all that the column's sum is divided by. The residual is how
+    far its outcomes lie from the mean. The luck is that of a rare column's being measured at all,
+    and is 0 for a common one. For the estimator "hits", with H hits in all and the mean x, a move
+    is just (s - x h) / (H sqrt(1 - h / H)). `share_per_snapshot` is 0, or else one over all the
+    snapshots.
     """
 
     share_per_hit: np.ndarray
@@ -42,11 +54,17 @@ class Coefficients(NamedTuple):
 
 @dataclass(eq=False)
 class ColumnMoves(Moves):
-    """One variable for each column of `batches`. `coefficients` has a row of `Coefficients` each.
+    """The moves of each column's mean, made from the counts in `batches`.
 
     One setting can measure many columns, and then stands behind their sum only once. To allow for
-    that, each column's widest variance is shared among the batches by their hits. With u_b the
-    total that batch b gets, the settings behind a sum are (sum u_b)^2 / sum u_b^2.
+    that, each column's `Support.widest` is dealt out to the batches in proportion to their hits.
+    Let u_b be what batch b gets from all the columns of a sum, each times its squared slope. The
+    settings behind the sum are then at most (sum u_b)^2 / sum u_b^2.
+
+    Args:
+        batches: The counts.
+        coefficients: Shape (columns, 6), with the fields of `Coefficients` in a row.
+        support: That of each column alone.
     """
 
     batches: Batches
@@ -101,6 +119,7 @@ class ColumnMoves(Moves):
         return self.support.widest / np.where(hits > 0, hits, 1)
 
     def _support(self, slopes: sparse.csr_array, squared_shares: np.ndarray) -> Support:
+        """The support of ``slopes @ columns``, given sum u_b^2 for each row, or 0 for no limit."""
         support = self.support.through(slopes).at_most(self.batches.even_settings)
         return support.at_most(per(support.widest**2, squared_shares))
 

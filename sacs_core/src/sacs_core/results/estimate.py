@@ -60,7 +60,7 @@ class Estimate(Record):
 
     @cached_property
     def covariance(self) -> Any:
-        """The covariance of the adjusted entries: an n x n matrix for a list of n.
+        """The covariance of the adjusted entries, an n x n matrix for a list of n.
 
         Its diagonal is ``stderr ** 2``. For other shapes it has the shape of `value` twice over.
         For complex values, the second entry of each pair is conjugated.

@@ -82,7 +82,7 @@ class Shadow:
 
     @property
     def records(self) -> Records:
-        """The arrays as they are stored: settings, shots, assignment and packed bits."""
+        """The arrays of settings, shots, assignment and packed bits, as they are stored."""
         return self._records
 
     @property
@@ -125,7 +125,7 @@ class Shadow:
 
     @property
     def bits(self) -> np.ndarray:
-        """The bits as read out: a row per snapshot, and a column per measured qubit."""
+        """The bits as read out, with a row per snapshot, and a column per measured qubit."""
         width = self.ensemble.n_measured
         return np.unpackbits(self.records.packed_bits, axis=1, count=width, bitorder="little")
 

@@ -35,7 +35,10 @@ Selection = Callable[[Snapshots], np.ndarray]
 
 
 class Block(NamedTuple):
-    """The counts of consecutive batches. The columns are the terms, then the pools."""
+    """The counts of consecutive batches. The columns are the terms, then the pools.
+
+    A *pool* is the average of many terms, counted as one column (see `Pool`).
+    """
 
     counts: np.ndarray
     """``[batch, term]``: how many outcomes were +1, and how many -1."""
@@ -63,6 +66,8 @@ class Totals(NamedTuple):
 
 
 class _Counted(NamedTuple):
+    """A block, with its three rows of `Totals` and its snapshots on each qubit assignment."""
+
     block: Block
     totals: np.ndarray | None
     shots: np.ndarray
@@ -162,18 +167,26 @@ class Batches:
 
     @property
     def even_settings(self) -> float:
-        """How many settings of equal shots would give a mean as precise as these do."""
+        """How many settings of equal shots would give a mean as precise as these do.
+
+        With K_i shots of setting i, that is (sum K_i)^2 / sum K_i^2.
+        """
         return float(self.snapshots.sum() ** 2 / self._squared_shots)
 
     @property
     def widest_squares(self) -> np.ndarray:
-        """For each column, the variance of its sum if each setting's outcome were a coin flip."""
+        """For each column, the variance of its sum if each setting's outcome were a coin flip.
+
+        The h hits of one setting would then add +h or -h, so this is the sum of h^2 over the
+        batches.
+        """
         if not self._counter.ensemble.has_real_weights:
             return self.totals.squared_hits
         # K shots of weight w have K w^2 hits, and add at most K w to the sum.
         return self.totals.hits * self.snapshots.sum() / self.even_settings
 
     def _count(self, counter: _Counter) -> Iterator[_Counted]:
+        """Count the shadow in blocks of batches that fit the memory, in order, on any workers."""
         shadow = self._shadow
         assert shadow is not None
         batch_bytes = 8 * len(counter.terms) + 16 * len(counter.pools) + 8

@@ -1,4 +1,8 @@
-"""A value together with how the data moves it, and the chain rule."""
+"""A value together with how the data moves it, and the chain rule.
+
+This is the delta method. `moves.py` defines the random variables: *moves* for the scatter of the
+batches, and *floors* for errors that the scatter cannot show. A *slope* is a derivative by one.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +67,13 @@ class Linearised:
         return Linearised(self.value, slopes)
 
     def with_floors(self, errors: np.ndarray, source: Source | None, **kind: bool) -> Linearised:
-        """With a further error on each number, independent of all else. See `Floors` for `kind`."""
+        """With a further error on each number, independent of all else.
+
+        Args:
+            errors: The standard deviation to add to each, of shape (n,).
+            source: The data that they belong to.
+            **kind: `are_unmeasured` or `are_unanimous`, as in `Floors`.
+        """
         if not errors.any():
             return self
         number = zlib.crc32(self.value.tobytes() + errors.tobytes())
@@ -115,4 +125,5 @@ def picks(entries: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_ar
 
 
 def diagonal(entries: np.ndarray) -> sparse.csr_array:
+    """The sparse square matrix with these `entries` on its diagonal."""
     return picks(entries, np.arange(len(entries)), len(entries))

@@ -1,7 +1,11 @@
 """Passing over the batches, to turn slopes into moves, variances and covariances.
 
-The moves of a large table do not fit in memory. So they are made a *tile* at a time: an array of
-shape (variables, a few batches), which is reduced before the next one is made.
+The moves of some numbers (see `moves.py`) are their slopes times the moves of the variables::
+
+    (numbers, batches) = (numbers, variables) @ (variables, batches)
+
+For a large table the last array does not fit in memory. So it is made a *tile* at a time: all the
+variables in a few batches, reduced before the next tile is made.
 """
 
 from __future__ import annotations
@@ -41,6 +45,7 @@ class Spread(NamedTuple):
 
 
 def by_source(numbers: Linearised) -> dict[Source, dict[Moves, sparse.csr_array]]:
+    """The slopes of `numbers` on moves, grouped by the independent data sets behind them."""
     grouped: dict[Source, dict[Moves, sparse.csr_array]] = {}
     for variables, slopes in numbers.slopes.items():
         if isinstance(variables, Moves) and slopes.nnz:
@@ -49,6 +54,7 @@ def by_source(numbers: Linearised) -> dict[Source, dict[Moves, sparse.csr_array]
 
 
 def floors_of(numbers: Linearised) -> dict[Floors, sparse.csr_array]:
+    """The slopes of `numbers` on floors, each of shape (numbers, floors)."""
     return {key: slopes for key, slopes in numbers.slopes.items() if isinstance(key, Floors)}
 
 
@@ -131,7 +137,11 @@ def _power_sums(
 
 
 def _joined(supports: Sequence[Support], *, same_settings: bool) -> Support:
-    """The support of a sum of parts. Parts from the `same_settings` do not add to their number."""
+    """The support of a sum of parts. Parts from the `same_settings` do not add to their number.
+
+    With the variance v_i and k_i settings for part i, the sum has (sum v_i)^2 / sum(v_i^2 / k_i)
+    settings. From the same settings, it has at most the largest k_i.
+    """
     if len(supports) == 1:
         return supports[0]
     widest, settings = np.stack(supports, axis=1)
@@ -142,7 +152,11 @@ def _joined(supports: Sequence[Support], *, same_settings: bool) -> Support:
 
 
 def spread(numbers: Linearised) -> Spread:
-    """Everything that the error bars of `numbers` need, from one pass over each source."""
+    """Everything that the error bars of `numbers` need, from one pass over each source.
+
+    With a number's moves m_b in B batches, scatter = sum m_b^2. That is a sum of B independent
+    terms, so its own variance is unevenness = sum m_b^4 - scatter^2 / B.
+    """
     scatter, unevenness, floors, unmeasured = np.zeros((4, len(numbers)))
     supports = []
     for source, slopes in by_source(numbers).items():

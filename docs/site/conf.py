@@ -21,13 +21,14 @@ extensions = [
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",  # Copies MathJax into the site, so that reading needs no network.
 ]
+suppress_warnings = ["toc.empty_glob"]
 exclude_patterns = ["site", "**/.ipynb_checkpoints"]
 templates_path = [str(Path(__file__).parent / "templates")]
 
 # The pages use only the Markdown that a git host renders too.
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-smartquotes = False  # It would turn a flag's two hyphens into a dash.
+smartquotes_action = "D"  # Dashes only: quotes and dots stay as they can be typed.
 
 default_role = "code"
 autodoc_typehints = "none"
@@ -42,6 +43,9 @@ autosummary_filename_map = {
 }
 napoleon_numpy_docstring = False
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
+# As plain text, since the words before a colon would otherwise be taken for a type.
+napoleon_custom_sections = ["Returns"]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -56,8 +60,10 @@ def unlink_repository_paths(app, doctree):
     """Show a link to a folder or file of the repository as text, since the site lacks those."""
     for link in list(doctree.findall(pending_xref)):
         if link["reftype"] == "myst" and not link["refdomain"] and link.source:
-            path = Path(link.source).parent / link["reftarget"]
-            if path.exists() and path.suffix != ".md":
+            # The README is included in the front page, so its links may start from either folder.
+            folders = Path(link.source).parent, app.env.doc2path(link["refdoc"]).parent
+            target = link["reftarget"]
+            if ".md" not in target and any((folder / target).exists() for folder in folders):
                 link.replace_self(link.children)
 
 
@@ -75,6 +81,12 @@ def escape_kets(app, what, name, obj, options, lines):
     lines[:] = "\n\n".join(paragraphs).split("\n")
 
 
+def hide_private_fields(app, what, name, obj, options, signature, annotation):
+    """Leave a dataclass's private fields out of its signature."""
+    return signature and re.sub(r", _\w+=\w+", "", signature), annotation
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", hide_private_fields)
     app.connect("autodoc-process-docstring", escape_kets)
     app.connect("doctree-read", unlink_repository_paths)

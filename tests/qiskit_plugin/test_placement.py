@@ -115,7 +115,7 @@ def test_a_run_follows_the_calibration_before_it_and_names_better_qubits():
     with pytest.warns(sacs.SacsWarning, match="where 12 would do") as said:
         shadow = sacs.collect(star(), ensemble, 2, backend=device)
     assert calibration.shadow.provenance.assignments == shadow.provenance.assignments
-    advised = eval(str(said[0].message).partition("layout=")[2].rstrip(")."))
+    advised = eval(str(said.pop(sacs.SacsWarning).message).partition("layout=")[2].rstrip(")."))
     assert ecr_count(device, star(), layout=advised) == 12
 
 

@@ -143,8 +143,19 @@ def _without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     return result
 
 
+def _loop_variables(circuit: QuantumCircuit) -> set[Any]:
+    """Older versions of Qiskit list these among the circuit's parameters."""
+    found = set()
+    for operation in (each.operation for each in circuit.data if each.is_control_flow()):
+        if operation.name == "for_loop":
+            found.add(operation.params[1])
+        found.update(*map(_loop_variables, operation.blocks))
+    return found
+
+
 def _check_bound(circuit: QuantumCircuit) -> None:
-    if names := [parameter.name for parameter in circuit.parameters]:
+    bound = _loop_variables(circuit) if circuit.parameters else set()
+    if names := [parameter.name for parameter in circuit.parameters if parameter not in bound]:
         listed = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
         raise SacsError(
             f"The circuit has unbound parameters: {listed}. Give them values with "

@@ -128,7 +128,9 @@ class ShadowEstimator(BaseEstimatorV2):
             asked = [
                 list(self._requests(*each, taken)) for each in zip(pubs, bound, seeds, strict=True)
             ]
-            answers = iter(self._measurer.run([each[0] for pub in asked for each in pub]))
+            # A call that is repeated after a failure has later seeds than its folders.
+            flat = [each[0] for pub in asked for each in pub]
+            answers = iter(self._measurer.run(flat, any_seed=True))
         except BaseException:
             self._names.difference_update(taken)  # So that repeating the call finds its folders.
             raise

@@ -184,7 +184,8 @@ def test_planned_runs_land_within_their_precision(tmp_path):
 
 
 def test_the_pilot_is_the_start_of_the_run(tmp_path):
-    path = write_experiment(tmp_path, sampling="precision = 0.05\nseed = 3")
+    sampling, ensemble = "precision = 0.05\nseed = 3", 'kind = "symmetrized_pauli"'
+    path = write_experiment(tmp_path, sampling=sampling, ensemble=ensemble)
     count = run_json(path, "--out", tmp_path / "run")["runs"][0]["settings"]
     unbroken = sacs.collect(XXZ, sacs.SymmetrizedPauliEnsemble(4), count, backend=NOISY, seed=3)
     assert sacs.load(tmp_path / "run") == unbroken

@@ -9,7 +9,7 @@ from sacs_core.cli.terminal import Terminal
 from sacs_core.collection.preview import Cost, duration
 from sacs_core.experiment.backends import make_backend
 from sacs_core.experiment.experiment import read_experiment
-from sacs_core.experiment.running import Runs
+from sacs_core.experiment.rounds import runs_of
 from sacs_core.printing import printable
 
 
@@ -18,20 +18,23 @@ def show_costs(
 ) -> None:
     experiment = read_experiment(file, backend)
     device = make_backend(experiment.file.backend, backend)
-    costs = Runs(experiment, device, out and out.expanduser()).costs()
+    runs = runs_of(experiment, device, out and out.expanduser())
+    costs = runs.costs()
+    if experiment.file.sampling.snapshots and runs.ensemble.kind == "orbital":
+        terminal.warn("Orbital bases may take several rounds, and this is the cost of the first.")
     if experiment.file.sampling.precision:
         terminal.warn(
             "With a precision, this is only the cost of the pilot, whose data decide how much "
-            "follows. Give sampling.settings to preview a whole run."
+            "follows. Give sampling.snapshots to preview a whole run."
         )
     total = _total(costs)
     if as_json:
-        runs = [{"name": name, **asdict(cost)} for name, cost in costs.items()]
-        document = {"runs": runs, "total": total, "warnings": list(terminal.warnings)}
+        listed = [{"name": name, **asdict(cost)} for name, cost in costs.items()]
+        document = {"runs": listed, "total": total, "warnings": list(terminal.warnings)}
         terminal.say(json.dumps(document, indent=2, allow_nan=False))
     else:
         for name, cost in costs.items():
-            lines = [f"{name}: {experiment.ensemble!r}", "", *str(cost).splitlines(), ""]
+            lines = [f"{name}: {runs.ensemble!r}", "", *str(cost).splitlines(), ""]
             terminal.say("\n".join(map(printable, lines)))
         if len(costs) > 1:
             seconds = total["device_seconds"]

@@ -28,6 +28,7 @@ def as_table(outcome: Outcome) -> str:
     if outcome.seed is not None:
         title += f", seed {outcome.seed}"
     notes = tables.notes(results) + (_violation_notes(outcome.gauge) if outcome.gauge else [])
+    notes += [f"Measured in {outcome.choice}"] * bool(outcome.choice)
     return "\n".join([printable(title), "", aligned(table), "", *notes])
 
 
@@ -99,6 +100,7 @@ def _details(outcome: Outcome) -> dict[str, Any]:
     return {
         "steps": outcome.steps,
         "ensemble": outcome.ensemble,
+        "choice": outcome.choice,
         "backend": outcome.backend,
         "seed": outcome.seed,
         "settings": results[0].n_settings,

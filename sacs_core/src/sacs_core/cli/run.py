@@ -18,7 +18,8 @@ from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
 from sacs_core.experiment.backends import make_backend
 from sacs_core.experiment.experiment import read_experiment
-from sacs_core.experiment.running import NamedProgress, Outcome, Runs
+from sacs_core.experiment.rounds import runs_of
+from sacs_core.experiment.running import NamedProgress, Outcome
 from sacs_core.experiment.section import Mistake, blame
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -41,7 +42,7 @@ def run_file(
     device = make_backend(experiment.file.backend, backend)
     outcomes: list[Outcome] = []
     with _executor(workers, scheduler) as executor:
-        runs = Runs(experiment, device, out)
+        runs = runs_of(experiment, device, out)
         runs.claim_folders()
         terminal.show_warnings()
         terminal.on_interrupt = (

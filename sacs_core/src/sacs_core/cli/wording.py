@@ -26,6 +26,7 @@ PHRASES = {
     "a MatchgateEnsemble or a SpinAdaptedEnsemble": 'the ensemble "matchgate" or "spin_adapted"',
     "the operators as a Symmetry": "operators under [symmetry]",
     "Leave out shots and uniform": "Leave out --shots and --uniform",
+    "give snapshots=": "give sampling.snapshots",
     "Repeat the call": "Repeat the command",
     "the first call": "the first command",
     "this call": "this command",

@@ -53,7 +53,7 @@ class Batch:
         executor: Any = None,
         progress: Callable[[str, int, int], None] | None = None,
     ) -> None:
-        self._executor, self._progress = executor, progress or (lambda name, done, total: None)
+        self.executor, self.progress = executor, progress or (lambda name, done, total: None)
         self.backend, self.out = backend, None if out is None else as_path(out)
         self.is_hardware = False
         """Whether no seed brings the shots back. Known once a run has been added."""
@@ -73,6 +73,7 @@ class Batch:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
+        self._rescue = None
         self._cleanup.__exit__(kind, error, trace)
 
     @property
@@ -113,6 +114,13 @@ class Batch:
             self._shares_jobs = isinstance(plain, QueuedRunner) or plain.share(run.job(0, 1)) < 1
         self._runs[name] = run
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._runs
+
+    def folder(self, name: str) -> Path:
+        assert self.out is not None
+        return self.out / name
+
     def run(self, name: str) -> Run:
         return self._runs[name]
 
@@ -135,7 +143,7 @@ class Batch:
         for name, count in settings.items():
             own = shots[name] if isinstance(shots, Mapping) else shots
             self._runs[name].shots = self._shots.setdefault(name, own)
-            self._progress(name, len(self._in_memory.get(name, ())), count)
+            self.progress(name, len(self._in_memory.get(name, ())), count)
         if not self._shares_jobs and not self.is_hardware:
             return {name: self._simulate(name, count) for name, count in settings.items()}
         if self.out is None and self._rescue is None:
@@ -147,7 +155,7 @@ class Batch:
             for name, count in settings.items():
                 folder = Folder(root / name)
                 locks.enter_context(folder.locked())
-                tasks[name] = Task(self._runs[name], count, folder, partial(self._progress, name))
+                tasks[name] = Task(self._runs[name], count, folder, partial(self.progress, name))
             _finish(list(tasks.values()))
             shadows = {name: task.shadow() for name, task in tasks.items()}
         if self.out is not None:
@@ -156,8 +164,8 @@ class Batch:
 
     def _simulate(self, name: str, settings: int) -> Shadow:
         run, earlier = self._runs[name], self._in_memory.get(name)
-        report = partial(self._progress, name)
-        simulate = partial(execute, run, settings, executor=self._executor, progress=report)
+        report = partial(self.progress, name)
+        simulate = partial(execute, run, settings, executor=self.executor, progress=report)
         if self.out is not None:
             return simulate(out=self.out / name)
         if earlier is None:

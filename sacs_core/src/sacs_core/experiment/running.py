@@ -1,15 +1,12 @@
 """Running an experiment, once all of it has been checked."""
 
-import tempfile
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from sacs_core.backends.backend import Backend
 from sacs_core.collection.collect import execute
@@ -18,19 +15,21 @@ from sacs_core.collection.run import Run
 from sacs_core.errors import SacsError, SacsWarning
 from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.experiment import Experiment
-from sacs_core.experiment.precision import CONFIDENCE, Data, reach
+from sacs_core.experiment.precision import Data
 from sacs_core.experiment.quantities import estimate_all
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.measuring.measurement import CALIBRATION_FOLDER
+from sacs_core.measuring.request import child_seed
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.quantities.violation import Gauge, gauge
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.states.state import State
 from sacs_core.storage.folder import Folder
 from sacs_core.storage.store import load
 
-CALIBRATION_FOLDER = "calibration"
 NamedProgress = Callable[[str, int, int], None]
 """Called with the name of a run, its settings so far, and their total."""
 
@@ -45,6 +44,8 @@ class Outcome:
     seed: int | None
     steps: int | None = None
     exact: Mapping[str, Any] = field(default_factory=dict)
+    choice: str | None = None
+    """How the ensemble was chosen, if the file left that and the settings open."""
     gauge: Gauge | None = None
     """How far the data breaks the symmetry, if it can tell."""
 
@@ -85,15 +86,11 @@ def run_folder(experiment: Experiment, out: Path, steps: int | None) -> Path:
 def run_seed(experiment: Experiment, steps: int | None) -> int | None:
     """The file's seed. Each run of a series has its own, so that their errors are independent."""
     seed = experiment.file.sampling.seed
-    if seed is None or steps is None or not experiment.is_series:
-        return seed
-    return (
-        int(np.random.SeedSequence(seed, spawn_key=(steps,)).generate_state(1, np.uint64)[0]) >> 1
-    )
+    return child_seed(seed, steps) if steps is not None and experiment.is_series else seed
 
 
 class Runs:
-    """The runs of an experiment on a backend. Making them spends no shots."""
+    """The runs of a file with a fixed number of settings. Making them spends no shots."""
 
     def __init__(self, experiment: Experiment, backend: Backend, out: Path | None = None) -> None:
         self.experiment, self.out, self.sampling = experiment, out, experiment.file.sampling
@@ -104,6 +101,7 @@ class Runs:
         for state in experiment.states.values():
             if symmetry := experiment.request.symmetry:
                 symmetry.check_state(state, ensemble)
+        self.ensemble = ensemble
         self._calibration_run: Run | None = None
         self._calibration: Calibration | None = None
         self._runs: dict[int | None, Run] = {}
@@ -134,7 +132,7 @@ class Runs:
             raise Mistake("backend.layout", "the calibration got other qubits. Name the qubits.")
 
     def costs(self) -> dict[str, Cost]:
-        """What each run would cost, by its name. With a precision, that is its pilot's cost."""
+        """What each run would cost, by its name."""
         experiment, out, settings = self.experiment, self.out, self.sampling.first_settings
         costs = {}
         with blame("--out" if out else "backend"):
@@ -150,16 +148,11 @@ class Runs:
     def claim_folders(self) -> None:
         """Find out before the first shot whether all the data can be kept."""
         zeros, settings = self._calibration_run, self.sampling.first_settings
-        is_simulated = all(run.runner.seeded for run in self._runs.values())
-        if self.sampling.precision and self.out is None and not is_simulated:
-            raise Mistake(
-                "--out", "on a device, a precision needs a folder for the shots. Add one."
-            )
         if self.out is not None:
             for steps, run in self._runs.items():
-                _claim(run, run_folder(self.experiment, self.out, steps), settings)
+                claim(run, run_folder(self.experiment, self.out, steps), settings)
             if zeros:
-                _claim(
+                claim(
                     zeros,
                     self.out / CALIBRATION_FOLDER,
                     self.experiment.calibration_settings(settings),
@@ -167,49 +160,36 @@ class Runs:
 
     def finish(self, steps: int | None, executor: Any, progress: NamedProgress) -> Outcome:
         """Measure one of the runs, and estimate from it."""
-        request, sampling, out = self.experiment.request, self.sampling, self.out
-        run = self._runs.pop(steps)  # A finished run's simulator may be large.
-        ideal = Exact(run.state)
-        exact = {name: quantity.exact(ideal) for name, quantity in request.quantities.items()}
-        exact = {name: value for name, value in exact.items() if value is not None}
-        with ExitStack() as stack:
-            if sampling.precision and out is None:
-                out = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sacs-")))
-                self._calibration = None
-            measure = partial(self._measure, run, steps, out, executor, progress)
-            if sampling.precision:
-                data = reach(
-                    measure, request, sampling.precision, sampling.confidence or CONFIDENCE
-                )
-            else:
-                data = measure(sampling.settings or 0)
-            return analyse(data, request, steps=steps, exact=exact)
 
-    def _measure(
-        self,
-        run: Run,
-        steps: int | None,
-        out: Path | None,
-        executor: Any,
-        progress: NamedProgress,
-        settings: int,
-    ) -> Data:
         def collect(run: Run, count: int, folder: Path | None, name: str) -> Shadow:
             report = partial(progress, name)
             report(0, count)
             return execute(run, count, out=folder, executor=executor, progress=report)
 
-        count = self.experiment.calibration_settings(settings)
-        if self._calibration_run and count != len(getattr(self._calibration, "shadow", ())):
-            folder = out and out / CALIBRATION_FOLDER
-            shadow = collect(self._calibration_run, count, folder, "Calibration")
-            self._calibration = Calibration(shadow)
-        name = f"Step {steps}" if self.experiment.is_series else "Settings"
-        folder = out and run_folder(self.experiment, out, steps)
-        return collect(run, settings, folder, name), self._calibration
+        experiment, out, settings = self.experiment, self.out, self.sampling.first_settings
+        run = self._runs.pop(steps)  # A finished run's simulator may be large.
+        exact = exact_values(run.state, experiment.request)
+        if self._calibration_run and self._calibration is None:
+            count, folder = (
+                experiment.calibration_settings(settings),
+                out and out / CALIBRATION_FOLDER,
+            )
+            self._calibration = Calibration(
+                collect(self._calibration_run, count, folder, "Calibration")
+            )
+        name = f"Step {steps}" if experiment.is_series else "Settings"
+        shadow = collect(run, settings, out and run_folder(experiment, out, steps), name)
+        return analyse((shadow, self._calibration), experiment.request, steps=steps, exact=exact)
 
 
-def _claim(run: Run, path: Path, settings: int) -> None:
+def exact_values(state: State, request: Request) -> dict[str, Any]:
+    """The ideal value of each quantity for which that is quick to find."""
+    ideal = Exact(state)
+    exact = {name: quantity.exact(ideal) for name, quantity in request.quantities.items()}
+    return {name: value for name, value in exact.items() if value is not None}
+
+
+def claim(run: Run, path: Path, settings: int) -> None:
     """Find out now if the folder cannot be written, or holds another experiment."""
     folder = Folder(path)
     with blame("--out"), folder.locked():

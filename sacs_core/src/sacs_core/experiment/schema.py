@@ -251,6 +251,8 @@ class BackendSection(Section):
 class SamplingSection(Section):
     settings: Annotated[int, whole(2)] | None = None
     precision: Annotated[float, between(0)] | None = None
+    snapshots: Annotated[int, whole(2)] | None = None
+    max_settings: Annotated[int, whole(2)] | None = None
     confidence: Annotated[float, between(0, 1)] | None = None
     shots: Count = 1
     seed: Whole | None = None
@@ -272,7 +274,12 @@ class SamplingSection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.exactly_one("settings", "precision") == "settings":
+        goal = self.exactly_one("settings", "precision", "snapshots")
+        if goal == "snapshots":
+            self.only(
+                [goal, "max_settings", "shots", "seed", *_NOISE_KEYS], "a number of snapshots"
+            )
+        if goal == "settings":
             self.only(["settings", "shots", "seed", *_NOISE_KEYS], "a fixed number of settings")
         return self
 
@@ -299,10 +306,10 @@ class ExperimentFile(Section):
     def _consistent(self) -> Self:
         if not self.observables and self.state.model is None:
             raise Mistake("observables", 'there are none. Add one, such as zz = "Z0 Z1".')
-        if self.calibration and self.calibration.settings and self.sampling.precision:
+        if self.calibration and self.calibration.settings and not self.sampling.settings:
             raise Mistake(
                 "calibration.settings",
-                "with a precision, the calibration grows with the run. Remove this key.",
+                "without sampling.settings, the calibration grows with the run. Remove this key.",
             )
         scales, rule = self.sampling.noise_scales or (), self.estimation.extrapolation
         if rule and len(scales) < (needed := 2 + (rule == "quadratic")):

@@ -11,12 +11,11 @@ from sacs_core.checks import whole_number
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import as_operators
-from sacs_core.measuring.measurement import child_seed, run_name
 from sacs_core.measuring.measurer import Measurer
+from sacs_core.measuring.request import child_seed
 from sacs_core.mitigation.sectors import Sector
-from sacs_core.planning.needs import Budget
+from sacs_core.planning.needs import Budget, as_guess
 from sacs_core.states.state import State
-from sacs_core.storage.folder import Folder
 
 
 def measure(
@@ -73,8 +72,8 @@ def measure(
             more snapshots extend it. A list of states has the folders "state-0", "state-1", ...
         executor: A `concurrent.futures` executor or a Dask client. The data does not depend on it.
         progress: Called with the settings done and their total, which grows with each round.
-        **options: `estimator`, `postselect`, `error_bars`, `groups` and `resamples`, as for
-            `estimate`.
+        **options: `estimator`, `postselect`, `extrapolation`, `error_bars`, `groups` and
+            `resamples`, as for `estimate`.
 
     Returns:
         An `Estimate`, or a list with one for each state. Its `shadow` is the data, and its `choice`
@@ -102,7 +101,7 @@ def measure(
         backend,
         mitigation=mitigation,
         ensemble=ensemble,
-        guess=None if guess is None else _as_guess(guess, states[0], qubits),
+        guess=as_guess(guess, states[0].n_qubits, qubits),
         noise_scales=noise_scales,
         twirl=twirl,
         compensate=compensate,
@@ -116,15 +115,9 @@ def measure(
     requests = []
     for index, each in enumerate(states):
         name, own = (f"state-{index}", child_seed(seed, index)) if is_list else (".", seed)
-        _check_seed(measurer, name, own)
         requests.append(measurer.request(name, each, observables, budget, own))
-    results = measurer.run(requests, progress)
+    results = measurer.run(requests, progress=progress)
     return results if is_list else results[0]
-
-
-def _as_guess(guess: object, state: State, qubits: Sequence[Any] | None) -> State:
-    is_ours = isinstance(guess, State) or type(guess).__module__.startswith("sacs_core")
-    return as_state(guess, state.n_qubits, None if is_ours else qubits)
 
 
 def _converted(observables: object, state: State) -> object:
@@ -133,14 +126,3 @@ def _converted(observables: object, state: State) -> object:
     if isinstance(observables, Mapping) and not single:
         return dict(zip(names, operators, strict=True))
     return operators[0] if single else operators
-
-
-def _check_seed(measurer: Measurer, name: str, seed: int | None) -> None:
-    """Refuse to hand back a folder's data as that of another seed."""
-    for is_orbital in (False, True) if measurer.out and seed is not None else ():
-        folder = Folder(measurer.out / run_name(name, 0, is_orbital=is_orbital))  # type: ignore[operator]
-        if folder.is_begun and folder.manifest.seed != seed:
-            raise SacsError(
-                f"{measurer.out} holds a measurement with another seed. Repeat the first call, "
-                "leave out seed=, or name another folder."
-            )

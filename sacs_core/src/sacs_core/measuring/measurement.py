@@ -4,28 +4,25 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sacs_core.collection.batch import Batch
-from sacs_core.collection.scales import NoiseOptions, shares
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.pauli.derandomized import DerandomizedEnsemble, encode_cycle
 from sacs_core.errors import SacsError, SacsWarning, warn
+from sacs_core.measuring.request import Request, Verdict, child_seed, least_share, run_name
 from sacs_core.measuring.schedule import OutOfReach, Schedule
 from sacs_core.measuring.sizes import Size, Sizer
 from sacs_core.mitigation.calibration import Calibration
-from sacs_core.planning.needs import Budget
 from sacs_core.planning.orbitals.rounds import join_rounds
 from sacs_core.planning.scheme import Scheme
 from sacs_core.shadow.by_scale import by_scale
-from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Shadow, join
-from sacs_core.states.state import State
 from sacs_core.storage.store import JOINED_ROUNDS, save
 
 CALIBRATION_FOLDER = "calibration"
@@ -34,66 +31,6 @@ _CALIBRATION_OF_PLANNED, _CALIBRATION_OF_RANDOM = 0.25, 0.5
 _MOST_RETRIES, _RETRY_GROWTH = 4, 4
 # An Estimator's jobs run on threads, and the filters of `warnings` belong to the whole process.
 _catching = threading.Lock()
-
-
-class Verdict(NamedTuple):
-    """What the data so far gives."""
-
-    result: Any
-    growth: float = 1.0
-    """How many times as much data the precision asks for. At 1 or less it is met."""
-    reached: str = ""
-    """The error so far, for a message."""
-
-
-class Calibrating(NamedTuple):
-    """How to calibrate beside a run. What is left out is chosen to suit the run."""
-
-    ratio: float | None = None
-    """Random settings, for each of the run's."""
-    shots: int | None = None
-    folder: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """What to measure, and how to tell when it is done.
-
-    Attributes:
-        name: The folder of its data, within that of the batch.
-        schemes: The candidates, the best first. It takes the first that the backend can run.
-        judge: Estimates from the data so far.
-        calibrated_on: Where the fidelities were learned, if that was done beforehand.
-        is_named: Whether the user named the ensemble, so that no forecast sizes the first round.
-    """
-
-    name: str
-    state: State
-    schemes: Sequence[Scheme]
-    budget: Budget
-    judge: Callable[[Shadow, Calibration | None], Verdict]
-    seed: int | None = None
-    noise: NoiseOptions | None = None
-    calibrating: Calibrating | None = None
-    calibrated_on: Provenance | None = None
-    is_named: bool = False
-
-
-def child_seed(seed: int | None, *key: int) -> int | None:
-    """The seed of an independent stream, or None for None."""
-    if seed is None:
-        return None
-    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0]) >> 1
-
-
-def least_share(noise: NoiseOptions | None) -> float:
-    """The part of the settings that the rarest noise scale gets, less a margin for rounding."""
-    return 0.9 * float(shares(noise.scales).min()) if noise and len(noise.scales) > 1 else 1.0
-
-
-def run_name(name: str, index: int, *, is_orbital: bool) -> str:
-    """The folder of a measurement's run. A lone run has that of the measurement itself."""
-    return f"{name}/round-{index + 1}" if index or is_orbital else name
 
 
 class Measurement:
@@ -130,7 +67,7 @@ class Measurement:
         rates = batch.backend.error_rates().with_readout(batch.backend.readout)
         is_noisy = bool(rates.gate or rates.readout_spread)
         sizer = Sizer(scheme, request.budget, least_share(request.noise), False, is_noisy)
-        schedule = partial(Schedule, portion=1 / (1 + self._ratio), is_named=request.is_named)
+        schedule = partial(Schedule, portion=1 / (1 + self._ratio))
         # Only a prepared run tells whether this is hardware, and orbital bases are sized alike.
         self._schedule = schedule(sizer)
         while stored := batch.manifest(self._name(len(self.sizes))):
@@ -140,6 +77,14 @@ class Measurement:
             self._add(0, self._ensemble(self._schedule.first()) if self._plan else scheme.ensemble)
         if not self._plan:
             self._schedule = schedule(replace(sizer, is_hardware=batch.is_hardware))
+
+    def check_seed(self) -> None:
+        """Refuse a folder that was begun with another seed, which a batch would just keep."""
+        if self.request.seed not in (None, self._batch.run(self._name(0)).seed):
+            raise SacsError(
+                f"{self._batch.out} holds another experiment, with another seed. Repeat the first "
+                "call, leave out the seed, or name another folder."
+            )
 
     def wished_shots(self) -> int | None:
         """The shots that it would like, if it can just as well take those of other runs."""
@@ -185,7 +130,7 @@ class Measurement:
             parts = [self._shadows[self._calibration_name(index)] for index in indices]
             self.calibration = Calibration(_joined(parts))
         if self._batch.out and (self._plan or len(runs) > 1):
-            save(self.shadow, self._batch.out / self.request.name / JOINED_ROUNDS, overwrite=True)
+            save(self.shadow, self._batch.folder(self.request.name) / JOINED_ROUNDS, overwrite=True)
         with _catching, warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", SacsWarning)
             self.result, growth, reached = self._judge()
@@ -195,7 +140,8 @@ class Measurement:
         for doubt in doubts:
             if doubt.category is SacsWarning:
                 warn(str(doubt.message))
-        self._batch.remove(*self._shadows)
+        is_shared = self.request.calibrating and self.request.calibrating.folder
+        self._batch.remove(*(map(self._name, indices) if is_shared else self._shadows))
         return True
 
     def _judge(self) -> Verdict:
@@ -224,13 +170,18 @@ class Measurement:
     def _add(self, index: int, ensemble: Ensemble) -> None:
         request, batch, first = self.request, self._batch, self._name(0)
         seed = child_seed(batch.run(first).seed, 0, index) if index else request.seed
-        name, leader = self._name(index), first if index else None
+        name, zeros, calibrating = (
+            self._name(index),
+            self._calibration_name(index),
+            request.calibrating,
+        )
+        leader = first if index else zeros if calibrating and zeros in batch else None
         batch.add(name, request.state, ensemble, seed=seed, noise=request.noise, beside=leader)
-        theirs = request.calibrated_on
-        if request.calibrating:
-            zeros = ensemble.at_random() if request.calibrating.ratio else _all_z(ensemble)
-            batch.add(self._calibration_name(index), None, zeros, seed=seed, beside=name)
-            theirs = batch.run(self._calibration_name(index)).provenance
+        if calibrating and zeros not in batch:
+            seed = calibrating.seed if calibrating.folder and not index else seed
+            like = ensemble.at_random() if calibrating.ratio else _all_z(ensemble)
+            batch.add(zeros, None, like, seed=seed, beside=name)
+        theirs = batch.run(zeros).provenance if calibrating else request.calibrated_on
         ours = batch.run(name).provenance.assignments
         if theirs is not None and set(theirs.assignments) != set(ours):
             raise SacsError(

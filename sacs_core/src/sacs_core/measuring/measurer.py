@@ -17,17 +17,17 @@ from sacs_core.collection.scales import NoiseOptions
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Operator, as_operators
-from sacs_core.measuring.candidates import candidates, needs_for
-from sacs_core.measuring.measurement import Calibrating, Request, Verdict, least_share
+from sacs_core.measuring.candidates import candidates
 from sacs_core.measuring.rehearsal import Unmeasured, rehearsing
+from sacs_core.measuring.request import Calibrating, Request, Verdict, least_share
 from sacs_core.measuring.result import Measured
 from sacs_core.measuring.rounds import finish
 from sacs_core.measuring.schedule import MARGIN, OutOfReach
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.fidelities import Fidelities, origin_of
 from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.planning.needs import Budget, Needs
-from sacs_core.planning.plan import _calibration_variance
+from sacs_core.planning.needs import Budget, Needs, needs_for
+from sacs_core.planning.plan import calibration_variance
 from sacs_core.planning.ranking import rank_schemes
 from sacs_core.planning.scheme import Scheme
 from sacs_core.quantities.expectations import estimate
@@ -42,9 +42,18 @@ _SURE_FIDELITY, _UNSURE_GROWTH = 5, 4
 
 
 class Measurer:
-    """Measures states on one backend. The arguments are those of `measure`.
+    """`measure` for an interface that gives each state its own observables, budget and folder.
 
-    It is for an interface that gives each state its own observables, precision and folder.
+    Args:
+        backend: Anything that `get_backend` takes.
+        mitigation: As for `measure`, and so are the next six.
+        ensemble: One to use in place of the choice.
+        guess: A state like those to be measured.
+        noise_scales: Factors by which to fold the circuits.
+        twirl: Whether to Pauli-twirl them.
+        compensate: Whether to compile them against the device's real gates.
+        out: The folder that holds those of all requests.
+        **options: The other options of `estimate`.
 
     >>> from sacs_core.plugin import Budget, Measurer, as_state
     >>> measurer = Measurer("builtin")
@@ -98,11 +107,23 @@ class Measurer:
     def request(
         self, name: str, state: State, observables: object, budget: Budget, seed: int | None = None
     ) -> Request:
-        """Check and plan a measurement, whose data will be in the folder ``out/name``."""
+        """Check and plan a measurement. It spends no shot.
+
+        Args:
+            name: Its data will be in the folder ``out/name``.
+            state: From `as_state`.
+            observables: As for `estimate`.
+            budget: Its precision or snapshots.
+            seed: Fixes its settings and simulated outcomes.
+
+        Returns:
+            What `run` takes.
+        """
         operators, names, single = as_operators(observables, state.qubit_labels, state.n_qubits)
         needs = needs_for(
             operators,
-            state,
+            state.n_qubits,
+            state.qubit_labels,
             budget,
             self._options,
             self._backend,
@@ -128,13 +149,25 @@ class Measurer:
             noise=self._noise,
             calibrating=Calibrating() if self._calibrates else None,
             calibrated_on=self._calibrated_on,
-            is_named=self._ensemble is not None,
         )
 
     def run(
-        self, requests: Sequence[Request], progress: Callable[[int, int], None] | None = None
+        self,
+        requests: Sequence[Request],
+        *,
+        progress: Callable[[int, int], None] | None = None,
+        any_seed: bool = False,
     ) -> list[Measured]:
-        """The result of each request. On a device they share its jobs."""
+        """Measure, with the requests sharing a device's jobs.
+
+        Args:
+            requests: From `request`, each with a name of its own.
+            progress: Called with the settings done so far and their total.
+            any_seed: Resume a folder that was begun with another seed, rather than refuse it.
+
+        Returns:
+            The result of each request, in order.
+        """
         counts: dict[str, tuple[int, int]] = {}
 
         def report(name: str, done: int, total: int) -> None:
@@ -147,7 +180,7 @@ class Measurer:
         ) as batch:
             return [
                 Measured.of(each.result, each.shadow, each.calibration, each.scheme.reason)
-                for each in finish(requests, batch)
+                for each in finish(requests, batch, any_seed=any_seed)
             ]
 
     def _ranked(self, needs: Needs) -> list[Scheme]:
@@ -188,12 +221,13 @@ class _Judge:
             return Verdict(result)
         fixed = np.zeros(len(variances))
         if isinstance(self.options.mitigation, Calibration | Fidelities):
-            fixed = _calibration_variance(result, shadow)
+            fixed = calibration_variance(result, shadow)
         if (excess := fixed.max() / precision**2) >= 1:
             raise OutOfReach(
-                "The calibration's own error is beyond this precision, and more shots do not "
-                f"shrink it. Calibrate with about {2 * excess:,.0f} times as many settings, or "
-                'give mitigation="calibrate".'
+                precision,
+                "is beyond the calibration's own error, which more shots do not shrink. Calibrate "
+                f"with about {2 * excess:,.0f} times as many settings, or give "
+                'mitigation="calibrate".',
             )
         growth = MARGIN * float(((variances - fixed) / (precision**2 - fixed)).max())
         if any(_SURE_FIDELITY * f.stderr > abs(f.value) for f in result.fidelities.values()):

@@ -18,7 +18,14 @@ _MOST_SNAPSHOTS = 10**10
 
 
 class OutOfReach(SacsError):
-    """A precision that would take more than is allowed."""
+    """A precision that would take more than is allowed. `need` says what it would take."""
+
+    def __init__(self, precision: float | None, need: str) -> None:
+        super().__init__(f"A precision of {precision:g} {need}")
+        self.need = need
+
+    def __reduce__(self) -> tuple[type[SacsError], tuple[str]]:
+        return SacsError, (str(self),)
 
 
 class Schedule:
@@ -28,14 +35,9 @@ class Schedule:
     keeps to one run, unless a limit on the settings calls for more shots than that has.
     """
 
-    def __init__(self, sizer: Sizer, *, portion: float = 1.0, is_named: bool = False) -> None:
+    def __init__(self, sizer: Sizer, *, portion: float = 1.0) -> None:
         """The runs get this `portion` of the budget, and a calibration the rest."""
-        self.sizer, self.budget, self._portion, self._is_named = (
-            sizer,
-            sizer.budget,
-            portion,
-            is_named,
-        )
+        self.sizer, self.budget, self._portion = sizer, sizer.budget, portion
         self._plan = sizer.scheme.orbitals
         cap = self.budget.max_settings
         self._cap = math.floor(cap * portion) if cap else math.inf
@@ -62,7 +64,7 @@ class Schedule:
             wish = sizes[0] if len(sizes) > 1 else forecast / 2
             return self._new_run(wish if self._cap >= 2 * sizer.enough else 3 * forecast, room)
         shots = shots or self.first_shots()
-        wish = 0 if self._is_named else PILOT_SHARE * forecast / shots
+        wish = 0 if sizer.scheme.is_named else PILOT_SHARE * forecast / shots
         return Size(int(min(room, max(sizer.enough, math.ceil(wish)))), shots)
 
     def rest_of_budget(self, runs: Sequence[Size]) -> list[Size]:
@@ -145,14 +147,15 @@ class Schedule:
             raise self._too_many_settings(snapshots, shots, reached)
         if snapshots > _MOST_SNAPSHOTS * (self.budget.shots or 1):
             raise OutOfReach(
-                f"A precision of {self.budget.precision:g} needs about {snapshots:.1e} "
-                f"snapshots{reached}. Ask for less, or give snapshots= if you mean it."
+                self.budget.precision,
+                f"needs about {snapshots:.1e} snapshots{reached}. Ask for less, or give "
+                "snapshots= if you mean it.",
             )
 
     def _too_many_settings(self, snapshots: float, shots: int, reached: str) -> OutOfReach:
         return OutOfReach(
-            f"A precision of {self.budget.precision:g} needs about "
-            f"{snapshots / shots / self._portion:,.0f} settings of {shots:,} "
+            self.budget.precision,
+            f"needs about {snapshots / shots / self._portion:,.0f} settings of {shots:,} "
             f"shot{'s' * (shots > 1)}{reached}, and max_settings is {self.budget.max_settings:,}. "
-            "Raise either, or take more shots of each setting."
+            "Raise either, or take more shots of each setting.",
         )

@@ -86,7 +86,7 @@ class Sizer:
 
     def _usual_shots(self, snapshots: float) -> int:
         scheme = self.scheme
-        if not self.is_hardware and scheme.ensemble.is_random:
+        if not self.is_hardware and (scheme.ensemble.is_random or scheme.is_named):
             return 1
         wanted = _HARDWARE_SETTINGS if self.is_hardware or scheme.orbitals else _SIMULATED_SETTINGS
         shots = snapshots / max(wanted, self.enough)

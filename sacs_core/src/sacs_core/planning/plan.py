@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from sacs_core.backends.builtin import BuiltinBackend
+from sacs_core.backends.readout import BitFlip
+from sacs_core.backends.registry import get_backend
 from sacs_core.checks import real_number
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError, warn
@@ -18,6 +22,8 @@ from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.planning.arguments import check_symmetry, labels_and_width, stated_width
 from sacs_core.planning.choice import choose_ensemble
+from sacs_core.planning.needs import Budget, Needs, as_guess, needs_for
+from sacs_core.planning.outlook import Outlook, outlook
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
@@ -34,7 +40,10 @@ _FEWEST_SETTINGS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """What to pass to `collect`: the `ensemble`, `settings` and `shots`."""
+    """What to pass to `collect`: the `ensemble`, `settings` and `shots`.
+
+    Beside that random ensemble, `choice` and `forecast` say what `measure` would do.
+    """
 
     ensemble: Ensemble
     settings: int
@@ -45,6 +54,22 @@ class Plan:
     confidence: float
     from_pilot: bool
     """Whether `settings` comes from a pilot shadow. If not, it is the `bound`."""
+    _needs: Needs | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def _outlook(self) -> Outlook | None:
+        # Planning bases can take far longer than the bound, so it waits until it is asked for.
+        return outlook(self._needs) if self._needs else None
+
+    @property
+    def choice(self) -> str | None:
+        """How `measure` would measure, and why. None if an ensemble or a pilot was given."""
+        return self._outlook.choice if self._outlook else None
+
+    @property
+    def forecast(self) -> int | None:
+        """About how many snapshots that `choice` takes, for the guess. It is not a bound."""
+        return self._outlook.snapshots if self._outlook else None
 
     @property
     def ancillas(self) -> int:
@@ -56,11 +81,14 @@ class Plan:
 
     def __str__(self) -> str:
         source = "from the pilot" if self.from_pilot else "a bound; a pilot shadow gives far fewer"
-        return (
+        line = (
             f"{self.ensemble!r}: {self.settings:,} settings of {self.shots:,} "
             f"shot{'s' * (self.shots > 1)} for ±{self.precision:g} at {100 * self.confidence:g}% "
             f"confidence ({source})"
         )
+        if self.choice is None:
+            return line
+        return f"{line}\nmeasure() needs about {self.forecast:,} snapshots, in {self.choice}"
 
 
 def plan(
@@ -74,18 +102,29 @@ def plan(
     fidelity: float = 1.0,
     pilot: Shadow | None = None,
     qubits: Sequence[Any] | None = None,
+    backend: object = None,
+    guess: object = None,
     **options: Any,
 ) -> Plan:
     """The ensemble, ancillas and snapshots that put all `observables` within `precision` at once.
 
     Args:
+        observables: Anything that `estimate` takes.
+        precision: The half-width of the interval, which is two or more standard errors.
+        symmetry: The `mitigation` that `estimate` will get.
         n_qubits: The width of the state, if the observables do not reach its last qubit.
         qubits: The SDK's qubits in order, if the observables name them. A pilot has its own.
         ensemble: One to use as it is, in place of the choice.
         confidence: The chance that every estimate lands within `precision`.
         fidelity: The lowest fidelity to expect. It enters only the bound.
         pilot: A small shadow of the same experiment. Its error bars give a sharp figure, for its
-            own ensemble and shots. The other options are those that `estimate` will get.
+            own ensemble and shots.
+        backend: The one that `measure` would get. Without it, only readout has errors.
+        guess: A state like the one to be measured, for a sharper `forecast`.
+        **options: With a pilot, those that `estimate` will get. Without one, only `sector`.
+
+    Returns:
+        A random ensemble with its count, and beside it the `choice` and `forecast` of `measure`.
 
     >>> chain = sacs.models.HubbardChain(6)
     >>> half = sacs.ParticleNumber(up=3, down=3)
@@ -100,10 +139,8 @@ def plan(
         check_shadow(pilot)
     if ensemble is not None:
         check_ensemble(ensemble)
-    if pilot is None and options:
-        raise SacsError(
-            f"{next(iter(options))}= is not an option of plan() without a pilot shadow."
-        )
+    if pilot is None and (unused := sorted(options.keys() - {"sector"})):
+        raise SacsError(f"{unused[0]}= is not an option of plan() without a pilot shadow.")
     if pilot is not None and ensemble not in (None, pilot.ensemble):
         raise SacsError(f"The pilot was collected with {pilot.ensemble!r}. Leave ensemble= out.")
     labels, n_qubits = labels_and_width(qubits, n_qubits)
@@ -111,11 +148,22 @@ def plan(
         ensemble, labels = pilot.ensemble, pilot.provenance.qubit_labels or labels
     n_qubits = ensemble.n_qubits if ensemble else n_qubits or stated_width(observables)
     operators, names, _ = as_operators(observables, labels, n_qubits)
+    miss = (1 - confidence) / len(operators)
+    allowed, needs = precision / NormalDist().inv_cdf(1 - miss / 2), None
     if ensemble is None:
         ensemble = choose_ensemble(operators, symmetry, n_qubits, labels, fidelity=fidelity)
+        flips = BitFlip((1 - math.sqrt(fidelity)) / 2)
+        needs = needs_for(
+            operators,
+            ensemble.n_qubits,
+            labels,
+            Budget(precision=max(allowed, 2e-12)),
+            Options.of({"mitigation": symmetry, **options}),
+            BuiltinBackend(readout=flips) if backend is None else get_backend(backend),
+            guess=as_guess(guess, ensemble.n_qubits, qubits),
+        )
 
     rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
-    miss = (1 - confidence) / len(operators)
     bound = None
     if ensemble.is_random:
         deviation = worst_deviation(rows, ensemble, symmetry, fidelity, labels)
@@ -125,8 +173,7 @@ def plan(
     if pilot is not None:
         chosen = Options.of({"mitigation": symmetry, **options, "error_bars": "analytic"})
         result = estimate_sums(pilot, rows, chosen, names)
-        allowed = precision / NormalDist().inv_cdf(1 - miss / 2)
-        settings = _scaled(result, _calibration_variance(result, pilot), allowed)
+        settings = _scaled(result, calibration_variance(result, pilot), allowed)
         if ensemble.is_random and chosen.estimator not in ("mean", "median_of_means"):
             rates = hit_rates(ensemble, rows.terms, rows.pools) * result.share_kept
             settings = _allowing_for_rare_terms(settings, len(pilot), rates)
@@ -143,6 +190,7 @@ def plan(
         precision=precision,
         confidence=confidence,
         from_pilot=pilot is not None,
+        _needs=needs,
     )
 
 
@@ -160,7 +208,7 @@ def _scaled(pilot: Estimate, fixed_variance: np.ndarray, allowed_error: float) -
     return max(_FEWEST_SETTINGS, math.ceil(pilot.n_settings * growth.max() * (1 + 2 * doubt) ** 2))
 
 
-def _calibration_variance(result: Estimate, pilot: Shadow) -> np.ndarray:
+def calibration_variance(result: Estimate, pilot: Shadow) -> np.ndarray:
     """The part of the variance that comes from other data than the `pilot`."""
     source = origin_of(result.fidelities).provenance.spans
     own = by_scale(pilot).values() if pilot.provenance.noise else [pilot]

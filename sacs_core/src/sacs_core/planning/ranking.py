@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
@@ -25,11 +25,13 @@ from sacs_core.planning.pauli_scheme import (
     with_best_ancillas,
 )
 from sacs_core.planning.scheme import Scheme, orbital_scheme, plain_scheme
+from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
+from sacs_core.states.state import State
 
 # Orbital bases are slow to plan for many modes, and a lattice needs few Pauli bases anyway.
 _FEW_MODES, _LATTICE_TERMS_PER_MODE = 16, 12
-_WIDEST_SAMPLED_GUESS = 20
+_WIDEST_VECTOR = 18
 # Candidates that differ by less than this are told apart by their gates.
 _TIE = 1.02
 
@@ -67,6 +69,14 @@ def rank_schemes(needs: Needs) -> list[Scheme]:
     ]
 
 
+def can_sample(state: State, ensemble: Ensemble) -> bool:
+    """Whether the backend "builtin" is quick at it, as far as the kind of state tells."""
+    if state.n_qubits <= _WIDEST_VECTOR:
+        return True
+    is_pauli = ensemble.pauli_frames(example_settings(ensemble)) is not None
+    return not isinstance(state, GaussianState if is_pauli else MatrixProductState)
+
+
 def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Scheme]]:
     """Each candidate, yet to be planned. `found` holds those that have come of the earlier ones."""
     pauli_kinds = (PauliEnsemble, SymmetrizedPauliEnsemble)
@@ -91,8 +101,7 @@ def _planned_candidates(needs: Needs) -> Iterator[Callable[[], Scheme]]:
     if not (n_terms := len(rows.terms)):
         return
     means, guess = None, needs.guess
-    can_sample = needs.n_qubits <= _WIDEST_SAMPLED_GUESS or isinstance(guess, MatrixProductState)
-    if guess is not None and can_sample and n_terms <= MOST_TERMS:
+    if guess is not None and can_sample(guess, bare) and n_terms <= MOST_TERMS:
         with suppress(SacsError):  # A mixed Gaussian state has no amplitudes.
             means = guessed_means(guess, rows.terms)
     belief = Belief.of(rows, bare, means)
@@ -115,7 +124,7 @@ def _planned_candidates(needs: Needs) -> Iterator[Callable[[], Scheme]]:
 def _may_win(needs: Needs, like: Ensemble, found: list[Scheme]) -> bool:
     """Whether a random ensemble would beat those `found` even if its fidelities were exact."""
     try:
-        hopeful = plain_scheme(replace(needs, symmetry=None, is_calibrated=needs.is_adjusted), like)
+        hopeful = plain_scheme(needs.with_exact_fidelities(), like)
     except SacsError:
         return False
     errors = _errors(needs, [hopeful, *found])

@@ -35,6 +35,7 @@ class Scheme:
         least_settings: With fewer there is no estimate.
         enough_settings: With fewer, and many shots of each, the error bars may be doubtful.
         orbitals: The plan, if each round is to learn an ensemble of its own from the last.
+        is_named: Whether the user named the ensemble.
         reason: The line that says what was chosen and why.
     """
 
@@ -46,6 +47,7 @@ class Scheme:
     least_settings: int
     enough_settings: int
     orbitals: OrbitalPlan | None = None
+    is_named: bool = False
     reason: str = ""
 
 

@@ -1,0 +1,55 @@
+"""What `measure` would do for a request, and about how many snapshots that would take."""
+
+import math
+import warnings
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from sacs_core.backends.builtin import BuiltinBackend
+from sacs_core.backends.readout import BitFlip
+from sacs_core.collection.collect import collect
+from sacs_core.errors import SacsError, SacsWarning
+from sacs_core.planning.forecast import Tail
+from sacs_core.planning.needs import Needs
+from sacs_core.planning.ranking import can_sample, rank_schemes
+from sacs_core.planning.scheme import Scheme
+from sacs_core.quantities.expectations import estimate
+from sacs_core.statistics.guards import round_up
+
+_TRIAL_SETTINGS, _TRIAL_SHOTS = 4096, 8
+
+
+class Outlook(NamedTuple):
+    choice: str
+    snapshots: int
+
+
+def outlook(needs: Needs) -> Outlook:
+    """The best scheme's reason, and the snapshots of the budget or those for its precision."""
+    scheme, budget = rank_schemes(needs)[0], needs.budget
+    if budget.precision is None:
+        return Outlook(scheme.reason, budget.snapshots or 0)
+    variances = scheme.variances
+    if needs.guess is not None and not scheme.orbitals and can_sample(needs.guess, scheme.ensemble):
+        with suppress(SacsError), warnings.catch_warnings(action="ignore", category=SacsWarning):
+            variances = _tried_on_guess(needs, scheme)
+    needed = max(scheme.enough_settings, float(variances.max()) / budget.precision**2)
+    return Outlook(scheme.reason, round_up(math.ceil(needed / needs.share)))
+
+
+def _tried_on_guess(needs: Needs, scheme: Scheme) -> np.ndarray:
+    """The variances per snapshot from a short simulation, which has the terms' covariances too."""
+    ensemble = scheme.ensemble
+    fidelity = Tail(scheme.tail_gates, ensemble.n_measured, needs.rates).fidelity
+    shadow = collect(
+        needs.guess,
+        ensemble,
+        max(_TRIAL_SETTINGS, scheme.enough_settings),
+        shots=1 if ensemble.is_random else _TRIAL_SHOTS,
+        backend=BuiltinBackend(readout=BitFlip((1 - fidelity) / 2)),
+        seed=0,
+    )
+    result = estimate(shadow, needs.operators, mitigation=needs.symmetry, sector=needs.sector)
+    return result.stderr**2 * shadow.n_snapshots

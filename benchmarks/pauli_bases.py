@@ -18,7 +18,7 @@ SHOTS = 1000
 
 def exact_variance(energy: sacs.PauliSum, bases: np.ndarray, vector: np.ndarray) -> float:
     """The sum of c c' Cov(P, P') (settings that measure both) / (hits hits'), for a real state."""
-    terms = {term: c.real for term, c in energy.terms.items() if term}
+    terms = {term: c.real for term, c in energy.terms.items() if term and abs(c) > 1e-12}
     letters = np.full((len(terms), energy.n_qubits), 3)
     for row, term in zip(letters, terms, strict=True):
         row[[qubit for qubit, _ in term]] = ["XYZ".index(axis) for _, axis in term]
@@ -35,19 +35,24 @@ def exact_variance(energy: sacs.PauliSum, bases: np.ndarray, vector: np.ndarray)
     total = 0.0
     for i, row in enumerate(both):
         j = np.flatnonzero(row)
-        total += weights[i] * (weights * row)[j] @ (means(x[i] ^ x[j], z[i] ^ z[j]) - own[i] * own[j])
+        total += (
+            weights[i] * (weights * row)[j] @ (means(x[i] ^ x[j], z[i] ^ z[j]) - own[i] * own[j])
+        )
     return total
 
 
 def compare(name: str, seeds: int) -> None:
     parts, pairs = integrals(MOLECULES[name][0], "sto-3g")
-    energy, (exact, state) = sacs.molecular_hamiltonian(*parts).to_pauli(), ground_state(parts, pairs)
+    energy, (exact, state) = (
+        sacs.molecular_hamiltonian(*parts).to_pauli(),
+        ground_state(parts, pairs),
+    )
     results = sacs.measure([state] * seeds, energy, snapshots=SHOTS, seed=1)
     errors, bars = np.transpose([(each.value - exact, each.stderr) for each in results])
     bases = results[0].shadow.settings >> 1
     spread = SHOTS * np.mean(errors**2)
     print(
-        f"{name:5}{len(energy.terms):6} terms: exactly "
+        f"{name:5} exactly "
         f"{SHOTS * exact_variance(energy, bases, state.to_vector().real):.3g}, over {seeds} seeds "
         f"{spread:.3g} ± {spread * np.sqrt(2 / seeds):.2g}, by the error bars "
         f"{SHOTS * np.mean(bars**2):.3g}, within two of them {np.mean(np.abs(errors) < 2 * bars):.0%}",

@@ -114,7 +114,10 @@ def compare(name: str, problem: tuple, device, shots: int, repeats: int) -> None
     def show(method: str, values, remark: str = "") -> None:
         errors = np.array(values) - exact
         rms, bias, spread = np.sqrt(np.mean(errors**2)), errors.mean(), errors.std(ddof=1)
-        print(f"{method:32} error {rms:.4f}, bias {bias:+.4f}, spread {spread:.4f}{remark}", flush=True)
+        print(
+            f"{method:32} error {rms:.4f}, bias {bias:+.4f}, spread {spread:.4f}{remark}",
+            flush=True,
+        )
 
     shared = circuit, energy, AerSimulator.from_backend(device), shots, repeats
     show("BackendEstimatorV2", backend_estimator(*shared))

@@ -78,3 +78,9 @@ def as_array(numbers):
 def assert_agrees(estimate, exact, sigmas=4.5):
     deviation = np.abs(as_array(estimate["value"]) - as_array(exact))
     assert (deviation <= sigmas * np.array(estimate["stderr"]) + 1e-12).all(), (estimate, exact)
+
+
+def assert_all_agree(output):
+    assert output["exact"].keys() == output["estimates"].keys()
+    for name, exact in output["exact"].items():
+        assert_agrees(output["estimates"][name], exact)

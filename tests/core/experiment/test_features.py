@@ -9,6 +9,7 @@ from support.command_line import (
     SPINS,
     as_array,
     assert_agrees,
+    assert_all_agree,
     run_json,
     write_experiment,
 )
@@ -17,12 +18,6 @@ NOISY = sacs.get_backend("builtin", readout=sacs.BitFlip(0.05))
 XXZ = sacs.models.XXZChain(4).trotter_circuit(1)
 HUBBARD = sacs.models.HubbardChain(3)
 PAIRS = "Z0 Z1 + Z0 Z2 + Z0 Z3 + Z1 Z2 + Z1 Z3 + Z2 Z3"
-
-
-def assert_all_agree(output):
-    assert output["exact"].keys() == output["estimates"].keys()
-    for name, exact in output["exact"].items():
-        assert_agrees(output["estimates"][name], exact)
 
 
 def test_the_file_gives_the_very_numbers_of_the_library(tmp_path):

@@ -74,6 +74,14 @@ def test_a_guess_moves_shots_from_the_terms_that_it_fixes():
     assert 0.8 < np.mean(bases == 0) < 0.95
 
 
+def test_terms_that_are_rounding_error_cost_no_shots():
+    energy = sacs.PauliSum("Z0 + 1e-16 X0")
+    result = sacs.measure(sacs.Circuit(1), energy, snapshots=100)
+    assert (result.shadow.settings >> 1 == 2).all()
+    assert sacs.estimate(result.shadow, energy).value == 1
+    assert words(best([energy, sacs.PauliSum("1e-16 Y0")], 1)) == {"Y", "Z"}
+
+
 def test_too_few_settings_to_cover_the_terms_fall_back_on_random_ones():
     assert best([molecule(3)], 6, Budget(snapshots=1000, max_settings=10)).ensemble.is_random
 

@@ -20,9 +20,8 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
     sampling, section = experiment.file.sampling, experiment.file.backend
     ensemble = experiment.ensemble
     if sampling.settings is None:
-        raise Mistake(
-            "sampling.precision", "circuits need a count. Give settings from 'sacs plan'."
-        )
+        key = "sampling.precision" if sampling.precision else "sampling.snapshots"
+        raise Mistake(key, "circuits need a count. Give sampling.settings, from 'sacs plan'.")
     if section.readout:
         terminal.warn("backend.readout simulates errors, so it is left out of the circuits.")
     backend = make_backend(section.model_copy(update={"readout": None}), override)

@@ -25,6 +25,8 @@ Expansion = Mapping[Any, complex]
 
 # An imaginary part this small, relative to the largest coefficient, is rounding error.
 _IMAGINARY_RESIDUE = 1e-12
+# So is a whole term that is this small.
+_ROUNDING = 1e-13
 
 
 class ArrayExpansion(Mapping[Term, complex]):
@@ -114,6 +116,20 @@ class Observables:
             shape=(len(expansions), len(terms) + len(pools)),
         )
         return cls(terms[1:], weights[:, 1:], weights[:, :1].sum(axis=1), tuple(pools))
+
+    def without_rounding_errors(self) -> Observables:
+        """Without the terms that are only rounding error in every observable that has them.
+
+        Most of a molecule's terms can be such, where symmetry makes its integrals 0. Planned
+        settings must measure every term, and would waste their shots on these.
+        """
+        sizes = abs(self.weights)
+        if not sizes.nnz:
+            return self
+        largest = np.repeat(sizes.max(axis=1).toarray().ravel(), np.diff(sizes.indptr))
+        matters = np.zeros(sizes.shape[1], bool)
+        matters[sizes.indices[sizes.data > _ROUNDING * largest]] = True
+        return self if matters.all() else self.keeping(matters[: len(self.terms)])
 
     def keeping(self, wanted: np.ndarray) -> Observables:
         """With only the `wanted` terms."""

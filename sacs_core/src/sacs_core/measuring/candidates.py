@@ -74,7 +74,7 @@ def _check_measures(needs: Needs, ensemble: Ensemble, remedy: str) -> None:
             f"{ensemble.n_qubits}. Size the ensemble to the state; ancillas are not counted."
         )
     if isinstance(ensemble, DerandomizedEnsemble):
-        terms = Observables.of(needs.operators, ensemble).terms
+        terms = Observables.of(needs.operators, ensemble).without_rounding_errors().terms
         if len(missed := terms[count_hits(terms, np.array(ensemble.bases)) == 0]):
             (term,) = ensemble.labels(missed[:1])
             raise SacsError(f"{ensemble!r} never measures the observables' term {term}. {remedy}")

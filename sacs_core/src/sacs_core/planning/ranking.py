@@ -97,7 +97,7 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Sche
 
 def _planned_candidates(needs: Needs) -> Iterator[Callable[[], Scheme]]:
     bare = PauliEnsemble(needs.n_qubits)
-    rows = Observables.of(needs.operators, bare)
+    rows = Observables.of(needs.operators, bare).without_rounding_errors()
     if not (n_terms := len(rows.terms)):
         return
     means, guess = None, needs.guess

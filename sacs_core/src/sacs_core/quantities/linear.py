@@ -35,6 +35,8 @@ def estimate_sums(
     The `operators` that they came from, if known, allow a sharper check of the values.
     """
     observables = measurable(shadow.ensemble, observables, options.sector)
+    if not shadow.ensemble.is_random:
+        observables = observables.without_rounding_errors()
 
     def draft_of(shadow: Shadow, options: Options) -> Draft:
         terms = measure_terms(shadow, observables, options)

@@ -55,7 +55,8 @@ def compare(name: str, seeds: int) -> None:
         f"{name:5} exactly "
         f"{SHOTS * exact_variance(energy, bases, state.to_vector().real):.3g}, over {seeds} seeds "
         f"{spread:.3g} ± {spread * np.sqrt(2 / seeds):.2g}, by the error bars "
-        f"{SHOTS * np.mean(bars**2):.3g}, within two of them {np.mean(np.abs(errors) < 2 * bars):.0%}",
+        f"{SHOTS * np.mean(bars**2):.3g}, "
+        f"within two of them {np.mean(np.abs(errors) < 2 * bars):.0%}",
         flush=True,
     )
 

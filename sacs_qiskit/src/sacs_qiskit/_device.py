@@ -123,7 +123,7 @@ class DeviceBackend(Backend):
         if self.access.backend is not None and self.has_target:
             target = _target.with_true_target(self.access.backend).target
             if any(stated := ErrorRates.of(_target.chip_of(target))):
-                return stated
+                return stated.averaged(self.assignments)
         if self.access.is_aer:
             return _noise.error_rates(self.simulator["noise_model"])
         return ErrorRates()

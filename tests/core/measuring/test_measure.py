@@ -166,6 +166,15 @@ def test_ancillas_and_an_earlier_calibration_adjust_a_state_with_no_symmetry():
         sacs.measure(state, "X0 Y1", precision=0.002, mitigation=calibration, backend=backend)
 
 
+def test_fidelities_that_lack_a_term_are_refused_before_any_shot():
+    learned, events = sacs.measure(SPINS, "Z0 Z1", snapshots=900, mitigation=ZERO).fidelities, []
+    with pytest.raises(sacs.SacsError, match="qubits 1, 2"):
+        sacs.measure(
+            SPINS, CHAIN, precision=0.1, mitigation=learned, progress=lambda *at: events.append(at)
+        )
+    assert not events
+
+
 def test_a_named_ensemble_gives_the_shadow_of_collect_with_any_executor():
     ensemble = sacs.PauliEnsemble(4)
     with ThreadPoolExecutor(2) as pool:

@@ -54,7 +54,8 @@ class SycamoreBackend(Backend):
         self.assignments = None if assignments is None else read_assignments(chip, assignments)
 
     def error_rates(self) -> ErrorRates:
-        return ErrorRates.of(load_processor(self.processor, self.z_phase_errors).chip)
+        chip = load_processor(self.processor, self.z_phase_errors).chip
+        return ErrorRates.of(chip).averaged(self.assignments)
 
     def beside(self, other: Provenance) -> Backend:
         is_named = isinstance(self.layout, tuple) or isinstance(self.assignments, tuple)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from sacs_core.backends.layout import Chip
 from sacs_core.backends.readout import Readout
 
+_USUAL_ASSIGNMENTS = 4
+
 
 class ErrorRates(NamedTuple):
     """The defaults are those of a typical superconducting device.
@@ -24,35 +26,49 @@ class ErrorRates(NamedTuple):
 
     @classmethod
     def ideal(cls) -> ErrorRates:
-        """Describe a simulator without noise.
+        """The rates of a simulator without noise.
 
         Returns:
-            Rates that are all 0.
+            Zeros.
         """
         return cls(0.0, 0.0, 0.0)
 
     @classmethod
     def of(cls, chip: Chip) -> ErrorRates:
-        """Describe a chip by its usual parts. A layout avoids its worst, so they are ignored.
+        """The rates of a chip's usual parts. A layout avoids its worst, so they are ignored.
 
         Args:
-            chip: The error rates of its qubits and couplers.
+            chip: The errors of each qubit and coupler.
 
         Returns:
-            The medians, with the spread of the readout from its quartiles.
+            Their medians, and the spread that the qubits' quartiles give.
         """
         # Twice over, so that one qubit has quartiles too.
         low, usual, high = quantiles(2 * list(chip.qubit_errors.values()))
         return cls(usual, (high - low) / 1.35, median(list(chip.coupler_errors.values()) or [0]))
 
-    def with_readout(self, readout: Readout | None) -> ErrorRates:
-        """Add a simulated readout channel.
+    def averaged(self, assignments: object) -> ErrorRates:
+        """These rates when the settings take turns on several layouts, which evens them out.
 
         Args:
-            readout: The channel, or None for none.
+            assignments: The backend's option: a list of layouts, the name of some, or None.
 
         Returns:
-            These rates, with its mean and its spread on top.
+            The rates with a smaller `readout_spread`.
+        """
+        if assignments is None:
+            return self
+        turns = len(assignments) if isinstance(assignments, list | tuple) else _USUAL_ASSIGNMENTS
+        return self._replace(readout_spread=self.readout_spread / max(1, turns) ** 0.5)
+
+    def with_readout(self, readout: Readout | None) -> ErrorRates:
+        """These rates with a further channel on top.
+
+        Args:
+            readout: The channel, or None.
+
+        Returns:
+            The rates of both together.
         """
         if readout is None:
             return self

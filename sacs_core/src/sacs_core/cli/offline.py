@@ -8,8 +8,9 @@ from sacs_core.collection.ingest import ingest
 from sacs_core.collection.prepare import prepare, prepare_calibration
 from sacs_core.experiment.backends import backend_name, make_backend
 from sacs_core.experiment.experiment import read_experiment
-from sacs_core.experiment.running import CALIBRATION_FOLDER, run_folder, run_seed
+from sacs_core.experiment.running import run_folder, run_seed
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.measuring.measurement import CALIBRATION_FOLDER
 from sacs_core.operators.pauli import LABEL_ORDERS
 from sacs_core.printing import printable
 from sacs_core.storage.folder import Folder

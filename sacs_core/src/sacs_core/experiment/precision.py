@@ -18,8 +18,14 @@ CONFIDENCE = 0.95
 _MARGIN = 1.2
 
 
-def needed_settings(data: Data, request: Request, precision: float, confidence: float) -> int:
-    """The settings that put every entry within `precision` at once: the pilot's own if it does."""
+def needed_settings(
+    data: Data, request: Request, precision: float, confidence: float, *, is_final: bool = True
+) -> int:
+    """The settings that put every entry within `precision` at once: the pilot's own if it does.
+
+    A count that `is_final` gets the margins of `plan`. A run that will be looked at again, and
+    whose calibration grows with it, does without.
+    """
     pilot, calibration = data
     options = request.options(calibration)
     results = estimate_all(pilot, request.quantities, options).values()
@@ -31,7 +37,7 @@ def needed_settings(data: Data, request: Request, precision: float, confidence: 
         raise OutOfReach(precision, "is out of reach. Ask for less.")
     # Scaling covers what plan() does not: density matrices, purities and entropies.
     settings = math.ceil(_MARGIN * len(pilot) * excess**2)
-    if request.means:
+    if request.means and is_final:
         planned = plan(
             request.means, precision=precision, confidence=confidence, pilot=pilot, **options
         )

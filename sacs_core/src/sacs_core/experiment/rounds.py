@@ -127,7 +127,9 @@ class Rounds:
             return Verdict(None)
         request, confidence = self.experiment.request, self.sampling.confidence or CONFIDENCE
         with warnings.catch_warnings(action="ignore", category=SacsWarning):
-            needed = needed_settings((shadow, calibration), request, precision, confidence)
+            needed = needed_settings(
+                (shadow, calibration), request, precision, confidence, is_final=False
+            )
         return Verdict(None, needed / len(shadow))
 
     def costs(self) -> dict[str, Cost]:

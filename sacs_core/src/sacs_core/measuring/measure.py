@@ -52,7 +52,7 @@ def measure(
         observables: One observable, or a sequence or dict of them, as for `estimate`.
         precision: Measure in rounds until every standard error is at most this.
         snapshots: In place of `precision`: the total of all shots, at all noise scales and with
-            any calibration. Less than one setting's shots may be left over.
+            any calibration. It is rounded to whole settings: down, or up if `shots` is given.
         mitigation: As for `estimate`: a symmetry of the ideal state, a `Calibration`, or
             "ancillas". "calibrate" spends a part of the budget on a calibration.
         backend: Anything that `get_backend` takes.

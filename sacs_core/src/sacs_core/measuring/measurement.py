@@ -66,7 +66,9 @@ class Measurement:
             self._ratio = request.calibrating.ratio or usual
         rates = batch.backend.error_rates().with_readout(batch.backend.readout)
         is_noisy = bool(rates.gate or rates.readout_spread)
-        sizer = Sizer(scheme, request.budget, least_share(request.noise), False, is_noisy)
+        # A number of snapshots is split before the calibration takes its part.
+        share = least_share(request.noise) / (1 + self._ratio * bool(request.budget.snapshots))
+        sizer = Sizer(scheme, request.budget, share, False, is_noisy)
         schedule = partial(Schedule, portion=1 / (1 + self._ratio))
         # Only a prepared run tells whether this is hardware, and orbital bases are sized alike.
         self._schedule = schedule(sizer)
@@ -152,6 +154,10 @@ class Measurement:
             self._retries += 1
             is_final = self.request.budget.snapshots or isinstance(error, OutOfReach)
             if is_final or self._retries > _MOST_RETRIES:
+                raise
+            # Planned settings measure every term from the start, and a device's shots are paid for.
+            is_spent = self.shadow.n_snapshots >= self._schedule.sizer.forecast()
+            if not self.scheme.ensemble.is_random or (self._batch.is_hardware and is_spent):
                 raise
             return Verdict(None, _RETRY_GROWTH)
 

@@ -194,12 +194,13 @@ class Measurer:
 
     def _rehearse(self, judge: _Judge, state: State, ensemble: Ensemble) -> None:
         """Raise what estimation would, and warn of a state that lacks its symmetry."""
-        # A calibration's qubits can be compared only once the run has its own.
         mitigation = self._options.mitigation
         symmetry = mitigation if isinstance(mitigation, KnownValues) else None
-        judge = replace(judge, options=replace(self._options, mitigation=symmetry))
+        shadow = Unmeasured(ensemble, 10**6, labels=state.qubit_labels)
+        if theirs := self._calibrated_on:  # The qubits are compared once the run has its own.
+            shadow.provenance = replace(shadow.provenance, assignments=theirs.assignments)
         with rehearsing():
-            judge(Unmeasured(ensemble, 10**6, labels=state.qubit_labels), None)
+            judge(shadow, None)
         for known in dict.fromkeys([symmetry, self._options.sector]):
             if known is not None:
                 known.check_state(state, ensemble)

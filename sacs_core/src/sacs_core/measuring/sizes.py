@@ -67,9 +67,8 @@ class Sizer:
         shots = max(fewest, self._usual_shots(snapshots))
         # Fewer shots are better than more, which would leave too few settings.
         nearby = [*range(shots, max(fewest - 1, shots // 4), -1), *range(shots, 2 * shots)]
-        exact = (
-            each for each in nearby if not snapshots % each and snapshots // each >= self.least
-        )
+        wanted = max(self.least, min(self.enough, snapshots // shots))
+        exact = (each for each in nearby if not snapshots % each and snapshots // each >= wanted)
         shots = next(exact, min(shots, max(1, snapshots // self.least)))
         return Size(int(min(room, snapshots // shots)), shots)
 

@@ -83,7 +83,7 @@ class Needs:
     n_measured: int | None = None
     """The number of qubits and ancillas, if the backend's readout channel fixes it."""
     random_only: bool = False
-    needs_parities: bool = False
+    postselect: str | None = None
     share: float = 1.0
     """The least part of the settings that must give an estimate by itself, as a noise scale's."""
 
@@ -134,7 +134,7 @@ def needs_for(
         rates=backend.error_rates().with_readout(readout),
         n_measured=len(readout.p) if readout and readout.p.ndim else None,
         random_only=options.estimator in ("mean", "median_of_means"),
-        needs_parities=options.postselect is not None,
+        postselect=options.postselect,
         share=share * (_CALIBRATED_SHARE if calibrates else 1),
     )
 

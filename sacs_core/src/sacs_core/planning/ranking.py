@@ -13,7 +13,7 @@ from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
-from sacs_core.mitigation.sectors import ParticleNumber
+from sacs_core.mitigation.sectors import ParticleNumber, Sector
 from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.choice import choose_ensemble, natural_ensemble
 from sacs_core.planning.forecast import Belief
@@ -82,7 +82,9 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Sche
     pauli_kinds = (PauliEnsemble, SymmetrizedPauliEnsemble)
     can_plan = not needs.random_only and all(isinstance(o, OperatorSum) for o in needs.operators)
     if can_plan and (needs.tails is None or isinstance(needs.tails, pauli_kinds)):
-        yield from _planned_candidates(needs)
+        yield from _planned_candidates(needs, found)
+    if found and needs.postselect == "number":  # Only orbital bases show the particle number.
+        return
     if needs.tails is not None:
         yield partial(plain_scheme, needs, needs.tails)
         return
@@ -91,11 +93,13 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Sche
     if natural.letters_per_qubit == 3:
         likes = [kind(needs.n_qubits) for kind in pauli_kinds[: 1 + (needs.symmetry is not None)]]
     for like in likes:
-        if not found or _may_win(needs, like, found):
+        # A loser is still wanted for comparison, or if a simulator cannot sample the winner.
+        is_fallback = len(found) < 2 or (needs.n_qubits > _WIDEST_VECTOR and like is natural)
+        if is_fallback or _may_win(needs, like, found):
             yield partial(_random_scheme, needs, like)
 
 
-def _planned_candidates(needs: Needs) -> Iterator[Callable[[], Scheme]]:
+def _planned_candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Scheme]]:
     bare = PauliEnsemble(needs.n_qubits)
     rows = Observables.of(needs.operators, bare).without_rounding_errors()
     if not (n_terms := len(rows.terms)):
@@ -110,15 +114,23 @@ def _planned_candidates(needs: Needs) -> Iterator[Callable[[], Scheme]]:
         like = needs.tails or with_best_ancillas(needs, rows, swap_network=swap_network)
         return pauli_scheme(needs, rows, belief, like)
 
-    if n_terms <= MOST_TERMS and not needs.needs_parities:
-        yield partial(planned, False)
-        if needs.symmetry is not None:
-            yield partial(planned, True)
-    is_worthwhile = needs.n_qubits <= _FEW_MODES or needs.needs_parities
+    is_worthwhile = needs.n_qubits <= _FEW_MODES or needs.postselect is not None
     is_worthwhile |= n_terms > _LATTICE_TERMS_PER_MODE * needs.n_qubits
     can_adjust = not needs.is_calibrated and needs.symmetry in (None, needs.sector)
     if isinstance(needs.sector, ParticleNumber) and can_adjust and is_worthwhile:
         yield partial(orbital_scheme, needs, belief)
+    if n_terms > MOST_TERMS or needs.postselect:
+        return
+    before = len(found)
+    yield partial(planned, False)
+    if len(found) > before and isinstance(needs.symmetry, Sector):
+        # At best, a network takes the bias away and leaves the variance.
+        hopeful = replace(found[-1], biases=0 * found[-1].biases)
+        errors = _errors(needs, [hopeful, *found])
+        if errors[hopeful] >= min(errors[each] for each in found if not _is_too_deep(needs, each)):
+            return
+    if needs.symmetry is not None:
+        yield partial(planned, True)
 
 
 def _may_win(needs: Needs, like: Ensemble, found: list[Scheme]) -> bool:
@@ -129,8 +141,7 @@ def _may_win(needs: Needs, like: Ensemble, found: list[Scheme]) -> bool:
         return False
     errors = _errors(needs, [hopeful, *found])
     rivals = [errors[each] for each in found if not _is_too_deep(needs, each)]
-    # With one candidate so far, this one is wanted as a fallback and for comparison.
-    return len(found) == 1 or errors[hopeful] < min(rivals, default=np.inf)
+    return errors[hopeful] < min(rivals, default=np.inf)
 
 
 def _random_scheme(needs: Needs, like: Ensemble) -> Scheme:

@@ -53,7 +53,7 @@ class Scheme:
 
 def plain_scheme(needs: Needs, ensemble: Ensemble) -> Scheme:
     """The scheme of any `ensemble`, from the chance that it measures each term."""
-    rows = observable_rows(needs.operators, ensemble, needs.sector)
+    rows = observable_rows(needs.operators, ensemble, needs.sector).without_rounding_errors()
     tail = Tail(tail_gates(ensemble), ensemble.n_measured, needs.rates)
     rates, belief = hit_rates(ensemble, rows.terms, rows.pools), Belief.of(rows, ensemble)
     irreps, index = irreps_of(ensemble, rows)

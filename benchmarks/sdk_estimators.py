@@ -77,7 +77,8 @@ def corrected_grouping(circuit, energy, simulator, shots: int, repeats: int) -> 
         for start in starts:
             start.add_register(ClassicalRegister(n))
             start.measure(qubits, range(n))
-        native = transpile(starts, basis_gates=simulator.configuration().basis_gates)
+        in_place = list(range(placed.num_qubits))
+        native = transpile(starts, simulator, initial_layout=in_place, optimization_level=0)
         result = simulator.run(native * repeats, shots=each, seed_simulator=seed).result()
         table = np.zeros((repeats * len(starts), 2**n))
         for row, counts in zip(table, result.get_counts(), strict=True):

@@ -13,6 +13,20 @@ class KnownValues(ABC):
 
     A *probe* is an operator within one irrep whose ideal value is known. Its measured value divided
     by the ideal one is the irrep's fidelity. Subclass this for a new kind of symmetry.
+
+    Here the ideal state is |1...1>, and an irrep of `PauliEnsemble` is a tuple of qubits:
+
+    >>> from sacs_core.plugin import KnownValues, Probe
+    >>> class AllOnes(KnownValues):
+    ...     def probes(self, ensemble, irreps, qubit_labels=()):
+    ...         z_terms = (tuple(3 * qubit + 2 for qubit in irrep) for irrep in irreps)
+    ...         return [Probe({term: 1.0}, (-1) ** len(term)) for term in z_terms]
+    >>> noisy = sacs.get_backend("builtin", readout=sacs.BitFlip(0.1))
+    >>> one = sacs.StateVector([0, 1])
+    >>> shadow = sacs.collect(one, sacs.PauliEnsemble(1), 10_000, backend=noisy, seed=1)
+    >>> result = sacs.estimate(shadow, "Z0", mitigation=AllOnes())
+    >>> round(result.raw_value, 1), round(result.value, 1)
+    (-0.8, -1.0)
     """
 
     @abstractmethod

@@ -45,7 +45,7 @@ def scaled_run(model: str, steps: int, snapshots: int, seed: int) -> Data:
 
 
 def measure(work: Workspace) -> Data:
-    data, steps = {}, work.size([1, 2, 3, 4, 5], quick=[2])
+    data, steps = {}, work.size([1, 3, 5], quick=[2])
     for model, (script, *_) in MODELS.items():
         snapshots = script.sizes(work)["snapshots"]
         run = work.sweep(scaled_run, model=model, steps=steps, snapshots=snapshots)

@@ -12,6 +12,7 @@ import sacs_core as sacs
 from sacs_core import plots
 from sacs_core.mitigation.extrapolation import Rule
 from sacs_core.plugin import Backend, Runner, as_state
+from sacs_core.shadow.by_scale import by_scale
 
 # 0.6 |01> + 0.8 |10>, with one two-qubit gate.
 STATE = sacs.Circuit(2, [sacs.Gate("x").on(1), sacs.Gate("givens", (np.arctan(4 / 3),)).on(0, 1)])
@@ -234,3 +235,14 @@ def test_rules_that_cannot_apply_are_refused():
     ]:
         with pytest.raises(sacs.SacsError, match=message):
             estimate(data, **options)
+
+
+def test_one_scale_leaves_the_observables_as_they_are_for_the_next():
+    chain = sacs.models.HubbardChain(3)
+    circuit, observables = chain.trotter_circuit(1), [*chain.density(), chain.hamiltonian()]
+    ensemble = sacs.SpinAdaptedEnsemble(3, 3)
+    shadow = sacs.collect(circuit, ensemble, 4000, noise_scales=(1, 3), seed=1)
+    result = sacs.estimate(shadow, observables)
+    for scale, part in by_scale(shadow).items():
+        assert result.by_scale[scale].value == pytest.approx(sacs.estimate(part, observables).value)
+    assert agrees(result, sacs.StateVector(circuit.state_vector()).expectation(observables))

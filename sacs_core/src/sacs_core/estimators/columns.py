@@ -100,7 +100,8 @@ class Columns:
             hit_rates(ensemble, terms, pools),
             observed,
             sparse.csr_array(
-                (own.data, observed[own.indices].astype(own.indices.dtype), own.indptr),
+                # SciPy sorts a matrix in place, which would scramble the observables' own weights.
+                (own.data.copy(), observed[own.indices].astype(own.indices.dtype), own.indptr),
                 shape=(own.shape[0], n_columns),
             ),
             sparse.csr_array(

@@ -123,12 +123,12 @@ def union(first: Fidelities, second: Fidelities) -> Fidelities:
 
 
 def values_of(fidelities: Fidelities) -> np.ndarray:
-    """In the order in which the irreps were given."""
+    """The values as an array, in the order in which the irreps were given."""
     return fidelities._values.value
 
 
 def linearised_values(fidelities: Fidelities) -> Linearised:
-    """The same, with how the data moves them."""
+    """The values in that order, with how the data moves them."""
     return fidelities._values
 
 

@@ -59,6 +59,11 @@ def _choose(
     enough_hits: int,
     bases: np.ndarray,
 ) -> np.ndarray:
+    """Fill the rows of `bases`, and return the fewest hits of any term after each row.
+
+    A term's *gain* is the cost that the next setting is expected to remove from it. With h hits,
+    the rate r and k letters, that is exp(-r h) (1 - exp(-r)) 3^-k.
+    """
     hits, least_hits = np.zeros(len(rates), np.int64), np.zeros(len(bases), np.int64)
     # The log of the share of its cost that a random setting removes from a term, on average.
     log_share = np.log(-np.expm1(-rates)) - np.minimum(sizes, _LONGEST) * np.log(3)
@@ -76,7 +81,11 @@ def _choose(
 
 @kernel
 def fix_basis(starts: np.ndarray, owners: np.ndarray, gains: np.ndarray) -> int:
-    """Choose one qubit's basis, Z in a tie, and update each term's expected gain."""
+    """Choose one qubit's basis, Z in a tie, and update each term's expected gain in place.
+
+    ``owners[starts[b] : starts[b + 1]]`` are the terms that need the basis b here. The basis with
+    the most gain wins. Its terms are now three times as likely to be hit, and the others missed.
+    """
     best, most = 2, 0.0
     for basis in (2, 0, 1):
         total = 0.0

@@ -23,6 +23,7 @@ _STAND_IN_SETTINGS = 8192
 def observable_rows(
     operators: Sequence[Operator], ensemble: Ensemble, symmetry: KnownValues | None
 ) -> Observables:
+    """The `operators` as weights on the ensemble's terms, less those that the sector makes zero."""
     rows = Observables.of(operators, ensemble)
     return measurable(ensemble, rows, symmetry if isinstance(symmetry, Sector) else None)
 
@@ -56,6 +57,11 @@ def probe_deviations(
     fidelity: float,
     labels: Sequence[str],
 ) -> np.ndarray:
+    """For each irrep, sd(S) / s: the scatter of one snapshot's estimate of its fidelity.
+
+    S is the symmetry's operator in that irrep, its *probe*, and s is its ideal value. For a
+    particle number or magnetisation the scatter is simulated. For any other symmetry it is bounded.
+    """
     probes = symmetry.probes(ensemble, irreps, labels)
     if not isinstance(symmetry, Sector) or not irreps:
         return np.array([_triangle_bound(ensemble, probe) for probe in probes])
@@ -77,6 +83,7 @@ def probe_deviations(
 
 
 def _triangle_bound(ensemble: Ensemble, probe: Probe) -> float:
+    """A bound on sd(S) / s for a probe S = sum w_t P_t: sum |w_t| / sqrt(p_t), over |s|."""
     operator, value = probe
     if isinstance(operator, Pool):
         return ensemble.hit_probability(operator.irrep) ** -0.5 / abs(value)

@@ -49,6 +49,13 @@ def gate_dependence_floor(
 
     Returns:
         The deviation that no choice of factors removes, and so no adjustment either.
+
+    >>> state = sacs.StateVector([0.6, 0.8])
+    >>> noisy = sacs.get_backend("builtin", readout=sacs.BitFlip(0.1))
+    >>> shadow = sacs.collect(state, sacs.PauliEnsemble(1), 50_000, backend=noisy, seed=1)
+    >>> floor = sacs.gate_dependence_floor(shadow, ["X0", "Y0", "Z0"], [0.96, 0, -0.28])
+    >>> floor.value < 3 * floor.shot_noise  # Readout error does not depend on the setting.
+    True
     """
     check_shadow(shadow)
     ensemble = shadow.ensemble

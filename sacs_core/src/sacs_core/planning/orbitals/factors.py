@@ -101,6 +101,11 @@ class _Bases:
         return len(rotations), eigenvalues
 
     def _squares(self, factors: Sequence[Factor]) -> np.ndarray:
+        """Weights of shape (bases, products) that give the two-body part of these `factors`.
+
+        Since n = (1 - Z) / 2, a coefficient on n_i n_j is a quarter as much on Z_i Z_j. The
+        one-body remainder is left for a later step. With no factors, the weights are all 0.
+        """
         placed = [self._place(matrix) for matrix, _ in factors]
         weights = np.zeros((len(self.rotations), len(self.products)))
         i, j = np.triu_indices(self.space.n_modes, 1)
@@ -137,6 +142,7 @@ class _Bases:
         return self._squares(_within_sectors(self.space, operator, cutoff, real=False))
 
     def _one_body(self, operator: np.ndarray, cutoff: float) -> np.ndarray:
+        """Weights for the one-body part, in its own eigenbasis, where n = (1 - Z) / 2."""
         matrix = np.zeros((self.space.n_modes,) * 2, complex)
         for s, modes in enumerate(self.space.modes):
             if (s,) in self.space.parts:

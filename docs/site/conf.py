@@ -21,7 +21,6 @@ extensions = [
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",  # Copies MathJax into the site, so that reading needs no network.
 ]
-suppress_warnings = ["toc.empty_glob"]
 exclude_patterns = ["site", "**/.ipynb_checkpoints"]
 templates_path = [str(Path(__file__).parent / "templates")]
 

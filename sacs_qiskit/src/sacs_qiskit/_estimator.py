@@ -106,7 +106,17 @@ class ShadowEstimator(BaseEstimatorV2):
     def run(
         self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
     ) -> PrimitiveJob[PrimitiveResult[PubResult]]:
-        """Start a job. `precision` is for the pubs that state none."""
+        """Start a job.
+
+        Args:
+            pubs: Each is (circuit, observables), then optionally parameter values and a precision,
+                as for any `EstimatorV2`.
+            precision: The largest standard error, for the pubs that state none. By default it is
+                `default_precision`.
+
+        Returns:
+            The job. Its ``result()`` has a ``PubResult`` for each pub, in order.
+        """
         precision = self._default_precision if precision is None else precision
         coerced = [EstimatorPub.coerce(pub, _checked_precision(precision)) for pub in pubs]
         for pub in coerced:

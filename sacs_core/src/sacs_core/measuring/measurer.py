@@ -46,14 +46,15 @@ class Measurer:
 
     Args:
         backend: Anything that `get_backend` takes.
-        mitigation: As for `measure`, and so are the next six.
+        mitigation: What to learn the noise from, as for `measure`.
         ensemble: One to use in place of the choice.
         guess: A state like those to be measured.
         noise_scales: Factors by which to fold the circuits.
         twirl: Whether to Pauli-twirl them.
         compensate: Whether to compile them against the device's real gates.
         out: The folder that holds those of all requests.
-        **options: The other options of `estimate`.
+        **options: `estimator`, `postselect`, `sector`, `extrapolation`, `error_bars`, `groups`,
+            `resamples` and `executor`, as for `estimate`.
 
     >>> from sacs_core.plugin import Budget, Measurer, as_state
     >>> measurer = Measurer("builtin")

@@ -55,11 +55,20 @@ class Budget:
 
     @property
     def most_settings(self) -> float:
+        """The most settings that the snapshots and `max_settings` allow. It may be infinite."""
         affordable = -(-self.snapshots // (self.shots or 1)) if self.snapshots else np.inf
         return min(affordable, self.max_settings or np.inf)
 
     def overall(self, variances: np.ndarray) -> float:
-        """One figure for many observables: a precision is set by the worst, and a sum by all."""
+        """Reduce many observables' variances to the one figure that the budget cares about.
+
+        Args:
+            variances: One for each observable.
+
+        Returns:
+            The largest if there is a `precision`, since all must reach it, and otherwise their
+            mean.
+        """
         return float(variances.max() if self.precision else variances.mean())
 
 

@@ -43,17 +43,25 @@ class Plan:
     """What to pass to `collect`: the `ensemble`, `settings` and `shots`.
 
     Beside that random ensemble, `choice` and `forecast` say what `measure` would do.
+
+    Args:
+        ensemble: The random ensemble, with its ancillas.
+        settings: How many settings reach the precision.
+        shots: The shots of each.
+        bound: The snapshots, at one shot each, that suffice for any state. None for planned
+            settings.
+        precision: The half-width of the interval that was asked for.
+        confidence: The chance that every estimate lands within it.
+        from_pilot: Whether `settings` comes from a pilot shadow. If not, it is the `bound`.
     """
 
     ensemble: Ensemble
     settings: int
     shots: int
     bound: int | None
-    """The snapshots, at one shot each, that suffice for any state. None for planned settings."""
     precision: float
     confidence: float
     from_pilot: bool
-    """Whether `settings` comes from a pilot shadow. If not, it is the `bound`."""
     _needs: Needs | None = field(default=None, repr=False, compare=False)
 
     @cached_property
@@ -73,10 +81,12 @@ class Plan:
 
     @property
     def ancillas(self) -> int:
+        """The extra qubits in |0> that the ensemble gives each sector."""
         return self.ensemble.ancillas
 
     @property
     def snapshots(self) -> int:
+        """The settings times their shots."""
         return self.settings * self.shots
 
     def __str__(self) -> str:

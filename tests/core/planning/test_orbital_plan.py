@@ -71,6 +71,20 @@ def test_the_weights_give_the_operator_on_any_state_of_the_sector(kind):
     assert mean == pytest.approx(exact_value(state, operator), abs=1e-10)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_any_few_terms_in_any_sector_are_given_exactly(seed):
+    rng = np.random.default_rng(seed)
+    sizes = [int(rng.integers(2, 5))] * 2 if seed % 3 else [int(rng.integers(2, 7))]
+    ones = [int(rng.integers(1, sizes[0])), int(rng.integers(sizes[0] + 1))][: len(sizes)]
+    terms = list(any_two_body(sizes, seed, imaginary=seed % 2).terms.items())
+    few = sacs.FermionSum(dict(terms[i] for i in rng.integers(len(terms), size=4)))
+    operator = few + few.adjoint() + sacs.FermionSum("[0^ 0]")
+    sector = spins(*ones) if len(ones) == 2 else sacs.ParticleNumber(*ones)
+    state = sector_state(sizes, ones, seed)
+    mean, _ = exact_moments(state, planned(operator, sum(sizes), sector), operator)
+    assert mean == pytest.approx(exact_value(state, operator), abs=1e-10)
+
+
 @pytest.mark.parametrize(
     ("kind", "bases"),
     [("molecule", 12), ("interleaved", 9), ("Hubbard", 3)],

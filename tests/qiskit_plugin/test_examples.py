@@ -22,3 +22,9 @@ def test_adjustment_brings_the_molecule_closer_to_the_truth():
         assert abs(result.value - exact) < 0.6 * abs(result.raw_value - exact)
     occupations = [result.value for name, (_, result) in rows.items() if "occupation" in name]
     assert abs(sum(occupations) - 2) < 0.03
+
+
+def test_the_molecule_is_measured_in_orbital_bases_to_its_precision():
+    exact, result = quick_run("molecule.py")
+    assert result.shadow.ensemble.kind == "orbital"
+    assert abs(result.value - exact) < 4 * result.stderr <= 4 * 3 * 0.0016

@@ -71,6 +71,9 @@ def _rehearse(experiment: Experiment) -> None:
         count = experiment.calibration_settings(settings)
         calibration = Calibration(Unmeasured(ensemble.at_random(), count, "calibrate"))
     shadow, options = Unmeasured(ensemble, settings), request.options(calibration)
+    is_chosen = not (experiment.file.ensemble or experiment.file.sampling.settings)
+    if is_chosen and options.get("postselect") == "number":
+        options["postselect"] = "parity"  # Only the orbital bases, yet to be planned, allow more.
     for name, quantity in request.quantities.items():
         with blame(f"observables.{name}"), rehearsing():
             estimate_all(shadow, {name: quantity}, options)

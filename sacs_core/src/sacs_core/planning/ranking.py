@@ -83,7 +83,12 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Sche
     can_plan = not needs.random_only and all(isinstance(o, OperatorSum) for o in needs.operators)
     if can_plan and (needs.tails is None or isinstance(needs.tails, pauli_kinds)):
         yield from _planned_candidates(needs, found)
-    if found and needs.postselect == "number":  # Only orbital bases show the particle number.
+    if needs.postselect == "number":
+        if not found:
+            raise SacsError(
+                "Only orbital bases show the particle number, and they do not suit this request. "
+                'Use postselect="parity".'
+            )
         return
     if needs.tails is not None:
         yield partial(plain_scheme, needs, needs.tails)

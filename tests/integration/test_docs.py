@@ -1,42 +1,82 @@
-"""Every example in the manual and the docstrings runs, and every link leads somewhere."""
+"""The examples of the manual and the docstrings print what they show, and links lead somewhere."""
 
 import doctest
 import importlib
 import pkgutil
 import re
-import sys
-import types
 from pathlib import Path
 
-import matplotlib
+import jupytext
 import numpy as np
 import pytest
 
 import sacs_core as sacs
+from support import manual
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("sacs_*/README.md")])
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("sacs_*/README.md")])]
+PAGES += TUTORIALS
 PUBLIC = ["sacs_core", "sacs_cirq", "sacs_qiskit"] + [
     f"sacs_core.{name}" for name in ("formats", "models", "plots", "plugin", "testing")
 ]
-
-
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
 def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
-def test_examples_run(page, tmp_path, monkeypatch):
-    matplotlib.use("agg")
+@pytest.mark.parametrize("page", [page for page in PAGES if manual.examples(page)], ids=name_of)
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    module = types.ModuleType("manual_page")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    for number, code in enumerate(examples(page), 1):
-        exec(compile(code, f"{name_of(page)}, example {number}", "exec"), vars(module))
+    statistical = manual.STATISTICAL in page.read_text("utf-8")
+    for example, printed, figures in manual.run(page):
+        if example["shown"] is None:
+            assert "SacsWarning" not in printed
+        else:
+            fault = manual.difference(example["shown"], printed, statistical=statistical)
+            assert not fault, f"{fault} in\n{printed}\nSee tests/support/manual.py."
+        if page in TUTORIALS:
+            assert bool(printed) == bool(example["shown"]), example["code"]
+            assert len(figures) == bool(example["picture"]), example["code"]
+
+
+@pytest.mark.parametrize(
+    ("printed", "strictly", "statistically"),
+    [
+        ("Z0  -1.250 ± 0.010, 2-body\n1,000 shots", True, True),
+        ("Z0 -1.251 ± 0.011, 2-body 1,000 shots", True, True),
+        ("Z0 -1.252 ± 0.010, 2-body 1,000 shots", False, True),
+        ("Z0 -1.29 ± 0.012, 2-body 1,200 shots", False, True),
+        ("Z0 -1.250 ± 0.010, 2-body 1,001 shots", False, True),
+        ("Z0 -1.310 ± 0.010, 2-body 1,000 shots", False, False),
+        ("Z0 1.250 ± 0.010, 2-body 1,000 shots", False, False),
+        ("Z0 -1.250 ± 0.020, 2-body 1,000 shots", False, False),
+        ("Z0 -1.250 ± 0.010, 2-body 2,000 shots", False, False),
+        ("Z0 nan ± 0.010, 2-body 1,000 shots", False, False),
+        ("Z1 -1.250 ± 0.010, 2-body 1,000 shots", False, False),
+        ("Z0 -1.250 ± 0.010, 1-body 1,000 shots", False, False),
+        ("Z0 -1.250 ± 0.010, 2-body 1,000 shots more", False, False),
+        ("", False, False),
+    ],
+)
+def test_a_change_of_output_is_noticed(printed, strictly, statistically):
+    shown = "Z0   -1.250 ± 0.010, 2-body\n1,000 shots\n"
+    assert (manual.difference(shown, printed) is None) == strictly
+    assert (manual.difference(shown, printed, statistical=True) is None) == statistically
+
+
+def test_dots_stand_for_any_lines():
+    assert manual.difference("a 1\n...\nz 2\n", "a 1\nb 7\nc\nz 2\n") is None
+    assert manual.difference("a 1\n...\nz 2\n", "a 1\nb 7\nc\nz 3\n") == "2 is now 3"
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=name_of)
+def test_a_tutorial_opens_as_a_notebook(page):
+    notebook = jupytext.read(page)
+    cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    assert cells == [example["code"].rstrip("\n") for example in manual.examples(page)]
+    assert notebook.metadata["kernelspec"]["language"] == "python"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -10,6 +10,7 @@ import sacs_core as sacs
 from sacs_core.backends import registry
 from sacs_core.cli import picture
 from sacs_core.collection.run import Run
+from sacs_core.plugin import as_state
 from support.command_line import (
     ELECTRONS,
     EXAMPLES,
@@ -31,10 +32,15 @@ def test_the_demo_shows_exact_raw_and_adjusted_energy(tmp_path):
     assert out.splitlines()[2].split() == ["exact", "raw", "adjusted"]
     name, *cells = out.splitlines()[3].replace("±", "").split()
     exact, raw, raw_error, adjusted, error = map(float, cells)
-    assert (name, exact) == ("energy", pytest.approx(1.2 - 4 * np.cos(np.pi / 5), abs=1e-4))
+    chain = sacs.models.XXZChain(6)
+    state = as_state(chain.trotter_circuit(3)).to_vector()
+    energy = (state.conj() @ chain.hamiltonian().to_sparse() @ state).real
+    assert (name, exact) == ("energy", pytest.approx(energy, abs=1e-4))
     assert abs(adjusted - exact) < 3 * error
     assert abs(raw - exact) > 10 * raw_error
-    assert "500,000/500,000" in err
+    assert 2 * error < 0.05
+    assert "Measured in 3 planned Pauli bases" in out
+    assert "Settings" in err
     assert "Plot: demo-estimates.png" in err
     assert [path.name for path in tmp_path.iterdir()] == ["demo-estimates.png"]
 

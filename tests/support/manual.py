@@ -88,6 +88,7 @@ def difference(shown, printed, *, statistical=False):
     pattern, expected = [], []
     for part in re.split(r"(?m)^ *\.\.\.$", shown):
         pieces = re.findall(rf"({_NUMBER})(?=(?: ± ({_NUMBER}))?)|(\S)", part)
+        pieces = _with_errors_of_systematics(pieces)
         pattern.append(r"\s*".join(f"({_NUMBER})" if n else re.escape(c) for n, _, c in pieces))
         expected += [(number, error) for number, error, _ in pieces if number]
     found = re.fullmatch(".*?".join(pattern), printed.strip(), re.DOTALL)
@@ -97,6 +98,14 @@ def difference(shown, printed, *, statistical=False):
         if abs(_value(actual) - _value(number)) > _tolerance(number, error, statistical):
             return f"{number} is now {actual}"
     return None
+
+
+def _with_errors_of_systematics(pieces):
+    """In "value ± error ± systematic", the last scatters with the shots as the first does."""
+    for index in range(4, len(pieces)):
+        if pieces[index - 3][2] == pieces[index - 1][2] == "±":
+            pieces[index] = (pieces[index][0], pieces[index - 2][0], pieces[index][2])
+    return pieces
 
 
 def _value(number):

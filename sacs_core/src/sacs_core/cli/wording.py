@@ -23,10 +23,19 @@ PHRASES = {
     "ParticleNumber(up=..., down=...)": "the particle number of each spin",
     "a ParticleNumber as mitigation= or as sector=": "it as the symmetry",
     "as mitigation= or sector=": "as the symmetry",
-    "a MatchgateEnsemble or a SpinAdaptedEnsemble": 'the ensemble "matchgate" or "spin_adapted"',
     "the operators as a Symmetry": "operators under [symmetry]",
     "Leave out shots and uniform": "Leave out --shots and --uniform",
-    "give snapshots=": "give sampling.snapshots",
+    'give mitigation="calibrate"': "add [calibration]",
+    "state.to_circuit()": "a circuit, with state.steps or state.file,",
+    " That is an option of derandomize(); measure() adds those that its observables need.": "",
+    "with reorder_spins(": "in Python, with sacs_core.reorder_spins(",
+    "Call measure()": "Repeat 'sacs run'",
+    "measure()": "'sacs run'",
+    "collect()": "'sacs run'",
+    "{pair: (theta, phi)}": "[[row, col, row, col, theta, phi]]",
+    "ensemble=": "[ensemble]",
+    "uniform=True": "--uniform",
+    "uniform=False": "--not-uniform",
     "Repeat the call": "Repeat the command",
     "the first call": "the first command",
     "this call": "this command",
@@ -34,16 +43,27 @@ PHRASES = {
 }
 """Advice in Python's terms, and the same in the command line's. The first to match counts."""
 
+TABLES = {
+    "estimation": ("estimator", "extrapolation", "postselect", "error_bars"),
+    "sampling": ("noise_scales", "twirl", "compensate", "snapshots", "max_settings", "precision"),
+    "backend": ("method", "engine", "layout", "gateset", "readout"),
+}
+"""The table of an experiment file that holds each of these options."""
+
+_TABLE_OF = {name: table for table, names in TABLES.items() for name in names}
+_FLAGS = (*TABLES["estimation"], "order", "spin_order", "outcomes", "pad_zeros", "partial")
 _PHRASE = re.compile("|".join(map(re.escape, PHRASES)))
 _OPTION = re.compile(
-    r"\b(estimator|extrapolation|postselect|error_bars|order|spin_order|outcomes|pad_zeros|partial|physical|"
-    r'method|layout)=(?:"([a-z_]+)"|True)'
+    rf"\b({'|'.join([*_TABLE_OF, *_FLAGS, 'physical'])})="
+    r"""("[a-z_]+"|True|False|\([0-9., ]+\)|\[[^=]*?\]+|(?![\w'"(\[{]))"""
 )
-_ONLY_IN_FILES = ("physical", "method", "layout")
+_ENSEMBLE = re.compile(
+    r"(?:\ban? |(?<=with )|(?<=such as )|(?<=needs ))(\w+)Ensemble(?:\(\d+\)|(?![\w(]))"
+)
 _MORE_ANCILLAS = re.compile(
-    r"(?:Collect|Plan the settings again) with [^.]*\bancillas=([0-9]+)[^.]*\."
+    r"(?:Collect with (\w+)Ensemble|Plan the settings again with )[^.]*\bancillas=([0-9]+)[^.]*\."
 )
-_SCALES = re.compile(r"noise_scales=\(([^)]*)\)")
+_BACKEND_OPTION = re.compile(r"the backend get_backend\(device, (layout=\[[^]]*\])\)")
 _DENSE_LABEL = re.compile(r", or use PauliSum\.from_label\(.*? if it is last")
 
 
@@ -52,15 +72,33 @@ def reworded(message: str, *, as_flags: bool) -> str:
 
     >>> reworded('Use estimator="mean".', as_flags=True)
     'Use --estimator mean.'
+    >>> reworded("Give compensate=False, or leave out noise_scales=.", as_flags=True)
+    'Give compensate = false under [sampling], or leave out sampling.noise_scales.'
     """
 
     def option(match: re.Match[str]) -> str:
         name, value = match.groups()
-        if as_flags and name not in _ONLY_IN_FILES:
-            return f"--{name.replace('_', '-')} {value or ''}".rstrip()
-        return f'{name} = "{value}"' if value else f"{name} = true"
+        if as_flags and name in _FLAGS:
+            word = "" if value == "True" else value.strip('"')
+            return f"--{name.replace('_', '-')} {word}".rstrip()
+        table = _TABLE_OF.get(name)
+        if not value:
+            return f"{table}.{name}" if table else name
+        value = {"True": "true", "False": "false"}.get(value, value)
+        value = f"[{value[1:-1]}]" if value.startswith("(") else value
+        return f"{name} = {value}" + (f" under [{table}]" if table else "")
 
-    message = _SCALES.sub(r"noise_scales = [\1] under [sampling]", message)
+    def ancillas(match: re.Match[str]) -> str:
+        kind = _kind(match[1] or "Derandomized")
+        return f"Collect with kind = {kind} and ancillas = {match[2]} under [ensemble]."
+
+    message = _DENSE_LABEL.sub("", _BACKEND_OPTION.sub(r"\1", message))
     message = _PHRASE.sub(lambda match: PHRASES[match[0]], message)
-    message = _MORE_ANCILLAS.sub(r"Collect with ancillas = \1 under [ensemble].", message)
-    return _OPTION.sub(option, _DENSE_LABEL.sub("", message))
+    message = _MORE_ANCILLAS.sub(ancillas, message)
+    message = _ENSEMBLE.sub(lambda match: f"the ensemble {_kind(match[1])}", message)
+    return _OPTION.sub(option, message)
+
+
+def _kind(name: str) -> str:
+    """The "spin_adapted" of SpinAdapted, in its quotes."""
+    return '"' + re.sub(r"(?<=.)(?=[A-Z])", "_", name).lower() + '"'

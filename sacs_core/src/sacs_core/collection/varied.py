@@ -169,14 +169,14 @@ class _Refolded(Foldable):
             remedy = "state.to_circuit()" if isinstance(state, GaussianState) else "a circuit"
             raise SacsError(
                 f"A {type(state).__name__} is not a circuit, so it has no gates to fold or twirl. "
-                f"Give {remedy} instead, or leave out noise_scales=."
+                f"Give {remedy} instead, or leave out noise_scales= and twirl=."
             )
         try:
             operations = state.to_circuit().operations
         except SacsError as error:
             raise SacsError(
                 "This circuit cannot be inverted, so it cannot be folded. Keep to unitary gates, "
-                f"or leave out noise_scales=. {str(error).partition('. ')[0]}."
+                f"or leave out noise_scales= and twirl=. {str(error).partition('. ')[0]}."
             ) from error
         self._steps = [Step(each.qubits, each.gate, each.gate.matrix) for each in operations]
 

@@ -26,6 +26,7 @@ from sacs_core.measuring.schedule import MARGIN, OutOfReach
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.fidelities import Fidelities, origin_of
 from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.postselection import check_selection
 from sacs_core.planning.needs import Budget, Needs, needs_for
 from sacs_core.planning.plan import calibration_variance
 from sacs_core.planning.ranking import rank_schemes
@@ -89,6 +90,13 @@ class Measurer:
             check_ensemble(ensemble)
         self._backend, self._ensemble, self._guess = get_backend(backend), ensemble, guess
         self._noise = NoiseOptions.checked(noise_scales, twirl, compensate)
+        rule, scales = self._options.extrapolation, self._noise.scales if self._noise else ()
+        needed = (1, 3, 5) if rule == "quadratic" else (1, 3)
+        if rule != "auto" and len(scales) < len(needed):
+            raise SacsError(
+                f'extrapolation="{rule}" needs {len(needed)} noise scales. Give '
+                f"noise_scales={needed}, or do not name an extrapolation."
+            )
         self.out = None if out is None else as_path(out)
         self._tails = self._calibrated_on = None
         if isinstance(mitigation, Calibration | Fidelities):
@@ -200,6 +208,8 @@ class Measurer:
         shadow = Unmeasured(ensemble, 10**6, labels=state.qubit_labels)
         if theirs := self._calibrated_on:  # The qubits are compared once the run has its own.
             shadow.provenance = replace(shadow.provenance, assignments=theirs.assignments)
+        if self._options.postselect:
+            check_selection(ensemble, self._options.sector, self._options.postselect)
         with rehearsing():
             judge(shadow, None)
         for known in dict.fromkeys([symmetry, self._options.sector]):

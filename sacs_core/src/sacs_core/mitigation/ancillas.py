@@ -1,6 +1,7 @@
 """Extra qubits in |0>, whose products of Z are 1 whatever the state is."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import combinations
 
 from sacs_core.ensembles.base import Ensemble, Irrep
@@ -68,13 +69,16 @@ def collect_with(ensemble: Ensemble, ancillas: int) -> str:
     """A sentence that says how to get `ensemble` with this many `ancillas`."""
     if ensemble.is_random:
         return f"Collect with {ensemble.with_ancillas(ancillas)!r}."
-    return f"Plan the settings again with ancillas={ancillas}."
+    return (
+        f"Plan the settings again with ancillas={ancillas}. That is an option of derandomize(); "
+        "measure() adds those that its observables need."
+    )
 
 
 def remedy(ensemble: Ensemble, irreps: Sequence[Irrep]) -> str:
     """How to adjust `irreps` with no symmetry: by enough ancillas if they can, or a calibration."""
-    if needed := most_bodies(ensemble, irreps):
-        larger = ensemble.with_ancillas(needed) if "ancillas" in ensemble.parameters() else ensemble
-        if set(irreps) <= set(_products_by_irrep(larger, needed)):
-            return collect_with(ensemble, needed)
+    if (needed := most_bodies(ensemble, irreps)) and "ancillas" in ensemble.parameters():
+        with suppress(SacsError):  # Orbital bases take no other ancillas than their own.
+            if set(irreps) <= set(_products_by_irrep(ensemble.with_ancillas(needed), needed)):
+                return collect_with(ensemble, needed)
     return "With this ensemble, a state with no symmetry needs calibrate()."

@@ -151,7 +151,7 @@ def divide(
     )
 
 
-def warn_of_weak(fidelities: Fidelities) -> None:
+def warn_of_weak(fidelities: Fidelities, *, is_calibrated: bool) -> None:
     """Warn if a fidelity is so close to zero that dividing by it gives no reliable error bar."""
     errors_from_zero = per(np.abs(values_of(fidelities)), fidelities._errors)
     if errors_from_zero.min(initial=np.inf) >= FEWEST_ERRORS:
@@ -160,9 +160,10 @@ def warn_of_weak(fidelities: Fidelities) -> None:
     value, stderr = fidelities[irrep]
     # Ten errors from zero, an error bar needs no widening.
     enough = origin.provenance.n_settings * (10 / max(1, errors_from_zero.min())) ** 2
+    # Ancillas raise a small symmetry value, and those of a calibration are 1 already.
+    remedy = " of the calibration" if is_calibrated else ", or let plan() choose ancillas"
     warn(
         f"The fidelity of the {origin.ensemble.describe_irrep(irrep)} terms, {value:.3g} ± "
         f"{stderr:.2g}, cannot be told from zero well enough to divide by it, so their adjusted "
-        f"values are noise. Learn it from at least {round_up(enough):,} settings, or let plan() "
-        "choose ancillas."
+        f"values are noise. Learn it from at least {round_up(enough):,} settings{remedy}."
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble, Snapshots
+from sacs_core.ensembles.base import Ensemble, Snapshots, example_settings
 from sacs_core.errors import SacsError, warn
 from sacs_core.mitigation.checks import QUICK_SNAPSHOTS, head_of
 from sacs_core.mitigation.sectors import Sector
@@ -34,21 +34,7 @@ def selection(
     if postselect is None:
         return None, 1.0
     head, ensemble = head_of(shadow, QUICK_SNAPSHOTS), shadow.ensemble
-    if ensemble.parities(head.snapshots()) is None:
-        raise SacsError(
-            f'{ensemble!r} does not measure parity, so postselect="{postselect}" cannot work. '
-            'Collect with a MatchgateEnsemble or a SpinAdaptedEnsemble, for postselect="parity".'
-        )
-    if postselect == "number" and ensemble.particle_numbers(head.snapshots()) is None:
-        raise SacsError(
-            f"{ensemble!r} measures only the parity of the particle number. Use "
-            'postselect="parity".'
-        )
-    if sector is None:
-        raise SacsError(
-            f'postselect="{postselect}" needs the particle number. Give a ParticleNumber as '
-            "mitigation= or as sector=."
-        )
+    sector = check_selection(ensemble, sector, postselect)
     keeps = _Shows(ensemble, sector.ones(ensemble), postselect == "parity")
     kept = keeps(head.snapshots())
     if postselect == "number" and is_adjusted and not kept.all():
@@ -58,3 +44,25 @@ def selection(
             'error bar. postselect="parity" drops nearly the same shots, and leaves no bias.'
         )
     return keeps, float(np.logical_or.reduceat(kept, head.offsets[:-1]).mean())
+
+
+def check_selection(ensemble: Ensemble, sector: Sector | None, postselect: str) -> Sector:
+    """The `sector`, if `ensemble` can select by it. This needs no data, and so costs no shot."""
+    bits = np.zeros((1, (ensemble.n_measured + 7) // 8), np.uint8)
+    blank = Snapshots(example_settings(ensemble), np.zeros(1, np.int64), bits)
+    if ensemble.parities(blank) is None:
+        raise SacsError(
+            f'{ensemble!r} does not measure parity, so postselect="{postselect}" cannot work. '
+            'Collect with a MatchgateEnsemble or a SpinAdaptedEnsemble, for postselect="parity".'
+        )
+    if postselect == "number" and ensemble.particle_numbers(blank) is None:
+        raise SacsError(
+            f"{ensemble!r} measures only the parity of the particle number. Use "
+            'postselect="parity".'
+        )
+    if sector is None:
+        raise SacsError(
+            f'postselect="{postselect}" needs the particle number. Give a ParticleNumber as '
+            "mitigation= or as sector=."
+        )
+    return sector

@@ -148,10 +148,10 @@ def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
     row = int(excess.argmax())
     name = names[row] if row < len(names) else _spelled(ensemble, terms, weights[[row]])
     warn(
-        f"The state does not seem to lie in the sector {sector!r}: {name} is {values[row]:.2f} ± "
-        f"{errors[row]:.2f} before adjustment, which neither that sector nor readout error allows. "
-        "The adjusted values are not to be trusted. Check that the circuit conserves the symmetry, "
-        "or adjust with calibrate() and state no sector."
+        f"The state does not seem to lie in the sector {sector!r}: {name} is "
+        f"{values[row]:.3g} ± {errors[row]:.2g} before adjustment, which neither that sector nor "
+        "readout error allows. The adjusted values are not to be trusted. Check that the circuit "
+        "conserves the symmetry, or adjust with calibrate() and state no sector."
     )
     return False
 

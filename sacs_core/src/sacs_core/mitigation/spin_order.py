@@ -30,9 +30,10 @@ def check_spin_order(
     other = "interleaved" if sector.spin_order == "blocked" else "blocked"
     fits_other = not flips(spin_up_modes(ensemble.n_qubits, other)).any()
     if fits_other or not flipping.all():
-        hint = f"It does conserve them in {other} order." if fits_other else "Check its order."
+        hint = f"It does conserve them in {other} order, so" if fits_other else "If that is so,"
         warn(
             f"The observable {name} does not conserve the spin sectors of {sector!r} in "
-            f"{sector.spin_order} order, the usual sign of a wrong spin order. {hint} "
-            "reorder_spins() converts between the two."
+            f"{sector.spin_order} order, the usual sign of a wrong spin order. {hint} convert it "
+            f'with reorder_spins(observable, {ensemble.n_qubits // 2}, source="{other}", '
+            f'target="{sector.spin_order}").'
         )

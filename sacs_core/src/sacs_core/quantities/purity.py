@@ -139,7 +139,8 @@ def _check_logarithms(purities: Estimate) -> None:
     worst = int((values if values.min() <= 0 else values - FEWEST_ERRORS * errors).argmin())
     label = purities.labels[worst % len(purities.labels)]
     measured = f"The {label}, {values[worst]:.3g} ± {errors[worst]:.2g},"
+    remedy = "Collect more settings, also for a calibration, or take fewer qubits."
     if values[worst] <= 0:
-        raise SacsError(f"{measured} has no logarithm. Collect more settings.")
+        raise SacsError(f"{measured} has no logarithm. {remedy}")
     if values[worst] < FEWEST_ERRORS * errors[worst]:
-        warn(f"{measured} cannot be told from zero, so the entropy is noise. Collect more.")
+        warn(f"{measured} cannot be told from zero, so the entropy is noise. {remedy}")

@@ -141,7 +141,8 @@ def _count_and_learn(
     shares = Shares.of(provenance, counted.batches)
     origin = replace(origin, credit=symmetry._credit(ensemble, probes), shares=shares)
     fidelities = learn(counted.means, counted.columns, irreps, origin)
-    check_fidelities(shadow, symmetry, fidelities)
+    if not options._scale:  # Data that was spoiled by folding would suggest a wrong sector.
+        check_fidelities(shadow, symmetry, fidelities)
     return counted, fidelities
 
 
@@ -174,7 +175,8 @@ def _count(
         remedy = (
             'Collect more settings, or use estimator="auto".'
             if shadow.ensemble.is_random
-            else "Plan the settings with this observable, and collect the whole plan."
+            else "Plan the settings with this observable, and collect the whole plan. A purity or "
+            "a density matrix needs random settings: collect with a PauliEnsemble."
         )
         raise SacsError(f'No setting measured {missing}, so "hits" has no estimate. {remedy}')
     means = linearised_means(batches, estimator.exposure(columns.rates, batches.settings))

@@ -28,7 +28,7 @@ def vet_mitigation(terms: Terms, options: Options) -> None:
     """Warn of weak fidelities, of a state outside its sector, and of a stale calibration."""
     if options._scale:  # Folding is meant to spoil the data. Extrapolation judges the top scale.
         return
-    warn_of_weak(terms.fidelities)
+    warn_of_weak(terms.fidelities, is_calibrated=terms.is_calibrated)
     shadow, sector = terms.counted.shadow, options.sector
     if sector is None:
         return

@@ -102,7 +102,7 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
 
     def forbidden(shadow: Shadow, options: Options) -> Draft:
         terms = measure_terms(shadow, rules, options)
-        warn_of_weak(terms.fidelities)
+        warn_of_weak(terms.fidelities, is_calibrated=terms.is_calibrated)
         draft = weighted_sums(terms, rules.constants, options)
         noise = spread(draft.raw).scatter
         noises.append([noise, noise])

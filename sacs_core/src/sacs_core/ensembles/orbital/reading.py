@@ -42,7 +42,8 @@ def coordinates(space: OperatorSpace, operator: OperatorSum) -> np.ndarray:
         of_each = " of each spin, with the spin-up modes first" * (len(space.sizes) == 2)
         raise SacsError(
             f"Orbital bases need an observable that conserves the number of particles{of_each}, "
-            "and this one does not. Check its spin order, or use a MatchgateEnsemble."
+            "and this one does not. Check its spin order, or use a MatchgateEnsemble or a Pauli "
+            "ensemble."
         )
     one, two = conserves & (degrees == 2), conserves & (degrees == 4)
     one_body = np.zeros((space.n_modes,) * 2, complex)

@@ -21,7 +21,14 @@ from support.command_line import ELECTRONS, run_json, sacs_command, write_experi
 
 CHAIN, ZERO = sacs.models.XXZChain(4), sacs.Magnetization(0)
 HUBBARD, PAIR = sacs.models.HubbardChain(3), sacs.ParticleNumber(up=1, down=1)
-OF_OTHER_LIBRARIES = {"class", "synthesis", "apply_layout", "assign_parameters", "decompose", "complex"}
+OF_OTHER_LIBRARIES = {
+    "class",
+    "synthesis",
+    "apply_layout",
+    "assign_parameters",
+    "decompose",
+    "complex",
+}
 OF_OTHER_LIBRARIES |= {"remove_final_measurements", "QiskitRuntimeService"}
 
 

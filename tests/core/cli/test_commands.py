@@ -10,7 +10,6 @@ import sacs_core as sacs
 from sacs_core.backends import registry
 from sacs_core.cli import picture
 from sacs_core.collection.run import Run
-from sacs_core.plugin import as_state
 from support.command_line import (
     ELECTRONS,
     EXAMPLES,
@@ -33,7 +32,7 @@ def test_the_demo_shows_exact_raw_and_adjusted_energy(tmp_path):
     name, *cells = out.splitlines()[3].replace("±", "").split()
     exact, raw, raw_error, adjusted, error = map(float, cells)
     chain = sacs.models.XXZChain(6)
-    state = as_state(chain.trotter_circuit(3)).to_vector()
+    state = chain.trotter_circuit(3).state_vector()
     energy = (state.conj() @ chain.hamiltonian().to_sparse() @ state).real
     assert (name, exact) == ("energy", pytest.approx(energy, abs=1e-4))
     assert abs(adjusted - exact) < 3 * error

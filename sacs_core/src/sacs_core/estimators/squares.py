@@ -20,7 +20,7 @@ from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import Columns
 from sacs_core.estimators.estimator import Estimator
 from sacs_core.statistics.batches import Batches, Block
-from sacs_core.statistics.linearised import Linearised
+from sacs_core.statistics.linearised import Linearised, diagonal
 from sacs_core.statistics.moves import Moves, StoredMoves, Support
 from sacs_core.statistics.sweep import floors_of
 
@@ -71,14 +71,17 @@ def linearised_squares(
     squares = squares_of(products, pairs, np.zeros(len(means)))[0]
     # Without one of its only two batches a square is 0, which matters as far as that is likely.
     lone = squares * (1 - np.sqrt(1 - pair_chance))
+    (variance, settings), *_ = (key.support for key in means.slopes if isinstance(key, Moves))
+    # Over expected hits, too few actual ones shrink a square and its moves alike. For k hits,
+    # 1 + 8 / k keeps a count that is three deviations low within five error bars.
+    widened = weights @ diagonal(np.where(per_hit > 0, 1, np.minimum(2, 1 + 8 / settings)))
     left_out = []
     for parts in map(sums_and_exposures, batches.blocks()):
         products, pairs = (totals - parts) ** 2 - (own_squares - parts**2)
-        left_out.append(weights @ squares_of(products, pairs, lone).T)
+        left_out.append(widened @ squares_of(products, pairs, lone).T)
     jackknife = np.hstack(left_out)
     moves = (jackknife.mean(axis=1, keepdims=True) - jackknife) * math.sqrt(1 - 1 / batches.count)
 
-    (variance, settings), *_ = (key.support for key in means.slopes if isinstance(key, Moves))
     # The variance of a square is 4 x^2 v + 2 v^2, for a mean x of variance v.
     widest = ~is_unpaired * (4 * np.clip(squares, 0, 1) + 2 * variance) * variance
     support = Support(widest, settings).through(weights).at_most(batches.even_settings)

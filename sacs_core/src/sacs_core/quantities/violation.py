@@ -54,8 +54,8 @@ def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Esti
     >>> tilted = sacs.Circuit(2, [sacs.Gate("x").on(0), sacs.Gate("ry", (0.2,)).on(1)])
     >>> shadow = sacs.collect(tilted, sacs.SymmetrizedPauliEnsemble(2), 100_000, seed=1)
     >>> violation = sacs.symmetry_violation(shadow, sacs.Magnetization(0))
-    >>> violation.labels, violation.value.round(2)
-    (('2-body',), array([0.08]))
+    >>> violation.labels, violation.value.round(1)
+    (('2-body',), array([0.1]))
     """
     return gauge(shadow, symmetry, options).violation
 

@@ -55,6 +55,11 @@ class Cell(NamedTuple):
         return self.setup in ("matchgate", "parity", "spin-adapted")
 
     @property
+    def snapshots(self) -> int:
+        """Roughly, for one run."""
+        return self.settings * {"unequal": 150, "one heavy": 1}.get(self.shots, self.shots)
+
+    @property
     def is_healthy(self) -> bool:
         """Whether it has enough data that it should not warn."""
         return self.settings >= 1000 and self.fidelities == "strong" and self.shots != "one heavy"
@@ -71,10 +76,7 @@ def _is_possible(cell: Cell) -> bool:
     no_purity = cell.is_fermionic or cell.setup in ("planned", "ancillas")
     if cell.quantity == "purity" and (no_purity or cell.estimator == "median_of_means"):
         return False
-    return (
-        cell.settings * {"unequal": 150, "one heavy": 1}.get(cell.shots, cell.shots)
-        <= MOST_SNAPSHOTS
-    )
+    return cell.snapshots <= MOST_SNAPSHOTS
 
 
 @cache
@@ -105,8 +107,8 @@ def shadows(cell: Cell, runs: int, seed: int) -> Iterator[tuple[sacs.Shadow, Any
     """Independent shadows, each with its own calibration if it needs one."""
     ensemble, options = SETUPS[cell.setup]
     if ensemble is None:
-        observable, symmetry = SPINS[cell.quantity], options["mitigation"]
-        ensemble = sacs.derandomize(observable, settings=30, symmetry=symmetry, swap_network=True)
+        planning = {"symmetry": options["mitigation"], "swap_network": True, "n_qubits": 3}
+        ensemble = sacs.derandomize(SPINS[cell.quantity], settings=30, **planning)
     backend = sacs.get_backend("builtin", readout=sacs.AmplitudeDamping(DAMPING[cell.fidelities]))
     tenth = cell.settings // 10
     parts = {
@@ -173,8 +175,9 @@ def main() -> None:
     parser.add_argument("--share", type=float, default=0.1, help="of the cells, drawn at random")
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--most-snapshots", type=int, default=MOST_SNAPSHOTS, help="of a run")
     arguments = parser.parse_args()
-    every = cells()
+    every = [cell for cell in cells() if cell.snapshots <= arguments.most_snapshots]
     order = np.random.default_rng(arguments.seed).permutation(len(every))
     chosen = [every[i] for i in order[: round(arguments.share * len(every))]]
 

@@ -49,12 +49,17 @@ def test_one_heavy_setting_warns_with_a_number_that_would_do():
 
     def run(settings):
         shadow = sacs.collect(STATE, ENSEMBLE, settings, shots=500, seed=3)
-        return sacs.estimate(shadow, "Z0 Z1")
+        return sacs.estimate(shadow, "Z0")
 
     with pytest.warns(sacs.SacsWarning, match="stand behind") as caught:
-        run(40)
+        run(15)
     advised = re.search(r"Collect about ([\d,]+) settings", str(caught[0].message))[1]
     assert run(int(advised.replace(",", ""))).stderr < 0.05
+
+
+def test_a_fidelity_from_three_heavy_settings_is_never_trusted():
+    cell = STUDY.Cell("parity", "hits", "nearly fixed", 30, "one heavy", "weak")
+    assert np.isnan(STUDY.misses(cell, 100)).all()
 
 
 def test_terms_of_the_same_few_settings_do_not_add_up_to_many():

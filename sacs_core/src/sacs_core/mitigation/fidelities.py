@@ -93,8 +93,10 @@ def learn(
         # Each term would inherit every floor of its probe. Among so many, its own matters little.
         floors, (source,) = np.sqrt(spread(values).floors), means.sources
         values = values.scaled(lambda key: not isinstance(key, Floors)).with_floors(floors, source)
-    rows = columns.probe_of_irrep
-    return Fidelities(irreps, values[rows], error_bars(values).stderr[rows], origin)
+    rows, bars = columns.probe_of_irrep, error_bars(values)
+    # A divisor cannot afford a doubtful error bar, so it takes the one that is always sound.
+    errors = np.where(bars.is_doubtful, np.sqrt(values.widest()), bars.stderr)
+    return Fidelities(irreps, values[rows], errors[rows], origin)
 
 
 def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> Fidelities:
@@ -153,7 +155,8 @@ def divide(
 
 def warn_of_weak(fidelities: Fidelities, *, is_calibrated: bool) -> None:
     """Warn if a fidelity is so close to zero that dividing by it gives no reliable error bar."""
-    errors_from_zero = per(np.abs(values_of(fidelities)), fidelities._errors)
+    # No true fidelity exceeds 1, so one that does is no further from zero for it.
+    errors_from_zero = per(np.minimum(1, np.abs(values_of(fidelities))), fidelities._errors)
     if errors_from_zero.min(initial=np.inf) >= FEWEST_ERRORS:
         return
     irrep, origin = list(fidelities._index)[errors_from_zero.argmin()], fidelities._origin

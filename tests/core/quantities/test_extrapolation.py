@@ -225,13 +225,13 @@ def test_a_faint_top_scale_is_warned_of_with_scales_that_work(mitigation):
 
 
 def test_rules_that_cannot_apply_are_refused():
-    shadow = shadow_of("line")
+    shadow, plain = shadow_of("line"), sacs.collect(STATE, ENSEMBLE, 5000, seed=1)
     for data, options, message in [
         (shadow, {"extrapolation": "quadratic"}, "three noise scales"),
         (shadow, {"extrapolation": "symmetry", "mitigation": None}, "needs a mitigation"),
         (shadow, {"extrapolation": "cubic"}, "Unknown extrapolation"),
         (shadow[:3], {"mitigation": None, "estimator": "mean"}, "fewer than two have the noise"),
-        (sacs.collect(STATE, ENSEMBLE, 99), {"extrapolation": "linear"}, "no noise scales"),
+        (plain, {"extrapolation": "linear"}, "no noise scales"),
     ]:
         with pytest.raises(sacs.SacsError, match=message):
             estimate(data, **options)

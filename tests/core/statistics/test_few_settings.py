@@ -26,7 +26,7 @@ NOISE = noisy(sacs.AmplitudeDamping(0.1))
         ("pauli, raw", "mean", "term", 100, "one heavy", "strong"),
         ("pauli, raw", "auto", "purity", 100, 30, "strong"),
         ("symmetrised", "auto", "sum", 100, 30, "middling"),
-        ("planned", "hits", "sum", 100, "unequal", "strong"),
+        ("planned", "hits", "sum", 100, 30, "strong"),
         ("matchgate", "median_of_means", "nearly fixed", 1000, 1, "middling"),
         ("pauli, calibrated", "bootstrap", "sum", 1000, 1, "strong"),
     ],

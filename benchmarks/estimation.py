@@ -1,11 +1,13 @@
 """Estimation beside the released version: CPU time and peak memory on the same data.
 
-Each version runs in a process of its own, on one core. Times are the best of several.
+Each version runs in a process of its own, on one core. They take turns, so that a machine whose
+speed drifts slows both alike, and the ratio is the median over those turns.
 
 Run: python benchmarks/estimation.py
 """
 
 import json
+import statistics
 import subprocess
 import sys
 import time
@@ -20,7 +22,7 @@ from _released import released_environment
 
 import sacs_core as sacs
 
-SNAPSHOTS, REPEATS = 10**6, 5
+SNAPSHOTS, TURNS = 10**6, 15
 
 
 def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
@@ -42,33 +44,42 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
     )
 
 
-def measure() -> dict[str, tuple[float, float]]:
+def serve() -> None:
+    """Do each job `TURNS` times, once for each line of input, and answer with what it took."""
     numba.config.NUMBA_NUM_THREADS = 1
     warnings.simplefilter("ignore", sacs.SacsWarning)  # Coin flips have no symmetry.
-    found = {}
     for name, work in jobs():
-        times = []
-        for _ in range(REPEATS):
+        work()
+        megabytes = kernels.peak_megabytes(work)
+        for _ in range(TURNS):
+            input()
             start = time.process_time()
             work()
-            times.append(time.process_time() - start)
-        found[name] = min(times), kernels.peak_megabytes(work)
-    return found
+            print(json.dumps([name, time.process_time() - start, megabytes]), flush=True)
+
+
+def ask(process: subprocess.Popen) -> list[Any] | None:
+    """The name, seconds and megabytes of its next turn, or None after the last."""
+    print(file=process.stdin, flush=True)
+    return json.loads(process.stdout.readline())
 
 
 def main() -> None:
-    if "--measure" in sys.argv:
-        print(json.dumps(measure()))
+    if "--serve" in sys.argv:
+        serve()
+        input()
+        print(json.dumps(None))
         return
-    command = [sys.executable, __file__, "--measure"]
-    with released_environment() as environment:
-        before, now = (
-            json.loads(subprocess.check_output(command, env=e)) for e in (environment, None)
-        )
+    start = partial(subprocess.Popen, [sys.executable, __file__, "--serve"], text=True)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    turns: dict[str, list[Any]] = {}
+    with released_environment() as env, start(env=env, **pipes) as old, start(**pipes) as new:
+        for before, now in iter(lambda: (ask(old), ask(new)), (None, None)):
+            turns.setdefault(now[0], []).append((*now[1:], now[1] / before[1], now[2] / before[2]))
     print(f"{'':28}{'seconds':>9}{'of released':>13}{'MB':>7}{'of released':>13}")
-    for name, (seconds, megabytes) in now.items():
-        time_ratio, memory_ratio = seconds / before[name][0], megabytes / before[name][1]
-        print(f"{name:28}{seconds:9.3f}{time_ratio:13.2f}{megabytes:7.1f}{memory_ratio:13.2f}")
+    for name, found in turns.items():
+        seconds, megabytes, slower, larger = map(statistics.median, zip(*found, strict=True))
+        print(f"{name:28}{seconds:9.3f}{slower:13.2f}{megabytes:7.1f}{larger:13.2f}")
 
 
 if __name__ == "__main__":

@@ -168,6 +168,27 @@ def test_the_floor_cancels_in_the_symmetry_itself():
     assert result.stderr < 1e-8 < 0.01 < result.raw_stderr
 
 
+@pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
+def test_the_floor_of_one_term_of_the_symmetry_does_not_cancel(error_bars):
+    # The flipped spin is on the last site once in 50 shots, so 30 shots often never find it there.
+    state = sacs.StateVector([0, 0.02**0.5, 0.7, 0, 0.7, 0, 0, 0])
+    options = {"mitigation": sacs.Magnetization(1), "error_bars": error_bars}
+    plan = sacs.derandomize("Z2", settings=30, symmetry=options["mitigation"], n_qubits=3)
+    shadows = [sacs.collect(state, plan, 30, seed=seed) for seed in range(10)]
+    unanimous = [r for s in shadows if (r := sacs.estimate(s, "Z2", **options)).raw_value == 1]
+    assert unanimous
+    assert coverage(unanimous, 0.96) == 1
+
+
+def test_a_planned_sum_that_never_varied_still_has_an_error():
+    state = sacs.StateVector([0.02**0.5, 0.7, 0.7, 0])
+    plan = sacs.derandomize("Z0 + Z1", settings=30)
+    results = [sacs.estimate(sacs.collect(state, plan, 30, seed=s), "Z0 + Z1") for s in range(10)]
+    still = [result for result in results if result.value == 0]
+    assert still
+    assert coverage(still, 0.04) == 1
+
+
 def test_settings_with_many_shots_get_batches_of_their_own(tmp_path):
     ensemble, uneven = sacs.SymmetrizedPauliEnsemble(2), noisy(sacs.BitFlip([0.01, 0.2]))
     light = sacs.collect(sacs.Circuit(2), ensemble, 150 * 3000, backend=uneven, seed=10)

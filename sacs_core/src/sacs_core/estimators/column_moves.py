@@ -9,12 +9,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sacs_core.estimators.move_kernels import fill_moves, weighted_hits
+from sacs_core.estimators.move_kernels import Coefficients, fill_moves, weighted_hits
 from sacs_core.parallel import ordered_map
 from sacs_core.statistics.batches import Batches, Block, recut
 from sacs_core.statistics.guards import FEW_SETTINGS
@@ -25,31 +24,6 @@ from sacs_core.statistics.sweep import needed_variables, power_sums, sweep
 _THREADED_COLUMNS = 2000
 # With more settings behind the average column, skipping the batches that miss it gains nothing.
 _WELL_MEASURED = 200
-
-
-class Coefficients(NamedTuple):
-    """The constants with which a batch moves a column's mean. Each has the shape (columns,).
-
-    For a batch in which the column has the sum s and h hits, out of n snapshots::
-
-        share = share_per_hit h + share_per_snapshot n
-        residual = (per_sum s - per_share share) / sqrt(1 - share)
-        luck = per_hit h - per_snapshot n
-        move = residual + luck
-
-    The share is the batch's part of all that the column's sum is divided by. The residual is how
-    far its outcomes lie from the mean. The luck is that of a rare column's being measured at all,
-    and is 0 for a common one. For the estimator "hits", with H hits in all and the mean x, a move
-    is just (s - x h) / (H sqrt(1 - h / H)). `share_per_snapshot` is 0, or else one over all the
-    snapshots.
-    """
-
-    share_per_hit: np.ndarray
-    share_per_snapshot: np.ndarray
-    per_sum: np.ndarray
-    per_share: np.ndarray
-    per_hit: np.ndarray
-    per_snapshot: np.ndarray
 
 
 @dataclass(eq=False)
@@ -63,19 +37,19 @@ class ColumnMoves(Moves):
 
     Args:
         batches: The counts.
-        coefficients: Shape (columns, 6), with the fields of `Coefficients` in a row.
+        coefficients: The constants in the formula of each column's move.
         support: That of each column alone.
     """
 
     batches: Batches
-    coefficients: np.ndarray
+    coefficients: Coefficients
     support: Support
 
     def __post_init__(self) -> None:
         self.source = self.batches.source
 
     def tiles(self, variables: np.ndarray | None, width: int) -> Iterator[Fill]:
-        coefficients = self.coefficients if variables is None else self.coefficients[variables]
+        coefficients = self.coefficients.of_columns(variables)
         for run in recut(self.batches.blocks(variables), width):
             yield partial(_fill, coefficients, run)
 
@@ -83,8 +57,8 @@ class ColumnMoves(Moves):
         squared_shares = np.zeros(slopes.shape[0])
         sums = np.flatnonzero(np.diff(slopes.indptr) > 1)
         if len(sums) and self.support.settings.min() < FEW_SETTINGS:
-            only_hits = np.zeros_like(self.coefficients)
-            only_hits[:, Coefficients._fields.index("per_hit")] = 1
+            zeros = np.zeros(len(self))
+            only_hits = Coefficients(*[zeros] * 6)._replace(per_hit=zeros + 1)
             weights = abs(slopes[sums]).power(2) @ diagonal(self._widest_per_hit())
             squared_shares[sums] = power_sums({replace(self, coefficients=only_hits): weights})[0]
         return self._support(slopes, squared_shares)
@@ -98,7 +72,7 @@ class ColumnMoves(Moves):
         matrix = (slopes if needed is None else slopes[:, needed]).tocsc()
         work = partial(
             weighted_hits,
-            self.coefficients[columns],
+            self.coefficients.of_columns(needed),
             self._widest_per_hit()[columns],
             (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
             slopes.shape[0],
@@ -108,7 +82,7 @@ class ColumnMoves(Moves):
         moves, shares = (np.concatenate(parts).T for parts in zip(*found, strict=True))
 
         # What each batch would do with no hits depends only on its size.
-        each, sizes = Coefficients(*self.coefficients.T), self.batches.snapshots
+        each, sizes = self.coefficients, self.batches.snapshots
         by_share, share = each.per_share * (each.share_per_snapshot > 0), sizes / sizes.sum()
         moves = moves - np.outer(slopes @ by_share, share / np.sqrt(1 - share))
         moves -= np.outer(slopes @ each.per_snapshot, sizes)
@@ -127,6 +101,8 @@ class ColumnMoves(Moves):
         self.batches.executor = None
 
 
-def _fill(coefficients: np.ndarray, run: list[Block], tile: np.ndarray) -> None:
-    block = run[0] if len(run) == 1 else Block(*map(np.concatenate, zip(*run, strict=True)))
-    fill_moves(coefficients, *block, tile)
+def _fill(coefficients: Coefficients, run: list[Block], tile: np.ndarray) -> None:
+    first_batch = 0
+    for block in run:
+        fill_moves(coefficients, *block, tile, first_batch)
+        first_batch += len(block.snapshots)

@@ -18,8 +18,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sacs_core.estimators.column_moves import Coefficients, ColumnMoves
+from sacs_core.estimators.column_moves import ColumnMoves
 from sacs_core.estimators.estimator import Exposure
+from sacs_core.estimators.move_kernels import Coefficients
+from sacs_core.estimators.unseen import rule_of_three
 from sacs_core.statistics.batches import Batches
 from sacs_core.statistics.guards import FEW_SETTINGS
 from sacs_core.statistics.linearised import Linearised, diagonal
@@ -53,11 +55,10 @@ def linearised_means(batches: Batches, exposure: Exposure) -> Linearised:
     # Under division by expected hits, a heavy setting that missed the column counts too.
     expected = np.where(per_hit > 0, np.inf, np.maximum(1, per_snapshot * batches.even_settings))
     support = Support(np.maximum(widest, (hits > 0) / expected), np.minimum(settings, expected))
-    moves = ColumnMoves(batches, np.stack(coefficients, axis=1), support)
+    moves = ColumnMoves(batches, coefficients, support)
 
     is_unanimous = (per_hit > 0) & (hits > 0) & (np.abs(sums) == hits)
-    # The rule of three: h equal outcomes allow a mean 6 / h away, at two of these errors.
-    unseen = (is_unanimous & ~is_alone) * 3 / (hits + 2) / np.sqrt(chance)
+    unseen = (is_unanimous & ~is_alone) * rule_of_three(hits) / np.sqrt(chance)
     means = Linearised.of(ratios / chance, moves)
     means = means.with_floors(unseen, batches.source, are_unanimous=True)
     if is_alone.any():
@@ -92,9 +93,9 @@ def _variance_of_one_setting(
     if hits[is_alone].max() <= 1 or len(others) < FEW_SETTINGS:
         return np.ones(np.count_nonzero(is_alone))
     zeros = np.zeros(len(hits))
-    residuals = Coefficients(*moves.coefficients.T)._replace(per_hit=zeros, per_snapshot=zeros)
-    without_luck = replace(moves, coefficients=np.stack(residuals, axis=1))
+    residuals = moves.coefficients._replace(per_hit=zeros, per_snapshot=zeros)
+    without_luck = replace(moves, coefficients=residuals)
     scatter = chance[others] * power_sums({without_luck: diagonal(zeros + 1)[others]})[0]
     shot_noise = (1 - ratios**2) * _inverse(hits)
     between = max(0, np.mean((scatter - shot_noise[others]) * settings[others]))
-    return np.minimum(1, between + shot_noise[is_alone] + (3 / (hits[is_alone] + 2)) ** 2)
+    return np.minimum(1, between + shot_noise[is_alone] + rule_of_three(hits[is_alone]) ** 2)

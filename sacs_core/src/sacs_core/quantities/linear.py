@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from sacs_core.errors import SacsError
 from sacs_core.estimators.median import check_groups, linearised_median
 from sacs_core.estimators.observables import Observables, Operator
+from sacs_core.estimators.unseen import never_certain, with_one_unseen_outcome
 from sacs_core.mitigation.fidelities import values_of
 from sacs_core.mitigation.sectors import measurable
 from sacs_core.quantities.bounds import check_bounds
@@ -19,8 +21,7 @@ from sacs_core.quantities.terms import Terms, measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
-from sacs_core.statistics.linearised import Linearised, diagonal
-from sacs_core.statistics.moves import Floors
+from sacs_core.statistics.linearised import Linearised
 
 
 def estimate_sums(
@@ -54,14 +55,16 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
     """The observables that `terms` were counted for, raw and adjusted."""
     shadow, _, columns, batches, means = terms.counted
 
-    def summed(numbers: Linearised) -> Linearised:
+    def summed(numbers: Linearised, probes: sparse.csr_array | None = None) -> Linearised:
         sums = numbers.weighted(columns.weights, constants)
-        if shadow.ensemble.particles is None:
+        if shadow.ensemble.is_random:
             return sums
-        return _with_one_unseen_outcome(sums, np.diff(columns.weights.indptr))
+        if shadow.ensemble.particles is not None:
+            return with_one_unseen_outcome(sums, columns.weights)
+        return never_certain(sums, columns.weights, batches, probes)
 
     raw, by_column, parts = summed(means), terms.adjusted(), None
-    adjusted = summed(by_column) if terms.fidelities else raw
+    adjusted = summed(by_column, columns.probes) if terms.fidelities else raw
     if (groups := options.count_groups(len(shadow))) > 1:
         check_groups(columns.weights, columns.rates, batches.settings, groups)
         raw_groups, adjusted_groups = _sums_by_group(terms, groups)
@@ -73,21 +76,6 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
         parts = Parts(by_column[observed], columns.weights[:, observed], constants, irreps)
     missing = columns.describe(batches.totals.hits == 0) or "some terms of the symmetry"
     return Draft(raw, adjusted, account(terms), f"No setting measured {missing}", parts)
-
-
-def _with_one_unseen_outcome(sums: Linearised, n_terms: np.ndarray) -> Linearised:
-    """Allow each sum a surprise in one of its `n_terms` at random, and not in all of them at once.
-
-    This is for planned weights that cancel within a shot. No term can then change alone, and the
-    plan has already kept the effect of rare outcomes small. A floor for each term that has not
-    varied yet would make a molecule's error bar three times too wide.
-    """
-    shares = diagonal(1 / np.sqrt(np.maximum(1, n_terms)))
-    slopes = {
-        key: shares @ matrix if isinstance(key, Floors) and key.are_unanimous else matrix
-        for key, matrix in sums.slopes.items()
-    }
-    return Linearised(sums.value, slopes)
 
 
 def _sums_by_group(terms: Terms, groups: int) -> tuple[np.ndarray, np.ndarray]:

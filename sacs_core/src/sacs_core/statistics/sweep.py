@@ -122,16 +122,23 @@ def _power_sums(
     sums, width = np.zeros((2, len(starts) - 1)), tile.shape[1]
     moves = np.zeros(width)
     for row in range(len(starts) - 1):
-        for entry in range(starts[row], starts[row + 1]):
+        first, last = np.uint64(starts[row]), np.uint64(starts[row + 1] - 1)
+        if starts[row] == starts[row + 1]:
+            continue
+        for entry in range(starts[row] + 1, starts[row + 1] - 1):
             slope, variable = entries[np.uint64(entry)], np.uint64(columns[np.uint64(entry)])
             for batch in range(width):
                 moves[batch] += slope * tile[variable, batch]
+        # Most rows have just a term and its fidelity, which then take this one loop.
+        a, b = entries[first], entries[last] * (last != first)
+        u, v = np.uint64(columns[first]), np.uint64(columns[last])
         second = fourth = 0.0
         for batch in range(width):
-            square = moves[batch] * moves[batch]
+            square = (moves[batch] + a * tile[u, batch] + b * tile[v, batch]) ** 2
             second += square
             fourth += square * square
-            moves[batch] = 0
+        if starts[row + 1] - starts[row] > 2:
+            moves[:] = 0
         sums[0, row], sums[1, row] = second, fourth
     return sums
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sacs_core.ensembles.base import Snapshots
-from sacs_core.ensembles.bitwise import bit_at
+from sacs_core.ensembles.bitwise import bit_at, popcount
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.kernel import kernel, step
 
@@ -84,21 +84,25 @@ def z_factors(pairs: Pairs) -> np.ndarray:
 def parity(
     settings: np.ndarray, rows: np.ndarray, packed_bits: np.ndarray, majoranas: np.ndarray
 ) -> np.ndarray:
-    """The parity of a sector's bits, corrected by the determinant of its signed permutation."""
+    """The parity of a sector's bits, corrected by the determinant of its signed permutation.
+
+    That changes sign with each sign flip, and with each pair of Majoranas that is out of order.
+    """
     parities = np.empty(len(rows), np.uint8)
-    sources = np.empty(settings.shape[1], np.int64)
+    seen = np.empty(settings.shape[1] // 64 + 1, np.uint64)  # A bit for each Majorana.
     determinant = 0
     for i in range(len(rows)):
         if i == 0 or rows[i] != rows[i - 1]:
-            determinant = 0
+            seen[:] = 0
+            larger = np.uint64(0)  # Its number of set bits has the parity that is wanted.
             for j in majoranas:
-                sources[j] = settings[rows[i], j] >> 1
-                determinant ^= settings[rows[i], j] & 1
-            for j in majoranas:
-                while sources[j] != j:
-                    source = sources[j]
-                    sources[j], sources[source] = sources[source], source
-                    determinant ^= 1
+                code = np.uint64(settings[rows[i], j])
+                word, bit = code >> np.uint64(7), (code >> np.uint64(1)) & np.uint64(63)
+                larger ^= (seen[word] >> bit) ^ (code & np.uint64(1))
+                for later in range(word + np.uint64(1), np.uint64(len(seen))):
+                    larger ^= seen[later]
+                seen[word] |= np.uint64(1) << bit
+            determinant = popcount(larger) & 1
         odd = determinant
         for j in range(0, len(majoranas), 2):
             odd ^= bit_at(packed_bits, i, majoranas[j] >> 1)

@@ -142,13 +142,19 @@ def _count_two_body(
     column_of_rank: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Rank the unions of `_LANES` snapshots at a time, in vector instructions with no branches."""
+    """Rank the unions of `_LANES` snapshots at a time, in vector instructions with no branches.
+
+    A batch with more unions than there are ranks counts by rank, and looks each column up once.
+    """
     low, high, minus = pairs
     n_modes = low.shape[1]
     # For each pair, nine runs of lanes: the four binomials of each index, then the outcome.
     tile = np.zeros((n_modes, 9 * _LANES), np.uint32)
     keys = np.empty(_LANES, np.uint32)
-    for batch, tally in enumerate(counts):
+    for batch in range(len(counts)):
+        tally = counts[batch]
+        n_unions = (edges[batch + 1] - edges[batch]) * n_modes * (n_modes - 1) // 2
+        by_key = np.zeros(2 * len(column_of_rank) * (n_unions > len(column_of_rank)), counts.dtype)
         for start in range(edges[batch], edges[batch + 1], _LANES):
             n_lanes = min(_LANES, edges[batch + 1] - start)
             for lane in range(n_lanes):
@@ -162,10 +168,19 @@ def _count_two_body(
                 for q in range(p):
                     for lane in range(n_lanes):
                         keys[lane] = _rank_and_sign(tile, p, q, lane)
+                    if len(by_key):
+                        for lane in range(n_lanes):
+                            by_key[keys[lane]] += 1
+                        continue
                     for lane in range(n_lanes):
                         column = column_of_rank[keys[lane] >> np.uint32(1)]
                         if column >= 0:
                             tally[np.uint32(column), keys[lane] & np.uint32(1)] += 1
+        for rank in range(len(by_key) // 2):
+            column = column_of_rank[rank]
+            if column >= 0:
+                tally[np.uint32(column), 0] += by_key[2 * rank]
+                tally[np.uint32(column), 1] += by_key[2 * rank + 1]
 
 
 @step

@@ -91,6 +91,15 @@ def _decode(
     bits = words.view(np.uint8)
     for i in range(len(rows)):
         row = uint64(rows[i])
+        if routed and len(words) <= 8:
+            # Shifts of one word vectorise, and look-ups in `bits` do not.
+            word = uint64(0)
+            for byte in range(len(words)):
+                word |= uint64(packed_bits[i, byte]) << uint64(8 * byte)
+            for qubit in range(settings.shape[1]):
+                code = uint64(settings[row, qubit])
+                codes[i, qubit] = (code & uint64(7)) ^ (word >> (code >> uint64(3)) & uint64(1))
+            continue
         for byte in range(len(words)):
             words[byte] = _SPREAD[packed_bits[i, byte]]
         if routed:

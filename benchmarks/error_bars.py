@@ -13,7 +13,7 @@ import itertools
 import warnings
 import zlib
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,11 @@ class Cell(NamedTuple):
     def snapshots(self) -> int:
         """Roughly, for one run."""
         return self.settings * {"unequal": 150, "one heavy": 1}.get(self.shots, self.shots)
+
+    @property
+    def data(self) -> "Cell":
+        """The same for all cells that can be estimated from the same shadows."""
+        return self._replace(estimator="", quantity=self.quantity * (self.setup == "planned"))
 
     @property
     def is_healthy(self) -> bool:
@@ -137,11 +142,16 @@ def shadows(cell: Cell, runs: int, seed: int) -> Iterator[tuple[sacs.Shadow, Any
         yield from zip(map(sacs.join, zip(*pieces, strict=True)), mitigations, strict=True)
 
 
+@lru_cache(maxsize=2)
+def kept_shadows(data: Cell, runs: int, repeat: int) -> list[tuple[sacs.Shadow, Any]]:
+    return list(shadows(data, runs, zlib.crc32(repr((*data, repeat)).encode())))[:runs]
+
+
 def misses(cell: Cell, runs: int, repeat: int = 0) -> np.ndarray:
     """For each run, its error over its error bar. NaN if it warned or was refused."""
     exact, found = exact_value(cell), []
     choice = {"error_bars" if cell.estimator == "bootstrap" else "estimator": cell.estimator}
-    for shadow, mitigation in shadows(cell, runs, zlib.crc32(repr((*cell, repeat)).encode())):
+    for shadow, mitigation in kept_shadows(cell.data, runs, repeat):
         options = {**SETUPS[cell.setup][1], "mitigation": mitigation, **choice}
         with warnings.catch_warnings():
             warnings.simplefilter("error", sacs.SacsWarning)
@@ -154,7 +164,7 @@ def misses(cell: Cell, runs: int, repeat: int = 0) -> np.ndarray:
                 found.append(abs(result.value - exact) / max(result.stderr, 1e-12))
             except (sacs.SacsError, sacs.SacsWarning):
                 found.append(np.nan)
-    return np.array(found[:runs])
+    return np.array(found)
 
 
 def falls_short(found: np.ndarray) -> bool:
@@ -180,12 +190,13 @@ def main() -> None:
     every = [cell for cell in cells() if cell.snapshots <= arguments.most_snapshots]
     order = np.random.default_rng(arguments.seed).permutation(len(every))
     chosen = [every[i] for i in order[: round(arguments.share * len(every))]]
+    chosen.sort(key=lambda cell: zlib.crc32(repr(cell.data).encode()))
 
     found, short = {}, 0
     for cell in chosen:
-        found[cell] = misses(cell, arguments.runs)
+        found[cell] = misses(cell, arguments.runs, 2 * arguments.seed)
         if falls_short(found[cell]):
-            again = misses(cell, 10 * arguments.runs, repeat=1)
+            again = misses(cell, 10 * arguments.runs, 2 * arguments.seed + 1)
             short += falls_short(again)
             verdict = f"SHORT, {summary(again)}" if falls_short(again) else "passes when run again"
             print(f"{tuple(cell)}: {verdict}", flush=True)

@@ -83,6 +83,8 @@ class Case(NamedTuple):
     backend: Any
     angles: Callable[[int], Any] = lambda seed: None
     shots: int = 1
+    is_in_paper: bool = True
+    """If so, paper.md has the figures for adjustment alone."""
 
 
 def cases() -> dict[str, Callable[[], Case]]:
@@ -99,7 +101,10 @@ def cases() -> dict[str, Callable[[], Case]]:
         model = xxz()
         compiled = model._replace(circuit=lambda steps: lower_to_cz(model.circuit(steps)))
         plan = sacs.derandomize(model.observables, settings=3)
-        return Case(compiled, (5,), plan, 120_000, backend, shots=200)
+        return Case(compiled, (5,), plan, 120_000, backend, shots=200, is_in_paper=False)
+
+    def torino() -> Case:
+        return on_cz(sacs.get_backend(FakeTorino()))
 
     return {
         "xxz": spins,
@@ -107,7 +112,8 @@ def cases() -> dict[str, Callable[[], Case]]:
         "hubbard": fermions,
         "xxz-wrong-angles": lambda: spins()._replace(angles=wrong_angles),
         "hubbard-wrong-angles": lambda: fermions()._replace(angles=wrong_angles),
-        "torino": lambda: on_cz(sacs.get_backend(FakeTorino())),
+        "torino-measure": lambda: torino()._replace(ensemble=None, snapshots=480_000),
+        "torino": torino,
         "coherent-cz": lambda: on_cz(coherent_cz()),
         "weber-hopping": lambda: spins("weber", "all")._replace(
             model=xxz()._replace(circuit=random_hopping), steps=(6,)
@@ -120,22 +126,23 @@ def errors(case: Case, steps: int, seed: int) -> Iterator[np.ndarray]:
     """Those of SACS with their combined error bars, of extrapolation alone, and of adjustment."""
     circuit, (_, observables, options) = case.model.circuit(steps), case.model
     exact = sacs.StateVector(circuit.state_vector()).expectation(observables)
-    run = {"shots": case.shots, "backend": case.backend, "seed": 100 * steps + seed}
-    arguments = circuit, case.ensemble, case.snapshots // case.shots
-    scaled = {"noise_scales": SCALES, "compensate": case.angles(seed)}
-    if case.ensemble is None:
-        del run["shots"]
-        run |= {"snapshots": case.snapshots, **scaled, **options}
-        shadow = sacs.measure(circuit, observables, **run).shadow
-    else:
-        shadow = sacs.collect(*arguments, **scaled, **run)
+    run = {"backend": case.backend, "seed": 100 * steps + seed}
+
+    def collect(**more: Any) -> sacs.Shadow:
+        if case.ensemble is None:
+            budget = {"snapshots": case.snapshots}
+            return sacs.measure(circuit, observables, **budget, **options, **run, **more).shadow
+        settings = case.snapshots // case.shots
+        return sacs.collect(circuit, case.ensemble, settings, shots=case.shots, **run, **more)
+
+    shadow = collect(noise_scales=SCALES, compensate=case.angles(seed))
     result = sacs.estimate(shadow, observables, **options)
     yield from (result.value - exact, np.hypot(result.stderr, result.systematic))
     yield sacs.estimate(shadow, observables, **options | {"mitigation": None}).value - exact
-    if case.shots == 1:  # On Sycamore, paper.md has the figures for adjustment alone.
+    if case.is_in_paper:
         yield np.full(len(exact), np.nan)
     else:
-        yield sacs.estimate(sacs.collect(*arguments, **run), observables, **options).value - exact
+        yield sacs.estimate(collect(), observables, **options).value - exact
 
 
 def report(name: str, case: Case, seeds: int) -> None:

@@ -59,6 +59,7 @@ def test_the_file_gives_the_very_numbers_of_the_library(tmp_path):
         (SPINS, {"ensemble": 'kind = "derandomized"', "calibration": ""}, "<Derandomized"),
         (SPINS, {"symmetry": "", "calibration": "settings = 9000"}, "PauliEnsemble(4)"),
         (SPINS, {"symmetry": f'operators = {{ "{PAIRS}" = -2 }}'}, "Symmetrized"),
+        (SPINS, {"symmetry": "ancillas = true"}, "SymmetrizedPauliEnsemble(4, ancillas=2)"),
         (SPINS, {"state": 'model = "xxz"\nspins = 4\ndelta = 0.5'}, "Symmetrized"),
         (ELECTRONS, {}, "SpinAdaptedEnsemble(3, 3"),
         (ELECTRONS, {"ensemble": 'kind = "matchgate"'}, "MatchgateEnsemble(6"),

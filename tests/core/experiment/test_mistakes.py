@@ -46,6 +46,7 @@ def no_shots(monkeypatch):
         ({"symmetry": "particle_number = 5"}, "symmetry.particle_number", "impossible"),
         ({"symmetry": "particle_number = { up = 1 }"}, "symmetry.particle_number", "down = 1"),
         ({"symmetry": 'operators = { "Z0" = 2 }'}, "symmetry.operators", "No state"),
+        ({"symmetry": "ancillas = true", "calibration": ""}, "symmetry.ancillas", "Keep one"),
         ({"observables": 'a = "Z4"'}, "observables.a", "0 to 3"),
         ({"observables": 'a = "nan Z0"'}, "observables.a", "nan"),
         ({"observables": "a = \"__import__('os')\""}, "observables.a", ""),

@@ -46,6 +46,13 @@ def test_orbital_rounds_resume_and_can_be_estimated_again(tmp_path):
     assert sacs.load(tmp_path / "run").n_snapshots == first["runs"][0]["snapshots"]
 
 
+def test_orbital_rounds_show_the_seed_that_repeats_them(tmp_path):
+    (run,) = run_json(write_experiment(tmp_path, ELECTRONS, sampling="snapshots = 2e5"))["runs"]
+    assert run["ensemble"].split()[1] == run["choice"].split()[0]
+    again = write_experiment(tmp_path, ELECTRONS, sampling=f"snapshots = 2e5\nseed = {run['seed']}")
+    assert run_json(again)["runs"] == [run]
+
+
 def test_a_series_shares_one_calibration(tmp_path):
     path = write_experiment(
         tmp_path,

@@ -10,6 +10,7 @@ from sacs_core.experiment.quantities import Quantity, make_quantities
 from sacs_core.experiment.schema import EstimationSection, ExperimentFile, SymmetrySection
 from sacs_core.experiment.section import blame
 from sacs_core.experiment.states import make_model
+from sacs_core.mitigation.ancillas import Ancillas
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Magnetization, ParticleNumber, Sector
@@ -63,6 +64,8 @@ def make_request(file: ExperimentFile, folder: Path, n_qubits: int) -> Request:
 def make_symmetry(section: SymmetrySection) -> KnownValues | None:
     if section.particle_number is not None:
         return ParticleNumber(**section.particle_number.given())
+    if section.ancillas:
+        return Ancillas()
     if section.operators is not None:
         with blame("symmetry.operators"):
             return Symmetry(section.operators)

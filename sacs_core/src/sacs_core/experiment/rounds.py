@@ -162,7 +162,7 @@ class Rounds:
     def finish(self, steps: int | None, executor: Any, progress: NamedProgress) -> Outcome:
         """Measure one of the runs, and estimate from it."""
         measurement, request = self._measurements.pop(steps), self.experiment.request
-        exact = exact_values(measurement.request.state, request)
+        exact, seed = exact_values(measurement.request.state, request), measurement.seed
         title = f"Step {steps}" if self.experiment.is_series else "Settings"
 
         def report(name: str, done: int, total: int) -> None:
@@ -179,7 +179,7 @@ class Rounds:
             raise Mistake("sampling.precision", cause) from None
         choice = None if measurement.scheme.is_named else measurement.scheme.reason
         data = measurement.shadow, measurement.calibration
-        return analyse(data, request, steps=steps, exact=exact, choice=choice)
+        return replace(analyse(data, request, steps=steps, exact=exact, choice=choice), seed=seed)
 
 
 def runs_of(experiment: Experiment, backend: Backend, out: Path | None = None) -> Runs | Rounds:

@@ -160,6 +160,7 @@ class SymmetrySection(Section):
     magnetization: Annotated[int, whole(None)] | None = None
     particle_number: ParticlesSection | None = None
     operators: dict[str, Real] | None = None
+    ancillas: bool | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -296,7 +297,12 @@ class ExperimentFile(Section):
 
     @classmethod
     def advice_for(cls, unknown: str) -> str:
-        homes = {"sampling": SamplingSection, "symmetry": SymmetrySection, "state": StateSection}
+        homes = {
+            "sampling": SamplingSection,
+            "ensemble": EnsembleSection,
+            "symmetry": SymmetrySection,
+            "state": StateSection,
+        }
         for table, section in homes.items():
             if unknown in section.model_fields:  # type: ignore[attr-defined]
                 return f"Put it under [{table}]."
@@ -317,6 +323,7 @@ class ExperimentFile(Section):
             raise Mistake(
                 "estimation.extrapolation", f"it needs sampling.noise_scales = {example}."
             )
-        if self.calibration and self.symmetry and self.symmetry.operators:
-            raise Mistake("symmetry.operators", "it cannot go with [calibration]. Keep one.")
+        for key in ("operators", "ancillas"):
+            if self.calibration and getattr(self.symmetry, key, None):
+                raise Mistake(f"symmetry.{key}", "it cannot go with [calibration]. Keep one.")
         return self

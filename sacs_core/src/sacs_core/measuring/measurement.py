@@ -80,9 +80,14 @@ class Measurement:
         if not self._plan:
             self._schedule = schedule(replace(sizer, is_hardware=batch.is_hardware))
 
+    @property
+    def seed(self) -> int:
+        """The seed that repeats it. Later rounds derive theirs from this one."""
+        return self._batch.run(self._name(0)).seed
+
     def check_seed(self) -> None:
         """Refuse a folder that was begun with another seed, which a batch would just keep."""
-        if self.request.seed not in (None, self._batch.run(self._name(0)).seed):
+        if self.request.seed not in (None, self.seed):
             raise SacsError(
                 f"{self._batch.out} holds another experiment, with another seed. Repeat the first "
                 "call, leave out the seed, or name another folder."

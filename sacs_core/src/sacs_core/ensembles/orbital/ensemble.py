@@ -105,8 +105,9 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
     def __repr__(self) -> str:
         modes, particles = (" + ".join(map(str, row)) for row in (self.space.sizes, self.particles))
         ancillas = f", ancillas={self.ancillas}" * bool(self.ancillas)
+        n_bases = len({each.tobytes() for each in self.rotations})  # Rounds repeat them.
         return (
-            f"<OrbitalEnsemble: {len(self.counts):,} bases for {particles} particles in {modes} "
+            f"<OrbitalEnsemble: {n_bases:,} bases for {particles} particles in {modes} "
             f"modes{ancillas}>"
         )
 

@@ -56,7 +56,11 @@ def ancilla_products(ensemble: Ensemble, heaviest: int) -> list[PauliSum]:
 
 
 def _products_by_irrep(ensemble: Ensemble, heaviest: int) -> dict[Irrep, dict[Term, float]]:
-    """The terms that are products of Z on ancillas, each with its value: 1, or -1 for a sign."""
+    """For each irrep, its terms that are products of Z on up to `heaviest` ancillas.
+
+    Each comes with its ideal value. That is 1, or -1 where the ensemble's term is minus the
+    product.
+    """
     signed = [ensemble.expand(z).popitem() for z in ancilla_products(ensemble, heaviest)[1:]]
     irreps, index = ensemble.irreps(as_array([term for term, _ in signed]))
     found: dict[Irrep, dict[Term, float]] = {irrep: {} for irrep in irreps}

@@ -29,7 +29,11 @@ def head_of(shadow: Shadow, snapshots: int) -> Shadow:
 
 
 def _hoeffding_margin(n_settings: int) -> float:
-    """How far a share of the shots can stray by chance."""
+    """How far a share of the shots can stray by chance: sqrt(ln(1 / p) / 2n) for n settings.
+
+    By Hoeffding's inequality, it strays further to one side with a chance below p =
+    `_FALSE_ALARMS`.
+    """
     return math.sqrt(-math.log(_FALSE_ALARMS) / (2 * n_settings))
 
 
@@ -83,7 +87,12 @@ def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fideliti
 
 
 def _suggestion(shadow: Shadow, sector: Sector) -> str:
-    """The sector that best fits the one- and two-body sums of Z, shrunk by f and f^2."""
+    """A sentence for a warning, which names the sector that fits the data best.
+
+    In each of the ensemble's sectors, the average product of k = 1 and 2 Zs is fitted by f^k times
+    its ideal value. The fit is over the noise factor f, and over the particle numbers that the
+    measured parity allows.
+    """
     head, ensemble = head_of(shadow, _SUGGESTION_SNAPSHOTS), shadow.ensemble
     shrink = np.linspace(0.02, 1, 197)
     best = []
@@ -106,11 +115,12 @@ def _suggestion(shadow: Shadow, sector: Sector) -> str:
 
 
 def z_product_irrep(ensemble: Ensemble, qubits: Sequence[int]) -> Irrep:
-    """The irrep of the product of Z on `qubits`. An error if `ensemble` knows no sectors."""
+    """The irrep of the product of Z on `qubits`. Raises if a `Sector` cannot probe it."""
     if ensemble.particles is not None:
         raise SacsError(f"A product of Z is no single term of {ensemble!r}.")
     term = as_array(list(ensemble.expand(PauliSum({tuple((q, "Z") for q in qubits): 1}))))
     (irrep,), _ = ensemble.irreps(term)
+    # Called only to raise if sectors mean nothing to this ensemble.
     ensemble.bodies(irrep)
     return irrep
 

@@ -103,6 +103,8 @@ def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | 
         if len(strings) > _STRINGS_PER_QUBIT * circuit.n_qubits:
             return None
     low_bits = int("01" * circuit.n_qubits, 2)
+    # Z - (qubits - 2 ones) is -2 times the excess of 1s, where Z is the sum. Apply it to |0...0>: a
+    # string gives the basis state of its flips, times i for each Y.
     amplitudes: dict[int, complex] = {0: 2 * ones - len(qubits)}
     for string, weight in strings.items():
         flips = string & low_bits
@@ -114,7 +116,7 @@ def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | 
 
 @lru_cache(maxsize=4096)
 def _images(gate: Gate) -> dict[tuple[int, ...], list[tuple[tuple[int, ...], float]]]:
-    """U^ P U for each Pauli string P on the gate's qubits, as strings with their weights."""
+    """U^dagger P U for each Pauli string P on the gate's qubits, as strings with their weights."""
     strings = list(product(range(4), repeat=gate.n_qubits))
     paulis = np.array([reduce(np.kron, _PAULIS[list(string)]) for string in strings])
     turned = gate.matrix.conj().T @ paulis @ gate.matrix

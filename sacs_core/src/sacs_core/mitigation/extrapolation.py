@@ -19,7 +19,7 @@ LOWEST_RATIO = 0.2
 
 
 class Rule(NamedTuple):
-    """How to extrapolate from `scales`, which have these numbers of `snapshots`."""
+    """A polynomial fit of this `degree` over the ascending `scales`, weighted by `snapshots`."""
 
     name: str
     degree: int
@@ -44,9 +44,16 @@ class Rule(NamedTuple):
         return cls(name, 1 if name == "linear" else most, scales, counts)
 
     def weights(self, rates: np.ndarray) -> np.ndarray:
-        """Those on the scales, of shape (scales, rates). Each column adds up to 1.
+        """The weights w for which the value at no noise is the sum over s of w[s] value[s].
 
-        With more scales than the polynomial needs, it is fitted by least squares.
+        With more scales than the polynomial needs, it is fitted by least squares, in which each
+        scale counts in proportion to its snapshots.
+
+        Args:
+            rates: The k of each curve x(s), of shape (rates,).
+
+        Returns:
+            Shape (scales, rates). Each column adds up to 1.
         """
         distinct, index = np.unique(rates, return_inverse=True)
         if len(distinct) > 512:  # The weights are smooth, and a table can have a million rates.
@@ -56,13 +63,20 @@ class Rule(NamedTuple):
         x = -np.expm1(-rate * self.scales) / rate
         trust = np.sqrt(self.snapshots / self.snapshots.max())
         powers = (x / x[:, -1:])[..., None] ** np.arange(self.degree + 1) * trust[:, None]
+        # x(0) = 0, so the value at no noise is the constant coefficient: row 0 of the fit.
         return (np.linalg.pinv(powers)[:, 0] * trust).T[:, index]
 
     def rates(self, ratios: np.ndarray) -> np.ndarray:
-        """The rates k at which exp(-k s) falls by `ratios` from the lowest scale to the top."""
+        """The rates k at which exp(-k s) falls by `ratios` from the lowest scale to the top.
+
+        That is k = -ln(ratio) / (top - lowest), with each ratio clipped to `LOWEST_RATIO` to 1.
+        """
         return -np.log(np.clip(ratios, LOWEST_RATIO, 1)) / (self.scales[-1] - self.scales[0])
 
     def simpler(self) -> Rule:
-        """The rule of one degree less, on the lowest scales. Of degree 0, it takes the first."""
+        """The rule of one degree less, on as few of the lowest scales as it needs.
+
+        At degree 0 it gives the value at the lowest scale.
+        """
         degree = self.degree
         return Rule(self.name, degree - 1, self.scales[:degree], self.snapshots[:degree])

@@ -1,4 +1,7 @@
-"""Where fidelities were learned, and whether they describe another shadow's noise."""
+"""Where fidelities were learned, and whether they describe another shadow's noise.
+
+An *assignment* lists the device qubit that each measured qubit ran on. A run may use several.
+"""
 
 from __future__ import annotations
 
@@ -33,10 +36,11 @@ class Shares(NamedTuple):
         return cls(shares, batches.even_settings)
 
     def check_matches(self, shadow: Shares) -> None:
-        """Refuse fidelities with these shares for a `shadow` that has others.
+        """Raise if `shadow` used the assignments in other shares than the fidelities' data did.
 
         A fidelity is an average over the assignments, so it depends on their shares. A difference
-        that chance explains is already in the error bars.
+        that chance explains is already in the error bars. That of two shares with the mean p has
+        the variance p (1 - p) (1 / n + 1 / n'), for n and n' settings.
         """
         for assignment, ours in self.of_assignment.items():
             theirs = shadow.of_assignment[assignment]

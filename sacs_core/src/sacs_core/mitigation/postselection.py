@@ -15,7 +15,11 @@ POSTSELECTIONS = ("parity", "number")
 
 @dataclass(frozen=True)
 class _Shows:
-    """Selects the snapshots that show these `ones` in every sector, or just their parities."""
+    """A filter: for each snapshot, whether its particle numbers are the expected ones.
+
+    `ones` has the expected number for each of the ensemble's sectors. With `by_parity`, only their
+    parities must agree.
+    """
 
     ensemble: Ensemble
     ones: tuple[int, ...]
@@ -30,7 +34,10 @@ class _Shows:
 def selection(
     shadow: Shadow, sector: Sector | None, postselect: str | None, *, is_adjusted: bool
 ) -> tuple[_Shows | None, float]:
-    """Which snapshots to keep, if not all, and about what share of settings that leaves in use."""
+    """The filter that `postselect` asks for, and the share of settings that keep any shot.
+
+    The share is judged from the first settings alone. Without post-selection this gives (None, 1).
+    """
     if postselect is None:
         return None, 1.0
     head, ensemble = head_of(shadow, QUICK_SNAPSHOTS), shadow.ensemble
@@ -47,7 +54,10 @@ def selection(
 
 
 def check_selection(ensemble: Ensemble, sector: Sector | None, postselect: str) -> Sector:
-    """The `sector`, if `ensemble` can select by it. This needs no data, and so costs no shot."""
+    """Return `sector`, or raise if it is None or `ensemble` cannot do this post-selection.
+
+    It asks the ensemble about a made-up snapshot, so it can run before any shot is spent.
+    """
     bits = np.zeros((1, (ensemble.n_measured + 7) // 8), np.uint8)
     blank = Snapshots(example_settings(ensemble), np.zeros(1, np.int64), bits)
     if ensemble.parities(blank) is None:

@@ -1,4 +1,8 @@
-"""Particle number and magnetisation: symmetries that fix how many qubits are 1."""
+"""Particle number and magnetisation: symmetries that fix how many qubits are 1.
+
+The word has two uses here. A `Sector` is such a symmetry. ``ensemble.sectors`` are the groups of
+qubits whose 1s are counted apart: all qubits together, or a group for each spin.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +67,11 @@ class Sector(KnownValues):
         return [Probe(pool, value / pool.size) for pool, value in zip(pools, values, strict=True)]
 
     def _values(self, ensemble: Ensemble, irreps: Sequence[Irrep], extra: int) -> list[int]:
-        """The sum of each irrep's products of Z, given `extra` more ancillas in each sector."""
+        """For each irrep, the ideal value of the sum of its products of Z: its symmetry value.
+
+        That is the product of ``krawtchouk(qubits, ones, bodies)`` over the ensemble's sectors,
+        each taken with `extra` more ancillas than it has.
+        """
         sizes, ones = [len(sector) + extra for sector in ensemble.sectors], self.ones(ensemble)
         return [math.prod(map(krawtchouk, sizes, ones, ensemble.bodies(irrep))) for irrep in irreps]
 
@@ -212,7 +220,10 @@ def planned_sector(ensemble: Ensemble) -> ParticleNumber | None:
 
 
 def measurable(ensemble: Ensemble, observables: Observables, sector: Sector | None) -> Observables:
-    """Without the terms that the ensemble cannot see, which a known sector makes zero."""
+    """`observables` less the terms that the ensemble cannot measure, which `sector` makes zero.
+
+    Raises if there are such terms and no sector, or if the ensemble was planned for another sector.
+    """
     visible = ensemble.can_measure(observables.terms)
     if sector is not None and ensemble.particles not in (sector.ones(ensemble), None):
         raise SacsError(

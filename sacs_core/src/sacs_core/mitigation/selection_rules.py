@@ -3,6 +3,11 @@
 A state with a definite number of 1s is unchanged by rotating all qubits about Z together. So any
 operator that averages to zero under that rotation has the value 0: X, X Z, X X - Y Y, X Y + Y X,
 and for fermions whatever changes the particle number. With two spins, each has its own rotation.
+
+A term is a row of *letters*: one-qubit Paulis, or Majoranas. A letter *turns* if the rotation mixes
+it with the other letter of its qubit, as it does X and Y. A *family* is the 2^m terms that differ
+only in which of those two stands at each of m turning letters. The rotation keeps a family to
+itself, so the forbidden combinations are found family by family.
 """
 
 from __future__ import annotations
@@ -30,14 +35,18 @@ _QUICK_TERMS, _QUICK_SNAPSHOTS, _QUICK_BATCHES = 2000, 2**13, 64
 # Coherent errors and decay in a preparation break the rules a little on any device, which is for
 # `symmetry_violation` to report. Beyond these values the ideal state itself is in doubt.
 _TOLERATED_TERM, _TOLERATED_MEAN_Z = 0.25, 0.1
+# The rows are X + iY and X - iY, normalised: the combinations of definite particle number change.
 _TO_CHARGES = np.array([[1, 1j], [1, -1j]]) / 2**0.5
 
 
 def forbidden(ensemble: Ensemble, sector: Sector, terms: np.ndarray) -> sparse.csr_array:
-    """Orthonormal combinations of `terms` that span all that `sector` forbids, one to a row.
+    """Orthonormal combinations of `terms` that span all that `sector` forbids.
 
-    With each term, `terms` must hold all that the rotations turn it into, as `local_terms` does. A
-    combination stays on one set of qubits, and so within one irrep.
+    With each term, `terms` must hold its whole family, as `local_terms` does. A combination stays
+    on one set of qubits, and so within one irrep.
+
+    Returns:
+        Real weights of shape (combinations, terms).
     """
     assert ensemble.letters_per_qubit
     qubits, places = np.divmod(terms, ensemble.letters_per_qubit)
@@ -47,6 +56,7 @@ def forbidden(ensemble: Ensemble, sector: Sector, terms: np.ndarray) -> sparse.c
     # A family of 2^m terms differs only in the places of its m turning letters.
     family = unique_rows(terms - turns * places)[1]
     order = np.lexsort((*(turns * places).T[::-1], family))
+    # Families whose turning letters have the same spins share one basis.
     spins = np.where(turns, np.isin(qubits, _spin_up(ensemble, sector)), BLANK)
     patterns, pattern = unique_rows(spins)
 
@@ -68,10 +78,16 @@ def _spin_up(ensemble: Ensemble, sector: Sector) -> range:
 
 @cache
 def _charged_basis(spins: tuple[int, ...]) -> np.ndarray:
-    """Orthonormal rows that span the forbidden combinations of a family with these `spins`.
+    """Orthonormal rows that span the forbidden combinations of one family.
 
     Each turning letter is a sum of X + iY and X - iY, which add and remove a particle. A product of
-    those is allowed if it adds as many of each spin as it removes.
+    those is allowed if it adds as many of each spin as it removes, and else it is *charged*.
+
+    Args:
+        spins: For each of the m turning letters, 1 if it is on a spin-up mode, and else 0.
+
+    Returns:
+        Shape (combinations, 2^m). The first letter is the most significant bit of the column.
     """
     to_charges = reduce(np.kron, [np.ones((1, 1)), *[_TO_CHARGES] * len(spins)])
     charges = np.array(list(product((1, -1), repeat=len(spins)))).reshape(len(to_charges), -1)
@@ -104,11 +120,16 @@ class _Rules(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     names_of_means: list[str]
-    """Of the first rows, which are averages of Z."""
+    """The names of the first rows, which are averages of Z. The others are forbidden values."""
 
 
 @lru_cache(maxsize=16)
 def _quick_rules(ensemble: Ensemble, sector: Sector) -> _Rules:
+    """The ranges that `check_selection_rules` holds the raw values to.
+
+    Noise shrinks the average Z of each of the ensemble's sectors, so it may lie anywhere from 0 to
+    its ideal value. A forbidden combination stays 0. Each range is widened by its tolerance.
+    """
     groups = [[q for q in group if q < ensemble.n_qubits] for group in ensemble.sectors]
     ideal = 1 - 2 * np.array(sector.ones(ensemble)) / [len(group) for group in groups]
     averages = [PauliSum({((q, "Z"),): 1 / len(group) for q in group}) for group in groups]
@@ -140,6 +161,7 @@ def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
     errors = np.linalg.norm(weights @ ((sums - means * hits) / total).T, axis=1)
     # Outcomes that all agree have no scatter, so no error counts as less than their shot noise.
     errors = np.maximum(errors, np.sqrt(weights.power(2) @ (1 / total)))
+    # hits^2 / squared hits is the effective number of settings behind a term.
     is_scarce = total**2 < FEW_SETTINGS * np.maximum(1, batches.totals.squared_hits)
     excess = np.maximum(low - values, values - high) - significant_errors(len(values)) * errors
     excess[abs(weights) @ is_scarce > 0] = 0
@@ -157,6 +179,7 @@ def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
 
 
 def _spelled(ensemble: Ensemble, terms: np.ndarray, row: sparse.csr_array) -> str:
+    """One `row` of weights on `terms` as text, for a warning."""
     labels = ensemble.labels(terms[row.indices])
     if len(labels) == 1:
         return labels[0]

@@ -20,7 +20,7 @@ def check_spin_order(
     def flips(modes: range) -> np.ndarray:
         """For each even term, whether it has an odd number of Majoranas on `modes`."""
         inside = np.zeros(max(operator.n_qubits, ensemble.n_qubits) + 1, bool)
-        inside[modes] = True  # A blank reads the last entry, which stays False.
+        inside[modes] = True  # Padding (-1) reads the last entry, which stays False.
         return np.logical_xor.reduce(inside[majoranas // 2], axis=1)[even]
 
     degrees = lengths(majoranas)

@@ -60,8 +60,10 @@ class Symmetry(KnownValues):
         for irrep in irreps:
             inside = visible[index == (found.index(irrep) if irrep in found else -1)]
             outside = np.delete(matrix, inside, axis=0)
+            # The combinations of known operators in which all terms outside the irrep cancel.
             isolating = _null_space(outside)
-            # The least-norm solution is the operator with the largest value for its norm.
+            # The least-norm solution is the operator with the largest value for its norm. It is
+            # the ideal values projected onto those combinations, so its value is |weights|^2.
             weights = _solve((matrix[inside] @ isolating).T, isolating.T @ values)
             if (value := float(weights @ weights)) < _TOLERANCE:
                 raise SacsError(
@@ -76,7 +78,15 @@ class Symmetry(KnownValues):
     def _system(
         self, ensemble: Ensemble, qubit_labels: Sequence[str], heaviest: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Terms whose ideal values x obey ``x @ matrix == values``. The columns have norm 1."""
+        """What is known, as linear equations ``x @ matrix == values`` in the terms' ideal values x.
+
+        There is an equation for each operator, and for the identity, times each product of Z on up
+        to max(2, `heaviest`) ancillas. Such a factor leaves the value as it is.
+
+        Returns:
+            The terms; `matrix`, of shape (terms, equations), whose non-zero columns have norm 1;
+                and `values`, of shape (equations,).
+        """
         operators, names, _ = as_operators(self.operators, qubit_labels, ensemble.n_qubits)
         known: list[tuple[OperatorSum, float]] = [(PauliSum(1), 1.0)]
         for operator, name, value in zip(operators, names, self.values, strict=True):
@@ -127,12 +137,16 @@ class Symmetry(KnownValues):
 
 
 def _null_space(matrix: np.ndarray) -> np.ndarray:
-    """For columns of norm at most 1, so that the tolerance can be absolute."""
+    """Orthonormal columns v that span the solutions of ``matrix @ v == 0``.
+
+    The tolerance is absolute, so the columns of `matrix` must have norm at most 1.
+    """
     eigenvalues, vectors = np.linalg.eigh(matrix.T @ matrix)
     return vectors[:, eigenvalues < 1e-13]
 
 
 def _solve(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The least-squares x of least norm for ``matrix @ x == values``, with an absolute cutoff."""
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     kept = singular > 1e-6
     return right[kept].T @ (left[:, kept].T @ values / singular[kept])

@@ -35,7 +35,8 @@ def check_bounds(result: Estimate, observables: Observables, operators: Sequence
         return
     low, high = centres.real - reach, centres.real + reach
     if result.mitigation and operators and sizes.nnz:
-        # Some state gives its largest term the value 1, and every other term 0.
+        # Some state gives the largest term the value 1 or -1, and every other term 0. So a value
+        # within `sure` of the constant is possible, and needs no spectrum.
         sure = sizes.max(axis=1).toarray().ravel()
         beyond = np.abs(result.value - centres) - sure - significant_errors(1) * result.stderr
         for row in np.flatnonzero((beyond > 0) & (reach > sure))[:_MOST_SPECTRA]:

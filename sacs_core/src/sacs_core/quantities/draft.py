@@ -19,7 +19,11 @@ from sacs_core.statistics.linearised import Linearised, diagonal
 
 
 class Parts(NamedTuple):
-    """Adjusted values as ``constants + weights @ numbers``, each number within one irrep."""
+    """Adjusted values as ``constants + weights @ numbers``, each number within one irrep.
+
+    Extrapolation can then give each number a curve of its own. `weights` has shape (values,
+    numbers).
+    """
 
     numbers: Linearised
     weights: sparse.csr_array
@@ -50,7 +54,7 @@ class Draft(NamedTuple):
     by_scale: dict[float, Draft] | None = None
     """If `adjusted` is extrapolated, the drafts that it was extrapolated from."""
     shifts: np.ndarray | None = None
-    """And how far other curves through them would move it, with a row for each."""
+    """How far other curves through `by_scale` would move `adjusted`. Shape (curves, values)."""
 
 
 def account(terms: Terms) -> dict[str, Any]:

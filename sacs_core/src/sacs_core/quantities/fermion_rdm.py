@@ -1,4 +1,10 @@
-"""Fermionic reduced density matrices."""
+"""Fermionic reduced density matrices.
+
+The k-body matrix is antisymmetric in its created and in its annihilated modes. So it is estimated
+as a Hermitian matrix over the `basis`, the ascending sets of k modes. Only the upper triangle of
+that is estimated, and each entry of the result is picked from it, with a sign and perhaps a
+conjugation.
+"""
 
 import math
 from typing import Any
@@ -138,7 +144,10 @@ def _spin_up_modes(
 
 
 def _place(modes: np.ndarray, basis: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each set's row in `basis`, and the sign of sorting it, which is 0 if a mode repeats."""
+    """The row in `basis` of each set of `modes`, and the sign of the permutation that sorts it.
+
+    `modes` has shape (..., k), and both results have shape (...). If a mode repeats, both are 0.
+    """
     ascending, signs = sort_with_signs(modes)
     row_of = np.full((n,) * basis.shape[1], -1)
     row_of[tuple(basis.T)] = np.arange(len(basis))
@@ -149,7 +158,11 @@ def _place(modes: np.ndarray, basis: np.ndarray, n: int) -> tuple[np.ndarray, np
 def _blocks(
     ensemble: Ensemble, sector: Sector | None, basis: np.ndarray
 ) -> list[tuple[np.ndarray, float]]:
-    """The diagonal blocks that the particle numbers allow, with their traces."""
+    """The diagonal blocks that the particle numbers allow: their rows in `basis`, and traces.
+
+    For N particles there is one block, of trace C(N, k). If both spins are stated, the sets with a
+    spin-up modes form a block of trace C(up, a) C(down, k - a).
+    """
     if sector is None:
         raise SacsError(
             "physical=True needs the particle number, which fixes the trace. Give a ParticleNumber "

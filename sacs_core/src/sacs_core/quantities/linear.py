@@ -52,13 +52,18 @@ def estimate_sums(
 
 
 def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draft:
-    """The observables that `terms` were counted for, raw and adjusted."""
+    """``constants + weights @ means`` for each observable, with raw and with adjusted means.
+
+    The weights are those that `terms` were counted for, of shape (observables, columns).
+    """
     shadow, _, columns, batches, means = terms.counted
 
     def summed(numbers: Linearised, probes: sparse.csr_array | None = None) -> Linearised:
         sums = numbers.weighted(columns.weights, constants)
         if shadow.ensemble.is_random:
             return sums
+        # Planned settings can show no scatter in a sum that is not certain. These two functions set
+        # the error that stands for outcomes not yet seen.
         if shadow.ensemble.particles is not None:
             return with_one_unseen_outcome(sums, columns.weights)
         return never_certain(sums, columns.weights, batches, probes)
@@ -79,7 +84,11 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
 
 
 def _sums_by_group(terms: Terms, groups: int) -> tuple[np.ndarray, np.ndarray]:
-    """Raw and adjusted, of shape (groups, observables). Each group is a shadow of its own."""
+    """The raw and the adjusted sums in each group of settings, for the median of means.
+
+    Both have shape (groups, observables), and lack the constants. Each group learns its own
+    fidelities, unless they come from other data.
+    """
     _, _, columns, batches, whole = terms.counted
     sums, snapshots = batches.by_group(groups)
     expected_hits = np.outer(snapshots, columns.rates)

@@ -23,7 +23,7 @@ _DEFAULT_GROUPS = 10
 
 @dataclass(frozen=True)
 class Options:
-    """See `estimate`."""
+    """The checked options of an estimate. `estimate` documents each of them."""
 
     mitigation: Mitigation = None
     estimator: str = "auto"
@@ -36,7 +36,8 @@ class Options:
     executor: Any = None
     extrapolation: str = "auto"
     _scale: int | None = None
-    """Which of a shadow's noise scales is being estimated, counted from the lowest."""
+    """The index of the noise scale that is being estimated: 0 for the lowest, and None if nothing
+    is extrapolated. So it is true only above the lowest scale."""
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> Self:

@@ -27,7 +27,10 @@ def nearest_physical(
 
 
 def _shift_and_clip(eigenvalues: np.ndarray, trace: float, ceiling: float) -> np.ndarray:
-    """Bisect for the shift after which the clipped eigenvalues add up to `trace`."""
+    """clip(eigenvalues - t, 0, ceiling), with the shift t at which they add up to `trace`.
+
+    The eigenvalues ascend along the last axis. Each matrix has its own t, found by bisection.
+    """
     low, high = eigenvalues[..., :1] - trace - 1, eigenvalues[..., -1:]
     for _ in range(64):
         shift = (low + high) / 2

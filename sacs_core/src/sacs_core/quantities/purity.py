@@ -63,6 +63,10 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
 
 
 def _purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> Draft:
+    """2^-k (1 + sum of <P>^2 / F^2) for each subsystem of k qubits, at one noise scale.
+
+    The sum is over its Pauli strings P but the identity. F is the fidelity of P, or 1 if raw.
+    """
     if shadow.ensemble.has_real_weights:
         return weighted_purities(shadow, subsystems, options)
     fits_in_memory(
@@ -134,6 +138,7 @@ def renyi_entropy(
 
 
 def _check_logarithms(purities: Estimate) -> None:
+    """Raise if a raw or adjusted purity is not positive, and warn if one is too close to zero."""
     values = np.ravel([purities.value, purities.raw_value])
     errors = np.ravel([purities.stderr, purities.raw_stderr])
     worst = int((values if values.min() <= 0 else values - FEWEST_ERRORS * errors).argmin())

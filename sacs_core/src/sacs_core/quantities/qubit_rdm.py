@@ -76,6 +76,11 @@ def qubit_rdm(
 
 
 def _made_physical(result: Estimate, k: int, ensemble: Ensemble, sector: Sector | None) -> Estimate:
+    """`result` projected onto the density matrices of `k` qubits that `sector` allows.
+
+    With a definite total, an entry between different numbers of 1s is zero. So is one with more 1s
+    than the total, or with too few for the other qubits to hold the rest.
+    """
     ones = np.bitwise_count(np.arange(2**k))
     allowed = np.ones((2**k, 2**k), bool)
     if sector is not None:

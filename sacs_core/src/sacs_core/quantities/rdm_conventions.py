@@ -45,4 +45,5 @@ def entry_modes(
 
 
 def _grid(size: int, k: int) -> np.ndarray:
+    """The array of shape (size,) * 2k + (2k,) that holds at each index that index itself."""
     return np.moveaxis(np.indices((size,) * 2 * k, np.int32), 0, -1)

@@ -21,9 +21,15 @@ def sort_with_signs(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def expand_entries(
     created: np.ndarray, annihilated: np.ndarray
 ) -> tuple[np.ndarray, sparse.csr_array]:
-    """Hermitian Majorana products, and the weights on them of p1^ ... pk^ qk ... q1, row by row.
+    """Write each entry p1^ ... pk^ qk ... q1 as a weighted sum of Hermitian Majorana products.
 
-    Within a row of `created` (the p) or `annihilated` (the q) the modes must be distinct.
+    Args:
+        created: The modes p, of shape (entries, k). They must be distinct within a row.
+        annihilated: The modes q, likewise.
+
+    Returns:
+        The distinct products, as rows of ascending Majorana indices padded with `BLANK`; and
+            complex weights of shape (entries, products).
     """
     k = created.shape[1]
     modes = np.hstack([created, annihilated[:, ::-1]]).astype(np.int32)
@@ -32,6 +38,7 @@ def expand_entries(
     phases = np.where(odd, np.repeat([-1j, 1j], k), 1).prod(axis=1) / 4**k
     words, signs = sort_with_signs((2 * modes[:, None] + odd).reshape(-1, 2 * k))
 
+    # A Majorana squares to 1, so equal neighbours drop out. Their mark sorts to the end of the row.
     twins = words[:, :-1] == words[:, 1:]
     words[:, :-1][twins] = words[:, 1:][twins] = _CANCELLED
     words.sort(axis=1)

@@ -1,4 +1,9 @@
-"""A quantity from a shadow with noise scales: adjusted at each, then extrapolated to no noise."""
+"""A quantity from a shadow with noise scales: adjusted at each, then extrapolated to no noise.
+
+An *entry* is one value of the result. Its *parts* are the numbers, each within one irrep, that it
+is a weighted sum of: see `Parts`. A *rate* is the k of a decay exp(-k s) with the scale s, and
+selects a curve in `mitigation/extrapolation.py`. The *top* scale is the highest.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +27,9 @@ from sacs_core.statistics.linearised import Linearised, chain, diagonal, picks
 # An adjusted value levels off no faster than its fidelity falls, and perhaps not at all. The rule
 # "symmetry" takes the middle.
 _GUIDED_RATE = 0.5
-# What remains is taken to be at least this part of the last order that was corrected.
+# The systematic error is at least this share of what the polynomial's highest order corrected.
 _LEAST_REMAINDER = 0.25
+# The step in the rate, for a derivative by finite differences.
 _STEP = 1e-5
 
 
@@ -56,6 +62,7 @@ def across_scales(
 
 
 def _extrapolated(drafts: dict[float, Draft], options: Options) -> Draft:
+    """One draft at no noise, from `drafts` by ascending scale. Its raw values are the lowest's."""
     first, *_, top = listed = list(drafts.values())
     snapshots = {scale: draft.account["n_snapshots"] for scale, draft in drafts.items()}
     rule = Rule.of(options.extrapolation, snapshots)
@@ -91,7 +98,12 @@ def _extrapolated(drafts: dict[float, Draft], options: Options) -> Draft:
 
 
 def _fidelity_rates(rule: Rule, first: Draft, top: Draft, parts: Parts) -> Linearised:
-    """For each of the `parts`, the rate at which its fidelity falls with the scale."""
+    """For each of the `parts`, the rate at which its fidelity F falls with the scale.
+
+    That is power * ln(F_first / F_top) / (s_top - s_first), with the ratio clipped as in
+    `Rule.rates`. Parts with no irrep of their own get the mean rate of all fidelities, and without
+    fidelities every rate is 0.
+    """
     low, high = (linearised_values(draft.account["fidelities"]) for draft in (first, top))
     if not (count := len(low)):
         return Linearised(np.zeros(len(parts.numbers)))
@@ -109,7 +121,11 @@ def _fidelity_rates(rule: Rule, first: Draft, top: Draft, parts: Parts) -> Linea
 
 
 def _guided(rule: Rule, parts: Sequence[Parts], rates: Linearised) -> Linearised:
-    """The rule "symmetry": each part follows the curve that its own fidelity suggests."""
+    """The rule "symmetry": extrapolate each part at `_GUIDED_RATE` times its rate, and sum them.
+
+    `parts` has an item for each scale, and `rates` a number for each part. The errors of the rates
+    enter the result too.
+    """
     values = np.array([each.numbers.value for each in parts])
     weights, moved = (rule.weights(_GUIDED_RATE * (rates.value + step)) for step in (0, _STEP))
     by_rate = ((moved - weights) * values).sum(axis=0) / _STEP
@@ -149,7 +165,16 @@ def _other_readings(
 def _decay(parts: Sequence[Parts], sizes: sparse.csr_array | None = None) -> np.ndarray:
     """For each entry, the least-squares factor from its parts at the lowest scale to the top.
 
-    Parts that are no larger than their errors show no decay, and so draw the factor towards 1.
+    With l and h for a part's values at those two scales, the factor is
+
+        sum(size (Re(h conj(l)) + e)) / sum(size (|l|^2 + e))
+
+    over the parts. Here e is a few times the variance that l and h can have. So parts that are no
+    larger than their errors show no decay, and draw the factor towards 1.
+
+    Args:
+        parts: Those of each scale, in ascending order.
+        sizes: How much each part counts, of shape (entries, parts). By default, its squared weight.
     """
     low, high = parts[0].numbers, parts[-1].numbers
     sizes = abs(parts[0].weights).power(2) if sizes is None else sizes
@@ -175,6 +200,7 @@ def _warn_of_faint_top(
             # Where the top is lost in its error, the fidelity at the lowest scale bounds the rate.
             rate = -math.log(low) / lowest if is_lost else math.log(low / high) / (highest - lowest)
             found.append((rate, said))
+    # With no fidelities, or with one calibration for all scales, only the terms can show the decay.
     if not (first and origin_of(first).provenance.spans != origin_of(top).provenance.spans):
         (ratio,) = _decay(parts, sparse.csr_array(np.ones((1, len(parts[0].numbers)))))
         if ratio < LOWEST_RATIO:

@@ -26,7 +26,8 @@ _MOST_TERMS = 5000
 
 def vet_mitigation(terms: Terms, options: Options) -> None:
     """Warn of weak fidelities, of a state outside its sector, and of a stale calibration."""
-    if options._scale:  # Folding is meant to spoil the data. Extrapolation judges the top scale.
+    # Above the lowest scale, noise was added on purpose. `scales.py` checks the top scale itself.
+    if options._scale:
         return
     warn_of_weak(terms.fidelities, is_calibrated=terms.is_calibrated)
     shadow, sector = terms.counted.shadow, options.sector
@@ -66,7 +67,11 @@ def _check_calibration(shadow: Shadow, sector: Sector, options: Options) -> None
 def _over_ideal_value(
     ensemble: Ensemble, sector: Sector, qubits: tuple[int, ...]
 ) -> Observables | None:
-    """The average of the products of Z like that on `qubits`, over its value in `sector`."""
+    """The average of the products of Z like that on `qubits`, over its value in `sector`.
+
+    So it is an observable whose ideal value is 1. None if its terms are too many, or cannot be
+    listed.
+    """
     ((pool, value),) = sector.probes(ensemble, [z_product_irrep(ensemble, qubits)])
     if not isinstance(pool, Pool) or pool.size > _MOST_TERMS or (terms := pool.terms()) is None:
         return None

@@ -1,4 +1,8 @@
-"""How far the data breaks a symmetry's selection rules."""
+"""How far the data breaks a symmetry's selection rules.
+
+A *rule* is a combination of terms that is 0 in every state of the sector: see
+`mitigation/selection_rules.py`. In this file, `noise` is the variance that shot noise gives a rule.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +65,7 @@ def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Esti
 
 
 class Gauge(NamedTuple):
-    """A `violation`, and what to compare it with."""
+    """The result of `symmetry_violation`, and the error bars to compare it with."""
 
     violation: Estimate
     term_errors: np.ndarray
@@ -108,6 +112,7 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
         noises.append([noise, noise])
         if terms.fidelities:
             weights = terms.counted.columns.weights
+            # A rule lies within one irrep, so its first term tells which.
             irreps = terms.irrep_of_column[weights.indices[weights.indptr[:-1]]]
             noises[-1][1] = noise / values_of(terms.fidelities)[irreps] ** 2
         return draft
@@ -135,7 +140,10 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
 
 
 def _usable_rows(shadow: Shadow, rules: Observables, options: Options) -> tuple[np.ndarray, list]:
-    """The rules whose terms are measured often enough and can be adjusted, and their groups."""
+    """The indices of the rules that can be used, and the label that each is reported under.
+
+    A rule can be used if all its terms are measured often enough and can be adjusted.
+    """
     ensemble = shadow.ensemble
     if ensemble.is_random:
         hits = len(shadow) * ensemble.hit_probabilities(rules.terms)
@@ -169,6 +177,9 @@ def _net_rms(numbers: Linearised, noise: np.ndarray, averages: sparse.csr_array)
 
     The root is infinitely steep at 0. So its slope is that of the chord over 1.5 error bars of the
     mean square, on whichever side is steeper.
+
+    `numbers` and `noise` have shape (rules,), and `averages` has shape (labels, rules). A negative
+    mean square counts as 0.
     """
     mean_square = averages @ (numbers.value**2 - noise)
     squares = stored(chain(mean_square, (averages @ diagonal(2 * numbers.value), numbers)))

@@ -1,8 +1,11 @@
 """Purities from measurements along random axes, without listing the 4^k Pauli strings.
 
-The purity of k qubits is 2^-k times the sum of A_S over all subsets S of them: see
-`estimators.overlaps`. Noise shrinks the strings of one subset alike, so adjustment divides each A_S
-by the square of its fidelity.
+The purity of k qubits is 2^-k times the sum of A_S over all subsets S of them, where A_S is the sum
+of <P>^2 over the strings P that act on exactly S. Noise shrinks the strings of one subset alike, so
+adjustment divides each A_S by the square of its fidelity.
+
+`estimators.overlaps` estimates A_S from pairs of shots *within* a setting, from pairs *across*
+settings, or from a *blend* of the two.
 """
 
 import math
@@ -30,7 +33,11 @@ _MOST_QUBITS_ACROSS = 12
 
 
 class _SharedMoves(StoredMoves):
-    """Every setting stands behind every one of these numbers, so their sums have no more."""
+    """The moves of numbers that all rest on the same settings.
+
+    `Support.through` assumes that no two numbers share a setting, and would count too many behind a
+    sum of these. So the count is capped at the shadow's own.
+    """
 
     def support_of(self, slopes: sparse.csr_array) -> Support:
         return super().support_of(slopes).at_most(self.support.settings.max())
@@ -82,7 +89,7 @@ def weighted_purities(shadow: Shadow, subsystems: list[list[int]], options: Opti
 
 
 def _z_products(qubits: list[int]) -> list[tuple[int, ...]]:
-    """The term of each subset but the empty one, in the order of their bit masks."""
+    """The product of Z on each non-empty subset of `qubits`, in the order of their bit masks."""
     products: list[tuple[int, ...]] = [()]
     for qubit in qubits:
         products += [tuple(sorted((*product, 3 * qubit + 2))) for product in products]
@@ -90,7 +97,11 @@ def _z_products(qubits: list[int]) -> list[tuple[int, ...]]:
 
 
 def _blend_for(shadow: Shadow, n_qubits: int, options: Options, *, has_axes: bool) -> Blend:
-    """Pairs of shots show the purity of each setting's own state, so all must have the same."""
+    """How to weigh the estimates within and across settings, of those that the data allows.
+
+    Pairs of shots show the purity of their own setting's state. So they are used only if all
+    settings have the same state: one qubit assignment, and no twirling.
+    """
     is_one_state = len(set(shadow.provenance.assignments)) <= 1 and shadow.variant is None
     has_pairs = 2 * int(np.count_nonzero(shadow.shots > 1)) >= len(shadow)
     within = has_pairs and is_one_state and options.estimator != "mean"

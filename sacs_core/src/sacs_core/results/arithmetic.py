@@ -114,4 +114,5 @@ def _labels(symbol: str, first: Any, second: Any, shape: tuple[int, ...]) -> tup
 
 
 def _is_atom(label: str) -> bool:
+    """Whether `label` has no operator in it, and so needs no brackets inside a formula."""
     return not any(f" {symbol} " in label for symbol in _OPERATIONS)

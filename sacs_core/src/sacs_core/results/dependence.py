@@ -26,15 +26,16 @@ class Pair(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """Which linearised numbers the entries of a result are.
+    """For each entry of a result, the linearised number that gives its errors and correlations.
 
-    Selecting from a large table then costs nothing but an index. A result with resamples is
-    combined through those, so it keeps only its `sources` and `seed`.
+    Entry i is ``signs[i] * numbers[rows[i]]``, conjugated where `conjugated` says so. Its adjusted
+    number lies `adjusted_offset` rows further on. Selecting from a large table then costs nothing
+    but an index. A result with resamples is combined through those, so it keeps no `numbers`.
     """
 
     sources: frozenset[Source]
     seed: int
-    """That of the bootstrap."""
+    """The seed of the bootstrap."""
     numbers: Linearised | None
     """The raw numbers, and then the adjusted ones unless they are the same."""
     adjusted_offset: int
@@ -62,7 +63,7 @@ class Dependence:
         )
 
     def slopes(self, *, adjusted: bool) -> dict[Any, Any]:
-        """Those of the entries, raw or adjusted."""
+        """The `Linearised.slopes` of the raw or adjusted entries, with a row for each entry."""
         assert self.numbers is not None
         slopes = self.numbers[self.rows + adjusted * self.adjusted_offset].slopes
         for key, matrix in slopes.items():
@@ -83,7 +84,8 @@ def evaluate(pair: Pair, resamples: int | None, seed: int) -> tuple[dict[str, An
     offset = 0 if pair.adjusted is pair.raw else size
     numbers = concatenate(pair) if offset else pair.raw
     variables = [key for key in numbers.slopes if isinstance(key, Moves)]
-    # Keeping the moves pays if they take far less room than the counts behind them.
+    # A result keeps either the counts of all columns, or how each batch moves its own numbers.
+    # Store the latter if the numbers are few, or far fewer than the columns.
     if len(numbers) <= max(_ALWAYS_STORED, max(map(len, variables), default=0) // 32):
         numbers = stored(numbers)
     bars = error_bars(numbers)

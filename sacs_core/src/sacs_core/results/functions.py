@@ -46,7 +46,10 @@ def _value_and_error(result: Record, adjusted: bool) -> tuple[Any, Any]:
 
 
 def covariance(result: Record) -> Any:
-    """That of the adjusted entries, scaled so that its diagonal is the squared error bars."""
+    """The covariance of the adjusted entries, scaled so that its diagonal is ``stderr ** 2``.
+
+    The scaling keeps the correlations, and carries over any widening of the error bars.
+    """
     size, shape = np.size(result.value), np.shape(result.value)
     fits_in_memory(
         f"The covariance of {size:,} entries", 48 * size**2, "Select some entries first."
@@ -93,7 +96,15 @@ def elementwise(
     labels: tuple[str, ...],
     widening: Widening | None = None,
 ) -> AnyRecord:
-    """`function` of `results`, entry by entry, with NumPy's broadcasting."""
+    """`function` of `results`, entry by entry, with NumPy's broadcasting.
+
+    Args:
+        function: Takes the values of each result, as one argument each.
+        derivatives: Takes the same, and gives the function's derivative by each argument.
+        results: The arguments. If any has resamples, the others are resampled to match.
+        labels: Those of the new result.
+        widening: Gives a factor on the errors, where the first order would understate them.
+    """
     known = [each._dependence for each in results if each._dependence]
     sources = frozenset().union(*(dependence.sources for dependence in known))
     check_comparable(source for dependence in known for source in dependence.sources)
@@ -139,7 +150,10 @@ def _shaped(base: AnyRecord, flat_fields: dict[str, Any], shape: tuple[int, ...]
 
 
 def with_new_entries(result: AnyRecord) -> AnyRecord:
-    """A `result` with resamples, after a function has changed how many entries it has."""
+    """`result` with its dependence reset to its present entries. It must have resamples.
+
+    A function may have changed their number, and selecting one needs a row for each.
+    """
     if result._dependence is None:
         return result
     rows = np.arange(np.size(result.value))
@@ -164,7 +178,7 @@ def _resampled(result: AnyRecord, like: Record, seed: int) -> AnyRecord:
 
 
 def _merged(first: AnyRecord, second: AnyRecord) -> AnyRecord:
-    """`first` with an account of how both were made."""
+    """`first`, with the fields that say how it was made extended to cover `second` too."""
 
     def both(one: Any, other: Any) -> tuple[Any, ...]:
         return tuple(dict.fromkeys((*one, *other)))

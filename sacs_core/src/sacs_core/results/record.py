@@ -103,7 +103,10 @@ def _mapped(
     values: Callable[[np.ndarray], np.ndarray],
     errors: Callable[[np.ndarray], np.ndarray],
 ) -> AnyRecord:
-    """`result` with its entries, flattened along the last axis, put through these functions."""
+    """`result` with `values` applied to its values, resamples and shifts, and `errors` to errors.
+
+    Each function is given an array whose last axis is the flattened entries.
+    """
     changes: dict[str, Any] = {}
     for prefix in ("", "raw_"):
         for name, function in ((f"{prefix}value", values), (f"{prefix}stderr", errors)):

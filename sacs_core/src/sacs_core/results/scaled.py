@@ -1,7 +1,8 @@
-"""What a function of extrapolated results makes of their systematic errors and their scales.
+"""Carrying `systematic` and `by_scale` of extrapolated results through a function.
 
-A systematic error is kept as signed shifts, one for each other way to extrapolate. They go through
-a function as the values do, so that what two results have in common cancels in their difference.
+A systematic error is kept as signed *shifts*, of shape (curves, *shape of the value): how far each
+other curve through the scales would move the value. They go through a function as the values do, so
+that what two results have in common cancels in their difference.
 """
 
 from __future__ import annotations
@@ -36,7 +37,10 @@ def through_derivatives(
 
 
 def through_function(function: Callable[[Any], Any], result: Record, value: Any) -> dict[str, Any]:
-    """The field that holds the shifts of any `function` of `result`, which gave `value`."""
+    """The shifts f(x + shift) - f(x) of any `function` f, as a field for `replace`.
+
+    Here x is the value of `result`, and `value` is f(x). The dict is empty if there are no shifts.
+    """
 
     def moved(shift: np.ndarray) -> np.ndarray:
         # A shift may lead out of the function's domain. The opposite one then shows its size.

@@ -38,7 +38,7 @@ def with_error(value: complex, stderr: float) -> str:
 
 
 def beside(value: complex, stderr: float) -> str:
-    """An exact value, to four places or to those of an estimate with this error."""
+    """An exact `value` as text, with the decimals of an estimate of this error, but at least 4."""
     if _is_significant(value, stderr) and _places(stderr) <= 8:
         return _fixed(value, max(4, _places(stderr)))
     return f"{value + 0:.6g}"
@@ -50,6 +50,7 @@ def _is_significant(value: complex, stderr: float) -> bool:
 
 
 def _places(stderr: float) -> int:
+    """The decimal places that show two digits of `stderr`. Negative from 100 on."""
     return 1 - int(f"{stderr:.1e}".partition("e")[2])
 
 
@@ -179,4 +180,5 @@ def write_csv(result: Record, path: str | PathLike[str]) -> None:
 
 
 def _inert(label: str) -> str:
+    """`label`, with a leading apostrophe if a spreadsheet would run it as a formula."""
     return f"'{label}" if label.lstrip().startswith(_FORMULA_STARTS) else label

@@ -15,9 +15,13 @@ _Part = tuple[cirq.Qid, ...]
 
 
 def read_chip(device: cirq.Device, calibration: Calibration | None, entangler: str) -> Chip:
-    """A qubit's error is that of one readout and one gate. With no calibration, all are 0.
+    """The errors of the qubits and couplers of `device`. With no calibration, all are 0.
+
+    A qubit's error is its mean readout error plus the error of one gate.
 
     Args:
+        device: Gives the qubits and couplers.
+        calibration: Gives their errors.
         entangler: The two-qubit gate in the metrics' names: "cz", "sqrt_iswap" or "sycamore". If
             the calibration has nothing on it, another gate's errors stand in.
     """
@@ -43,7 +47,10 @@ def read_chip(device: cirq.Device, calibration: Calibration | None, entangler: s
 
 
 def _errors(metrics: Calibration, names: Iterable[str], parts: list[_Part]) -> dict[_Part, float]:
-    """The first of these metrics that is there. A part that it leaves out counts as its worst."""
+    """The error of each qubit or pair in `parts`, by the first of `names` that `metrics` has.
+
+    One that the metric leaves out gets the metric's worst error.
+    """
     known = next((metrics[name] for name in names if name in metrics), {})
     # A fit can give a small negative error, or none at all.
     values = {

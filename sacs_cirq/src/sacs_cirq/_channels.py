@@ -1,4 +1,7 @@
-"""Cirq's operations and noise models as the gates and channels of the fast engine."""
+"""Cirq's operations and noise models as the gates and channels of the fast engine.
+
+The fast engine is the core's `NoisySimulator`. It takes gates and channels on one or two qubits.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +20,20 @@ from sacs_core.plugin import Channel, EngineChoice, NoisyGate
 
 
 class Inexact(EngineChoice.Inexact):
+    """The fast engine cannot reproduce this circuit or noise exactly, so it is left to qsim."""
+
     sdk = "qsim"
 
 
 class Reader:
-    """Translates operations on `qubits`, each only once."""
+    """Translates Cirq operations on `qubits` into `NoisyGate`s, and caches the translations."""
 
     def __init__(self, qubits: Sequence[cirq.Qid]) -> None:
         self._indices = {qubit: index for index, qubit in enumerate(qubits)}
         self._known = lru_cache(maxsize=2**16)(self._translate)
 
     def gates(self, operations: Iterable[cirq.Operation]) -> list[NoisyGate]:
-        """The results of measurements are forgotten."""
+        """The `operations` as gates. A measurement only dephases: its result is not kept."""
         gates = []
         for operation in operations:
             try:
@@ -82,7 +87,7 @@ class LocalNoise:
         local = cls(model)
         if local.is_from_device and not (
             type(local.model).noisy_moments is NoiseModelFromNoiseProperties.noisy_moments
-            # Or one part would add noise to the noise of another.
+            # Without that tag, one part would add noise to the noise of another.
             and all(getattr(part, "require_physical_tag", False) for part in local.parts)
         ):
             return None

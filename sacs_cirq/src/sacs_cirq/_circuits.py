@@ -116,7 +116,7 @@ class CirqState(State):
 
 
 def _check_finite(circuit: cirq.AbstractCircuit) -> None:
-    """Cirq takes any angle, and a simulator may then sample from amplitudes that are NaN."""
+    """Refuse angles that are not finite. Cirq takes them, and may then sample from NaN."""
     for operation in circuit.all_operations():
         if isinstance(inner := operation.untagged, cirq.CircuitOperation):
             _check_finite(inner.circuit if inner.repeat_until else inner.mapped_circuit())
@@ -176,7 +176,10 @@ def _decompose_in_place(operation: cirq.Operation) -> list[cirq.Operation] | Non
 
 
 def _contents(operation: cirq.Operation) -> list[str | np.ndarray]:
-    """What an operation does, and what a noise model may know it by. A repr can hold an address."""
+    """The parts of a fingerprint for `operation`: what it does, and what a noise model goes by.
+
+    Its repr would not serve: that can hold a memory address, which differs between processes.
+    """
     gate = operation.gate
     tags = (tag if isinstance(tag, str) else type(tag).__name__ for tag in operation.tags)
     contents: list[str | np.ndarray] = [type(gate).__name__, *map(str, operation.qubits), *tags]

@@ -88,6 +88,10 @@ class Engine:
         ]
 
     def _channel(self, kraus: Sequence[np.ndarray], qubits: Iterable[cirq.Qid]) -> Step:
+        """A channel as a step, with a branch for each Kraus operator K that is not zero.
+
+        The least probability of K is min |K psi|^2: the square of its smallest singular value.
+        """
         branches = []
         for matrix, gains in zip(kraus, np.linalg.svd(kraus, compute_uv=False), strict=True):
             if gains[0] > 0:
@@ -128,4 +132,5 @@ class Engine:
 
 
 def _floats(matrix: np.ndarray) -> list[float]:
+    """`matrix` row by row, with each entry as its real and then its imaginary part."""
     return np.array(matrix, complex, order="C").view(float).ravel().tolist()

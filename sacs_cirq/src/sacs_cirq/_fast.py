@@ -1,4 +1,9 @@
-"""The circuits and the noise of "cirq:qsim", on the core's fast engine."""
+"""The circuits and the noise of "cirq:qsim", on the core's fast engine.
+
+The fast engine is the core's `NoisySimulator`. Noise is *local* if what a qubit suffers in a moment
+depends only on its own gate and on the moment's slowest: see `LocalNoise`. A *piece* is one gate or
+idle qubit with its noise for one moment. With local noise, tails are joined from cached pieces.
+"""
 
 from __future__ import annotations
 
@@ -81,6 +86,8 @@ class FastRunner(CircuitRunner):
         _, examples, ranks = np.unique(durations, return_index=True, return_inverse=True)
         slowest = [None, *(contents[first_gate + index] for index in examples)]
         lengths = np.append(np.zeros(first_gate, int), ranks + 1)[cells].max(axis=2, keepdims=True)
+        # A key names a piece: a cell's content and its moment's length. Only those that occur are
+        # made.
         keys = (cells * len(slowest) + lengths).reshape(len(tails), -1)
         occurs = np.bincount(keys.ravel()) > 0
         pairs = (divmod(key, len(slowest)) for key in np.flatnonzero(occurs).tolist())
@@ -127,7 +134,7 @@ _Placed = tuple[list[cirq.Operation], np.ndarray, np.ndarray, np.ndarray]
 
 
 def _as_they_are(runner: CircuitRunner, tails: Tails) -> _Placed:
-    """Each gate in the earliest moment that it can take."""
+    """The tails' own gates, for a target with no gate set. Each takes the earliest free moment."""
     gates = [cirq_operation(option, runner.qubits) for slot in tails.slots for option in slot]
     free_from = np.zeros((tails.n_qubits, len(tails)), int)
     times = np.empty(tails.choices.T.shape, int)
@@ -141,7 +148,7 @@ def _as_they_are(runner: CircuitRunner, tails: Tails) -> _Placed:
 
 
 def _translated(runner: CircuitRunner, tails: Tails) -> _Placed:
-    """A gate set's compiler looks at whole circuits, so it is called for each."""
+    """The tails in the target's gate set, one by one, since its compiler takes whole circuits."""
     gates: dict[cirq.Operation, int] = {}
     uses = [
         (row, time, gates.setdefault(gate, len(gates)))

@@ -1,4 +1,10 @@
-"""The variants of a compiled Cirq preparation: folded, and twirled or compensated."""
+"""The variants of a compiled Cirq preparation: folded, and twirled or compensated.
+
+*Folding* replaces a layer L by L L^-1 L, which adds noise and keeps the unitary. *Twirling* puts
+random Paulis around two-qubit Clifford gates. *Compensating* compiles against the calibrated
+unitary of each sqrt-iSWAP. The core does all three on `Step`s, and this file translates to and from
+those.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -77,7 +83,10 @@ class Folder:
         return Step(qubits, operation, cirq.unitary(operation) if is_gate else None)
 
     def _with_one_wait(self, moment: list[Step]) -> Iterable[Step]:
-        """All qubits decay for a moment's longest wait, so its waits must stay together."""
+        """The gates of `moment`, and then its waits and identities as one step on all qubits.
+
+        All qubits decay for a moment's longest wait, so its waits must stay together.
+        """
         yield from (step for step in moment if not _is_idle(step.gate))
         if waits := [step.gate for step in moment if _is_idle(step.gate)]:
             yield Step(tuple(range(len(self._qubits))), cirq.Moment(waits))

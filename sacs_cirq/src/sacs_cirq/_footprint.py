@@ -10,7 +10,10 @@ Nanoseconds = Callable[[cirq.Operation], float | None]
 
 
 def footprint(circuit: cirq.Circuit, n_ending: int, duration: Nanoseconds) -> Footprint:
-    """That of a whole `circuit`, whose last `n_ending` moments are the tail and the measurement."""
+    """The size and time of `circuit`, whose last `n_ending` moments are the tail and measurement.
+
+    The time is left out if `duration` gives None for any operation.
+    """
     preparation, tail = circuit.moments[:-n_ending], circuit.moments[-n_ending:-1]
     total = 0.0
     for moment in _opened(circuit.moments):
@@ -43,7 +46,7 @@ def _is_gate(operation: cirq.Operation) -> bool:
 
 
 def _opened(moments: Sequence[cirq.Moment]) -> cirq.Circuit:
-    """A subcircuit costs what the gates in it do."""
+    """`moments` with their subcircuits unrolled, so that the gates in those are counted."""
     return cirq.unroll_circuit_op(
         cirq.Circuit.from_moments(*moments), deep=True, tags_to_check=None
     )

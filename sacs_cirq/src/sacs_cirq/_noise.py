@@ -30,7 +30,7 @@ def is_uniform(model: cirq.NoiseModel | None) -> bool:
 
 
 def error_rates(model: cirq.NoiseModel | None) -> ErrorRates:
-    """Those of a simulator with this model. A model cannot be asked, so typical ones stand in."""
+    """The error rates to plan with. A model cannot be asked for its own, so typical ones serve."""
     if model is None:
         return ErrorRates.ideal()
     return ErrorRates(readout_spread=0.0) if is_uniform(model) else ErrorRates()
@@ -68,7 +68,10 @@ def noisy_operations(
 def warn_of_noiseless_gates(
     model: cirq.NoiseModel | None, runner: CircuitRunner, ensemble: Ensemble
 ) -> None:
-    """A model made from a device's calibration passes over all other gates in silence."""
+    """Warn of a gate for which a model made from a device's calibration has no error rate.
+
+    Such a model runs the gate without gate noise, and says nothing.
+    """
     errors = getattr(noise_properties(model), "gate_pauli_errors", None)
     if not errors:
         return

@@ -135,7 +135,11 @@ def _cheapest_layout(chip: Chip, router: Router, ensemble: Ensemble, fallback: L
 
 
 def _windings(ensemble: Ensemble) -> Iterator[list[Pair]]:
-    """The pairs of a square, a ladder and a line, through which the tails' chains wind."""
+    """Shapes to try, as lists of coupled pairs: a square, a ladder and a line.
+
+    The qubits snake through the rows of each in the order of the ensemble's lines, so that
+    neighbours in a tail are coupled.
+    """
     size = ensemble.n_measured
     order = list(dict.fromkeys([*(q for line in ensemble.lines for q in line), *range(size)]))
     for width in dict.fromkeys((math.isqrt(size - 1) + 1, -(-size // 2), size)):

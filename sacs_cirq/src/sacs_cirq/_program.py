@@ -21,8 +21,9 @@ KEY = "sacs_readout"
 class CircuitRunner(Runner, Foldable):
     """A runner that can write each setting as a Cirq circuit on `qubits`.
 
-    Unless all qubits are `alike`, the shadow records which it used, so that a calibration on other
-    ones is refused.
+    `alike` says that the noise is the same on all qubits. Otherwise, and on any device, the shadow
+    records which qubits it used, so that a calibration on other ones is refused. Line qubits 0, 1,
+    ... with no device are the default, and are not recorded.
     """
 
     _interleaved: Sequence[cirq.Circuit] = ()

@@ -105,7 +105,10 @@ class _Barrier:
 
 
 def _controlled_u(name: str, n_angles: int) -> CustomGate:
-    """Cirq's own reduces the angles, which changes the phase between the control's two states."""
+    """The gate "cu3" or "cu", with its angles kept as they are written.
+
+    Cirq's own reduces the angles, which changes the phase between the control's two states.
+    """
     names = ("theta", "phi", "lam", "gamma")[:n_angles]
     theta, phi, lam, *gamma = sympy.symbols(names)
     pair = control, _ = tuple(cirq.LineQubit.range(2))
@@ -155,6 +158,7 @@ class _Parser(QasmParser):
 
 
 def _unambiguous_quotient(a: Any, b: Any) -> Any:
+    """a / b, but an error for two integers whose quotient is not whole."""
     if not (isinstance(a, int) and isinstance(b, int)):
         return a / b
     if a % b:
@@ -166,7 +170,11 @@ def _unambiguous_quotient(a: Any, b: Any) -> Any:
 
 
 def _function(name: str) -> Callable[[Any], Any]:
-    """Inside a gate's definition the angles are symbols. Outside, a NaN should be an error."""
+    """The OpenQASM function `name`, for symbols and for numbers.
+
+    Inside a gate's definition the angles are symbols. Numbers go through `math`, which raises
+    outside its domain rather than give NaN.
+    """
     numeric, symbolic = getattr(math, name.replace("ln", "log")), getattr(sympy, name)
     return lambda angle: (symbolic if isinstance(angle, sympy.Basic) else numeric)(angle)
 
@@ -199,7 +207,10 @@ class _Fence(cirq.Gate):
 
 
 def _portable(operation: cirq.Operation) -> Iterator[cirq.Operation]:
-    """Cirq writes sx and swap too, which the standard qelib1.inc does not define."""
+    """`operation` with its unitaries as U, CZ and CNOT gates, which every reader knows.
+
+    Left to itself, Cirq writes sx and swap too, which the standard qelib1.inc does not define.
+    """
     for part in elementary(operation):
         if not cirq.has_unitary(part) or part.gate in (cirq.CZ, cirq.CNOT):
             yield part

@@ -104,7 +104,7 @@ class QsimBackend(Backend):
 
 
 class QsimRunner(CircuitRunner):
-    """qsim gives the amplitudes. Shots are drawn here, because its own come back sorted."""
+    """Takes amplitudes from qsim, and draws the shots itself, because qsim's come back sorted."""
 
     def __init__(self, state: State, ensemble: Ensemble, backend: QsimBackend) -> None:
         super().__init__(state, ensemble, backend.target, alike=is_uniform(backend.noise))
@@ -113,7 +113,11 @@ class QsimRunner(CircuitRunner):
 
     @cached_property
     def _head(self) -> list[Step]:
-        """What every setting starts with. Exporting circuits needs none of it."""
+        """The steps that every setting starts with: the preparation and its noise.
+
+        It is empty if the model may look beyond one moment, and so must see each whole circuit. It
+        is made on first use, since exporting circuits does not need it.
+        """
         if self._noise is None:
             return self._engine.steps(self.preparation.all_operations())
         if type(self._noise) in _MEMORYLESS:
@@ -152,6 +156,7 @@ class QsimRunner(CircuitRunner):
         return (outcomes[..., None] >> np.arange(width - 1, -1, -1) & 1).astype(bool)
 
     def _tails(self, job: Job) -> Iterator[list[Step]]:
+        """For each setting, the steps of its tail without noise."""
         table = [
             [self._engine.gate(op.gate.matrix, (self.qubits[q] for q in op.qubits)) for op in slot]
             for slot in job.tails.slots
@@ -174,7 +179,10 @@ class QsimRunner(CircuitRunner):
 
 
 def _sample(amplitudes: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """The outcome for each uniform draw. The sum is in double precision, unlike qsim."""
+    """The basis state that each uniform draw selects from the cumulative |amplitudes|^2.
+
+    The sum is in double precision, although qsim's amplitudes are in single.
+    """
     cumulative = np.square(np.abs(amplitudes), dtype=float)
     cumulative.cumsum(out=cumulative)
     if not abs(cumulative[-1] - 1) < 1e-2:

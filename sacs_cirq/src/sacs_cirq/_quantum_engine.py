@@ -36,7 +36,10 @@ def configuration(sampler: cirq_google.ProcessorSampler) -> dict[str, str]:
 def device_and_calibration(
     sampler: cirq_google.ProcessorSampler, device: cirq.Device | None
 ) -> tuple[cirq.Device | None, Calibration | None]:
-    """Those of the sampler's configuration, or else the processor's. The user's `device` wins."""
+    """The device and calibration of the sampler's configuration, or else of its processor.
+
+    A `device` that the user gave is kept.
+    """
     processor, chosen = sampler.processor, None
     if sampler.device_config_name and isinstance(processor, cirq_google.EngineProcessor):
         # Cirq 1.6 cannot ask for a configuration, and not every account may read one.
@@ -84,7 +87,7 @@ class EngineRunner(CircuitRunner, QueuedRunner):
 
     @cached_property
     def _circuits_per_program(self) -> int:
-        """As many as fill half of the Engine's largest message, to leave room for long tails."""
+        """As many circuits as fill half of the Engine's largest message. The rest is a margin."""
         if not hasattr(cirq_google.CIRCUIT_SERIALIZER, "serialize_multi_program"):
             return 1  # A program of Cirq 1.6 holds one circuit.
         tails = self._ensemble.tails(self._ensemble.sample(8, np.random.default_rng(0)))
@@ -103,7 +106,10 @@ class EngineRunner(CircuitRunner, QueuedRunner):
         return self.submit_together([(self, job)])[0]
 
     def submit_together(self, parts: Sequence[tuple[Any, Job]]) -> list[str]:
-        """A ticket is "project/job", and then the index of the part's first circuit if not 0."""
+        """Send `parts` as one Engine job, and give each a ticket to retrieve its bits by.
+
+        A ticket is "project/job", and then the index of the part's first circuit if that is not 0.
+        """
         circuits: list[cirq.Circuit] = []
         starts = []
         for runner, job in parts:

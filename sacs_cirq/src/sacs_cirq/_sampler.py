@@ -168,7 +168,11 @@ class _AsGiven:
 
 
 class _IonQ(_AsGiven):
-    """IonQ's sampler. It draws a simulator's shots here, from the same seed for every circuit."""
+    """IonQ's sampler, reseeded for each job.
+
+    It draws a simulator's shots in this process. Given a number as its seed, it would start from
+    that anew for every circuit.
+    """
 
     def __init__(self, sampler: cirq.Sampler) -> None:
         super().__init__(sampler)

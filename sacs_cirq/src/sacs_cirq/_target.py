@@ -39,7 +39,8 @@ class Target:
     begun: tuple[str, ...] = ()
     """The names of the qubits on which a resumed run began."""
     companion: tuple[str, ...] = ()
-    """Those of a calibration or of the run that it serves, to be shared if the circuit fits."""
+    """The names of the qubits of a related run: this one's calibration, or the run that this one
+    calibrates. They are used if the circuit fits them."""
 
     @classmethod
     def from_options(
@@ -88,7 +89,10 @@ class Target:
 
     @property
     def _takes_plain_cz(self) -> bool:
-        """Whether to pass over a device's own CZ target, which leaves in gates with no rate."""
+        """Whether to compile to plain CZ gates, in place of the device's own CZ target.
+
+        That target leaves in gates for which Google's noise models have no error rate.
+        """
         offered = getattr(self.device and self.device.metadata, "compilation_target_gatesets", ())
         return self.phased_xz and self._entangler == "cz" and self.gateset in offered
 
@@ -204,7 +208,7 @@ def _count_pairs(circuit: cirq.Circuit, qubits: Layout) -> Counter[tuple[int, in
 
 
 def _respelled(operation: cirq.Operation) -> cirq.Operation:
-    """The same pulse as the type of gate that Google's noise models know it by."""
+    """The same operation up to a phase, as a type of gate that Google's noise models recognise."""
     gate = operation.gate
     if gate is None or isinstance(gate, _FREE | cirq.PhasedXZGate) or not cirq.has_unitary(gate):
         return operation

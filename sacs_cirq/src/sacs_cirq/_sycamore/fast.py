@@ -73,7 +73,7 @@ class FastRunner(SycamoreRunner):
         return self.model().simulator.sample(self.noisy_tails(job), job.shots, rng, job.assignment)
 
     def model(self) -> Model:
-        """Built on first use, so that exporting circuits or handing jobs to workers is free."""
+        """The run's noise. It is built on first use, since an export or a dispatcher needs none."""
         with self._lock:
             if self._model is None:
                 self._model = self._build_model()
@@ -149,7 +149,18 @@ def _add_noise(
     assignment: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """Write each tail's rows: its gates, and the decay of every qubit in every moment."""
+    """Write each tail's rows: its gates, and the decay of every qubit in every moment.
+
+    ``clocks[q]`` is the first moment whose decay qubit q still lacks. ``entangles[t]`` is 1 if
+    moment t has an entangler, which sets how long it lasts.
+
+    Args:
+        tails: The native gates.
+        gate_channels: Shape (layouts, qubits, qubits), as in `Model`.
+        decay_channels: Shape (layouts, qubits, 2), as in `Model`.
+        assignment: The index of each tail's layout.
+        rows: The output, as in `NoisyCircuits`: two qubits, a unitary and a channel in each row.
+    """
     starts, depths, gates, _ = tails
     clocks = np.zeros(decay_channels.shape[1], np.int64)
     entangles = np.zeros(depths.max(), np.int64)

@@ -59,6 +59,11 @@ def _blocks(operations: tuple[Operation, ...]) -> list[_Block]:
 
 
 def _best_wrapping(layers: list[np.ndarray]) -> tuple[bool, ...]:
+    """For each sqrt-iSWAP of a block, whether to wrap it in X gates. Empty means none.
+
+    The choice maximises |tr(ideal^dagger faulty)| of the block's unitary. `layers` are the 4 x 4
+    unitaries of the one-qubit gates between its sqrt-iSWAPs.
+    """
     # A block with only Z rotations stays so, and its errors then conserve particle number.
     if all(np.allclose(layer, np.diag(np.diagonal(layer))) for layer in layers):
         return ()

@@ -17,9 +17,10 @@ Moments = tuple[tuple[NativeGate, ...], ...]
 
 
 def native_preparation(state: State, entangler: cirq.Gate = cirq.SQRT_ISWAP) -> Moments:
-    """A circuit of PhXZ, the entangler, its inverse and waits as it is, and any other lowered.
+    """The circuit of `state` in native gates: PhXZ, the `entangler`, its inverse, and waits.
 
-    The device accepts more, such as X, Z and FSim, but the model would run those without error.
+    A circuit that has only those keeps its gates, and any other is lowered. The device accepts
+    more, such as X, Z and FSim, but the model would run those without error.
     """
     if isinstance(state, CirqState):
         circuit, qubits = state.circuit, state.qubits

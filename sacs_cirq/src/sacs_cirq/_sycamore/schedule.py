@@ -1,4 +1,9 @@
-"""Many tails in native gates at once. Both engines, the export and the gate counts read this."""
+"""Many tails in native gates at once. Both engines, the export and the gate counts read this.
+
+The native gates are PhXZ, Cirq's `PhasedXZGate`, and the processor's *entangler*: its two-qubit
+gate. An *option* is an operation that may stand in a slot of the `Tails`, and its *parts* are the
+native gates that it is lowered to.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +45,7 @@ class Schedule(NamedTuple):
 
 
 def schedule(tails: Tails, entangler: cirq.Gate) -> Schedule:
-    """Join each gate's cached block, merge one-qubit gates, and run every gate as early as it can.
+    """The `tails` in native gates, with one-qubit gates merged and every gate as early as can be.
 
     A Z rotation directly before measurement is dropped.
     """
@@ -89,6 +94,19 @@ def _fill(
     qubits: np.ndarray,
     matrices: np.ndarray,
 ) -> None:
+    """Write the gates of every tail into `result`.
+
+    Each qubit's one-qubit gates are multiplied up in `held`. They are released as one PhXZ when an
+    entangler or the end of the tail comes, unless their product does nothing.
+
+    Args:
+        result: Arrays with room for all gates.
+        n_qubits: The width of the tails.
+        options: Shape (tails, slots): the index of the option in each slot, or -1 for none.
+        part_starts: Option i has the parts ``part_starts[i]`` to ``part_starts[i + 1]``.
+        qubits: Shape (parts, 2). A one-qubit part has `NO_QUBIT` as its second.
+        matrices: Shape (parts, 2, 2): the unitary of each one-qubit part.
+    """
     starts, depths, gates, merged = result
     identity = 1 + 0j, 0j, 0j, 1 + 0j
     held = [identity] * n_qubits

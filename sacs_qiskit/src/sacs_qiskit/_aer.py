@@ -131,6 +131,12 @@ class AerBackend(Backend):
 
 
 class AerRunner(Runner, Foldable):
+    """Runs one simulation.
+
+    If `unrouted`, only the tails' one-qubit rotations are simulated, and the bits are then permuted
+    as their swaps would have done.
+    """
+
     def __init__(self, simulation: Simulation | FastSimulation, *, unrouted: bool) -> None:
         self.simulation, self.unrouted = simulation, unrouted
         self.threaded = isinstance(simulation, FastSimulation)

@@ -1,4 +1,7 @@
-"""Runners that call a sampler or a backend, within the limits of its jobs, and wait or queue."""
+"""Runners that call a sampler or a backend, within the limits of its jobs, and wait or queue.
+
+A *pub* is one item of a sampler's job: a circuit, or a parameterised one with rows of values.
+"""
 
 from __future__ import annotations
 
@@ -63,6 +66,7 @@ class DirectRunner(ProgramRunner):
                 f"{self.access.name} takes at most {most_shots:,} shots of a circuit, not "
                 f"{shots:,}. Take more settings, with fewer shots each."
             )
+        # If each assignment travels as one pub, the limit on circuits does not limit the settings.
         roomy = self._sends_values and len(self.programs) <= self.max_circuits
         roomy &= not self._is_interleaved
         return min(MOST_EXECUTIONS // shots, MOST_PARAMETER_SETS if roomy else self.max_circuits)
@@ -140,7 +144,11 @@ class DirectRunner(ProgramRunner):
         ]
 
     def _part(self, job: Job, circuits: list, shots: int, start: int, total: int) -> np.ndarray:
-        """The bits of `job`, from number `start` on in the results of `total` `circuits`."""
+        """The bits of `job`, of shape (settings, shots, qubits), from the results of a device job.
+
+        That job should have `total` `circuits`. Those of `job` begin at `start`, grouped by
+        assignment as `_pubs` sent them, and are put back in the order of the settings.
+        """
         width, rng = job.ensemble.n_measured, np.random.default_rng(job.seed)
         ours = circuits[start : start + len(job)]
         found = [read_register(each, REGISTER, (shots, width), rng) for each in ours]

@@ -1,4 +1,8 @@
-"""Qiskit's operations and Aer's errors as the gates and channels of the fast engine."""
+"""Qiskit's operations and Aer's errors as the gates and channels of the fast engine.
+
+The fast engine is the core's `NoisySimulator`. It takes gates and channels on one or two qubits,
+with the first qubit as the most significant bit. Qiskit has it as the least.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,7 @@ _KRAUS = {
     "measure": np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]]),
     "reset": np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]]),
 }
+# An index that swaps the two qubits of each 4 x 4 matrix in a stack.
 _OTHER_ORDER: Any = (..., *np.ix_([0, 2, 1, 3], [0, 2, 1, 3]))
 
 # By the id that Aer gives each error. Twirling makes hundreds of simulations of one model.

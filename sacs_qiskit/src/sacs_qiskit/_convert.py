@@ -68,7 +68,10 @@ def _qiskit_gate(gate: Gate) -> QiskitGate:
 
 
 def lower_to_ir(circuit: QuantumCircuit) -> Circuit:
-    """`circuit`, which must be unitary but for resets of fresh qubits, qubit for qubit."""
+    """`circuit` as a SACS circuit on the same qubits.
+
+    It must be unitary, but for resets of qubits that are still in |0>.
+    """
     touched: set[int] = set()
 
     def refuse(name: str) -> SacsError:

@@ -181,6 +181,7 @@ class DeviceBackend(Backend):
         ]
 
     def _layouts(self, placer: Placer) -> tuple[Layout, ...]:
+        """The layouts to run on. If SACS may choose, they are those of a run given to `beside`."""
         own = placer.layouts(self.layout, self.assignments)
         is_free = is_automatic(self.layout, self.assignments) and not placer.is_placed
         if self._companion is None or not is_free:

@@ -70,7 +70,10 @@ def qiskit_drafts(
 
 
 def _open_custom_gates(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:
-    """Qiskit has better ways to make its own large gates than their definitions."""
+    """A rule for `rewrite` that opens custom gates, and keeps those of Qiskit's library.
+
+    Qiskit has better ways to make its own large gates than their definitions.
+    """
     kind = getattr(operation, "base_class", type(operation))
     is_large = kind.__module__.startswith("qiskit.circuit.library") and len(qubits) > 2
     kept = is_standard(operation) or operation.name in (*DIRECTIVES, "unitary")

@@ -1,4 +1,7 @@
-"""Qiskit's Estimator primitive, answered from shadows."""
+"""Qiskit's Estimator primitive, answered from shadows.
+
+A *pub* is Qiskit's unit of work: a circuit, observables, parameter values and a precision.
+"""
 
 from __future__ import annotations
 
@@ -157,7 +160,11 @@ class ShadowEstimator(BaseEstimatorV2):
         seed: np.random.SeedSequence,
         taken: list[str],
     ) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
-        """A request for each parameter set, its entries of the pub, and the operator of each."""
+        """For each parameter set: the request to measure it, and where its results go.
+
+        That place is a mask of shape ``pub.shape``, and for each entry under the mask, the index of
+        its operator in the request. The name of each request is appended to `taken`.
+        """
         observables = pub.observables.sparse_observables_array()
         circuit_at, observable_at = (
             np.broadcast_to(np.arange(array.size).reshape(array.shape), pub.shape)
@@ -185,7 +192,10 @@ class ShadowEstimator(BaseEstimatorV2):
 
 
 def _pub_result(pub: EstimatorPub, shape: tuple[int, ...], answers: Sequence[Any]) -> PubResult:
-    """`answers` has, for each parameter set, its result and where that belongs."""
+    """Gather the `answers` of a pub whose parameter sets have this `shape`.
+
+    Each answer is a result, with the mask and the indices that `_requests` gave for it.
+    """
     data = {name: np.empty(pub.shape) for name in _FIELDS}
     if any(getattr(result, "systematic", None) is None for result, *_ in answers):
         del data["systematics"]

@@ -1,7 +1,8 @@
 """Telling a job that will never give results from one that could not be reached just now.
 
-A mistake one way pays for a job twice, and the other way blocks its folder. So only what a provider
-states counts: a final status, or an answer that it has no such job.
+To take a live job for lost pays for it twice. To take a lost one for live leaves its folder waiting
+for ever. So only what a provider states counts: a final status, or an answer that it has no such
+job.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""The circuits and the noise of an Aer `Simulation`, on the core's fast engine."""
+"""The circuits and the noise of an Aer `Simulation`, on the core's fast engine.
+
+The fast engine is the core's `NoisySimulator`. A *piece* is the native gates of one step, with
+their errors. Tails and variants are joined from cached pieces.
+"""
 
 from __future__ import annotations
 
@@ -83,6 +87,7 @@ class FastSimulation:
 
     def noisy_tails(self, tails: Tails) -> NoisyCircuits:
         steps = list(self.program.steps(tails, padded=self.uses_template))
+        # Piece 0 is empty, for the settings that skip a step. Piece 1 is the noise before readout.
         pieces, choices = [[], self._ending], np.zeros((len(steps) + 1, len(tails)), np.int32)
         for step, column in zip(steps, choices, strict=False):
             column[step.rows] = len(pieces) + step.choice

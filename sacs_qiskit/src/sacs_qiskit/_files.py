@@ -142,6 +142,9 @@ def write_qasm(circuit: QuantumCircuit) -> str:
 
 
 def _keep_gates(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:
-    """Spell out all else: OpenQASM cannot define `initialize`, which holds a reset."""
+    """A rule for `rewrite` that keeps standard instructions, and opens all others.
+
+    OpenQASM could not define some of those: `initialize`, for one, holds a reset.
+    """
     is_simple = is_standard(operation) or operation.name in ("barrier", "store")
     return [(operation, qubits)] if is_simple else None

@@ -1,4 +1,9 @@
-"""The variants of a preparation that is in a device's own gates: folded, and twirled."""
+"""The variants of a preparation that is in a device's own gates: folded, and twirled.
+
+*Folding* replaces a layer L by L L^-1 L, which adds noise and keeps the unitary. *Twirling* puts
+random Paulis around two-qubit Clifford gates. The core does both on `Step`s, and this file
+translates to and from those.
+"""
 
 from __future__ import annotations
 
@@ -105,7 +110,11 @@ class Folder:
         return [(UnitaryGate(Operator(gate).adjoint(), label=gate.label or gate.name), own)]
 
     def _turn(self, matrix: np.ndarray | None, like: np.ndarray | None = None) -> list[Placed]:
-        """A gate on qubit 0. A Pauli gets, on average over the four, as many pulses as `like`."""
+        """The one-qubit unitary `matrix` as native gates on qubit 0.
+
+        In a twirled fold, a Pauli stands where the gate `like` stood, and should be as noisy. So
+        its form is chosen to have as many pulses as `like`, on average over the four Paulis.
+        """
         native = self._program.gates
         both = np.array([matrix, matrix if like is None else like], complex)
         angles, (model, *_) = euler_angles(both).T.tolist()
@@ -118,6 +127,7 @@ class Folder:
 
 
 def _undoes(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the product of two unitaries is the identity, up to a phase."""
     product = first @ second
     return np.allclose(product, product[0, 0] * np.eye(len(product)), rtol=0, atol=1e-12)
 

@@ -1,6 +1,8 @@
 """Any one- or two-qubit gate in a device's own gates. Clifford gates stay Clifford.
 
-Matrices are in the order of SACS: the first qubit is the most significant bit.
+A *phase* is a Z rotation, a *pulse* is any other native one-qubit gate, and an *entangler* is a
+native two-qubit gate. Matrices are in the order of SACS: the first qubit is the most significant
+bit.
 """
 
 from __future__ import annotations
@@ -116,6 +118,8 @@ def euler_angles(matrices: np.ndarray) -> np.ndarray:
     """(theta, phi, lam) along a new first axis, such that each matrix is U(theta, phi, lam).
 
     Angles within rounding of a quarter turn are made exact, as the stabilizer method needs.
+
+    Shape (..., 2, 2) gives shape (3, ...). Global phases are dropped.
     """
     (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
     theta = 2 * np.arctan2(np.abs(c), np.abs(a))
@@ -162,6 +166,7 @@ def synthesise(gate: Gate | None, entangler: str, reverse: bool, count: int | No
     else:
         decomposer = TwoQubitBasisDecomposer(library.CZGate(), euler_basis="U")
         layers = _layers(decomposer(matrix, approximate=False))
+    # There are len(layers) - 1 CZs. Two more that cancel add two, and one CZ made of two adds one.
     if count is not None and count - len(layers) >= 1:
         layers = np.concatenate([layers, _NOTHING, _NOTHING])
     if count is not None and count == len(layers):
@@ -195,6 +200,7 @@ def _layers(circuit: QuantumCircuit) -> Layers:
 
 
 def _replace_cz(layers: Layers, index: int, cz: Layers) -> Layers:
+    """`layers` with the CZ that follows layer `index` replaced by `cz`, a circuit equal to a CZ."""
     middle = cz.copy()
     middle[0], middle[-1] = cz[0] @ layers[index], layers[index + 1] @ cz[-1]
     return np.concatenate([layers[:index], middle, layers[index + 2 :]])
@@ -213,6 +219,7 @@ def _cz_from(entangler: str, reverse: bool) -> Layers:
     for before in itertools.product((_I, _H, _S @ _H), repeat=2):
         rest = Gate("cz").matrix @ (native @ np.kron(*before)).conj().T
         left, weights, right = np.linalg.svd(rest.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
+        # One singular value means that what is left is a product of one-qubit gates.
         if weights[1] < 1e-9:
             after = math.sqrt(2) * np.array([left[:, 0], right[0]]).reshape(2, 2, 2)
             return np.array([before, after])

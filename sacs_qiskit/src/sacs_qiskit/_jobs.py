@@ -83,7 +83,10 @@ class ProgramRunner(Runner, Foldable):
 
 
 class SimulatedRunner(ProgramRunner):
-    """A fake device. The first assignment settles the engine. The others are read when run."""
+    """Simulates a fake device, with a simulation for each qubit assignment.
+
+    The first is built at once, and decides the engine for all. The others are built on first use.
+    """
 
     def __init__(
         self,

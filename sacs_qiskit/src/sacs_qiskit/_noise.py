@@ -1,7 +1,11 @@
 """What an Aer noise model covers, and a preparation rewritten so that no gate escapes it.
 
-Aer has no public way to list a model's errors short of serialising them all, so this module, and
-only this one, reads the model's tables.
+Aer attaches errors to gates by name or label. A model *covers* a gate if it has an error for it on
+those qubits. A gate that it does not cover *escapes*, and runs without noise. A model's *passes*
+add further errors by rewriting the circuit, such as relaxation during delays.
+
+Aer has no public way to list a model's errors short of serialising them all, so this module reads
+the model's tables, through `_private.py`.
 """
 
 from __future__ import annotations
@@ -49,6 +53,8 @@ _PAULI_LIKE = ("id", "x", "y", "z", "h", "s", "sdg", "pauli", "cx", "cz", "swap"
 
 
 class Inexact(EngineChoice.Inexact):
+    """The fast engine cannot reproduce this circuit or noise exactly, so it is left to Aer."""
+
     sdk = "aer"
 
 
@@ -105,7 +111,10 @@ class Noise:
         )
 
     def native_gates(self, *, clifford: bool) -> NativeGates:
-        """The noisy gates, where there are any, and else the quickest."""
+        """The gates to write tails in: those with errors if there are any, and else the quickest.
+
+        With `clifford`, gates that the stabilizer method knows are preferred.
+        """
         stabilizer_pulse = first_of(("sx", "h"), self.names) if clifford else None
         pulse = stabilizer_pulse or first_of(PULSES, self.names) or ("sx" if clifford else "u")
         phase = first_of(PHASES, self.names) or "rz"
@@ -184,7 +193,7 @@ class Noise:
             )
 
     def drop_idle_passes(self, circuit: QuantumCircuit) -> None:
-        """Aer runs its passes in Python on every circuit, even those for delays that it lacks."""
+        """Drop the passes for delays if `circuit` has none. Aer would run them on every circuit."""
         if not _has_delay(circuit):
             passes = self._tables.passes
             passes[:] = [each for each in passes if not _private.is_for_delays(each)]
@@ -248,6 +257,7 @@ def fingerprint(model: NoiseModel) -> str:
 
 
 def as_circuits(error: Any) -> Any:
+    """An Aer error in the form that lists its `circuits` and their `probabilities`."""
     return error if hasattr(error, "circuits") else error.to_quantum_error()
 
 

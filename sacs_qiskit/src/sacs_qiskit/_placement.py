@@ -2,6 +2,10 @@
 
 A layout says where the measured qubits are when the tail starts. The ensemble's `lines` must lie
 on couplers there, and the preparation is routed to end there.
+
+A circuit *is placed* if the user has already put it on the device's qubits and couplers. Any other
+is tried in several *drafts*: see `_drafts.py`. The *ISA* is the instructions that the device runs
+as they are, each on the qubits that have it.
 """
 
 from __future__ import annotations
@@ -186,6 +190,7 @@ class Placer:
                 region |= border
 
     def _swaps_to(self, layout: Layout) -> QuantumCircuit:
+        """Swaps that take a placed circuit's logical qubits, and unused ancillas, to `layout`."""
         moves = dict(zip(self.state.logical, layout, strict=False))
         fresh = set(self.router.graph) - used_qubits(self.state.circuit) - set(moves)
         for end in layout[self.state.n_qubits :]:

@@ -125,6 +125,7 @@ def _clbits(experiment: Any, least: int) -> int:
 
 
 def _bits(memory: Sequence[str], counts: Mapping[str, int], width: int) -> np.ndarray:
+    """Shape (shots, width), from the list of shots `memory`, or from `counts` if that is empty."""
     shots = [s if s[:2] == "0x" else hex(int(s.replace(" ", ""), 2)) for s in memory or counts]
     bits = from_hex(shots, width)
     return bits if memory else np.repeat(bits, list(counts.values()), axis=0)

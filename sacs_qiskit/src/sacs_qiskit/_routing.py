@@ -1,4 +1,7 @@
-"""Adding the swaps that a device's couplers call for."""
+"""Adding the swaps that a device's couplers call for.
+
+A *patch* is a list of device qubits that a circuit may use.
+"""
 
 from __future__ import annotations
 

@@ -25,7 +25,7 @@ METHODS = ("automatic", "statevector", "density_matrix", "stabilizer", "matrix_p
 
 # Aer seeds circuit i with seed + 2113 i, and its shot j with that plus j.
 _SHOTS_PER_SEED = 2048
-# Numbers of qubits.
+# The numbers of qubits from which, or up to which, each method or shortcut is used.
 _STABILIZER_FROM, _MPS_FROM = 13, 25
 _DENSITY_MATRIX_TO, _LATE_BINDING_TO, _SAVED_VECTOR_TO = 10, 12, 22
 
@@ -80,6 +80,8 @@ class Simulation:
                 16 << self.width * (1 + (method == "density_matrix")),
                 'Use method="matrix_product_state", or "stabilizer" for a Clifford circuit.',
             )
+        # A template has every entangler in every setting, which would add noise if gates have
+        # errors.
         pads_noise = entangles(example) and bool(noise.widths)
         self.uses_template = not pads_noise if template is None else template
         noise.report_escapes(self.program, example)
@@ -121,7 +123,11 @@ class Simulation:
 
     @cached_property
     def randomness(self) -> str:
-        """Whether the preparation is "pure", a "channel", or has "measurements" to act on."""
+        """What is random in the preparation, which decides whether its state can be saved.
+
+        "pure" means nothing, "channel" means noise or resets, and "measurements" means classical
+        bits, variables or control flow.
+        """
         circuit, kind = self.program.preparation, "pure"
         if circuit.num_clbits or circuit.num_vars or circuit.has_control_flow_op():
             return "measurements"

@@ -2,6 +2,10 @@
 
 Each distinct gate is synthesised once. The one-qubit gates between two entanglers are then
 multiplied together for all settings at a time, so no optimiser ever sees a tail.
+
+A *slot* is a place in the `Tails` where each setting has one of a few gates, or none. A *template*
+is one parameterised circuit for all settings. Its tails are *padded*: every setting has every gate,
+and only the angles differ. `_gates.py` defines pulse, phase and entangler.
 """
 
 from __future__ import annotations
@@ -26,6 +30,7 @@ REGISTER = "sacs_shadow"
 """The classical register of the final measurements."""
 
 _IDENTITY = np.eye(2, dtype=complex)
+# The most that the one-qubit gates held back on a qubit can be: nothing, a phase, or any rotation.
 _NONE, _DIAGONAL, _GENERAL = range(3)
 _INTERACTIONS = ("rxx", "ryy", "rzz")
 
@@ -186,6 +191,10 @@ class _Compiler:
                 yield from self._release(qubit, self.everyone)
 
     def _hold(self, qubit: int, options: np.ndarray, choice: np.ndarray) -> None:
+        """Multiply ``options[choice[i]]`` onto what setting i holds on `qubit`.
+
+        `options` has shape (options, 2, 2), and `choice` has shape (settings,).
+        """
         if np.abs(options - options[:, :1, :1] * _IDENTITY).max() > 1e-12:
             kind = _GENERAL if np.abs(options[:, 0, 1]).max() > 1e-12 else _DIAGONAL
             self.kinds[qubit] = max(self.kinds[qubit], kind)
@@ -194,6 +203,10 @@ class _Compiler:
             self.held[qubit] = options[pairs // count] @ self.held[qubit][pairs % count]
 
     def _release(self, qubit: int, rows: np.ndarray) -> Iterator[Step]:
+        """Give what the settings `rows` hold on `qubit` as a step, if it needs one.
+
+        On a device with no phase gate, only the pulse is given, and the Z rotation stays held.
+        """
         kept = _NONE if self.program.gates.phase else _DIAGONAL
         if self.kinds[qubit] > kept:
             name = "rotation" if self.kinds[qubit] == _GENERAL else "phase"
@@ -211,6 +224,7 @@ class _Compiler:
                 self.kinds[qubit] = kept
 
     def _entangle(self, slot: Sequence[Operation], choice: np.ndarray) -> Iterator[Step]:
+        """The steps of a two-qubit slot, made of the device's entangler."""
         assert self.program.gates.entangler is not None
         pair = slot[0].qubits
         physical = tuple(self.program.measured[qubit] for qubit in pair)
@@ -232,6 +246,7 @@ class _Compiler:
                 self._hold(qubit, np.array(turns), choice)
 
     def _interact(self, slot: Sequence[Operation], choice: np.ndarray) -> Iterator[Step]:
+        """The steps of a two-qubit slot, made of rxx, ryy and rzz, where those are free to use."""
         pair = slot[0].qubits
         physical = tuple(self.program.measured[qubit] for qubit in pair)
         options = [_interaction(gate) for gate in (None, *(operation.gate for operation in slot))]

@@ -20,7 +20,10 @@ from sacs_qiskit._gates import ENTANGLERS, PHASES, PULSES, NativeGates, first_of
 
 
 def with_true_target(backend: BackendV2) -> BackendV2:
-    """Given only a coupling map, Aer states a target with all gates on all pairs of many qubits."""
+    """`backend`, or a stand-in whose target keeps to the coupling map, if Aer made one up.
+
+    Given only a coupling map, Aer states a target with all gates on all pairs of many qubits.
+    """
     if not _private.invents_target(backend):
         return backend
     stated, pairs = backend.target, list(map(tuple, backend.configuration().coupling_map))
@@ -101,7 +104,7 @@ def fingerprint(target: Target) -> str:
 
 
 def patch_noise(backend: BackendV2, qubits: Sequence[int]) -> NoiseModel:
-    """Aer's model of only these `qubits`, numbered from 0. That of a whole device takes seconds."""
+    """Aer's noise model of only these `qubits`, numbered from 0. A whole device's takes seconds."""
     target, place = backend.target, {qubit: index for index, qubit in enumerate(qubits)}
     ageless = QubitProperties(t1=np.inf, t2=np.inf)
     known = target.qubit_properties or [None] * target.num_qubits

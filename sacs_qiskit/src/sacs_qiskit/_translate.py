@@ -1,4 +1,4 @@
-"""A routed circuit in a device's own instructions."""
+"""A routed circuit in a device's ISA: the instructions that it runs as they are."""
 
 import math
 from functools import cached_property

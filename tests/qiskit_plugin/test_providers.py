@@ -21,6 +21,7 @@ import sacs_qiskit
 from sacs_core.plugin import JobLost
 from sacs_core.storage.file import SETTINGS
 from sacs_core.storage.folder import Folder
+from sacs_qiskit._failures import wait_for_result
 from sacs_qiskit._results import _unrounded
 from support.qiskit_queue import assert_isa
 from support.qiskit_truth import check_backend_samples, make_job, runner_for, tangled, vector_of
@@ -178,3 +179,25 @@ def test_private_names_of_the_sdk_are_used_in_one_file():
     ours = {node.name for node in nodes if isinstance(node, ast.FunctionDef)} | {"_replace"}
     ours |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
     assert {node.attr for node in attributes if re.match("_[a-z]", node.attr)} - ours == set()
+
+
+def test_only_a_404_from_the_provider_makes_a_job_lost():
+    class NotFoundError(Exception):
+        status_code = 404
+
+    def unreachable(job_id):
+        raise ConnectionError("The network is down.")
+
+    def unknown(job_id):
+        try:
+            raise NotFoundError
+        except NotFoundError:
+            raise RuntimeError("No such job.") from None
+
+    try:
+        raise NotFoundError  # The user's own, which has nothing to do with the job.
+    except NotFoundError:
+        with pytest.raises(ConnectionError):
+            wait_for_result(unreachable, "job")
+        with pytest.raises(JobLost):
+            wait_for_result(unknown, "job")

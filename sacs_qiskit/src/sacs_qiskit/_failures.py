@@ -7,7 +7,9 @@ job.
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterator
+from traceback import walk_stack
 from typing import Any
 
 from sacs_core.plugin import JobLost
@@ -60,8 +62,15 @@ def _is_named(error: BaseException, names: tuple[str, ...]) -> bool:
 
 
 def _http_statuses(error: BaseException | None) -> Iterator[int]:
-    """The status codes of `error` and of those that it wraps."""
+    """The status codes of `error` and of those that it wraps.
+
+    Python also chains whatever error a caller of ours happens to be handling, which says nothing
+    about this job. That one was caught in a frame that is still running.
+    """
+    running = {frame for frame, _ in walk_stack(inspect.currentframe())}
     while error is not None:
         if isinstance(status := getattr(error, "status_code", None), int):
             yield status
         error = error.__cause__ or error.__context__
+        if error and error.__traceback__ and error.__traceback__.tb_frame in running:
+            return

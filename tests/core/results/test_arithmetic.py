@@ -50,6 +50,13 @@ def test_separate_estimates_from_one_shadow_stay_correlated(shadow, error_bars):
     assert (a - b).n_settings == len(shadow)
 
 
+@pytest.mark.parametrize("options", [{}, SPIN])
+def test_a_shadow_counts_once_however_often_it_enters(shadow, options):
+    a, b, c = (sacs.estimate(shadow[i : i + 10_000], "Z0", **options) for i in (0, 10_000, 20_000))
+    assert ((a + b) + a).n_settings == (a + (a + b)).n_snapshots == 20_000
+    assert ((a + b) + (b + c)).n_settings == 30_000
+
+
 def test_results_from_other_data_are_independent(shadow):
     a, b = (sacs.estimate(part, "Z0", **SPIN) for part in (shadow[:15_000], shadow[15_000:]))
     assert (a - b).stderr == pytest.approx(np.hypot(a.stderr, b.stderr))

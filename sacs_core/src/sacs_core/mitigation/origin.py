@@ -19,6 +19,8 @@ from sacs_core.statistics.batches import Batches
 
 # Shares that differ by this many errors do not differ by chance.
 _SIGNIFICANT = 5
+ELSEWHERE = " in another shadow"
+"""Follows the name of a result's mitigation if its fidelities come from other data."""
 
 
 class Shares(NamedTuple):

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sacs_core.errors import warn
 from sacs_core.mitigation.fidelities import origin_of
+from sacs_core.mitigation.origin import ELSEWHERE
 from sacs_core.quantities.options import Options
 from sacs_core.quantities.terms import Terms
 from sacs_core.results.dependence import Pair, evaluate
@@ -71,7 +72,7 @@ def account(terms: Terms) -> dict[str, Any]:
         )
     return {
         "fidelities": terms.fidelities,
-        "mitigation": origin.credit and origin.credit + " in another shadow" * terms.is_calibrated,
+        "mitigation": origin.credit and origin.credit + ELSEWHERE * terms.is_calibrated,
         "estimator": estimator.reported_name(columns.rates[columns.observed], batches.settings),
         "assumptions": tuple(dict.fromkeys(assumptions)),
         "unmeasured": tuple(columns.labels(batches.totals.hits == 0)),

@@ -16,6 +16,7 @@ import numpy as np
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError, warn
 from sacs_core.mitigation.fidelities import origin_of, union
+from sacs_core.mitigation.origin import ELSEWHERE
 from sacs_core.results import scaled
 from sacs_core.results.dependence import Dependence, Pair, evaluate
 from sacs_core.results.record import AnyRecord, Record, picked, python_number
@@ -205,17 +206,23 @@ def _merged(first: AnyRecord, second: AnyRecord) -> AnyRecord:
         assumptions=both(first.assumptions, second.assumptions),
         unmeasured=both(first.unmeasured, second.unmeasured),
     )
-    if _data(second) <= _data(first):
+    ours, theirs = _data(first), _data(second)
+    # Snapshots are not recorded by shadow, so they are taken to be spread like the settings.
+    total = sum(theirs.values())
+    new = sum(theirs[name] for name in theirs.keys() - ours) / total if total else 0
+    if not new:
         return merged
-    snapshots = first.n_snapshots + second.n_snapshots
-    kept = first.share_kept * first.n_snapshots + second.share_kept * second.n_snapshots
-    settings = first.n_settings + second.n_settings
+    snapshots = first.n_snapshots + round(new * second.n_snapshots)
+    kept = first.share_kept * first.n_snapshots + second.share_kept * new * second.n_snapshots
+    settings = first.n_settings + round(new * second.n_settings)
     return replace(merged, n_settings=settings, n_snapshots=snapshots, share_kept=kept / snapshots)
 
 
-def _data(result: Record) -> set[Any]:
-    """Names for the shadows behind `result`, without those that only calibrate it."""
+def _data(result: Record) -> dict[Any, int]:
+    """The settings of each shadow behind `result`, without those that only calibrate it."""
     sources = result._dependence.sources if result._dependence else ()
+    settings = {(source.state, source.spans): source.n_settings for source in sources}
+    if ELSEWHERE not in (result.mitigation or ""):
+        return settings
     calibration = origin_of(result.fidelities).provenance.spans
-    names = {(source.state, source.spans) for source in sources}
-    return {name for name in names if name[1] != calibration} or names
+    return {name: n for name, n in settings.items() if name[1] != calibration} or settings

@@ -224,6 +224,18 @@ def test_a_faint_top_scale_is_warned_of_with_scales_that_work(mitigation):
         estimate(shadow_of(curve, scales, 50_000), mitigation=mitigation)
 
 
+def test_a_negative_fidelity_at_the_top_scale_is_warned_of():
+    device = Dephasing(lambda gates: 1, lambda gates: 0.3 * (gates == 1))
+    tops = []
+    for seed in range(6):
+        shadow = sacs.collect(STATE, ENSEMBLE, 4000, backend=device, noise_scales=(1, 3), seed=seed)
+        with pytest.warns(sacs.SacsWarning):
+            tops += (
+                sacs.estimate(shadow, "X0 X1", mitigation=SYMMETRY).by_scale[3].fidelities.values()
+            )
+    assert min(top.value for top in tops) < 0
+
+
 def test_rules_that_cannot_apply_are_refused():
     shadow, plain = shadow_of("line"), sacs.collect(STATE, ENSEMBLE, 5000, seed=1)
     for data, options, message in [

@@ -188,10 +188,10 @@ def _warn_of_faint_top(
 ) -> None:
     """Warn if too little signal is left at the top scale, and name scales that keep enough."""
     lowest, highest = rule.scales[[0, -1]]
-    found = []
+    found = []  # The rate of decay, the words for it, and the low fidelity over the top one's error
     for irrep, (low, low_error) in first.items():
         high, error = top[irrep]
-        is_lost = high < FEWEST_ERRORS * error and low > 2 * FEWEST_ERRORS * low_error
+        is_lost = high <= FEWEST_ERRORS * error
         if low > FEWEST_ERRORS * low_error and (is_lost or high + error < LOWEST_RATIO * low):
             name = origin_of(first).ensemble.describe_irrep(irrep)
             said = (
@@ -199,22 +199,27 @@ def _warn_of_faint_top(
             )
             # Where the top is lost in its error, the fidelity at the lowest scale bounds the rate.
             rate = -math.log(low) / lowest if is_lost else math.log(low / high) / (highest - lowest)
-            found.append((rate, said))
+            found.append((rate, said, low / max(error, 1e-12)))
     # With no fidelities, or with one calibration for all scales, only the terms can show the decay.
     if not (first and origin_of(first).provenance.spans != origin_of(top).provenance.spans):
         (ratio,) = _decay(parts, sparse.csr_array(np.ones((1, len(parts[0].numbers)))))
         if ratio < LOWEST_RATIO:
             # So small a ratio is itself uncertain, so the advice allows for twice the rate.
             rate = -2 * math.log(max(ratio, 0.1)) / (highest - lowest)
-            found.append((rate, f"The measured terms fall to {max(ratio, 0):.0%} of their size"))
+            said = f"The measured terms fall to {max(ratio, 0):.0%} of their size"
+            found.append((rate, said, math.inf))
     if not found:
         return
-    rate, said = max(found)
+    rate, said, errors_from_zero = max(found)
     # The variance of a straight line's intercept is least if about a third of the signal is left.
     reach = min(1 / max(rate, 1e-9), (highest - 1) / 2)
     better = np.linspace(1, 1 + max(reach, 0.1), min(3, len(rule.scales))).round(2)
+    # The new top scale's fidelity should clear the guard with room to spare.
+    left = errors_from_zero * math.exp(-max(rate, 0) * (better[-1] - lowest))
+    times = math.ceil((1.5 * FEWEST_ERRORS / left) ** 2)
     warn(
         f"{said} between the noise scales {lowest:g} and {highest:g}. That is too low to "
-        "extrapolate from, so the result and its systematic error are unreliable. Collect with "
+        "extrapolate from, so the result and its systematic error are unreliable. Collect "
+        f"{f'{times} times the settings, ' * (times > 1)}with "
         f"noise_scales=({', '.join(f'{scale:g}' for scale in better)})."
     )

@@ -189,6 +189,29 @@ def test_a_planned_sum_that_never_varied_still_has_an_error():
     assert coverage(still, 0.04) == 1
 
 
+def test_a_planned_fidelity_that_never_varied_still_has_an_error():
+    state, sector = sacs.StateVector([0, 0.6, 0.8, 0]), sacs.Magnetization(0)
+    plan = sacs.derandomize("X0 X1", 2, settings=40, symmetry=sector)
+    result = sacs.estimate(sacs.collect(state, plan, 40, seed=1), "X0 X1", mitigation=sector)
+    assert all(f.value == 1 and f.stderr > 0.05 for f in result.fidelities.values())
+    state, sector = sector_state([3], [1], seed=1), sacs.Magnetization(1)
+    plan = sacs.derandomize("Z0 + Z1 + Z2", settings=40, symmetry=sector)
+    result = sacs.estimate(sacs.collect(state, plan, 40, seed=1), "Z0 + Z1 + Z2", mitigation=sector)
+    assert result.fidelities[(0,)] == pytest.approx((1, 6 / 42))
+    assert result.stderr < 1e-8
+
+
+def test_the_bootstrap_keeps_equal_floors_of_two_runs_apart():
+    ensemble = sacs.PauliEnsemble(1)
+    runs = (sacs.collect(sacs.Circuit(1), ensemble, 60, seed=seed) for seed in range(30))
+    by_error = {}
+    for run in runs:
+        by_error.setdefault(sacs.estimate(run, "Z0").stderr, []).append(run)
+    error, (first, second, *_) = max(by_error.items(), key=lambda item: len(item[1]))
+    a, b = (sacs.estimate(run, "Z0", error_bars="bootstrap") for run in (first, second))
+    assert (a - b).stderr == pytest.approx(2**0.5 * error, rel=3.5 / 400**0.5)
+
+
 def test_settings_with_many_shots_get_batches_of_their_own(tmp_path):
     ensemble, uneven = sacs.SymmetrizedPauliEnsemble(2), noisy(sacs.BitFlip([0.01, 0.2]))
     light = sacs.collect(sacs.Circuit(2), ensemble, 150 * 3000, backend=uneven, seed=10)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.statistics.batches import Batches
-from sacs_core.statistics.linearised import Linearised, diagonal
+from sacs_core.statistics.linearised import Linearised, chain, diagonal
 from sacs_core.statistics.moves import Floors
 from sacs_core.statistics.sweep import spread
 
@@ -56,6 +56,27 @@ def never_certain(
         known = abs(weights @ probes.T).power(2) @ (1 / probes.power(2).sum(axis=1))
         unknown_share = 1 - known / np.maximum(squares.sum(axis=1), 1e-300)
         least *= np.where(unknown_share > 1e-12, unknown_share, 0)
-    found = spread(sums)
-    lacking = np.maximum(0, least - found.scatter - found.floors)
-    return sums.with_floors(np.sqrt(lacking), batches.source, are_unanimous=True)
+    return sums.with_floors(_lacking(sums, least), batches.source, are_unanimous=True)
+
+
+def with_unseen_flips(means: Linearised, probes: sparse.csr_array, batches: Batches) -> Linearised:
+    """The columns' `means`, with a floor for each probe whose terms varied while it did not.
+
+    Until a bit flips, every shot gives a symmetry its ideal value. The floor moves the probe's
+    terms together, so that it cancels when the symmetry is divided by its own fidelity.
+    """
+    squares = probes.power(2)
+    norms = squares.sum(axis=1)
+    # Where flips move a probe seldom, they move it far: that of three spins jumps from 1 to -3.
+    # The probes of longer chains can reach further still, but they get there in small steps.
+    jumps = np.minimum(2, (1 + abs(probes).sum(axis=1)) / 2)
+    least = jumps**2 * (squares @ rule_of_three(batches.totals.hits) ** 2) / norms
+    errors = _lacking(means.weighted(probes), least) / norms
+    floors = Linearised(np.zeros(len(norms))).with_floors(errors, batches.source)
+    return chain(means.value, (diagonal(np.ones(len(means))), means), (probes.T.tocsr(), floors))
+
+
+def _lacking(numbers: Linearised, least: np.ndarray) -> np.ndarray:
+    """The further error that brings the variance of each of `numbers` up to `least`."""
+    found = spread(numbers)
+    return np.sqrt(np.maximum(0, least - found.scatter - found.floors))

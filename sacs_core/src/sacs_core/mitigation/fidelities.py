@@ -1,4 +1,9 @@
-"""Fidelities: learning them from probes, and dividing by them."""
+"""Fidelities: learning them from probes, and dividing by them.
+
+A *probe* is an operator within one irrep whose ideal value is known. Its measured value over that
+one is the irrep's fidelity. A *floor* is an error that the scatter of the data cannot show: see
+`statistics/moves.py`.
+"""
 
 from __future__ import annotations
 
@@ -85,22 +90,28 @@ def no_fidelities(origin: Origin) -> Fidelities:
 def learn(
     means: Linearised, columns: Columns, irreps: Sequence[Irrep], origin: Origin
 ) -> Fidelities:
-    """The fidelities of `irreps`: the `means` of the columns, weighted by their probes."""
+    """The fidelity of each of `irreps`: the measured value of its probe over the ideal one.
+
+    That is ``columns.probes @ means``, where `means` has the raw mean of each counted column.
+    """
     if not irreps:
         return no_fidelities(origin)
     values = stored(means.weighted(columns.probes))
     if sum(s.nnz for s in floors_of(values).values()) * len(means) > _MOST_SHARED_FLOORS:
-        # Each term would inherit every floor of its probe. Among so many, its own matters little.
+        # Each adjusted term would store a slope for every floor of its probe. To save that memory,
+        # merge them into one floor for each fidelity. That drops a term's correlation with its own
+        # floor, which matters little among so many.
         floors, (source,) = np.sqrt(spread(values).floors), means.sources
         values = values.scaled(lambda key: not isinstance(key, Floors)).with_floors(floors, source)
     rows, bars = columns.probe_of_irrep, error_bars(values)
-    # A divisor cannot afford a doubtful error bar, so it takes the one that is always sound.
+    # Too small an error would hide a weak divisor. So where few settings stand behind it, take
+    # the error that the fidelity would have if every outcome were a coin flip.
     errors = np.where(bars.is_doubtful, np.sqrt(values.widest()), bars.stderr)
     return Fidelities(irreps, values[rows], errors[rows], origin)
 
 
 def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> Fidelities:
-    """Those of `irreps` in that order, all of which must be there."""
+    """The fidelities of `irreps`, in that order. Raises if one is missing."""
     for irrep in irreps:
         if irrep not in fidelities._index:
             raise SacsError(
@@ -137,19 +148,31 @@ def linearised_values(fidelities: Fidelities) -> Linearised:
 def divide(
     raw: Linearised, fidelities: Fidelities, index: np.ndarray, power: int = 1
 ) -> Linearised:
-    """x / F^power for each number x of `raw`, where F is the fidelity at that place of `index`.
+    """y = x / F^power for each number x of `raw`, with the errors of both.
 
-    The errors are widened where F is only a few of its own errors from zero.
+    To first order, dy = dx / F^power - power y dF / F. The errors are widened beyond that where F
+    is uncertain, above all where it is only a few of its own errors from zero.
+
+    Args:
+        raw: The numbers x, of shape (n,).
+        fidelities: The divisors.
+        index: For each number, the place of its F in ``values_of(fidelities)``. Shape (n,).
+        power: 1 for means, and 2 for squared means.
     """
     values = fidelities._values
-    # A floor is a bound, and not an error by which the fidelity came out too high.
-    widening = divisor_widening(per(np.abs(values.value), np.sqrt(spread(values).scatter)))[index]
+    sizes, found = np.abs(values.value), spread(values)
+    widening = divisor_widening(per(sizes, np.sqrt(found.scatter)))[index]
+    # A floor is a bound, and not an error by which F came out too high. But F may lie two floors
+    # lower, and then magnifies the error of x by that much more. The slope on F grows alike if it
+    # has to cancel that on x.
+    magnified = (1 - np.minimum(0.5, 2 * per(np.sqrt(found.floors), sizes)))[index] ** -power
+    on_divisor = widening * (magnified if raw.sources & values.sources else 1)
     divisors = values.value[index]
     adjusted = raw.value / divisors**power
     return chain(
         adjusted,
-        (diagonal(widening / divisors**power), raw),
-        (picks(-power * widening * adjusted / divisors, index, len(values)), values),
+        (diagonal(widening * magnified / divisors**power), raw),
+        (picks(-power * on_divisor * adjusted / divisors, index, len(values)), values),
     )
 
 

@@ -1,4 +1,8 @@
-"""From a shadow to the linearised means of terms, and the fidelities to divide them by."""
+"""From a shadow to the linearised means of terms, and the fidelities to divide them by.
+
+A *column* is one thing that is counted: a term, or a pool, which is the average of many terms. A
+*probe* is an operator of known ideal value, from whose columns a fidelity is learned.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,7 @@ from sacs_core.estimators.estimator import Estimator, choose_estimator
 from sacs_core.estimators.means import linearised_means
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.probe import Probe
+from sacs_core.estimators.unseen import with_unseen_flips
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.checks import check_fidelities, check_shots
 from sacs_core.mitigation.fidelities import (
@@ -49,7 +54,7 @@ class Counted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """All that a quantity is made from."""
+    """The raw means of the columns and their fidelities, from which every quantity is made."""
 
     counted: Counted
     fidelities: Fidelities
@@ -89,7 +94,11 @@ def measure_terms(shadow: Shadow, observables: Observables, options: Options) ->
 
 
 def _applicable_mitigation(shadow: Shadow, options: Options) -> Mitigation:
-    """The mitigation if it suits `shadow`, or its symmetry if it comes from that very shadow."""
+    """The mitigation of `options`. Raises if it was learned under other noise than `shadow` has.
+
+    Fidelities or a calibration from this very shadow are replaced by their symmetry, so that they
+    are learned again in the same pass as the terms.
+    """
     mitigation = options.mitigation
     if mitigation is None or isinstance(mitigation, KnownValues):
         return mitigation
@@ -180,10 +189,13 @@ def _count(
         )
         raise SacsError(f'No setting measured {missing}, so "hits" has no estimate. {remedy}')
     means = linearised_means(batches, estimator.exposure(columns.rates, batches.settings))
+    if probes and not shadow.ensemble.is_random and shadow.ensemble.particles is None:
+        means = with_unseen_flips(means, columns.probes, batches)
     return Counted(shadow, estimator, columns, batches, means)
 
 
 def _refuse_unlearned(counted: Counted, symmetry: KnownValues, irreps: Sequence[Irrep]) -> None:
+    """Raise if a fidelity came out as 0, or lacks a term that the estimator needs."""
     shadow, estimator, columns, batches, means = counted
     uses, is_unmeasured = abs(columns.probes), batches.totals.hits == 0
     is_unlearned = np.abs(columns.probes @ means.value) < 1e-12

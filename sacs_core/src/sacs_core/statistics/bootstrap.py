@@ -43,7 +43,8 @@ def deviations(numbers: Linearised, count: int, seed: int) -> np.ndarray:
         for part in sweep(slopes, reduce, narrowest=64):
             total += part
     for floors, matrix in floors_of(numbers).items():
-        rng = np.random.default_rng([seed, floors.number])
+        of_source = floors.source.number() if floors.source else 0
+        rng = np.random.default_rng([seed, floors.number, of_source])
         total += matrix @ rng.normal(size=(matrix.shape[1], count))
     total -= total.mean(axis=1, keepdims=True)
     return total.T

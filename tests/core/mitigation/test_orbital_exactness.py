@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import hadamard
 
 import sacs_core as sacs
-from sacs_core.ensembles.base import Pool
+from sacs_core.ensembles.counting import Pool
 from support.orbitals import all_bits, any_two_body, molecule, planned
 from support.sector_states import exact_value, sector_state
 from support.whole_group import outcome_probabilities

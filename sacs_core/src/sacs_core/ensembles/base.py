@@ -4,143 +4,23 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.tails import Tails
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
+from sacs_core.ensembles.frames import MajoranaFrames, OrbitalFrames, PauliFrames
 from sacs_core.ensembles.terms import Term, as_array, as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.majorana import MajoranaSum
 
-Irrep = Hashable
-"""Names a set of terms that noise shrinks alike. Those of one ensemble must be sortable."""
-
 KINDS: dict[str, type[Ensemble]] = {}
 """Every subclass of `Ensemble`, by the name under which it is stored."""
-
-
-class Snapshots(NamedTuple):
-    """Measured data as the kernels take it. A snapshot is one shot of one setting.
-
-    Args:
-        settings: One row of integers for each setting, in the ensemble's encoding.
-        rows: For each snapshot, the index of its setting. Those of one setting are next to each
-            other.
-        packed_bits: A row of bytes for each snapshot. Qubit `q` is bit ``q % 8`` of byte
-            ``q // 8``.
-    """
-
-    settings: np.ndarray
-    rows: np.ndarray
-    packed_bits: np.ndarray
-
-
-Tally = Callable[[Snapshots, np.ndarray], np.ndarray]
-"""``tally(snapshots, edges)[b, t]``: how often term `t` gave +1, and how often -1, in snapshots
-``edges[b]`` to ``edges[b + 1]``. The type is an unsigned integer."""
-
-
-def no_counts(edges: np.ndarray, n_terms: int) -> np.ndarray:
-    """The zeros that a `Tally` starts from, of shape (batches, terms, 2)."""
-    dtype = np.uint16 if np.diff(edges).max() < 2**16 else np.uint32
-    # The pages of np.zeros would fault twice, once when read and once when written.
-    return np.full((len(edges) - 1, n_terms, 2), 0, dtype)
-
-
-class Pool(ABC):
-    """The average of many terms with one hit probability, tallied without listing them.
-
-    A symmetry is such an average: the mean of all Z_i Z_j, say. Its estimate is the sum of the
-    outcomes over all snapshots, divided by the number of outcomes.
-    """
-
-    size: int
-    """How many terms it averages."""
-    irrep: Irrep
-    """The irrep of its terms, or one that stands for them."""
-
-    @abstractmethod
-    def tally(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
-        """Add up the pool's terms in each snapshot.
-
-        Args:
-            snapshots: The data.
-
-        Returns:
-            Two arrays with an entry for each snapshot: the sum of the outcomes of the terms that it
-            measured, and how many those are.
-        """
-
-    def terms(self) -> np.ndarray | None:
-        """List the terms, for estimators that weigh each one alone.
-
-        Returns:
-            A row for each term, or None if they cannot be listed.
-        """
-        return None
-
-
-class PooledObservable(ABC):
-    """An observable with too many terms to list."""
-
-    @abstractmethod
-    def pools(self, ensemble: Ensemble) -> tuple[complex, dict[Pool, complex]]:
-        """Write the observable as a constant plus a weighted sum of pools.
-
-        Args:
-            ensemble: The ensemble of the shadow.
-
-        Returns:
-            The constant, and the coefficient of each pool.
-        """
-
-
-class PauliFrames(NamedTuple):
-    """Settings as one-qubit Pauli measurements. Each array has the shape (settings, qubits).
-
-    Args:
-        bases: The basis in which each qubit is measured, with X, Y, Z as 0, 1, 2.
-        flips: 1 where the outcome is inverted before readout.
-        destinations: The qubit on which each qubit's outcome is read.
-    """
-
-    bases: np.ndarray
-    flips: np.ndarray
-    destinations: np.ndarray
-
-
-class MajoranaFrames(NamedTuple):
-    """Settings as signed permutations of the Majorana operators gamma.
-
-    With ^ for the adjoint, the tail U of a setting obeys::
-
-        U^ gamma_j U = (-1)^flips[j] gamma_sources[j]
-
-    Args:
-        sources: The permutations, of shape (settings, 2 * qubits).
-        flips: 1 for a minus sign and 0 for a plus, of the same shape.
-    """
-
-    sources: np.ndarray
-    flips: np.ndarray
-
-
-class OrbitalFrames(NamedTuple):
-    """Settings that measure the occupations of the columns of ``rotations[bases]``.
-
-    Orbital `i` is inverted where ``flips[:, i]`` is 1, and read on qubit ``destinations[:, i]``.
-    The rotations leave out the ancillas, whose orbitals come last and are empty.
-    """
-
-    rotations: np.ndarray
-    bases: np.ndarray
-    flips: np.ndarray
-    destinations: np.ndarray
 
 
 class Ensemble(ABC):
@@ -530,6 +410,21 @@ class Ensemble(ABC):
         """
         numbers = self.particle_numbers(snapshots)
         return None if numbers is None else numbers % 2
+
+
+class PooledObservable(ABC):
+    """An observable with too many terms to list."""
+
+    @abstractmethod
+    def pools(self, ensemble: Ensemble) -> tuple[complex, dict[Pool, complex]]:
+        """Write the observable as a constant plus a weighted sum of pools.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+
+        Returns:
+            The constant, and the coefficient of each pool.
+        """
 
 
 def check_ensemble(ensemble: object) -> None:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sacs_core.ensembles.base import Irrep, Pool, Snapshots
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots
 from sacs_core.ensembles.terms import joined_subsets
 from sacs_core.kernel import kernel
 

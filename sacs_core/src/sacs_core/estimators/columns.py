@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sacs_core.ensembles.base import Ensemble, Irrep, Pool
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep, Pool
 from sacs_core.ensembles.terms import as_array, stack, unique_rows
 from sacs_core.estimators.estimator import Estimator
 from sacs_core.estimators.observables import Observables

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.backends.registry import as_operator, registry
-from sacs_core.ensembles.base import Ensemble, Pool, PooledObservable
+from sacs_core.ensembles.base import Ensemble, PooledObservable
+from sacs_core.ensembles.counting import Pool
 from sacs_core.ensembles.terms import Term, as_array, as_tuples, lengths, stack, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum, store_of

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from sacs_core.ensembles.base import Pool
+from sacs_core.ensembles.counting import Pool
 from sacs_core.ensembles.terms import Term
 
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import combinations
 
-from sacs_core.ensembles.base import Ensemble, Irrep
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.terms import Term, as_array
 from sacs_core.errors import SacsError
 from sacs_core.estimators.probe import Probe

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from sacs_core.ensembles.base import Ensemble, Irrep
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError, warn

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.base import Irrep
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimators.columns import Columns
 from sacs_core.mitigation.origin import Origin

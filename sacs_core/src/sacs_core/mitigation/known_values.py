@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from sacs_core.ensembles.base import Ensemble, Irrep
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.estimators.probe import Probe
 from sacs_core.states.state import State
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble, Snapshots, example_settings
+from sacs_core.ensembles.base import Ensemble, example_settings
+from sacs_core.ensembles.counting import Snapshots
 from sacs_core.errors import SacsError, warn
 from sacs_core.mitigation.checks import QUICK_SNAPSHOTS, head_of
 from sacs_core.mitigation.sectors import Sector

@@ -14,7 +14,8 @@ from functools import partial
 from itertools import count
 
 from sacs_core.checks import count_ones, one_of, whole_number
-from sacs_core.ensembles.base import Ensemble, Irrep
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables

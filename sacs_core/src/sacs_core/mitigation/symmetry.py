@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble, Irrep
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.terms import as_tuples
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimators.observables import Observables, as_operators, expand

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sacs_core.checks import whole_number
-from sacs_core.ensembles.base import Ensemble, Irrep, Pool
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep, Pool
 from sacs_core.ensembles.pauli.derandomized import (
     DerandomizedEnsemble,
     encode_cycle,

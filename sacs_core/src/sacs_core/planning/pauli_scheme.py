@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.collection.collect import collect
-from sacs_core.ensembles.base import Ensemble, Pool
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Pool
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.pauli.derandomized import (
     DerandomizedEnsemble,

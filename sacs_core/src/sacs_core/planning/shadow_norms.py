@@ -7,7 +7,8 @@ import numpy as np
 from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
-from sacs_core.ensembles.base import Ensemble, Irrep, Pool, example_settings
+from sacs_core.ensembles.base import Ensemble, example_settings
+from sacs_core.ensembles.counting import Irrep, Pool
 from sacs_core.ensembles.terms import as_array
 from sacs_core.estimators.columns import hit_rates, irreps_of
 from sacs_core.estimators.observables import Observables, Operator

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.ensembles.base import Irrep
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables, as_operators
 from sacs_core.quantities.linear import estimate_sums

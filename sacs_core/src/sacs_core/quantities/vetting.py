@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sacs_core.ensembles.base import Ensemble, Pool
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Pool
 from sacs_core.errors import SacsError, warn
 from sacs_core.estimators.observables import Observables
 from sacs_core.mitigation.checks import z_product_irrep

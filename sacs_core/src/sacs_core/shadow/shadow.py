@@ -12,7 +12,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sacs_core.ensembles.base import Ensemble, Snapshots, example_settings
+from sacs_core.ensembles.base import Ensemble, example_settings
+from sacs_core.ensembles.counting import Snapshots
 from sacs_core.errors import SacsError
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.scales import variant_numbers

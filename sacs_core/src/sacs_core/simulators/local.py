@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble, PauliFrames
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.frames import PauliFrames
 
 _PAULI_BRAS = (
     np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5

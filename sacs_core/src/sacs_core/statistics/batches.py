@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble, Pool, Snapshots, Tally, no_counts
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Pool, Snapshots, Tally, no_counts
 from sacs_core.kernel import kernel
 from sacs_core.parallel import ordered_map
 from sacs_core.shadow.shadow import Shadow

@@ -6,11 +6,12 @@ import numpy as np
 
 from sacs_core.checks import whole_number
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.base import Ensemble, Irrep, Pool, Tally
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.clifford.algebra import X, Y, Z, pack, packed_width
 from sacs_core.ensembles.clifford.circuits import clifford_tails
 from sacs_core.ensembles.clifford.group import are_tableaux, random_tableaux
 from sacs_core.ensembles.clifford.tally import IRREP, CliffordTally, StabilizerPool
+from sacs_core.ensembles.counting import Irrep, Pool, Tally
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError

@@ -7,10 +7,11 @@ import numpy as np
 
 from sacs_core.checks import import_extra
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.ensembles.base import Ensemble, Pool, PooledObservable
+from sacs_core.ensembles.base import Ensemble, PooledObservable
 from sacs_core.ensembles.clifford.algebra import gate_action, pack
 from sacs_core.ensembles.clifford.ensemble import CliffordEnsemble
 from sacs_core.ensembles.clifford.tally import StabilizerPool
+from sacs_core.ensembles.counting import Pool
 from sacs_core.errors import SacsError
 from sacs_core.operators.pauli import PauliSum
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.ensembles.base import Irrep, Pool, Snapshots, no_counts
 from sacs_core.ensembles.bitwise import popcount
 from sacs_core.ensembles.clifford.algebra import anticommute, exchange, multiply
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, no_counts
 from sacs_core.kernel import kernel
 
 IRREP = "all"

@@ -15,9 +15,11 @@ from sacs_core.checks import one_of, whole_number
 from sacs_core.circuits.tails import Tails
 from sacs_core.compiler.routing import compact_order
 from sacs_core.compiler.sorting import majorana_network
-from sacs_core.ensembles.base import Ensemble, Irrep, MajoranaFrames, Pool, Snapshots, Tally
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.bitwise import below, permutes, random_words
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
 from sacs_core.ensembles.diagonal import DiagonalPool
+from sacs_core.ensembles.frames import MajoranaFrames
 from sacs_core.ensembles.matchgate.pairs import parity, read_pairs, z_factors
 from sacs_core.ensembles.matchgate.tally import MajoranaTally
 from sacs_core.ensembles.terms import (

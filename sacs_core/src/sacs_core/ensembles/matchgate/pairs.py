@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.base import Snapshots
 from sacs_core.ensembles.bitwise import bit_at, popcount
+from sacs_core.ensembles.counting import Snapshots
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.kernel import kernel, step
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.ensembles.base import Snapshots, no_counts
+from sacs_core.ensembles.counting import Snapshots, no_counts
 from sacs_core.ensembles.matchgate.pairs import Pairs, link, read_pairs
 from sacs_core.ensembles.terms import lengths
 from sacs_core.kernel import kernel, step

@@ -17,8 +17,10 @@ from sacs_core.checks import whole_number
 from sacs_core.circuits.gates import Gate
 from sacs_core.circuits.tails import Tails
 from sacs_core.compiler.givens import givens_slots
-from sacs_core.ensembles.base import Ensemble, Irrep, OrbitalFrames, Pool, Snapshots, Tally
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.bitwise import permutes, random_words
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
+from sacs_core.ensembles.frames import OrbitalFrames
 from sacs_core.ensembles.matchgate.ensembles import describe_bodies
 from sacs_core.ensembles.orbital import encoding
 from sacs_core.ensembles.orbital.expanding import Expander

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.ensembles.base import Snapshots, no_counts
 from sacs_core.ensembles.bitwise import bit_at
+from sacs_core.ensembles.counting import Snapshots, no_counts
 from sacs_core.ensembles.diagonal import DiagonalPool
 from sacs_core.ensembles.terms import BLANK, stack
 from sacs_core.kernel import kernel

@@ -7,7 +7,8 @@ import numpy as np
 
 from sacs_core.checks import fits_in_memory, true_or_false, whole_number
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.base import Irrep, PauliFrames, Pool, Tally
+from sacs_core.ensembles.counting import Irrep, Pool, Tally
+from sacs_core.ensembles.frames import PauliFrames
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.errors import SacsError

@@ -14,9 +14,10 @@ from sacs_core.checks import whole_number
 from sacs_core.circuits.gates import Gate
 from sacs_core.circuits.tails import Tails
 from sacs_core.compiler.sorting import swap_network
-from sacs_core.ensembles.base import Irrep, PauliFrames, Pool, Snapshots, Tally
 from sacs_core.ensembles.bitwise import below, permutes, random_words
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
 from sacs_core.ensembles.diagonal import DiagonalPool
+from sacs_core.ensembles.frames import PauliFrames
 from sacs_core.ensembles.pauli import tally as pauli_tally
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.ensembles.terms import as_tuples, lengths, unique_rows

@@ -11,8 +11,8 @@ in which it gave -1. For a string, with & and ^ taken over its letters::
 import numpy as np
 from numpy import uint64
 
-from sacs_core.ensembles.base import Snapshots, no_counts
 from sacs_core.ensembles.bitwise import popcount
+from sacs_core.ensembles.counting import Snapshots, no_counts
 from sacs_core.ensembles.terms import BLANK, lengths
 from sacs_core.kernel import kernel, step
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from sacs_core.circuits.gates import Gate
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.base import Irrep, Pool, Tally
 from sacs_core.ensembles.bitwise import random_words
+from sacs_core.ensembles.counting import Irrep, Pool, Tally
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.ensembles.unitary.axes import TURN, angles_of, axes_of, settings_of

@@ -8,8 +8,8 @@ axes, w s is 3^-k <P> and w^2 is 3^-k for k qubits, just as for random Pauli bas
 
 import numpy as np
 
-from sacs_core.ensembles.base import Snapshots
 from sacs_core.ensembles.bitwise import bit_at, popcount
+from sacs_core.ensembles.counting import Snapshots
 from sacs_core.ensembles.diagonal import DiagonalPool
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.ensembles.unitary.axes import axes_of

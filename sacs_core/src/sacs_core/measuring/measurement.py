@@ -15,6 +15,7 @@ from sacs_core.collection.batch import Batch
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.pauli.derandomized import DerandomizedEnsemble, encode_cycle
 from sacs_core.errors import SacsError, SacsWarning, warn
+from sacs_core.measuring.limited import shot_share, thinned
 from sacs_core.measuring.request import Request, Verdict, child_seed, least_share, run_name
 from sacs_core.measuring.schedule import OutOfReach, Schedule
 from sacs_core.measuring.sizes import Size, Sizer
@@ -29,6 +30,7 @@ CALIBRATION_FOLDER = "calibration"
 # What a calibration adds to a run. Planned bases need only the one basis Z, and so less.
 _CALIBRATION_OF_PLANNED, _CALIBRATION_OF_RANDOM = 0.25, 0.5
 _MOST_RETRIES, _RETRY_GROWTH = 4, 4
+_SPENT = 0.8
 # An Estimator's jobs run on threads, and the filters of `warnings` belong to the whole process.
 _catching = threading.Lock()
 
@@ -75,6 +77,7 @@ class Measurement:
         while stored := batch.manifest(self._name(len(self.sizes))):
             self._add(len(self.sizes), stored.ensemble)
             self.sizes.append(Size(stored.n_settings, stored.shots))
+        self._was_begun = bool(self.sizes)
         if not self.sizes:
             self._add(0, self._ensemble(self._schedule.first()) if self._plan else scheme.ensemble)
         if not self._plan:
@@ -140,10 +143,12 @@ class Measurement:
             save(self.shadow, self._batch.folder(self.request.name) / JOINED_ROUNDS, overwrite=True)
         with _catching, warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", SacsWarning)
-            self.result, growth, reached = self._judge()
+            self.result, growth, reached, is_sure = self._judge()
         if growth > 1:
-            self._grow(self._schedule.towards_precision(self.sizes, growth, reached), runs)
+            share = partial(self._shot_share, growth) if is_sure else lambda: 1.0
+            self._grow(self._schedule.towards_precision(self.sizes, growth, reached, share), runs)
             return False
+        self._warn_of_unspent()
         for doubt in doubts:
             if doubt.category is SacsWarning:
                 warn(str(doubt.message))
@@ -164,7 +169,30 @@ class Measurement:
             is_spent = self.shadow.n_snapshots >= self._schedule.sizer.forecast()
             if not self.scheme.ensemble.is_random or (self._batch.is_hardware and is_spent):
                 raise
-            return Verdict(None, _RETRY_GROWTH)
+            return Verdict(None, _RETRY_GROWTH, is_sure=False)
+
+    def _shot_share(self, growth: float) -> float:
+        """The part of the variance that is shot noise: fewer of the same shots tell it."""
+        thin = thinned(self.shadow)
+        zeros = self.calibration and Calibration(thinned(self.calibration.shadow))
+        with _catching, warnings.catch_warnings(action="ignore", category=SacsWarning):
+            try:
+                verdict = self.request.judge(thin, zeros)
+            except SacsError:
+                return 1.0
+        return shot_share(self.shadow, thin, verdict.growth / growth) if verdict.is_sure else 1.0
+
+    def _warn_of_unspent(self) -> None:
+        """A folder keeps its shots per setting, so at a limit it cannot take a larger budget."""
+        budget, zeros = self.request.budget, self.calibration
+        spent = self.shadow.n_snapshots + (zeros.shadow.n_snapshots if zeros else 0)
+        is_capped = self._was_begun and budget.max_settings and not budget.shots
+        if is_capped and spent < _SPENT * (budget.snapshots or 0):
+            warn(
+                f"The folder holds only {spent:,} of the {budget.snapshots:,} snapshots: it keeps "
+                f"the shots per setting that it began with, and max_settings is "
+                f"{budget.max_settings:,}. Raise that, or name another folder."
+            )
 
     def _grow(self, sizes: list[Size], runs: Sequence[Shadow]) -> None:
         if len(sizes) > len(self.sizes):

@@ -242,7 +242,6 @@ class _Judge:
                 'mitigation="calibrate".',
             )
         growth = MARGIN * float(((variances - fixed) / (precision**2 - fixed)).max())
-        if any(_SURE_FIDELITY * f.stderr > abs(f.value) for f in result.fidelities.values()):
-            growth = min(growth, _UNSURE_GROWTH)
+        is_sure = all(_SURE_FIDELITY * f.stderr <= abs(f.value) for f in result.fidelities.values())
         reached = f" ({shadow.n_snapshots:,} snapshots gave {np.sqrt(variances.max()):.2g})"
-        return Verdict(result, growth, reached)
+        return Verdict(result, growth if is_sure else min(growth, _UNSURE_GROWTH), reached, is_sure)

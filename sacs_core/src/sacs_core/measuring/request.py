@@ -25,6 +25,8 @@ class Verdict(NamedTuple):
     """How many times as much data the precision asks for. At 1 or less it is met."""
     reached: str = ""
     """The error so far, for a message."""
+    is_sure: bool = True
+    """False if the error bars say little yet, so that `growth` is only a cautious step."""
 
 
 class Calibrating(NamedTuple):

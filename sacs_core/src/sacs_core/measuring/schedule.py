@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sacs_core.errors import SacsError
+from sacs_core.measuring.limited import Variance
 from sacs_core.measuring.sizes import PILOT_SHARE, Size, Sizer
 from sacs_core.planning.orbitals.rounds import round_sizes
+from sacs_core.statistics.guards import round_up
 
 MARGIN = 1.15
 """The next round aims this much beyond the precision, so that it is usually the last."""
@@ -15,6 +17,9 @@ MARGIN = 1.15
 _MOST_GROWTH = 16
 _LEARNING_GROWTH, _LEARNING_ROUNDS = 5, 2
 _MOST_SNAPSHOTS = 10**10
+# In units of the allowed variance: a scatter of the remaining settings that leaves none to spare,
+# and a forecast that misses by no more than its own uncertainty.
+_SCATTER_THAT_MATTERS, _WORTH_A_TRY = 0.2, 1.5
 
 
 class OutOfReach(SacsError):
@@ -90,28 +95,41 @@ class Schedule:
         return [*runs, sizer.spending(left, room)]
 
     def towards_precision(
-        self, runs: Sequence[Size], growth: float, reached: str = ""
+        self, runs: Sequence[Size], growth: float, reached: str, shot_share: Callable[[], float]
     ) -> list[Size]:
-        """The `runs` after the next round, if their error bars ask for `growth` times the data."""
+        """The `runs` after the next round, if their error bars ask for `growth` times the data.
+
+        `reached` is for a refusal. `shot_share` finds the part of the variance that is shot noise,
+        which matters only if the limit on the settings calls for more shots.
+        """
         done, used = sum(run.snapshots for run in runs), sum(run.settings for run in runs)
         self._looks.append((done, growth))
         needed = self._with_learning(done, growth) if self._plan else done * growth
-        self._check_affordable(needed, runs[-1].shots, reached)
+        self._check_affordable(runs, needed, reached)
         is_learning = self._plan and len(runs) < _LEARNING_ROUNDS
         more = min(needed, done * (_LEARNING_GROWTH if is_learning else _MOST_GROWTH)) - done
         room, (*earlier, last) = self._cap - used, runs
         extra = math.ceil(more / last.shots)
-        can_begin = not self.budget.shots and room >= self.sizer.least and not self._has_stalled()
+        can_begin = not self.budget.shots and room >= self.sizer.least
         if not self._plan and extra <= (
             room / 2 if can_begin and room >= self.sizer.enough else room
         ):
             return [*earlier, Size(last.settings + extra, last.shots)]
+        if can_begin and room < math.inf:
+            variance = Variance.of(runs, needed / done, shot_share())
+            if variance.per_setting > _SCATTER_THAT_MATTERS * room:
+                final = variance.last_run(runs, int(room))
+                if variance.after([*runs, final]) > _WORTH_A_TRY:
+                    raise self._too_many_settings(runs, needed, reached)
+                if final.shots == last.shots and not self._plan:
+                    return [*earlier, Size(last.settings + final.settings, last.shots)]
+                return [*runs, final]
         if can_begin or (self._plan and room >= max(extra, self.sizer.least)):
             if room >= 2 * self.sizer.enough:
                 return [*runs, self._new_run(more, room / 2)]
             # No further round would fit.
             return [*runs, self._new_run(1.5 * needed - done, room)]
-        raise self._too_many_settings(needed, last.shots, reached)
+        raise self._too_many_settings(runs, needed, reached)
 
     def _new_run(self, snapshots: float, room: float) -> Size:
         snapshots = max(math.ceil(snapshots), self.sizer.enough)
@@ -134,17 +152,10 @@ class Schedule:
             )
         return (latest + math.sqrt(latest**2 + 4 * (total - done * latest))) / 2
 
-    def _has_stalled(self) -> bool:
-        """Whether the error now comes from the settings' scatter, which shots do not lower."""
-        if len(self._looks) < 2 or self._cap == math.inf:
-            return False
-        (before, was), (done, growth) = self._looks[-2:]
-        return done >= 4 * before and growth > was * (before / done) ** 0.25
-
-    def _check_affordable(self, snapshots: float, shots: int, reached: str) -> None:
+    def _check_affordable(self, runs: Sequence[Size], snapshots: float, reached: str) -> None:
         is_fixed = self.budget.shots or snapshots > _MOST_SNAPSHOTS
-        if is_fixed and snapshots / shots > self._cap:
-            raise self._too_many_settings(snapshots, shots, reached)
+        if is_fixed and snapshots / runs[-1].shots > self._cap:
+            raise self._too_many_settings(runs, snapshots, reached)
         if snapshots > _MOST_SNAPSHOTS * (self.budget.shots or 1):
             raise OutOfReach(
                 self.budget.precision,
@@ -152,10 +163,16 @@ class Schedule:
                 "snapshots= if you mean it.",
             )
 
-    def _too_many_settings(self, snapshots: float, shots: int, reached: str) -> OutOfReach:
+    def _too_many_settings(
+        self, runs: Sequence[Size], snapshots: float, reached: str
+    ) -> OutOfReach:
+        """The refusal, with the settings that would bring the `runs` up to these `snapshots`."""
+        done, shots = sum(run.snapshots for run in runs), runs[-1].shots
+        settings = sum(run.settings for run in runs) + (snapshots - done) / shots
         return OutOfReach(
             self.budget.precision,
-            f"needs about {snapshots / shots / self._portion:,.0f} settings of {shots:,} "
-            f"shot{'s' * (shots > 1)}{reached}, and max_settings is {self.budget.max_settings:,}. "
-            "Raise either, or take more shots of each setting.",
+            f"needs about {round_up(max(settings, self._cap + 1) / self._portion):,} settings of "
+            f"{shots:,} shot{'s' * (shots > 1)}{reached}, and max_settings is "
+            f"{self.budget.max_settings:,}. Raise either"
+            f"{', or begin anew with more shots of each setting' * bool(self.budget.shots)}.",
         )

@@ -229,3 +229,12 @@ def test_a_circuit_may_start_with_resets(backend):
 def test_an_angle_that_is_not_a_number_is_refused(operation):
     with pytest.raises(sacs.SacsError, match="not finite"):
         sacs.collect(cirq.Circuit(operation), sacs.PauliEnsemble(2), 1, backend="cirq:rainbow")
+
+
+def test_measure_warns_where_an_index_is_not_the_line_qubit_of_that_number():
+    a, b, c = cirq.LineQubit.range(3)
+    circuit = cirq.Circuit(cirq.H(a), cirq.X(c))
+    with pytest.warns(sacs.SacsWarning, match=r"index 1 in an observable means q\(2\)"):
+        assert sacs.measure(circuit, "Z1", snapshots=100).value == -1
+    assert sacs.measure(circuit, "Z1", snapshots=100, qubits=[a, b, c]).value == 1
+    assert sacs.measure(circuit, cirq.Z(c), snapshots=100).value == -1

@@ -7,7 +7,7 @@ import numpy as np
 
 from sacs_cirq._gates import cirq_gate, sacs_gate
 from sacs_cirq._measurements import without_final_measurements, without_initial_resets
-from sacs_cirq._qubits import checked_qubits, qubit_order
+from sacs_cirq._qubits import checked_qubits, index_doubt, qubit_order
 from sacs_core import Circuit, Operation, SacsError, lower_to_sqrt_iswap
 from sacs_core.plugin import State, digest
 
@@ -87,6 +87,7 @@ class CirqState(State):
         self.qubits = qubit_order(circuit.all_qubits(), qubits, n_qubits)
         self.n_qubits = len(self.qubits)
         self.qubit_labels = tuple(map(str, self.qubits))
+        self.index_doubt = index_doubt(self.qubits) if qubits is None else ""
         self.circuit = without_final_measurements(circuit)
         if unbound := sorted(cirq.parameter_names(self.circuit)):
             raise SacsError(

@@ -25,6 +25,19 @@ def checked_qubits(qubits: Iterable[cirq.Qid], option: str = "qubits") -> tuple[
     return listed
 
 
+def index_doubt(order: Sequence[cirq.Qid]) -> str:
+    """A warning if `order` gives a line qubit another index than its own, and otherwise ""."""
+    if all(isinstance(qubit, cirq.LineQubit) for qubit in order):
+        for index, qubit in enumerate(order):
+            if qubit != cirq.LineQubit(index):
+                return (
+                    f"The circuit's qubits are counted in sorted order, so index {index} in an "
+                    f"observable means {qubit}. To settle it, list the qubits in qubits=, idle "
+                    "ones too, or write the observables with Cirq's qubits."
+                )
+    return ""
+
+
 def qubit_order(
     used: Collection[cirq.Qid], qubits: Iterable[cirq.Qid] | None, n_qubits: int | None
 ) -> tuple[cirq.Qid, ...]:

@@ -9,11 +9,12 @@ from typing import Any
 from sacs_core.backends.registry import as_state
 from sacs_core.checks import whole_number
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError
+from sacs_core.errors import SacsError, warn
 from sacs_core.estimators.observables import as_operators
 from sacs_core.measuring.measurer import Measurer
 from sacs_core.measuring.request import child_seed
 from sacs_core.mitigation.sectors import Sector
+from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.needs import Budget, as_guess
 from sacs_core.states.state import State
 
@@ -97,6 +98,9 @@ def measure(
     if not given:
         raise SacsError("There are no states. Give at least one.")
     states = [as_state(each, getattr(ensemble, "n_qubits", None), qubits) for each in given]
+    if ensemble is None and _goes_by_index(observables):
+        for doubt in {each.index_doubt for each in states} - {""}:
+            warn(doubt)
     measurer = Measurer(
         backend,
         mitigation=mitigation,
@@ -118,6 +122,14 @@ def measure(
         requests.append(measurer.request(name, each, observables, budget, own))
     results = measurer.run(requests, progress=progress)
     return results if is_list else results[0]
+
+
+def _goes_by_index(observables: object) -> bool:
+    """Whether any of them is text or one of our sums, which know no SDK's qubits."""
+    if isinstance(observables, Mapping):
+        observables = list(observables.values())
+    listed = observables if isinstance(observables, list | tuple) else [observables]
+    return any(isinstance(each, str | OperatorSum) for each in listed)
 
 
 def _converted(observables: object, state: State) -> object:

@@ -24,6 +24,8 @@ class State(ABC):
     """``str(qubit)`` of the SDK's own qubits in index order, if they have names."""
     reread: Callable[[], State | None] | None = None
     """For a circuit from `read_circuit`, gives the same file as another plugin reads it."""
+    index_doubt: str = ""
+    """A warning for observables that name qubits by index, if a user might count them otherwise."""
 
     @abstractmethod
     def fingerprint(self) -> str:

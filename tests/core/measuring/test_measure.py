@@ -1,5 +1,6 @@
 """`measure` from end to end, against exact values."""
 
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from sacs_core.measuring.limited import thinned
 from support.orbitals import molecule
 from support.sector_states import exact_value, noisy, sector_state
 
@@ -132,6 +134,49 @@ def test_max_settings_caps_the_circuits(kind, goal):
     assert len(result.shadow) + len(calibration) <= 400
     assert abs(pull(result, request)) < 4
     assert result.stderr <= amount
+
+
+@pytest.mark.parametrize("kind", ["pauli", "calibrated"])
+def test_a_precision_that_the_settings_cannot_give_is_refused_after_the_pilot(kind, tmp_path):
+    request, rounds = REQUESTS[kind] | {"precision": 0.01, "seed": 1, "out": tmp_path}, set()
+    with pytest.raises(sacs.SacsError, match="max_settings is 100") as refusal:
+        sacs.measure(**request, max_settings=100, progress=lambda _, total: rounds.add(total))
+    assert max(rounds) < 100
+    advised = int(re.search(r"about ([\d,]+) settings", str(refusal.value))[1].replace(",", ""))
+    assert sacs.measure(**request, max_settings=2 * advised).stderr <= 0.01
+
+
+def test_thinning_keeps_the_first_shots_of_every_setting():
+    parts = [sacs.collect(SPINS, sacs.PauliEnsemble(4), 3, shots=s, seed=s) for s in (1, 40)]
+    whole = sacs.join(parts)
+    rows = [0, 1, 2, *(3 + 40 * setting + shot for setting in range(3) for shot in range(3))]
+    np.testing.assert_array_equal(thinned(whole).bits, whole.bits[rows])
+
+
+@pytest.mark.parametrize("kind", ["pauli", "orbital"])
+def test_a_folder_at_its_limit_says_that_it_cannot_take_a_larger_budget(kind, tmp_path):
+    request = REQUESTS[kind] | {"max_settings": 200, "seed": 1, "out": tmp_path}
+    sacs.measure(**request, snapshots=8000)
+    with pytest.warns(sacs.SacsWarning, match="only .* of the 200,000 snapshots"):
+        sacs.measure(**request, snapshots=200_000)
+
+
+def test_a_list_of_readout_rates_is_blamed_if_it_has_none_for_an_ancilla():
+    with pytest.raises(sacs.SacsError, match=r"has 4 rates, but this request needs (\d)") as error:
+        sacs.measure(SPINS, "Z1", snapshots=9000, mitigation=ZERO, backend=UNEVEN)
+    rates = [0.05] * int(re.search(r"needs (\d)", str(error.value))[1])
+    result = sacs.measure(
+        SPINS, "Z1", snapshots=9000, mitigation=ZERO, backend=noisy(sacs.BitFlip(rates)), seed=1
+    )
+    assert abs(result.value - exact_value(SPINS, sacs.PauliSum("Z1"))) < 4 * result.stderr
+
+
+def test_the_sector_that_a_warning_suggests_keeps_the_order_of_the_spins():
+    circuit = sacs.Circuit(6, [sacs.Gate("x").on(qubit) for qubit in (0, 1, 2)])
+    wrong = sacs.ParticleNumber(up=1, down=2, spin_order="interleaved")
+    with pytest.warns(sacs.SacsWarning) as caught:
+        sacs.measure(circuit, "[0^ 0]", snapshots=2000, mitigation=wrong, seed=1)
+    assert "ParticleNumber(up=2, down=1, spin_order='interleaved'), not" in str(caught[0].message)
 
 
 def test_a_forecast_that_is_far_too_low_still_meets_the_precision_within_the_limit():

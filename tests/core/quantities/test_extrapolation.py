@@ -224,6 +224,16 @@ def test_a_faint_top_scale_is_warned_of_with_scales_that_work(mitigation):
         estimate(shadow_of(curve, scales, 50_000), mitigation=mitigation)
 
 
+def test_a_healthy_top_scale_with_few_settings_asks_for_more_and_not_for_other_scales():
+    job = {"backend": Dephasing(lambda gates: 1), "noise_scales": (1, 3), "shots": 300, "seed": 1}
+    plan = sacs.derandomize("X0 X1", settings=2, symmetry=SYMMETRY, swap_network=True)
+    with pytest.warns(sacs.SacsWarning) as caught:
+        sacs.estimate(sacs.collect(STATE, plan, 36, **job), "X0 X1", mitigation=SYMMETRY)
+    messages = " ".join(str(each.message) for each in caught)
+    assert "At the noise scale 3" in messages
+    assert "noise_scales" not in messages
+
+
 def test_a_negative_fidelity_at_the_top_scale_is_warned_of():
     device = Dephasing(lambda gates: 1, lambda gates: 0.3 * (gates == 1))
     tops = []

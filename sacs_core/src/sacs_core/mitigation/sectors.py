@@ -160,6 +160,11 @@ class ParticleNumber(Sector):
         down = [mode for mode in range(ensemble.n_qubits) if mode not in up]
         return [(up, self.up or 0), (down, self.down or 0)]
 
+    def with_ones(self, ensemble: Ensemble, ones: Sequence[int]) -> Sector:
+        if len(ones) == 1:
+            return ParticleNumber(ones[0])
+        return ParticleNumber(up=ones[0], down=ones[1], spin_order=self.spin_order)
+
     def __repr__(self) -> str:
         if self.total is not None:
             return f"ParticleNumber({self.total})"

@@ -54,6 +54,7 @@ def rank_schemes(needs: Needs) -> list[Scheme]:
         else:
             schemes.append(scheme)
     if not schemes:
+        _blame_readout(needs)
         raise refusals[-1]  # That of the random ensemble, which can do the most.
     errors = _errors(needs, schemes)
     ranked = sorted(
@@ -67,6 +68,20 @@ def rank_schemes(needs: Needs) -> list[Scheme]:
         replace(scheme, reason=_reason(needs, scheme, ranked[place + 1 :], errors))
         for place, scheme in enumerate(ranked)
     ]
+
+
+def _blame_readout(needs: Needs) -> None:
+    """Raise if only a list of readout rates, by fixing the ancillas, stands in the way."""
+    if needs.n_measured is None:
+        return
+    try:
+        needed = rank_schemes(replace(needs, n_measured=None))[0].ensemble.n_measured
+    except SacsError:
+        return
+    raise SacsError(
+        f"The readout channel has {needs.n_measured} rates, but this request needs {needed} "
+        "qubits, ancillas included. Give one rate, or one for each qubit and then each ancilla."
+    )
 
 
 def can_sample(state: State, ensemble: Ensemble) -> bool:

@@ -31,6 +31,8 @@ _GUIDED_RATE = 0.5
 _LEAST_REMAINDER = 0.25
 # The step in the rate, for a derivative by finite differences.
 _STEP = 1e-5
+# Advice aims at a fidelity so many errors from zero, which clears the guard with room to spare.
+_ENOUGH_ERRORS = 1.5 * FEWEST_ERRORS
 
 
 def across_scales(
@@ -194,6 +196,14 @@ def _warn_of_faint_top(
         is_lost = high <= FEWEST_ERRORS * error
         if low > FEWEST_ERRORS * low_error and (is_lost or high + error < LOWEST_RATIO * low):
             name = origin_of(first).ensemble.describe_irrep(irrep)
+            if high > low / 2:  # The scale is fine, and only the data is scarce.
+                warn(
+                    f"At the noise scale {highest:g}, the fidelity of the {name} terms, "
+                    f"{high:.2g} ± {error:.1g}, cannot be told from zero well enough to divide by "
+                    f"it. Collect {math.ceil((_ENOUGH_ERRORS * error / high) ** 2)} times the "
+                    "settings. Fewer shots of each may do."
+                )
+                return
             said = (
                 f"The fidelity of the {name} terms falls from {low:.2g} to {high:.2g} ± {error:.1g}"
             )
@@ -214,9 +224,8 @@ def _warn_of_faint_top(
     # The variance of a straight line's intercept is least if about a third of the signal is left.
     reach = min(1 / max(rate, 1e-9), (highest - 1) / 2)
     better = np.linspace(1, 1 + max(reach, 0.1), min(3, len(rule.scales))).round(2)
-    # The new top scale's fidelity should clear the guard with room to spare.
     left = errors_from_zero * math.exp(-max(rate, 0) * (better[-1] - lowest))
-    times = math.ceil((1.5 * FEWEST_ERRORS / left) ** 2)
+    times = math.ceil((_ENOUGH_ERRORS / left) ** 2)
     warn(
         f"{said} between the noise scales {lowest:g} and {highest:g}. That is too low to "
         "extrapolate from, so the result and its systematic error are unreliable. Collect "

@@ -36,7 +36,7 @@ def test_jobs_that_finished_out_of_order_are_kept(tmp_path):
     out, stuck = tmp_path / "run", Scripted({10: "hang"}, log=tmp_path)
     process = spawn(50, stuck, out=out, seed=2, pool="fork")
     try:
-        wait_until(lambda: parts(out) == [0, 20, 30, 40])
+        wait_until(lambda: parts(out) == [0, 20, 30, 40] and 10 in stuck.noted("started"))
         with pytest.raises(sacs.SacsError, match="Another run is writing"):
             collect(50, out=out, seed=2)
         with pytest.warns(sacs.SacsWarning, match="lacks settings 10 to 19"):

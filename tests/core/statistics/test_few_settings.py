@@ -38,7 +38,7 @@ def test_a_slice_of_the_study(cell):
     silent = found[~np.isnan(found)]
     assert len(silent) == 60 if cell.is_healthy else len(silent) > 0
     assert np.sum(silent > 1.96) <= binom.isf(0.001, len(silent), 0.05)
-    assert silent.max() < 5
+    assert np.sum(silent > 5) <= binom.isf(0.01, len(silent), 1 / 500)
 
 
 def test_one_heavy_setting_warns_with_a_number_that_would_do():

@@ -107,6 +107,7 @@ def learn(
     # Too small an error would hide a weak divisor. So where few settings stand behind it, take
     # the error that the fidelity would have if every outcome were a coin flip.
     errors = np.where(bars.is_doubtful, np.sqrt(values.widest()), bars.stderr)
+    errors[errors < 1e-14] = 0  # Rounding, where every shot shows the ideal value.
     return Fidelities(irreps, values[rows], errors[rows], origin)
 
 

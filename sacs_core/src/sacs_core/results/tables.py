@@ -28,7 +28,7 @@ def with_error(value: complex, stderr: float) -> str:
     ('-1.055 ± 0.012', '(3.210 ± 0.040)e-09', '0.50-0.25j ± 0.10')
     """
     if not _is_significant(value, stderr):
-        return f"{value + 0:.6g} ± {0 if stderr <= 1e-12 * abs(value) else stderr:.2g}"
+        return f"{value + 0:.6g} ± {stderr:.2g}"
     places = _places(stderr)
     exponent = math.floor(math.log10(max(abs(value), stderr)))
     if -4 <= exponent < 7:

@@ -49,7 +49,8 @@ def error_bars(numbers: Linearised) -> ErrorBars:
       degrees of freedom are 2 variance^2 / (the variance of that variance). So they are few when
       the settings are, and also when the error rests on a few unusual outcomes.
       Just above that number, settings of many shots can still all miss a common kind of setting.
-      So a variance far below that of coin flips also grows by (`FEW_SETTINGS` / settings)^4.
+      So a variance far below that of coin flips is doubled there, and less so up to twice as
+      many settings.
     - With fewer, the bar is at least what coin flips would give, which is sound for any outcomes.
     - Unless that would more than quadruple it, as with many shots of each setting. Such a bar is
       marked as doubtful, since a few more settings would serve the user far better than a wide one.
@@ -58,8 +59,8 @@ def error_bars(numbers: Linearised) -> ErrorBars:
     variance = scatter + floors
     freedom = per(2 * variance**2, unevenness)
     widened = _student(np.maximum(freedom, 2)) ** 2 * scatter + floors
-    magnified = widened * (1 + (FEW_SETTINGS / np.maximum(settings, FEW_SETTINGS)) ** 4)
-    widened = np.maximum(widened, np.minimum(magnified, widest / _MOST_WIDENING))
+    nearness = np.clip(2 - settings / FEW_SETTINGS, 0, 1)
+    widened = np.maximum(widened, np.minimum((1 + nearness**2) * widened, widest / _MOST_WIDENING))
     few = settings < FEW_SETTINGS * (1 - 1e-9)
     is_doubtful = few & (_MOST_WIDENING**2 * variance < widest)
     widened = np.where(few & ~is_doubtful, np.maximum(variance, widest), widened)

@@ -11,6 +11,9 @@ from support import released
 from support.released import BEGUN, FIXTURES, RUNS, UNSEEDED, WHOLE
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# A two-qubit block has equivalent decompositions, and the CPU's rounding picks one. The noise then
+# acts a little differently, so the released version too gives a few other bits on another CPU.
+COMPILED_BY_ROUNDING = ("rainbow", "weber")
 
 
 def fixture(name):
@@ -72,7 +75,10 @@ def test_a_stored_run_opens_and_resumes(name, tmp_path):
     assert resumed.provenance == whole.provenance
     assert np.array_equal(resumed.settings, whole.settings)
     assert np.array_equal(resumed.assignment, whole.assignment)
-    if name not in UNSEEDED:
+    if name in COMPILED_BY_ROUNDING:
+        # A few rows at most, where other random numbers would change nearly all the new ones.
+        assert (resumed.bits != whole.bits).any(axis=1).mean() < (1 - BEGUN / WHOLE) / 3
+    elif name not in UNSEEDED:
         assert np.array_equal(resumed.bits, whole.bits)
     assert json.loads((folder / "sacs-run.json").read_text())["version"] == 1
 

@@ -24,16 +24,15 @@ def coverage(results, exact, prefix=""):
     return np.mean(np.abs(values - exact) <= 1.96 * errors)
 
 
-@pytest.mark.parametrize("estimator", ["mean", "hits"])
 @pytest.mark.parametrize(("settings", "shots"), [(3000, 1), (800, 100)])
-def test_95_percent_intervals_cover_93_to_97_percent(estimator, settings, shots):
+def test_95_percent_intervals_cover_93_to_97_percent(settings, shots):
     shadows = repeats(STATE, sacs.MatchgateEnsemble(3), 1000, settings, shots)
-    results = [
-        sacs.estimate(s, OBSERVABLE, mitigation=NUMBER, estimator=estimator) for s in shadows
-    ]
     exact = exact_value(STATE, OBSERVABLE)
-    assert 0.93 <= coverage(results, exact) <= 0.97
-    assert 0.93 <= coverage(results, 0.35 + 0.9 * (exact - 0.35), "raw_") <= 0.97
+    for estimator in ("mean", "hits"):
+        options = {"mitigation": NUMBER, "estimator": estimator}
+        results = [sacs.estimate(shadow, OBSERVABLE, **options) for shadow in shadows]
+        assert 0.93 <= coverage(results, exact) <= 0.97, estimator
+        assert 0.93 <= coverage(results, 0.35 + 0.9 * (exact - 0.35), "raw_") <= 0.97, estimator
 
 
 def assert_errors_match_spread(results):

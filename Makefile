@@ -55,6 +55,6 @@ $(OLDEST)/installed: $(PROJECTS) tests/support/floors.py
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python tests/support/floors.py > $(OLDEST)/floors.txt
 	$(OLDEST)/bin/python -m pip install --quiet --no-compile -r $(OLDEST)/floors.txt \
-		-e ".[clifford,dask,pandas]" -e ./sacs_cirq -e ./sacs_qiskit \
-		cirq-ionq hypothesis pytest pytest-xdist qiskit-ibm-runtime
+		-e ".[clifford,dask,dmrg,pandas]" -e ./sacs_cirq -e ./sacs_qiskit \
+		cirq-ionq ffsim hypothesis pyscf pytest pytest-xdist qiskit-ibm-runtime
 	touch $@

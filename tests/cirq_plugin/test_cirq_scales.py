@@ -6,6 +6,7 @@ import qiskit
 
 import sacs_core as sacs
 from sacs_cirq import to_cirq
+from support.google_engine import BATCHES
 
 CHAIN = sacs.models.XXZChain(3).trotter_circuit(2)
 ENSEMBLE = sacs.PauliEnsemble(3)
@@ -165,5 +166,6 @@ def test_an_engines_sampler_is_compensated_by_its_own_calibration(tmp_path):
     state = sacs.Circuit(3, [sacs.Gate("h").on(0), sacs.Gate("cx").on(0, 1)])
     shadow = sacs.collect(state, ENSEMBLE, 3, noise_scales=(1, 3), backend=backend, out=tmp_path)
     assert shadow.provenance.noise.compensation == "calibration"
-    (program,) = engine.get_processor("rainbow").list_programs()
-    assert [len(entanglers(each)) for each in program.get_circuits()] == [2, 6, 2]
+    programs = engine.get_processor("rainbow").list_programs()
+    sent = programs[0].get_circuits() if BATCHES else [each.get_circuit() for each in programs]
+    assert [len(entanglers(each)) for each in sent] == [2, 6, 2]

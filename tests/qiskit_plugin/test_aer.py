@@ -1,4 +1,5 @@
 import pickle
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -109,6 +110,8 @@ def test_the_preparation_is_simulated_once_and_jobs_are_one_template(calls):
 
 @pytest.mark.parametrize("options", [{}, {"method": "statevector"}, {"method": "density_matrix"}])
 def test_noise_on_the_users_own_gates_matches_a_density_matrix(options):
+    if options.get("method") == "statevector" and version("qiskit-aer").startswith("0.17."):
+        pytest.skip("Aer 0.17 cannot find the Kraus operators of an error on three qubits")
     errors = {"ccx": depolarizing_error(0.3, 3), "tagged": amplitude_damping_error(0.4)}
     errors["block"] = pauli_error([("XI", 0.3), ("II", 0.7)])
     block = QuantumCircuit(2, name="block")

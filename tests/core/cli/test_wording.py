@@ -24,7 +24,7 @@ def _in_a_folder_with_files(tmp_path, monkeypatch):
         (["run", "a.toml", "--ot", "x"], "--out", "sacs run"),
         (["run", "a.toml", "--workers", "two"], "--workers", "sacs run"),
         (["run"], "FILE", "sacs run"),
-        (["runn"], "'run'", "sacs"),
+        (["runn"], "No such command 'runn'", "sacs"),
     ],
 )
 def test_a_mistyped_command(arguments, cause, command):

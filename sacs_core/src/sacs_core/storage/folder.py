@@ -10,14 +10,13 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-import filelock
-
 from sacs_core.errors import SacsError, warn
 from sacs_core.shadow.shadow import Shadow, differences
 from sacs_core.storage.archive import reading
 from sacs_core.storage.atomic import TEMPORARY_FILES, sync_folder, writing
 from sacs_core.storage.file import SETTINGS, SHADOW, ShadowFile, write_file
 from sacs_core.storage.lazy import LazyShadow, Piece
+from sacs_core.storage.lock import sole_writer
 from sacs_core.storage.manifest import Manifest
 
 Stretch = tuple[int, int]
@@ -105,27 +104,17 @@ class Folder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer. The system frees the lock if this process dies."""
+        """Be the only writer, of a folder that exists and holds no half-written files."""
         if self.path.exists() and not self.path.is_dir():
             raise SacsError(f"{self.path} is a file, but a run needs a folder. Name another.")
-        lock = filelock.FileLock(self.path / ".sacs-lock", timeout=0)
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             sync_folder(self.path.parent)
-            try:
-                lock.acquire()
-            except filelock.Timeout:
-                raise SacsError(
-                    f"Another run is writing to {self.path}. Wait for it, stop it, or name "
-                    "another folder."
-                ) from None
-        try:
+        with sole_writer(self.path):
             with writing(self.path):
                 for leftover in self.path.glob(TEMPORARY_FILES):
                     leftover.unlink()
             yield
-        finally:
-            lock.release()
 
     def check_holds(self, wanted: Manifest, *, any_seed: bool) -> None:
         """Refuse a run other than the one that is stored here."""

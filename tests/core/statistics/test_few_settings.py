@@ -62,6 +62,12 @@ def test_a_fidelity_from_three_heavy_settings_is_never_trusted():
     assert np.isnan(STUDY.misses(cell, 100)).all()
 
 
+def test_a_weak_fidelity_does_not_pass_by_the_luck_of_a_few_settings():
+    # The true fidelity is 0.09. About one run in 200 finds 0.6 or more, with little scatter.
+    found = STUDY.misses(STUDY.Cell("planned", "hits", "term", 30, 30, "weak"), 600, repeat=15)
+    assert np.sum(found > 1.96) <= 1
+
+
 def test_terms_of_the_same_few_settings_do_not_add_up_to_many():
     chain = sacs.PauliSum(" + ".join(f"Z{q}" for q in range(8)))
     plan = sacs.derandomize(chain, settings=3)

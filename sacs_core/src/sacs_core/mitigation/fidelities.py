@@ -17,7 +17,13 @@ from sacs_core.errors import SacsError, warn
 from sacs_core.estimators.columns import Columns
 from sacs_core.mitigation.origin import Origin
 from sacs_core.printing import listed
-from sacs_core.statistics.guards import FEWEST_ERRORS, divisor_widening, error_bars, round_up
+from sacs_core.statistics.guards import (
+    FEWEST_ERRORS,
+    divisor_widening,
+    error_bars,
+    lucky_divisor_errors,
+    round_up,
+)
 from sacs_core.statistics.linearised import Linearised, chain, concatenate, diagonal, picks
 from sacs_core.statistics.moves import Floors, per
 from sacs_core.statistics.sweep import floors_of, spread, stored
@@ -107,6 +113,7 @@ def learn(
     # Too small an error would hide a weak divisor. So where few settings stand behind it, take
     # the error that the fidelity would have if every outcome were a coin flip.
     errors = np.where(bars.is_doubtful, np.sqrt(values.widest()), bars.stderr)
+    errors = np.maximum(errors, lucky_divisor_errors(values.value, bars.settings))
     errors[errors < 1e-14] = 0  # Rounding, where every shot shows the ideal value.
     return Fidelities(irreps, values[rows], errors[rows], origin)
 

@@ -62,10 +62,24 @@ def test_a_fidelity_from_three_heavy_settings_is_never_trusted():
     assert np.isnan(STUDY.misses(cell, 100)).all()
 
 
-def test_a_weak_fidelity_does_not_pass_by_the_luck_of_a_few_settings():
-    # The true fidelity is 0.09. About one run in 200 finds 0.6 or more, with little scatter.
-    found = STUDY.misses(STUDY.Cell("planned", "hits", "term", 30, 30, "weak"), 600, repeat=15)
-    assert np.sum(found > 1.96) <= 1
+@pytest.mark.parametrize(
+    ("cell", "runs"),
+    [
+        # A fidelity of 0.56 passes the guard only where a few settings made it 0.72 or more.
+        (("planned", "hits", "term", 30, 30, "middling"), 300),
+        # No term is missing only where scaling for the missing ones makes the purity too high.
+        (("clifford", "auto", "purity", 30, 1000, "strong"), 300),
+        # The few heavy settings can all miss the large terms.
+        (("clifford", "mean", "purity", 100, "unequal", "strong"), 100),
+    ],
+    ids=str,
+)
+def test_runs_that_escape_a_warning_by_luck_are_covered(cell, runs):
+    found = STUDY.misses(STUDY.Cell(*cell), runs, repeat=17)
+    silent = found[~np.isnan(found)]
+    assert len(silent) >= 10
+    assert np.sum(silent > 1.96) <= binom.isf(0.05, len(silent), 0.05)
+    assert silent.max() < 5
 
 
 def test_terms_of_the_same_few_settings_do_not_add_up_to_many():

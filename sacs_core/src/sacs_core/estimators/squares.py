@@ -21,7 +21,7 @@ from sacs_core.estimators.columns import Columns
 from sacs_core.estimators.estimator import Estimator
 from sacs_core.statistics.batches import Batches, Block
 from sacs_core.statistics.linearised import Linearised, diagonal
-from sacs_core.statistics.moves import Moves, StoredMoves, Support
+from sacs_core.statistics.moves import Moves, StoredMoves, Support, per
 from sacs_core.statistics.sweep import floors_of
 
 
@@ -77,8 +77,8 @@ def linearised_squares(
     widened = weights @ diagonal(np.where(per_hit > 0, 1, np.minimum(2, 1 + 8 / settings)))
     left_out = []
     for parts in map(sums_and_exposures, batches.blocks()):
-        products, pairs = (totals - parts) ** 2 - (own_squares - parts**2)
-        left_out.append(widened @ squares_of(products, pairs, lone).T)
+        other_products, other_pairs = (totals - parts) ** 2 - (own_squares - parts**2)
+        left_out.append(widened @ squares_of(other_products, other_pairs, lone).T)
     jackknife = np.hstack(left_out)
     moves = (jackknife.mean(axis=1, keepdims=True) - jackknife) * math.sqrt(1 - 1 / batches.count)
 
@@ -91,8 +91,29 @@ def linearised_squares(
         len(means)
     )
     floors = Linearised(squares).with_floors(~is_unpaired * 2 * np.sqrt(of_floors), batches.source)
+    unseen = _unseen_by_jackknife(batches, products[0], pairs[0], pair_chance)
+    floors = floors.with_floors(~is_unpaired * unseen, batches.source)
     floors = floors.with_floors(1.0 * is_unpaired, batches.source, are_unmeasured=True)
     return Linearised(result.value, result.slopes | floors.weighted(weights).slopes), is_unpaired
+
+
+def _unseen_by_jackknife(
+    batches: Batches, products: np.ndarray, pairs: np.ndarray, pair_chance: np.ndarray
+) -> np.ndarray:
+    """For each column's square, the errors of scale that leaving out one batch does not reveal.
+
+    - The square was divided by `pair_chance`, to make up for the runs in which it is 0. Once three
+      batches have hit the column, no one of them decides that.
+    - With under half of the expected hits, the square and its moves are both far too small.
+
+    Both are measured against the square over the actual hits. All arrays have shape (columns,).
+    """
+    hits, squared_hits = batches.totals.hits, batches.totals.squared_hits
+    actual_pairs = hits**2 - squared_hits
+    over_actual = np.clip(per(products, actual_pairs), 0, 1)
+    has_three = actual_pairs > squared_hits * (1 + 1e-12)
+    share = np.where(actual_pairs < pairs / 4, 1, has_three * np.sqrt(1 - pair_chance))
+    return share * over_actual
 
 
 def _chance_of_two(chance_of_any: np.ndarray, n_batches: int) -> np.ndarray:

@@ -18,10 +18,10 @@ from sacs_core.estimators.columns import Columns
 from sacs_core.mitigation.origin import Origin
 from sacs_core.printing import listed
 from sacs_core.statistics.guards import (
+    FEW_SETTINGS,
     FEWEST_ERRORS,
     divisor_widening,
     error_bars,
-    lucky_divisor_errors,
     round_up,
 )
 from sacs_core.statistics.linearised import Linearised, chain, concatenate, diagonal, picks
@@ -113,9 +113,24 @@ def learn(
     # Too small an error would hide a weak divisor. So where few settings stand behind it, take
     # the error that the fidelity would have if every outcome were a coin flip.
     errors = np.where(bars.is_doubtful, np.sqrt(values.widest()), bars.stderr)
-    errors = np.maximum(errors, lucky_divisor_errors(values.value, bars.settings))
+    by_luck = _errors_by_luck(values.value, bars.settings, origin)
+    errors = np.maximum(errors, by_luck * (np.abs(values.value) < FEWEST_ERRORS * by_luck))
     errors[errors < 1e-14] = 0  # Rounding, where every shot shows the ideal value.
     return Fidelities(irreps, values[rows], errors[rows], origin)
+
+
+def _errors_by_luck(values: np.ndarray, settings: np.ndarray, origin: Origin) -> np.ndarray:
+    """The errors to assume for fidelities that a few lucky settings could have given, else 0.
+
+    Under twice `FEW_SETTINGS`, the settings may all have missed the bit flips that asymmetric noise
+    hurts most. A weak fidelity then comes out far too high, with little scatter. So as a divisor, f
+    is judged as if each of its n settings either kept or flipped the sign, which gives the error
+    sqrt((1 - f^2) / n). To be used, f must then exceed 0.78 for n = 10, and 0.67 for 20.
+
+    Real weights are exempt. There every setting has some part in every term, however few carry it.
+    """
+    is_few = (settings < 2 * FEW_SETTINGS) & (not origin.ensemble.has_real_weights)
+    return is_few * np.sqrt(per(np.maximum(0, 1 - values**2), settings))
 
 
 def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> Fidelities:
@@ -169,7 +184,8 @@ def divide(
     """
     values = fidelities._values
     sizes, found = np.abs(values.value), spread(values)
-    widening = divisor_widening(per(sizes, np.sqrt(found.scatter)))[index]
+    by_luck = _errors_by_luck(sizes, found.support.settings, fidelities._origin)
+    widening = divisor_widening(per(sizes, np.maximum(np.sqrt(found.scatter), by_luck)))[index]
     # A floor is a bound, and not an error by which F came out too high. But F may lie two floors
     # lower, and then magnifies the error of x by that much more. The slope on F grows alike if it
     # has to cancel that on x.

@@ -113,19 +113,6 @@ def round_up(count: float) -> int:
     return math.ceil(count / unit) * unit
 
 
-def lucky_divisor_errors(fidelities: np.ndarray, settings: np.ndarray) -> np.ndarray:
-    """The errors of fidelities that a few lucky settings could have given, and 0 for the others.
-
-    Under twice `FEW_SETTINGS`, the settings may all have missed the bit flips that asymmetric noise
-    hurts most. A weak fidelity then comes out far too high, with little scatter. So f must lie
-    `FEWEST_ERRORS` from zero even if each of its n settings either kept or flipped the sign, which
-    gives the error sqrt((1 - f^2) / n). That takes f > 0.78 for 10 settings, and 0.67 for 20.
-    """
-    errors = np.sqrt(per(np.maximum(0, 1 - fidelities**2), settings))
-    is_suspect = (settings < 2 * FEW_SETTINGS) & (np.abs(fidelities) < FEWEST_ERRORS * errors)
-    return errors * is_suspect
-
-
 def divisor_widening(errors_from_zero: np.ndarray) -> np.ndarray:
     """By what factor to widen the error of a quotient whose divisor is z errors from zero.
 

@@ -47,10 +47,8 @@ $(VENV)/core.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-# pip compiles on one core, so compileall does it on all. Like pip, it may pass over a bad file.
 $(VENV)/dev.installed: $(PROJECTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -e ".[dev]" -e ./sacs_cirq -e ./sacs_qiskit
-	$(BIN)/python -W ignore -m compileall -qq -j 0 $(VENV)/lib || true
+	$(BIN)/python -m pip install --quiet -e ".[dev]" -e ./sacs_cirq -e ./sacs_qiskit
 	touch $@
 
 $(OLDEST)/installed: $(PROJECTS) tests/support/floors.py

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
 PROJECTS := pyproject.toml sacs_cirq/pyproject.toml sacs_qiskit/pyproject.toml
 
-.PHONY: demo test lint docs test-install test-oldest paper benchmarks
+.PHONY: demo test test-slow lint docs test-install test-oldest paper benchmarks
 
 demo: $(VENV)/core.installed
 	$(BIN)/sacs run examples/demo.toml
@@ -12,6 +12,10 @@ demo: $(VENV)/core.installed
 # pytest runs a process on each core, so each process keeps its linear algebra to one thread.
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
+
+# The long statistical studies and the paper's figures.
+test-slow: $(VENV)/dev.installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto -m slow
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .

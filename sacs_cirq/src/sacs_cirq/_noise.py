@@ -10,7 +10,7 @@ import numpy as np
 from sacs_cirq._private import noise_properties
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Ensemble, ErrorRates, digest, warn
+from sacs_core.plugin import Ensemble, ErrorRates, digest, report
 
 
 def as_noise_model(noise: Any) -> cirq.NoiseModel | None:
@@ -81,9 +81,12 @@ def warn_of_noiseless_gates(
         if isinstance(operation.gate, cirq.ZPowGate | cirq.IdentityGate | cirq.WaitGate):
             continue
         if cirq.has_unitary(operation) and not any(operation in known for known in errors):
-            warn(
+            report(
+                "gate_without_noise",
+                "doubt",
                 f"The noise model has no error rate for {operation}, so such gates run without "
-                "gate noise. Compile the circuit to the model's gates and couplers, and give "
-                "device= so that the tails follow them too."
+                "gate noise.",
+                "Compile the circuit to the model's gates and couplers, and give device= so that "
+                "the tails follow them too.",
             )
             return

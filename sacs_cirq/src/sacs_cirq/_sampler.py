@@ -34,7 +34,7 @@ from sacs_core.plugin import (
     Runner,
     State,
     comes_from,
-    warn,
+    report,
 )
 
 # All their randomness comes from one generator. A subclass may have more, so it does not count.
@@ -107,9 +107,12 @@ class SamplerBackend(Backend):
         if "processor" in begun.backend and "configuration" not in begun.backend:
             resumed._origin = dict(self._origin)
             if chosen := resumed._origin.pop("configuration", None):
-                warn(
-                    "This folder was begun before SACS recorded a device's configuration. The run "
-                    f"continues with {chosen}: if it began with another, name a new folder."
+                report(
+                    "unrecorded_configuration",
+                    "doubt",
+                    "This folder was begun before SACS recorded a device's configuration.",
+                    f"The run continues with {chosen}: if it began with another, name a new "
+                    "folder.",
                 )
         return resumed
 

@@ -16,7 +16,7 @@ from sacs_cirq._placement import Layout, place
 from sacs_cirq._private import noise_properties
 from sacs_cirq._qubits import checked_qubits, with_ancillas
 from sacs_core import Circuit, SacsError
-from sacs_core.plugin import Chip, Ensemble, Provenance, State, comes_from, lower_to_cz, warn
+from sacs_core.plugin import Chip, Ensemble, Provenance, State, comes_from, lower_to_cz, report
 
 _ONE_QUBIT_GATES = "one_qubit_gates"
 _FREE = cirq.ZPowGate | cirq.IdentityGate | cirq.WaitGate
@@ -180,9 +180,11 @@ class Target:
             shared = on(tuple(named[name] for name in self.companion))
             if shared[0] is None or best[0] is not None:
                 return shared
-        warn(
-            "The circuit does not fit the qubits of the last calibration, so it runs on others. To "
-            "calibrate those, call calibrate() again after this run."
+        report(
+            "off_calibrated_qubits",
+            "doubt",
+            "The circuit does not fit the qubits of the last calibration, so it runs on others.",
+            "To calibrate those, call calibrate() again after this run.",
         )
         return best
 

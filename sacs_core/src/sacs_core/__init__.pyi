@@ -28,6 +28,7 @@ from .ensembles.pauli.ensembles import PauliEnsemble as PauliEnsemble
 from .ensembles.pauli.ensembles import SymmetrizedPauliEnsemble as SymmetrizedPauliEnsemble
 from .errors import SacsError as SacsError
 from .errors import SacsWarning as SacsWarning
+from .findings import Finding as Finding
 from .measuring.measure import measure as measure
 from .mitigation.calibration import Calibration as Calibration
 from .mitigation.fidelities import Fidelities as Fidelities

@@ -1,7 +1,5 @@
 """The one error and the one warning that SACS raises on purpose."""
 
-import sys
-import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -11,19 +9,7 @@ class SacsError(ValueError):
 
 
 class SacsWarning(UserWarning):
-    """An answer that needs a second look before it is used."""
-
-
-def warn(message: str) -> None:
-    """Issue a `SacsWarning` that points at the user's own line.
-
-    Args:
-        message: The cause, and a remedy.
-    """
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sacs_"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, SacsWarning, stacklevel=level)
+    """A `Finding` that calls for a second look before the answer is used."""
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -14,6 +14,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numba
 
 from sacs_core.errors import SacsError
+from sacs_core.findings import Finding, pass_on, withholding
 
 _Result = TypeVar("_Result")
 
@@ -24,6 +25,22 @@ class _Pool(NamedTuple, Generic[_Result]):
     """Asked again and again, since a cluster grows as its batch jobs start."""
 
 
+class _Done(NamedTuple, Generic[_Result]):
+    """A task's result, with the findings that its worker could not report to the caller."""
+
+    result: _Result
+    found: list[Finding]
+
+    def reported(self) -> _Result:
+        pass_on(self.found)
+        return self.result
+
+
+def _with_findings(function: Callable[..., _Result], *task: Any) -> _Done[_Result]:
+    with withholding() as found:
+        return _Done(function(*task), found)
+
+
 def ordered_map(
     function: Callable[..., _Result],
     tasks: Iterable[tuple[Any, ...]],
@@ -32,18 +49,18 @@ def ordered_map(
     threads: bool = False,
 ) -> Iterator[_Result]:
     """``function(*task)`` for each task, in order."""
-    with _pool(function, executor, threads) as pool:
+    with _pool(partial(_with_findings, function), executor, threads) as pool:
         if pool is None:
             yield from (function(*task) for task in tasks)
             return
-        pending: deque[Future[_Result]] = deque()
+        pending: deque[Future[_Done[_Result]]] = deque()
         try:
             for task in tasks:
                 pending.append(pool.submit(*task))
                 while len(pending) >= 2 * pool.workers():
-                    yield pending.popleft().result()
+                    yield pending.popleft().result().reported()
             while pending:
-                yield pending.popleft().result()
+                yield pending.popleft().result().reported()
         finally:
             for future in pending:
                 future.cancel()
@@ -62,7 +79,7 @@ def for_each_result(
     `keep` runs on this thread. After an error or Ctrl-C, it still gets every result there is, so
     it may get the one that it was interrupted in twice.
     """
-    with _pool(function, executor, threads) as pool:
+    with _pool(partial(_with_findings, function), executor, threads) as pool:
         if pool is None:
             for task in tasks:
                 result = function(*task)
@@ -72,12 +89,14 @@ def for_each_result(
                     keep(result)
                     raise
             return
-        pending: set[Future[_Result]] = set()
+        pending: set[Future[_Done[_Result]]] = set()
 
         def keep_finished() -> None:
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                keep(future.result())
+                result, found = future.result()
+                keep(result)
                 pending.remove(future)
+                pass_on(found)
 
         try:
             for task in tasks:
@@ -93,7 +112,7 @@ def for_each_result(
                 if future.done() or isinstance(error, Exception):
                     with suppress(Exception):
                         if future.exception() is None:
-                            keep(future.result())
+                            keep(future.result().result)
             raise
 
 

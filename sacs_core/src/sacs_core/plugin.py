@@ -50,8 +50,9 @@ from sacs_core.ensembles.frames import MajoranaFrames as MajoranaFrames
 from sacs_core.ensembles.frames import PauliFrames as PauliFrames
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble as PauliStringEnsemble
 from sacs_core.ensembles.terms import Term as Term
-from sacs_core.errors import warn as warn
 from sacs_core.estimators.probe import Probe as Probe
+from sacs_core.findings import report as report
+from sacs_core.findings import warn as warn
 from sacs_core.formats.circuits import check_circuit_size as check_circuit_size
 from sacs_core.formats.circuits import read_qasm_text as read_qasm_text
 from sacs_core.formats.text.file import TextFile as TextFile

@@ -24,7 +24,7 @@ from sacs_core.plugin import (
     State,
     Tails,
     one_of,
-    warn,
+    report,
     whole_number,
 )
 from sacs_qiskit import _noise, _private, _target
@@ -188,10 +188,12 @@ class DeviceBackend(Backend):
             return own
         shared = placer.layouts(*self._options_for(self._companion))
         if (gates := placer.gates(shared[0])) > _TOLERATED_GATES * (fewest := placer.gates(own[0])):
-            warn(
-                f"To share the qubits of a calibration, the circuit gets {gates:,} two-qubit gates "
-                f"where {fewest:,} would do. Give both runs the backend get_backend(device, "
-                f"layout={list(own[0])})."
+            report(
+                "costly_shared_layout",
+                "doubt",
+                f"To share the qubits of a calibration, the circuit gets {gates:,} two-qubit "
+                f"gates where {fewest:,} would do.",
+                f"Give both runs the backend get_backend(device, layout={list(own[0])}).",
             )
         return shared
 

@@ -23,7 +23,7 @@ from qiskit.transpiler import PassManager
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import EngineChoice, ErrorRates, Tails, digest, warn
+from sacs_core.plugin import EngineChoice, ErrorRates, Tails, digest, report
 from sacs_qiskit import _private
 from sacs_qiskit._gates import (
     ENTANGLERS,
@@ -186,10 +186,12 @@ class Noise:
         )
         if escaped:
             listed = ", ".join(escaped[:4]) + ", ..." * (len(escaped) > 4)
-            warn(
-                f"The noise model has no error for {listed}, so these gates run without noise. Add "
-                "errors for them, or give the device itself as the backend, so that circuits keep "
-                "to its coupled qubits."
+            report(
+                "gate_without_noise",
+                "doubt",
+                f"The noise model has no error for {listed}, so these gates run without noise.",
+                "Add errors for them, or give the device itself as the backend, so that circuits "
+                "keep to its coupled qubits.",
             )
 
     def drop_idle_passes(self, circuit: QuantumCircuit) -> None:

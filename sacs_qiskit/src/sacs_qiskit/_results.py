@@ -8,7 +8,7 @@ from qiskit.primitives import BitArray, PrimitiveResult, PubResult
 from qiskit.result import Result
 
 from sacs_core import SacsError
-from sacs_core.plugin import warn
+from sacs_core.plugin import report
 
 Registers = dict[str, np.ndarray]
 
@@ -146,10 +146,12 @@ def _unrounded(
     if probabilities:
         weights = np.array([probabilities.get(key, n / shots) for key, n in counts.items()])
         if (missing := 1 - weights.sum()) > _MOST_ROUNDED_AWAY:
-            warn(
-                f"The provider rounded its probabilities to counts, and dropped {missing:.0%} of a "
-                "circuit's outcomes as too rare, which biases the estimates. Take more shots of "
-                "each setting."
+            report(
+                "rounded_counts",
+                "doubt",
+                f"The provider rounded its probabilities to counts, and dropped {missing:.0%} of "
+                "a circuit's outcomes as too rare, which biases the estimates.",
+                "Take more shots of each setting.",
             )
     elif abs(sum(counts.values()) - shots) <= len(counts):
         weights = np.array(list(counts.values()), float)

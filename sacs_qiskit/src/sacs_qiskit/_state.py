@@ -13,7 +13,7 @@ from qiskit.circuit import ClassicalRegister, Clbit, ControlFlowOp, Operation, Q
 from qiskit.quantum_info import Statevector
 
 from sacs_core import Circuit, SacsError, StateVector
-from sacs_core.plugin import State, as_state, comes_from, digest, warn
+from sacs_core.plugin import State, as_state, comes_from, digest, report
 from sacs_qiskit import _private
 from sacs_qiskit._convert import lower_to_ir, to_qiskit
 from sacs_qiskit._walk import Placed, definition, indices, is_standard, moved, rewrite, used_qubits
@@ -44,10 +44,13 @@ class QiskitState(State):
             raise SacsError("The circuit has no qubits, so there is nothing to measure.")
         measurements = [c.count_ops().get("measure", 0) for c in (opened, self.circuit)]
         if self.is_placed and measurements[0] > measurements[1]:
-            warn(
+            report(
+                "transpiled_with_measurements",
+                "doubt",
                 "This circuit was transpiled with its final measurements. At optimisation levels "
                 "2 and 3 Qiskit then drops the last phase gates and swaps, which changes the "
-                "state. Call remove_final_measurements() before transpiling."
+                "state.",
+                "Call remove_final_measurements() before transpiling.",
             )
 
     def compact(self, ancillas: int = 0) -> tuple[QuantumCircuit, list[int]]:

@@ -11,7 +11,7 @@ from qiskit.synthesis import LieTrotter
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from sacs_core import SacsError
-from sacs_core.plugin import warn
+from sacs_core.plugin import report
 from sacs_qiskit import _private
 
 Placed = tuple[Operation, tuple[int, ...]]
@@ -38,10 +38,13 @@ def indices(circuit: QuantumCircuit, bits: Iterable[object]) -> tuple[int, ...]:
 def definition(operation: Operation) -> QuantumCircuit:
     """`operation` in terms of simpler ones."""
     if isinstance(operation, PauliEvolutionGate) and _is_roughly_trotterised(operation):
-        warn(
-            "A PauliEvolutionGate whose terms do not commute runs as one Trotter step, as it would "
-            "on a device, whereas Qiskit's Statevector applies the exact exponential. Give it a "
-            "synthesis= with more steps, or decompose() the circuit if one step is what you mean."
+        report(
+            "one_trotter_step",
+            "doubt",
+            "A PauliEvolutionGate whose terms do not commute runs as one Trotter step, as it "
+            "would on a device, whereas Qiskit's Statevector applies the exact exponential.",
+            "Give it a synthesis= with more steps, or decompose() the circuit if one step is what "
+            "you mean.",
         )
     if (defined := getattr(operation, "definition", None)) is not None:
         return defined

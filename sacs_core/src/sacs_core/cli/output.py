@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sacs_core.experiment.running import Outcome
+from sacs_core.findings import united
 from sacs_core.printing import aligned, printable
 from sacs_core.quantities.violation import Gauge
 from sacs_core.results import tables
@@ -28,6 +29,8 @@ def as_table(outcome: Outcome) -> str:
     if outcome.seed is not None:
         title += f", seed {outcome.seed}"
     notes = tables.notes(results) + (_violation_notes(outcome.gauge) if outcome.gauge else [])
+    found = united(*(result.findings for result in results))
+    notes += [tables.finding_line(finding) for finding in found if finding.severity == "note"]
     notes += [f"Measured in {outcome.choice}"] * bool(outcome.choice)
     return "\n".join([printable(title), "", aligned(table), "", *notes])
 
@@ -117,5 +120,6 @@ def _details(outcome: Outcome) -> dict[str, Any]:
         },
         "symmetry_violation": outcome.gauge and _violation_details(outcome.gauge),
         "assumptions": list(dict.fromkeys(text for each in results for text in each.assumptions)),
+        "findings": [each.to_dict() for each in united(*(each.findings for each in results))],
         "unmeasured": list(dict.fromkeys(term for each in results for term in each.unmeasured)),
     }

@@ -1,6 +1,5 @@
 """The picture that ``sacs run`` saves: a panel for each observable."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -21,8 +20,7 @@ _MAX_PANELS, _MAX_ENTRIES = 12, 1024
 
 
 def save_picture(outcomes: Sequence[Outcome], path: Path, title: str) -> None:
-    with warnings.catch_warnings(), atomic_write(path) as stream:
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with atomic_write(path) as stream:
         draw(outcomes, title).savefig(stream, format=path.suffix[1:].lower(), dpi=130)
 
 

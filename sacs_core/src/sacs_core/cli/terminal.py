@@ -3,14 +3,14 @@
 import io
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from sacs_core.cli.wording import reworded
-from sacs_core.errors import SacsError, SacsWarning
+from sacs_core.errors import SacsError
+from sacs_core.findings import Finding, gathering
 from sacs_core.printing import printable
 
 
@@ -31,8 +31,14 @@ class Terminal:
     def note(self, text: str) -> None:
         print(printable(text), file=sys.stderr)
 
+    def take(self, finding: Finding) -> None:
+        """Keep a finding, in the command line's words, for the end of the output."""
+        if finding.severity != "note":
+            self.warn(str(finding))
+
     def warn(self, message: str) -> None:
-        if (text := self.context + reworded(message, as_flags=self._as_flags)) not in self.warnings:
+        text = self.context + reworded(message, as_flags=self._as_flags)
+        if text not in self.warnings:
             self.warnings.append(text)
 
     def show_warnings(self) -> None:
@@ -55,18 +61,9 @@ def command(file: Path | None = None, *, as_flags: bool = False) -> Iterator[Ter
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    terminal, show_other = Terminal(as_flags=as_flags), warnings.showwarning
-
-    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        if issubclass(category, SacsWarning):
-            terminal.warn(str(message))
-        else:
-            show_other(message, category, *where, **more)
-
+    terminal = Terminal(as_flags=as_flags)
     try:
-        with warnings.catch_warnings(), redirect_stdout(sys.stderr):
-            warnings.simplefilter("always", SacsWarning)
-            warnings.showwarning = show
+        with gathering(instead=terminal.take), redirect_stdout(sys.stderr):
             yield terminal
         terminal.show_warnings()
     except SacsError as error:

@@ -1,6 +1,7 @@
 """Collecting a shadow."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -11,6 +12,7 @@ from sacs_core.collection.run import Run
 from sacs_core.collection.scales import NoiseOptions
 from sacs_core.collection.tasks import Progress, Task, rescue_folder
 from sacs_core.ensembles.base import Ensemble, check_ensemble
+from sacs_core.findings import gathering
 from sacs_core.parallel import for_each_result, ordered_map
 from sacs_core.runner import QueuedRunner
 from sacs_core.shadow.shadow import Shadow, from_records, join
@@ -68,11 +70,14 @@ def collect(
     """
     check_ensemble(ensemble)
     settings = whole_number("settings", settings, minimum=1)
-    prepared = as_state(state, ensemble.n_qubits, qubits)
     noise = NoiseOptions.checked(noise_scales, twirl, compensate)
-    device = get_backend(backend)
-    run = Run(prepared, ensemble, device, shots=shots, seed=seed, noise=noise, out=out)
-    return execute(run, settings, out=out, executor=executor, progress=progress)
+    with gathering() as found:
+        prepared = as_state(state, ensemble.n_qubits, qubits)
+        device = get_backend(backend)
+        run = Run(prepared, ensemble, device, shots=shots, seed=seed, noise=noise, out=out)
+        shadow = execute(run, settings, out=out, executor=executor, progress=progress)
+    shadow.provenance = replace(shadow.provenance, _findings=tuple(found))
+    return shadow
 
 
 def execute(

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 from sacs_core.backends.backend import Backend
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.shadow.provenance import Provenance
 
 
@@ -34,10 +34,13 @@ def beside_companions(backend: Backend, ensemble: Ensemble, *, calibrates: bool)
     if leader is None:
         return backend
     if calibrates and history.has_moved:
-        warn(
+        report(
+            "calibration_follows_last_run",
+            "doubt",
             f"The earlier circuits on {backend.name} were measured on different qubits, and this "
-            "calibration serves only those of the last. To calibrate for another shadow, pass "
-            "backend=get_backend(device, assignments=shadow.provenance.assignments)."
+            "calibration serves only those of the last.",
+            "To calibrate for another shadow, pass backend=get_backend(device, "
+            "assignments=shadow.provenance.assignments).",
         )
     return backend.beside(leader)
 

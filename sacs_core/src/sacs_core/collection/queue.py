@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import cast
 
 from sacs_core.collection.tasks import Part, Task, bundles
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.printing import listed
 from sacs_core.runner import Job, JobLost, QueuedRunner
 from sacs_core.shadow.shadow import Shadow
@@ -88,10 +89,12 @@ def _recover(task: Task) -> list[Stretch]:
         elif _ticket(task, stretch).exists():
             queued.append(stretch)
         else:
-            warn(
-                f"An earlier run stopped while it submitted {describe([stretch])}, and left "
-                f"no job id in {_ticket(task, stretch)}. They are submitted again: if the "
-                "first job did reach the queue, cancel it there."
+            report(
+                "job_without_id",
+                "doubt",
+                f"An earlier run stopped while it submitted {describe([stretch])}, and left no "
+                f"job id in {_ticket(task, stretch)}.",
+                "They are submitted again: if the first job did reach the queue, cancel it there.",
             )
             _forget(task, stretch)
     return queued

@@ -19,7 +19,8 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.runner import QueuedRunner, Runner
 from sacs_core.shadow.shadow import Shadow
 
@@ -71,13 +72,16 @@ class ReplayWatch:
         message = (
             f"The bits from {self.name!r} repeat in a way that no quantum state allows, as when a "
             "simulator restarts from a fixed seed for every circuit or job. Estimates from them "
-            "would be wrong, with small error bars. Remove the sampler's own seed, and collect "
-            "again, into a new folder if you gave one. On hardware, look for dead qubits."
+            "would be wrong, with small error bars."
+        )
+        remedy = (
+            "Remove the sampler's own seed, and collect again, into a new folder if you gave one. "
+            "On hardware, look for dead qubits."
         )
         if not self._is_paid:
-            raise Replayed(message)
+            raise Replayed(f"{message} {remedy}")
         self._judged = self.head  # One warning is enough.
-        warn(message)
+        report("repeating_bits", "wrong", message, remedy)
 
     def _finds_replay(self, *, is_last: bool) -> bool:
         """Whether the settings so far replay. It looks only when they have doubled, and last."""

@@ -18,7 +18,8 @@ from sacs_core.circuits.gates import Gate, Operation
 from sacs_core.circuits.twirling import can_twirl, vary
 from sacs_core.collection.scales import NoiseOptions, fold_patterns
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.runner import Foldable, Job, QueuedRunner, Runner
 from sacs_core.shadow.scales import variant_numbers
 from sacs_core.states.gaussian import GaussianState
@@ -36,10 +37,14 @@ class VariedRunner(Runner):
         is_left = options.compensate is None and not self.plan.compensation
         # Only a simulator that treats all qubits alike has no assignments.
         if "compensate" in remedies and is_left and self.assignments:
-            warn(
+            report(
+                "unknown_gate_angles",
+                "doubt",
                 f"{name!r} publishes no angles for its sqrt-iSWAP gates, so their coherent errors "
-                "stay, and folding may make the result worse. Give them as compensate={pair: "
-                "(theta, phi)}, or pass compensate=False if they are small."
+                "stay, and folding may make the result worse.",
+                "Give them as compensate={pair: (theta, phi)}, or pass compensate=False if they "
+                "are small.",
+                options={"compensate": False},
             )
         self.compensate = bool(self.plan.compensation) and (options.compensate or True)
         self.base, self._foldable, self._lock = base, foldable, threading.Lock()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.statistics.guards import error_bars, round_up
 from sacs_core.statistics.linearised import Linearised
 from sacs_core.statistics.sources import Source
@@ -52,8 +52,12 @@ def check_groups(
     variance = squares @ (1 / chances)
     main_rates = variance[variance > 0] ** 2 / (squares.power(2) @ chances**-3)[variance > 0]
     if groups > 2 and (rate := main_rates.min(initial=1)) * settings / groups < _FEWEST_HITS:
-        warn(
+        report(
+            "thin_groups",
+            "doubt",
             f"With {groups:,} groups, under {_FEWEST_HITS} settings in each measure an "
-            "observable's main terms, which pulls its median towards zero. Collect "
-            f'{round_up(_FEWEST_HITS * groups / rate):,} settings, or use estimator="auto".'
+            "observable's main terms, which pulls its median towards zero.",
+            f"Collect {round_up(_FEWEST_HITS * groups / rate):,} settings, or use "
+            'estimator="auto".',
+            options={"estimator": "auto"},
         )

@@ -5,9 +5,10 @@ from typing import Any
 
 from sacs_core.backends.backend import Backend
 from sacs_core.backends.registry import get_backend, registry
-from sacs_core.errors import SacsError, suggest, warn
+from sacs_core.errors import SacsError, suggest
 from sacs_core.experiment.schema import READOUTS, BackendSection
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.findings import report
 
 
 def backend_name(section: BackendSection, override: str | None = None) -> str:
@@ -23,9 +24,11 @@ def make_backend(section: BackendSection, override: str | None = None) -> Backen
     with blame(blamed):
         maker = family.create if family else type(get_backend(name))
     if options and section.name and name != backend_name(section):
-        warn(
+        report(
+            "backend_options_dropped",
+            "doubt",
             f"The options {', '.join(options)} in [backend] belong to {section.name!r}, so "
-            f"{name!r} runs without them."
+            f"{name!r} runs without them.",
         )
         options = {}
     parameters = inspect.signature(maker).parameters

@@ -1,6 +1,5 @@
 """An experiment with a precision or a number of snapshots, which goes the way of `measure`."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
@@ -9,7 +8,6 @@ from typing import Any
 from sacs_core.backends.backend import Backend
 from sacs_core.collection.batch import Batch
 from sacs_core.collection.preview import Cost, cost_of
-from sacs_core.errors import SacsWarning
 from sacs_core.experiment.experiment import Experiment
 from sacs_core.experiment.precision import CONFIDENCE, needed_settings
 from sacs_core.experiment.running import (
@@ -24,6 +22,7 @@ from sacs_core.experiment.running import (
 )
 from sacs_core.experiment.schema import PILOT_SETTINGS
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.findings import withholding
 from sacs_core.measuring.candidates import candidates
 from sacs_core.measuring.measurement import CALIBRATION_FOLDER, Measurement
 from sacs_core.measuring.request import Calibrating, Request, Verdict, least_share
@@ -126,7 +125,7 @@ class Rounds:
         if (precision := self.sampling.precision) is None:
             return Verdict(None)
         request, confidence = self.experiment.request, self.sampling.confidence or CONFIDENCE
-        with warnings.catch_warnings(action="ignore", category=SacsWarning):
+        with withholding():
             needed = needed_settings(
                 (shadow, calibration), request, precision, confidence, is_final=False
             )

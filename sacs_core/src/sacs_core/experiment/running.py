@@ -1,6 +1,5 @@
 """Running an experiment, once all of it has been checked."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,13 +11,14 @@ from sacs_core.backends.backend import Backend
 from sacs_core.collection.collect import execute
 from sacs_core.collection.preview import Cost, cost_of
 from sacs_core.collection.run import Run
-from sacs_core.errors import SacsError, SacsWarning
+from sacs_core.errors import SacsError
 from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.experiment import Experiment
 from sacs_core.experiment.precision import Data
 from sacs_core.experiment.quantities import estimate_all
 from sacs_core.experiment.request import Request
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.findings import withholding
 from sacs_core.measuring.measurement import CALIBRATION_FOLDER
 from sacs_core.measuring.request import child_seed
 from sacs_core.mitigation.calibration import Calibration
@@ -64,9 +64,10 @@ def _gauge(data: Data, request: Request) -> Gauge | None:
     shadow, calibration = data
     options = request.options(calibration)
     options = {key: options[key] for key in ("mitigation", "postselect") if key in options}
-    with warnings.catch_warnings(), suppress(SacsError, SacsWarning):
-        warnings.simplefilter("error", SacsWarning)
-        return gauge(shadow, request.symmetry, options)
+    with withholding() as found, suppress(SacsError):
+        violation = gauge(shadow, request.symmetry, options)
+        if all(finding.severity == "note" for finding in found):
+            return violation
     return None
 
 

@@ -9,8 +9,9 @@ from typing import Any
 from sacs_core.backends.registry import as_state
 from sacs_core.checks import whole_number
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import as_operators
+from sacs_core.findings import report
 from sacs_core.measuring.measurer import Measurer
 from sacs_core.measuring.request import child_seed
 from sacs_core.mitigation.sectors import Sector
@@ -100,7 +101,7 @@ def measure(
     states = [as_state(each, getattr(ensemble, "n_qubits", None), qubits) for each in given]
     if ensemble is None and _goes_by_index(observables):
         for doubt in {each.index_doubt for each in states} - {""}:
-            warn(doubt)
+            report("qubit_order", "doubt", doubt)
     measurer = Measurer(
         backend,
         mitigation=mitigation,

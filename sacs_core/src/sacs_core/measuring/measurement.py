@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import threading
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +12,8 @@ import numpy as np
 from sacs_core.collection.batch import Batch
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.pauli.derandomized import DerandomizedEnsemble, encode_cycle
-from sacs_core.errors import SacsError, SacsWarning, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import pass_on, report, withholding
 from sacs_core.measuring.limited import shot_share, thinned
 from sacs_core.measuring.request import Request, Verdict, child_seed, least_share, run_name
 from sacs_core.measuring.schedule import OutOfReach, Schedule
@@ -31,8 +30,6 @@ CALIBRATION_FOLDER = "calibration"
 _CALIBRATION_OF_PLANNED, _CALIBRATION_OF_RANDOM = 0.25, 0.5
 _MOST_RETRIES, _RETRY_GROWTH = 4, 4
 _SPENT = 0.8
-# An Estimator's jobs run on threads, and the filters of `warnings` belong to the whole process.
-_catching = threading.Lock()
 
 
 class Measurement:
@@ -141,17 +138,14 @@ class Measurement:
             self.calibration = Calibration(_joined(parts))
         if self._batch.out and (self._plan or len(runs) > 1):
             save(self.shadow, self._batch.folder(self.request.name) / JOINED_ROUNDS, overwrite=True)
-        with _catching, warnings.catch_warnings(record=True) as doubts:
-            warnings.simplefilter("always", SacsWarning)
+        with withholding() as found:
             self.result, growth, reached, is_sure = self._judge()
         if growth > 1:
             share = partial(self._shot_share, growth) if is_sure else lambda: 1.0
             self._grow(self._schedule.towards_precision(self.sizes, growth, reached, share), runs)
             return False
         self._warn_of_unspent()
-        for doubt in doubts:
-            if doubt.category is SacsWarning:
-                warn(str(doubt.message))
+        pass_on(found)
         is_shared = self.request.calibrating and self.request.calibrating.folder
         self._batch.remove(*(map(self._name, indices) if is_shared else self._shadows))
         return True
@@ -175,7 +169,7 @@ class Measurement:
         """The part of the variance that is shot noise: fewer of the same shots tell it."""
         thin = thinned(self.shadow)
         zeros = self.calibration and Calibration(thinned(self.calibration.shadow))
-        with _catching, warnings.catch_warnings(action="ignore", category=SacsWarning):
+        with withholding():
             try:
                 verdict = self.request.judge(thin, zeros)
             except SacsError:
@@ -188,10 +182,13 @@ class Measurement:
         spent = self.shadow.n_snapshots + (zeros.shadow.n_snapshots if zeros else 0)
         is_capped = self._was_begun and budget.max_settings and not budget.shots
         if is_capped and spent < _SPENT * (budget.snapshots or 0):
-            warn(
+            report(
+                "budget_unspent",
+                "doubt",
                 f"The folder holds only {spent:,} of the {budget.snapshots:,} snapshots: it keeps "
-                f"the shots per setting that it began with, and max_settings is "
-                f"{budget.max_settings:,}. Raise that, or name another folder."
+                "the shots per setting that it began with, and max_settings is "
+                f"{budget.max_settings:,}.",
+                "Raise that, or name another folder.",
             )
 
     def _grow(self, sizes: list[Size], runs: Sequence[Shadow]) -> None:

@@ -4,12 +4,11 @@ Estimation checks a request before it reads the data. So the real code runs on a
 everything but data, and a request that gets as far as reading is sound.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsWarning
+from sacs_core.findings import withholding
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.shadow import Records, Shadow
 
@@ -35,6 +34,5 @@ class Unmeasured(Shadow):
 @contextmanager
 def rehearsing() -> Iterator[None]:
     """Stop where the data is needed. Warnings wait for the real estimate."""
-    with warnings.catch_warnings(), suppress(_DataNeeded):
-        warnings.simplefilter("ignore", SacsWarning)
+    with withholding(), suppress(_DataNeeded):
         yield

@@ -10,7 +10,8 @@ from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.terms import as_array
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.sectors import Sector
@@ -60,16 +61,22 @@ def check_shots(shadow: Shadow, sector: Sector) -> None:
         usual = np.median(numbers, axis=0).astype(int)
         share = (numbers == usual).all(axis=1).mean()
         if tuple(usual) != ones and share > 0.5 + _hoeffding_margin(len(head)):
-            warn(
-                f"{share:.0%} of the shots show {sector.with_ones(ensemble, usual.tolist())!r} and "
-                f"not {sector!r}, so the values are not to be trusted. Check the state."
+            report(
+                "data_outside_sector",
+                "wrong",
+                f"{share:.0%} of the shots show {sector.with_ones(ensemble, usual.tolist())!r} "
+                f"and not {sector!r}, so the values are not to be trusted.",
+                "Check the state.",
             )
             return
     shown = _odd_sectors(head, parities)
     if any(odd == 1 - number % 2 for odd, number in zip(shown, ones, strict=True)):
-        warn(
-            f"The parity of the shots contradicts {sector!r}, so the adjusted values are not to be "
-            f"trusted. {_suggestion(shadow, sector)}"
+        report(
+            "data_outside_sector",
+            "wrong",
+            f"The parity of the shots contradicts {sector!r}, so the adjusted values are not to "
+            "be trusted.",
+            _suggestion(shadow, sector),
         )
 
 
@@ -79,10 +86,14 @@ def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fideliti
     sigmas = stdtrit(min(len(shadow), BATCHES) - 1, quantile)
     for name, (value, stderr) in fidelities.named().items():
         if abs(value - 0.5) > 0.5 + sigmas * stderr + 1e-9:
-            advice = _suggestion(shadow, symmetry) if isinstance(symmetry, Sector) else ""
-            warn(
+            report(
+                "impossible_fidelity",
+                "wrong",
                 f"The fidelity of the {name} terms is {value:.3g} ± {stderr:.2g}, and noise gives "
-                f"0 to 1. The state is probably not described by {symmetry!r}. {advice}".strip()
+                f"0 to 1. The state is probably not described by {symmetry!r}.",
+                _suggestion(shadow, symmetry)
+                if isinstance(symmetry, Sector)
+                else "Check the state.",
             )
             return
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.states.state import State
 
 Counts = Sequence[tuple[Sequence[int], int]]
@@ -20,7 +21,6 @@ _SIMULATED_QUBITS = 14
 # A leak of this weight, or an error of this size, moves no result by as much as its error bar.
 TOLERANCE = 1e-4
 _STRINGS_PER_QUBIT = 64
-REMEDY = "so the adjusted values will be wrong. Correct the circuit, or adjust with calibrate()."
 # I, X, Z and Y, so that the low bit of a letter says whether it flips its qubit.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 _Z = 2
@@ -45,12 +45,22 @@ def check_counts(
         return
     errors = [_count_error(circuit, qubits, ones) for qubits, ones in counts]
     if any(error is not None and error > TOLERANCE for error in errors):
-        warn(f"The ideal state does not lie in the sector {name}, {REMEDY}")
+        report_lacking(f"The ideal state does not lie in the sector {name}")
     elif None in errors:
-        warn(
+        report_lacking(
             f"The circuit's gates do not conserve {name} block by block, and it is too large to "
-            f"simulate. Its state probably lies outside that sector, {REMEDY}"
+            "simulate. Its state probably lies outside that sector"
         )
+
+
+def report_lacking(cause: str) -> None:
+    """Report that the ideal state lacks its stated symmetry. `cause` begins the sentence."""
+    report(
+        "state_lacks_symmetry",
+        "wrong",
+        f"{cause}, so the adjusted values will be wrong.",
+        "Correct the circuit, or adjust with calibrate().",
+    )
 
 
 def small_vector(state: State) -> np.ndarray | None:
@@ -73,12 +83,15 @@ def _check_vector(
     if (inside := share([count for _, count in counts])) > 1 - TOLERANCE:
         return
     if share(likeliest := ones[weights.argmax()].tolist()) > 1 - TOLERANCE:
-        warn(
-            f"The ideal state lies in the sector {name_of(likeliest)}, not {name}. State that one."
+        report(
+            "state_lacks_symmetry",
+            "wrong",
+            f"The ideal state lies in the sector {name_of(likeliest)}, not {name}.",
+            "State that one.",
         )
     else:
         percent = f"{inside:.0%}" if inside < 0.99 else f"{inside:.2%}"
-        warn(f"Only {percent} of the ideal state lies in the sector {name}, {REMEDY}")
+        report_lacking(f"Only {percent} of the ideal state lies in the sector {name}")
 
 
 def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | None:

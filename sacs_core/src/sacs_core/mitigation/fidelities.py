@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sacs_core.ensembles.counting import Irrep
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import Columns
+from sacs_core.findings import report
 from sacs_core.mitigation.origin import Origin
 from sacs_core.printing import listed
 from sacs_core.statistics.guards import (
@@ -212,8 +213,11 @@ def warn_of_weak(fidelities: Fidelities, *, is_calibrated: bool) -> None:
     enough = origin.provenance.n_settings * (10 / max(1, errors_from_zero.min())) ** 2
     # Ancillas raise a small symmetry value, and those of a calibration are 1 already.
     remedy = " of the calibration" if is_calibrated else ", or let plan() choose ancillas"
-    warn(
+    report(
+        "weak_fidelity",
+        "doubt",
         f"The fidelity of the {origin.ensemble.describe_irrep(irrep)} terms, {value:.3g} ± "
         f"{stderr:.2g}, cannot be told from zero well enough to divide by it, so their adjusted "
-        f"values are noise. Learn it from at least {round_up(enough):,} settings{remedy}."
+        "values are noise.",
+        f"Learn it from at least {round_up(enough):,} settings{remedy}.",
     )

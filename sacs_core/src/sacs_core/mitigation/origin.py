@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Shadow
@@ -93,9 +94,12 @@ class Origin:
                 "independent. Use the symmetry itself as the mitigation, or disjoint slices."
             )
         if ours.overlaps(theirs) and ours.state != theirs.state:
-            warn(
+            report(
+                "shared_seed",
+                "doubt",
                 "These fidelities were learned with the same seed as the shadow, so their errors "
-                "are not independent of its own. Collect the two with different seeds."
+                "are not independent of its own.",
+                "Collect the two with different seeds.",
             )
         # The assignments, already compared, say all that the layout options do.
         differing = set(ours.backend | theirs.backend) - {
@@ -105,7 +109,10 @@ class Origin:
             "optimize",
         }
         if any(ours.backend.get(key) != theirs.backend.get(key) for key in differing):
-            warn(
+            report(
+                "other_backend",
+                "doubt",
                 f"These fidelities were learned on {ours.backend}, and the shadow was measured on "
-                f"{theirs.backend}. They apply only if the noise is the same."
+                f"{theirs.backend}.",
+                "They apply only if the noise is the same.",
             )

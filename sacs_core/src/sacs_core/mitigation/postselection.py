@@ -6,7 +6,8 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.counting import Snapshots
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.mitigation.checks import QUICK_SNAPSHOTS, head_of
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.shadow.shadow import Shadow
@@ -46,10 +47,14 @@ def selection(
     keeps = _Shows(ensemble, sector.ones(ensemble), postselect == "parity")
     kept = keeps(head.snapshots())
     if postselect == "number" and is_adjusted and not kept.all():
-        warn(
+        report(
+            "symmetry_spent_twice",
+            "doubt",
             'With postselect="number" nothing is adjusted: flips that cancel in the particle '
-            "number stay in the data, and the fidelities cannot see them. Their bias is not in the "
-            'error bar. postselect="parity" drops nearly the same shots, and leaves no bias.'
+            "number stay in the data, and the fidelities cannot see them. Their bias is not in "
+            "the error bar.",
+            'postselect="parity" drops nearly the same shots, and leaves no bias.',
+            options={"postselect": "parity"},
         )
     return keeps, float(np.logical_or.reduceat(kept, head.offsets[:-1]).mean())
 

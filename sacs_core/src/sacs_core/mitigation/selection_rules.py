@@ -21,8 +21,8 @@ from scipy import sparse
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import BLANK, as_array, stack, unique_rows
-from sacs_core.errors import warn
 from sacs_core.estimators.observables import Observables
+from sacs_core.findings import report
 from sacs_core.mitigation.checks import head_of
 from sacs_core.mitigation.sectors import ParticleNumber, Sector
 from sacs_core.operators.pauli import PauliSum
@@ -169,11 +169,14 @@ def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
         return True
     row = int(excess.argmax())
     name = names[row] if row < len(names) else _spelled(ensemble, terms, weights[[row]])
-    warn(
-        f"The state does not seem to lie in the sector {sector!r}: {name} is "
-        f"{values[row]:.3g} ± {errors[row]:.2g} before adjustment, which neither that sector nor "
-        "readout error allows. The adjusted values are not to be trusted. Check that the circuit "
-        "conserves the symmetry, or adjust with calibrate() and state no sector."
+    report(
+        "data_outside_sector",
+        "wrong",
+        f"The state does not seem to lie in the sector {sector!r}: {name} is {values[row]:.3g} ± "
+        f"{errors[row]:.2g} before adjustment, which neither that sector nor readout error "
+        "allows. The adjusted values are not to be trusted.",
+        "Check that the circuit conserves the symmetry, or adjust with calibrate() and state no "
+        "sector.",
     )
     return False
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import lengths
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.mitigation.sectors import ParticleNumber, Sector, spin_up_modes
 from sacs_core.operators.base import OperatorSum, store_of
 
@@ -31,9 +31,11 @@ def check_spin_order(
     fits_other = not flips(spin_up_modes(ensemble.n_qubits, other)).any()
     if fits_other or not flipping.all():
         hint = f"It does conserve them in {other} order, so" if fits_other else "If that is so,"
-        warn(
+        report(
+            "spin_order",
+            "doubt",
             f"The observable {name} does not conserve the spin sectors of {sector!r} in "
-            f"{sector.spin_order} order, the usual sign of a wrong spin order. {hint} convert it "
-            f'with reorder_spins(observable, {ensemble.n_qubits // 2}, source="{other}", '
-            f'target="{sector.spin_order}").'
+            f"{sector.spin_order} order, the usual sign of a wrong spin order.",
+            f"{hint} convert it with reorder_spins(observable, {ensemble.n_qubits // 2}, "
+            f'source="{other}", target="{sector.spin_order}").',
         )

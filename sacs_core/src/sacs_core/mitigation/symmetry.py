@@ -9,7 +9,7 @@ import numpy as np
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.terms import as_tuples
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables, as_operators, expand
 from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation import conservation
@@ -119,9 +119,8 @@ class Symmetry(KnownValues):
         for operator, name, value in zip(operators, names, self.values, strict=True):
             found = StateVector(vector).expectation(operator)  # type: ignore[arg-type]
             if abs(found - value) > conservation.TOLERANCE * max(1, abs(value)):
-                warn(
-                    f"The ideal state gives {name} the value {found:.4g} and not {value:g}, "
-                    f"{conservation.REMEDY}"
+                conservation.report_lacking(
+                    f"The ideal state gives {name} the value {found:.4g} and not {value:g}"
                 )
                 return
 

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from sacs_core.checks import count_ones, import_extra
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.states.mps import MatrixProductState, checked_bond_dimension
 
 _MAX_SWEEPS = 100
@@ -66,14 +66,20 @@ def _classical_guess(spins: int, ones: int, *, aligned: bool) -> list[int]:
 def _warn_if_rough(engine: Any, bond_dimension: int) -> None:
     discarded = engine.sweep_stats["max_trunc_err"][-1]
     if discarded > _MAX_DISCARDED_WEIGHT:
-        warn(
-            f"Bond dimension {bond_dimension} discards a weight of {discarded:.1e} on one bond, so "
-            "this is a rough ground state. Raise bond_dimension."
+        report(
+            "rough_ground_state",
+            "doubt",
+            f"Bond dimension {bond_dimension} discards a weight of {discarded:.1e} on one bond, "
+            "so this is a rough ground state.",
+            "Raise bond_dimension.",
         )
     elif not engine.is_converged():
-        warn(
+        report(
+            "rough_ground_state",
+            "doubt",
             f"DMRG had not converged after {_MAX_SWEEPS} sweeps, so this may not be the ground "
-            "state. Compare its energy with that from another bond_dimension."
+            "state.",
+            "Compare its energy with that from another bond_dimension.",
         )
 
 
@@ -83,7 +89,6 @@ def _quiet() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
+        yield
     finally:
         logger.setLevel(level)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import finite_array, one_of, whole_number
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.fermion import FermionSum
 from sacs_core.operators.majorana import MajoranaSum
@@ -137,7 +138,10 @@ def _check_notation(two: np.ndarray, stated: str) -> None:
         remedy = f'notation="{fitting[0]}"'
         if fitting[0] == "OpenFermion":
             remedy = 'two_body.transpose(0, 3, 1, 2) with notation="chemist"'
-        warn(
+        report(
+            "integral_notation",
+            "doubt",
             f"two_body was read in {stated} notation, but has the symmetry of real orbitals in "
-            f"{fitting[0]} notation. Pass {remedy}, or a complex array if the orbitals are complex."
+            f"{fitting[0]} notation.",
+            f"Pass {remedy}, or a complex array if the orbitals are complex.",
         )

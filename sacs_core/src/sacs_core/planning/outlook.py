@@ -1,7 +1,6 @@
 """What `measure` would do for a request, and about how many snapshots that would take."""
 
 import math
-import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,7 +9,8 @@ import numpy as np
 from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
-from sacs_core.errors import SacsError, SacsWarning
+from sacs_core.errors import SacsError
+from sacs_core.findings import withholding
 from sacs_core.planning.forecast import Tail
 from sacs_core.planning.needs import Needs
 from sacs_core.planning.ranking import can_sample, rank_schemes
@@ -33,7 +33,7 @@ def outlook(needs: Needs) -> Outlook:
         return Outlook(scheme.reason, budget.snapshots or 0)
     variances = scheme.variances
     if needs.guess is not None and not scheme.orbitals and can_sample(needs.guess, scheme.ensemble):
-        with suppress(SacsError), warnings.catch_warnings(action="ignore", category=SacsWarning):
+        with suppress(SacsError), withholding():
             variances = _tried_on_guess(needs, scheme)
     needed = max(scheme.enough_settings, float(variances.max()) / budget.precision**2)
     return Outlook(scheme.reason, round_up(math.ceil(needed / needs.share)))

@@ -14,10 +14,11 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.backends.registry import get_backend
 from sacs_core.checks import real_number
 from sacs_core.ensembles.base import Ensemble, check_ensemble
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import hit_rates
 from sacs_core.estimators.estimator import UNMEASURED_RISK
 from sacs_core.estimators.observables import as_operators
+from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.planning.arguments import check_symmetry, labels_and_width, stated_width
@@ -240,8 +241,11 @@ def _allowing_for_rare_terms(settings: int, pilot_settings: int, rates: np.ndarr
         return settings
     sure = math.ceil(math.log(len(rates) / UNMEASURED_RISK) / min(0.5, rates.min()))
     if settings > pilot_settings and pilot_settings * rates.min() < FEW_SETTINGS:
-        warn(
-            f"The pilot's {pilot_settings:,} settings measure some terms too rarely, so this count "
-            f"may be many times too large. A pilot of {round_up(sure):,} gives a sharp one."
+        report(
+            "small_pilot",
+            "doubt",
+            f"The pilot's {pilot_settings:,} settings measure some terms too rarely, so this "
+            "count may be many times too large.",
+            f"A pilot of {round_up(sure):,} gives a sharp one.",
         )
     return max(settings, min(pilot_settings, sure))

@@ -1,6 +1,5 @@
 """Values with one standard error."""
 
-import warnings
 from contextlib import suppress
 from textwrap import fill
 from typing import Any
@@ -10,7 +9,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import whole_number
-from sacs_core.errors import SacsError, SacsWarning
+from sacs_core.errors import SacsError
+from sacs_core.findings import withholding
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.plots import style
 from sacs_core.plots.style import EXACT, STYLES
@@ -119,8 +119,7 @@ def convergence(
     results = []
     for count in np.unique(np.geomspace(fewest, len(shadow), points).round().astype(int))[:-1]:
         # The short starts only show the way to the last point, which has given its own warnings.
-        with warnings.catch_warnings(), suppress(SacsError):
-            warnings.simplefilter("ignore", SacsWarning)
+        with withholding(), suppress(SacsError):
             same = {**options, "estimator": whole.estimator}
             results.append(estimate(shadow[:count], observable, **same))
     results.append(whole)

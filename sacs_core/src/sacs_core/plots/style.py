@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
@@ -70,8 +72,17 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def literal(text: str, width: int = 40) -> str:
-    """`text` as matplotlib must get it to show it unchanged, and not as a formula."""
-    return printable(text, width).replace("$", r"\$")
+    """`text` as matplotlib must get it to show it unchanged, and not as a formula.
+
+    A character that no font has becomes a box, as it would with a warning for each.
+    """
+    files = [findfont(FontProperties(family=[name])) for name in rcParams["font.family"]]
+    fonts = [get_font(file) for file in files]
+    drawable = (
+        character if any(font.get_char_index(ord(character)) for font in fonts) else "\u25a1"
+        for character in printable(text, width)
+    )
+    return "".join(drawable).replace("$", r"\$")
 
 
 def name_ticks(axis: Axis, labels: Sequence[str], most: int = 24) -> None:

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
-from sacs_core.errors import warn
 from sacs_core.estimators.observables import Observables, Operator
+from sacs_core.findings import report
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.results.estimate import Estimate
@@ -55,16 +55,23 @@ def check_range(result: Estimate, values: np.ndarray, low: np.ndarray, high: np.
     if excess.max(initial=0) <= 0:
         return
     worst = int(excess.argmax())
-    causes = (
-        "The noise is not what the adjustment assumes, or the state lacks the symmetry, so the "
-        "error bar is far too small. symmetry_violation() shows how far the data breaks it."
-        if result.mitigation
-        else "The settings are probably not random draws of this ensemble. Check their source."
-    )
-    warn(
+    if result.mitigation:
+        cause = (
+            "The noise is not what the adjustment assumes, or the state lacks the symmetry, so the "
+            "error bar is far too small."
+        )
+        remedy = "symmetry_violation() shows how far the data breaks it."
+    else:
+        cause = "The settings are probably not random draws of this ensemble."
+        remedy = "Check their source."
+    report(
+        "impossible_value",
+        "wrong",
         f"The value of {flat_name(result.labels, worst)}, "
         f"{with_error(values[worst].item(), result.stderr[worst])}, lies outside what any state "
-        f"can give: {low[worst]:.6g} to {high[worst]:.6g}. {causes}"
+        f"can give: {low[worst]:.6g} to {high[worst]:.6g}. {cause}",
+        remedy,
+        entries=np.flatnonzero(excess > 0),
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.origin import ELSEWHERE
 from sacs_core.quantities.options import Options
@@ -15,7 +15,7 @@ from sacs_core.quantities.terms import Terms
 from sacs_core.results.dependence import Pair, evaluate
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.tables import flat_name
-from sacs_core.statistics.guards import ErrorBars, few_settings
+from sacs_core.statistics.guards import ErrorBars, check_settings_behind
 from sacs_core.statistics.linearised import Linearised, diagonal
 
 
@@ -70,6 +70,8 @@ def account(terms: Terms) -> dict[str, Any]:
             *shadow.provenance.assumptions,
             *origin.provenance.assumptions,
         )
+    for assumption in assumptions:
+        report("assumption", "note", assumption)
     return {
         "fidelities": terms.fidelities,
         "mitigation": origin.credit and origin.credit + ELSEWHERE * terms.is_calibrated,
@@ -85,13 +87,17 @@ def account(terms: Terms) -> dict[str, Any]:
 def finish(draft: Draft, options: Options, labels: tuple[str, ...] = ()) -> Estimate:
     """`draft` as one flat array, with the error bars that `options` ask for and their warnings."""
     result, bars = _evaluated(draft, options, labels)
-    doubt = few_settings(bars, lambda i: flat_name(labels, i), draft.account["n_settings"])
+    check_settings_behind(bars, lambda i: flat_name(labels, i), draft.account["n_settings"])
     # A rare term that was missed is no news, unless it matters to an error bar.
-    if bars.unmeasured_share.max(initial=0) > (0 if doubt else 0.5):
-        remedy = doubt or "Collect more settings."
-        warn(f"{draft.if_unmeasured}. Each counts as 0 with an error of 1. {remedy}")
-    elif doubt:
-        warn(doubt)
+    lacking = bars.unmeasured_share > (0 if bars.is_doubtful.any() else 0.5)
+    if lacking.any():
+        report(
+            "unmeasured_terms",
+            "doubt",
+            f"{draft.if_unmeasured}. Each counts as 0 with an error of 1.",
+            "Collect more settings.",
+            entries=np.flatnonzero(lacking),
+        )
     return result
 
 

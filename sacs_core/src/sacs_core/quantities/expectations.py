@@ -10,11 +10,13 @@ from sacs_core.operators.base import OperatorSum
 from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Mitigation, Options, check_shadow
 from sacs_core.results.estimate import Estimate
+from sacs_core.results.record import keeps_findings
 from sacs_core.shadow.shadow import Shadow
 
 BYTES_PER_ESTIMATE = 600
 
 
+@keeps_findings
 def estimate(
     shadow: Shadow,
     observables: object,

@@ -15,8 +15,9 @@ from scipy import sparse
 from sacs_core.checks import fits_in_memory, one_of, whole_number
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import subsets
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
+from sacs_core.findings import report
 from sacs_core.mitigation.sectors import ParticleNumber, Sector, spin_up_modes
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.quantities.linear import estimate_sums
@@ -25,10 +26,11 @@ from sacs_core.quantities.physical import nearest_physical, with_projection
 from sacs_core.quantities.rdm_conventions import entry_modes
 from sacs_core.quantities.rdm_terms import expand_entries, sort_with_signs
 from sacs_core.results.estimate import Estimate
-from sacs_core.results.record import picked
+from sacs_core.results.record import keeps_findings, picked
 from sacs_core.shadow.shadow import Shadow
 
 
+@keeps_findings
 def fermion_rdm(
     shadow: Shadow,
     k: int,
@@ -192,10 +194,12 @@ def _check_traces(
         found, error = result.value[diagonal[indices]].real.sum(), result.stderr[diagonal[indices]]
         # The margin leaves room for the bias of gate noise.
         if abs(found - trace) > 5 * np.linalg.norm(error) + 0.25 * max(1, trace):
-            warn(
+            report(
+                "trace_mismatch",
+                "wrong",
                 f"physical=True sets the trace of a block to {trace}, and the data gives "
-                f"{found:.2f}. Check {sector!r} and its spin order, which takes half the modes for "
-                "each spin."
+                f"{found:.2f}.",
+                f"Check {sector!r} and its spin order, which takes half the modes for each spin.",
             )
             return
 

@@ -11,6 +11,7 @@ from sacs_core.errors import SacsError
 from sacs_core.estimators.median import check_groups, linearised_median
 from sacs_core.estimators.observables import Observables, Operator
 from sacs_core.estimators.unseen import never_certain, with_one_unseen_outcome
+from sacs_core.findings import gathering
 from sacs_core.mitigation.fidelities import values_of
 from sacs_core.mitigation.sectors import measurable
 from sacs_core.quantities.bounds import check_bounds
@@ -20,6 +21,7 @@ from sacs_core.quantities.scales import across_scales
 from sacs_core.quantities.terms import Terms, measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
 from sacs_core.results.estimate import Estimate
+from sacs_core.results.record import with_findings
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.linearised import Linearised
 
@@ -46,9 +48,10 @@ def estimate_sums(
         vet_mitigation(terms, options)
         return weighted_sums(terms, observables.constants, options)
 
-    result = finish(across_scales(shadow, options, draft_of), options, labels)
-    check_bounds(result, observables, operators)
-    return result
+    with gathering() as found:
+        result = finish(across_scales(shadow, options, draft_of), options, labels)
+        check_bounds(result, observables, operators)
+    return with_findings(result, [*found, *shadow.provenance._findings])
 
 
 def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draft:

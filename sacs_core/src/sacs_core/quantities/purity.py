@@ -9,9 +9,10 @@ from scipy import sparse
 
 from sacs_core.checks import fits_in_memory, real_number
 from sacs_core.ensembles.terms import as_array, unique_rows
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.squares import linearised_squares
+from sacs_core.findings import gathering, report
 from sacs_core.mitigation.fidelities import divide
 from sacs_core.quantities.bounds import check_range
 from sacs_core.quantities.draft import Draft, Parts, account, finish
@@ -25,6 +26,7 @@ from sacs_core.quantities.weighted_purity import weighted_purities
 from sacs_core.results.arithmetic import widening_near_zero
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.functions import elementwise
+from sacs_core.results.record import keeps_findings, with_findings
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.guards import FEWEST_ERRORS
 
@@ -55,10 +57,12 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
     if chosen.estimator == "median_of_means":
         raise SacsError('The purity has no median of means. Use "auto", "mean" or "hits".')
     labels = tuple(f"purity of qubits {', '.join(map(str, each))}" for each in subsystems)
-    draft = across_scales(shadow, chosen, lambda part, own: _purities(part, subsystems, own))
-    result = finish(draft, chosen, labels)
     lowest = np.array([0.5 ** len(each) for each in subsystems])
-    check_range(result, result.value, lowest, np.ones(len(lowest)))
+    with gathering() as found:
+        draft = across_scales(shadow, chosen, lambda part, own: _purities(part, subsystems, own))
+        result = finish(draft, chosen, labels)
+        check_range(result, result.value, lowest, np.ones(len(lowest)))
+    result = with_findings(result, [*found, *shadow.provenance._findings])
     return result if many else result[0]
 
 
@@ -102,6 +106,7 @@ def _purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> 
     )
 
 
+@keeps_findings
 def renyi_entropy(
     shadow: Shadow, qubits: Sequence[Any], *, base: float = math.e, **options: Any
 ) -> Estimate:
@@ -148,4 +153,9 @@ def _check_logarithms(purities: Estimate) -> None:
     if values[worst] <= 0:
         raise SacsError(f"{measured} has no logarithm. {remedy}")
     if values[worst] < FEWEST_ERRORS * errors[worst]:
-        warn(f"{measured} cannot be told from zero, so the entropy is noise. {remedy}")
+        report(
+            "weak_purity",
+            "doubt",
+            f"{measured} cannot be told from zero, so the entropy is noise.",
+            remedy,
+        )

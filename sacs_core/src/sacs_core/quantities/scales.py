@@ -14,7 +14,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.mitigation.extrapolation import LOWEST_RATIO, Rule
 from sacs_core.mitigation.fidelities import Fidelities, linearised_values, origin_of
 from sacs_core.quantities.draft import Draft, Parts
@@ -197,11 +198,14 @@ def _warn_of_faint_top(
         if low > FEWEST_ERRORS * low_error and (is_lost or high + error < LOWEST_RATIO * low):
             name = origin_of(first).ensemble.describe_irrep(irrep)
             if high > low / 2:  # The scale is fine, and only the data is scarce.
-                warn(
+                report(
+                    "weak_fidelity",
+                    "doubt",
                     f"At the noise scale {highest:g}, the fidelity of the {name} terms, "
                     f"{high:.2g} ± {error:.1g}, cannot be told from zero well enough to divide by "
-                    f"it. Collect {math.ceil((_ENOUGH_ERRORS * error / high) ** 2)} times the "
-                    "settings. Fewer shots of each may do."
+                    "it.",
+                    f"Collect {math.ceil((_ENOUGH_ERRORS * error / high) ** 2)} times the "
+                    "settings. Fewer shots of each may do.",
                 )
                 return
             said = (
@@ -226,9 +230,12 @@ def _warn_of_faint_top(
     better = np.linspace(1, 1 + max(reach, 0.1), min(3, len(rule.scales))).round(2)
     left = errors_from_zero * math.exp(-max(rate, 0) * (better[-1] - lowest))
     times = math.ceil((_ENOUGH_ERRORS / left) ** 2)
-    warn(
+    report(
+        "faint_top_scale",
+        "doubt",
         f"{said} between the noise scales {lowest:g} and {highest:g}. That is too low to "
-        "extrapolate from, so the result and its systematic error are unreliable. Collect "
-        f"{f'{times} times the settings, ' * (times > 1)}with "
-        f"noise_scales=({', '.join(f'{scale:g}' for scale in better)})."
+        "extrapolate from, so the result and its systematic error are unreliable.",
+        f"Collect {f'{times} times the settings, ' * (times > 1)}with "
+        f"noise_scales=({', '.join(f'{scale:g}' for scale in better)}).",
+        options={"noise_scales": better.tolist()},
     )

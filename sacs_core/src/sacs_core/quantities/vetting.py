@@ -10,8 +10,9 @@ from scipy import sparse
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Pool
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
+from sacs_core.findings import report
 from sacs_core.mitigation.checks import z_product_irrep
 from sacs_core.mitigation.fidelities import warn_of_weak
 from sacs_core.mitigation.sectors import Sector
@@ -56,11 +57,14 @@ def _check_calibration(shadow: Shadow, sector: Sector, options: Options) -> None
             bars = error_bars(found)
             value, stderr = float(found.value[0]), float(bars.stderr[0])
             if abs(value - 1) > significant_errors(4) * stderr + 1e-9 and not bars.is_doubtful[0]:
-                warn(
-                    f"The calibration does not describe this shadow's noise: it restores the "
+                report(
+                    "stale_calibration",
+                    "wrong",
+                    "The calibration does not describe this shadow's noise: it restores the "
                     f"{len(qubits)}-body part of {sector!r} to {with_error(value, stderr)} times "
                     "its true value, and other values are off by a like factor. The device has "
-                    "drifted, or the preparation adds noise. Adjust by the symmetry instead."
+                    "drifted, or the preparation adds noise.",
+                    "Adjust by the symmetry instead.",
                 )
                 return
 

@@ -24,6 +24,7 @@ from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.quantities.scales import across_scales
 from sacs_core.quantities.terms import measure_terms
 from sacs_core.results.estimate import Estimate
+from sacs_core.results.record import keeps_findings
 from sacs_core.shadow.by_scale import by_scale
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import Batches
@@ -35,6 +36,7 @@ _MOST_TERMS = 50_000
 _SIGNIFICANT = 3
 
 
+@keeps_findings
 def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Estimate:
     """How far the data breaks the selection rules of `symmetry`: a gauge of the remaining bias.
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import gathering, report
 from sacs_core.results.functions import Derivatives, elementwise
-from sacs_core.results.record import Record
+from sacs_core.results.record import Record, with_findings
 from sacs_core.results.tables import with_error
 from sacs_core.statistics.guards import FEWEST_ERRORS, divisor_widening
 from sacs_core.statistics.moves import per
@@ -45,21 +46,23 @@ def combine(symbol: str, first: Any, second: Any) -> Any:
     except ValueError:
         shapes = " and ".join(str(np.shape(value)) for value in values)
         raise SacsError(f"The shapes {shapes} do not match. Select entries first.") from None
-    if symbol == "/":
-        _check_divisor(second)
+    with gathering() as found:
+        if symbol == "/":
+            _check_divisor(second, shape)
 
     def filled(arguments: tuple[Any, ...]) -> list[Any]:
         given = dict(zip(places, arguments, strict=True))
         return [given.get(place, value) for place, value in enumerate(values)]
 
     function, derivatives = _OPERATIONS[symbol]
-    return elementwise(
+    result = elementwise(
         lambda *arguments: function(*filled(arguments)),
         lambda *arguments: [derivatives(*filled(arguments))[place] for place in places],
         [operands[place] for place in places],
         _labels(symbol, first, second, shape),
         (lambda *pairs: widening_near_zero(*pairs[-1])) if symbol == "/" and 1 in places else None,
     )
+    return with_findings(result, found)
 
 
 def widening_near_zero(value: Any, stderr: Any) -> np.ndarray:
@@ -79,17 +82,21 @@ def _constant(operand: object) -> Any:
     return array if array.ndim else array.item()
 
 
-def _check_divisor(divisor: Any) -> None:
+def _check_divisor(divisor: Any, shape: tuple[int, ...]) -> None:
     is_result = isinstance(divisor, Record)
     if not np.all([divisor.value, divisor.raw_value] if is_result else divisor):
         raise SacsError("The divisor is 0. Select other entries, or collect more settings.")
     if not is_result:
         return
-    values, errors = np.ravel(divisor.value), np.ravel(divisor.stderr)
+    values, errors = (np.broadcast_to(a, shape).ravel() for a in (divisor.value, divisor.stderr))
     if len(weak := np.flatnonzero(np.abs(values) < FEWEST_ERRORS * errors)):
-        warn(
+        report(
+            "weak_divisor",
+            "doubt",
             f"The divisor {with_error(values[weak[0]].item(), errors[weak[0]])} cannot be told "
-            "from zero, so the quotient is noise. Collect more settings."
+            "from zero, so the quotient is noise.",
+            "Collect more settings.",
+            entries=weak,
         )
 
 

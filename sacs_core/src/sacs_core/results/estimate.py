@@ -12,6 +12,7 @@ import numpy as np
 
 from sacs_core.checks import import_extra, whole_number
 from sacs_core.errors import SacsError, suggest
+from sacs_core.findings import of_whole
 from sacs_core.results import functions, scaled, tables
 from sacs_core.results.arithmetic import combine
 from sacs_core.results.record import Record, picked
@@ -56,6 +57,8 @@ class Estimate(Record):
             other plausible curves through the same data end from `value`. It is not part of
             `stderr`: add the two in quadrature.
         by_scale: For each noise scale, the adjusted `Estimate` at that scale, or None.
+        findings: Each `Finding` that concerns these entries, the gravest first: all the warnings,
+            assumptions and notes of the calls that made it.
     """
 
     @cached_property
@@ -86,6 +89,7 @@ class Estimate(Record):
         fields = functions.through_resamples(function, [self])
         fields |= scaled.through_function(function, self, fields["value"])
         fields["by_scale"] = scaled.at_each_scale(lambda r: r.apply(function, label=label), [self])
+        fields["findings"] = of_whole(self.findings)
         name = label or getattr(function, "__name__", "function")
         labels = () if np.ndim(fields["value"]) else (name,)
         return functions.with_new_entries(replace(self, labels=labels, **fields))
@@ -154,7 +158,8 @@ class Estimate(Record):
         Returns:
             The columns label, value, stderr, raw_value and raw_stderr, and with noise scales
             systematic. There is a row for each entry. Those of a matrix come row by row, labelled
-            as in "[0, 1]".
+            as in "[0, 1]". If a finding puts any entry in doubt, a last column, findings, has each
+            entry's codes.
         """
         return tables.columns(self)
 
@@ -162,9 +167,11 @@ class Estimate(Record):
         """`to_dict` for pandas, which comes with the extra "pandas".
 
         Returns:
-            A DataFrame, indexed by label.
+            A DataFrame, indexed by label. Its ``attrs["findings"]`` lists the findings as dicts.
         """
-        return import_extra("pandas", "pandas").DataFrame(self.to_dict()).set_index("label")
+        frame = import_extra("pandas", "pandas").DataFrame(self.to_dict()).set_index("label")
+        frame.attrs["findings"] = [finding.to_dict() for finding in self.findings]
+        return frame
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write `to_dict` as CSV, with a complex column as its ``_real`` and ``_imag`` parts.

@@ -14,16 +14,17 @@ from typing import Any
 import numpy as np
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import gathering, of_entries, united
 from sacs_core.mitigation.fidelities import origin_of, union
 from sacs_core.mitigation.origin import ELSEWHERE
 from sacs_core.results import scaled
 from sacs_core.results.dependence import Dependence, Pair, evaluate
-from sacs_core.results.record import AnyRecord, Record, picked, python_number
+from sacs_core.results.record import AnyRecord, Record, picked, python_number, with_findings
 from sacs_core.results.tables import flat_name
 from sacs_core.statistics import sweep
 from sacs_core.statistics.bootstrap import error_parts
-from sacs_core.statistics.guards import few_settings
+from sacs_core.statistics.guards import check_settings_behind
 from sacs_core.statistics.linearised import Linearised, chain, picks
 from sacs_core.statistics.sources import check_comparable
 
@@ -108,10 +109,14 @@ def elementwise(
     """
     known = [each._dependence for each in results if each._dependence]
     sources = frozenset().union(*(dependence.sources for dependence in known))
-    check_comparable(source for dependence in known for source in dependence.sources)
+    with gathering() as shared:
+        check_comparable(source for dependence in known for source in dependence.sources)
+    shape = np.shape(function(*(each.value for each in results)))
+    inherited = [of_entries(each.findings, _places(each, shape).ravel()) for each in results]
     base = replace(
         reduce(_merged, results),
         labels=labels,
+        findings=united(*inherited, shared),
         _shifts=scaled.through_derivatives(function, derivatives, results),
         by_scale=scaled.at_each_scale(
             lambda *each: elementwise(function, derivatives, each, labels, widening), results
@@ -124,23 +129,25 @@ def elementwise(
         fields = through_resamples(function, results, widening)
         return with_new_entries(replace(base, **fields, _dependence=dependence))
 
-    shape = np.shape(function(*(each.value for each in results)))
-
     def side(adjusted: bool) -> Linearised:
         values, errors = zip(*(_value_and_error(each, adjusted) for each in results), strict=True)
         factor = widening(*zip(values, errors, strict=True)) if widening else 1.0
         parts = []
         for each, derivative in zip(results, derivatives(*values), strict=True):
-            size = np.size(each.value)
-            places = np.broadcast_to(np.arange(size).reshape(np.shape(each.value)), shape)
+            size, places = np.size(each.value), _places(each, shape)
             slopes = np.broadcast_to(factor * derivative, shape).ravel()
             parts.append((picks(slopes, places.ravel(), size), linearised(each, adjusted=adjusted)))
         return chain(np.ravel(function(*values)), *parts)
 
     fields, bars = evaluate(Pair(side(False), side(True)), None, 0)
-    if doubt := few_settings(bars, lambda i: flat_name(labels, i), base.n_settings):
-        warn(doubt)
-    return _shaped(base, fields, shape)
+    with gathering() as found:
+        check_settings_behind(bars, lambda i: flat_name(labels, i), base.n_settings)
+    return with_findings(_shaped(base, fields, shape), found)
+
+
+def _places(result: Record, shape: tuple[int, ...]) -> np.ndarray:
+    """The flat position in `result` of each entry, once it is broadcast to `shape`."""
+    return np.broadcast_to(np.arange(np.size(result.value)).reshape(np.shape(result.value)), shape)
 
 
 def _shaped(base: AnyRecord, flat_fields: dict[str, Any], shape: tuple[int, ...]) -> AnyRecord:

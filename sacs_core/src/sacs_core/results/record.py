@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, TypeVar
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from sacs_core.findings import Finding, gathering, of_entries, united
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.results.dependence import Dependence
 
@@ -34,6 +35,7 @@ class Record:
     raw_resamples: np.ndarray | None = None
     extrapolation: str | None = None
     by_scale: dict[float, Any] | None = None
+    findings: tuple[Finding, ...] = ()
     _shifts: np.ndarray | None = None
     """Along the first axis, how far each of several other extrapolations would move `value`."""
     _dependence: Dependence | None = field(default=None)
@@ -45,11 +47,32 @@ class Record:
 
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
+_Arguments = ParamSpec("_Arguments")
 
 
 def python_number(array: Any) -> Any:
     """A Python number in place of a NumPy scalar."""
     return array if np.ndim(array) else np.asarray(array).item()
+
+
+def with_findings(result: AnyRecord, found: Iterable[Finding]) -> AnyRecord:
+    """`result` with further findings. Their entries, if they name any, are those of `result`."""
+    return replace(result, findings=united(result.findings, found))
+
+
+def keeps_findings(function: Callable[_Arguments, AnyRecord]) -> Callable[_Arguments, AnyRecord]:
+    """A decorator: what is reported while `function` runs is put on its result.
+
+    A finding about some entries is left to the inner function that knows their positions.
+    """
+
+    @wraps(function)
+    def gathered(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> AnyRecord:
+        with gathering() as found:
+            result = function(*arguments, **options)
+        return with_findings(result, [each for each in found if each._entries is None])
+
+    return gathered
 
 
 def picked(
@@ -75,7 +98,12 @@ def picked(
 
     flat_arguments = (None if a is None else np.ravel(a) for a in (signs, conjugated))
     dependence = result._dependence and result._dependence.picked(np.ravel(chosen), *flat_arguments)
-    selected = replace(_mapped(result, values, errors), labels=labels, _dependence=dependence)
+    selected = replace(
+        _mapped(result, values, errors),
+        labels=labels,
+        findings=of_entries(result.findings, np.ravel(chosen)),
+        _dependence=dependence,
+    )
     return _at_each_scale(
         selected, partial(picked, signs=signs, conjugated=conjugated, labels=labels), chosen
     )

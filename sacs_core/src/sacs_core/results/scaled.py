@@ -7,14 +7,14 @@ that what two results have in common cancels in their difference.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sacs_core.errors import SacsError, SacsWarning
+from sacs_core.errors import SacsError
+from sacs_core.findings import withholding
 from sacs_core.results.record import Record
 
 
@@ -69,12 +69,7 @@ def at_each_scale(
     found = {}
     for scale in (scale for scale in scaled[0] if all(scale in each for each in scaled)):
         # The extrapolated result gives its own warnings.
-        with (
-            warnings.catch_warnings(),
-            suppress(ValueError, ArithmeticError),
-            np.errstate(all="ignore"),
-        ):
-            warnings.simplefilter("ignore", SacsWarning)
+        with withholding(), suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
             result = combine(*(each.by_scale[scale] if each.by_scale else each for each in results))
             if np.isfinite([result.value, result.raw_value, result.stderr]).all():
                 found[scale] = result

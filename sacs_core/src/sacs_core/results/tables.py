@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sacs_core.findings import Finding
 from sacs_core.printing import aligned, listed, printable
 from sacs_core.results.record import Record
 from sacs_core.storage.atomic import as_path, atomic_write
@@ -110,7 +111,7 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
 
 
 def notes(results: Sequence[Record]) -> list[str]:
-    """How `results` of one shadow came about, and what they assume."""
+    """How `results` of one shadow came about."""
     first = results[0]
     estimators = " and ".join(dict.fromkeys(f'"{result.estimator}"' for result in results))
     lines = [
@@ -129,15 +130,23 @@ def notes(results: Sequence[Record]) -> list[str]:
     if fidelities:
         shown = [f"{name} {with_error(*fidelity)}" for name, fidelity in fidelities.items()]
         lines.append(f"Fidelities: {listed(shown, _MAX_LISTED, '; ')}.")
-    assumptions = dict.fromkeys(text for result in results for text in result.assumptions)
-    lines += [f"Assumes: {text}" for text in assumptions]
     if unmeasured := list(dict.fromkeys(term for each in results for term in each.unmeasured)):
         lines.append(f"Unmeasured, so counted as 0 ± 1: {listed(unmeasured, _MAX_LISTED, '; ')}.")
     return [printable(line) for line in lines]
 
 
+def finding_line(finding: Finding) -> str:
+    if finding.code == "assumption":
+        return printable(f"Assumes: {finding}")
+    return printable(f"{finding.severity.capitalize()} ({finding.code}): {finding}")
+
+
+def _footer(result: Record) -> list[str]:
+    return [*notes([result]), *map(finding_line, result.findings)]
+
+
 def as_text(result: Record) -> str:
-    return "\n".join([aligned([["", *headings(result)], *rows(result)]), *notes([result])])
+    return "\n".join([aligned([["", *headings(result)], *rows(result)]), *_footer(result)])
 
 
 def as_html(result: Record) -> str:
@@ -149,7 +158,7 @@ def as_html(result: Record) -> str:
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<table><thead>{line('th', ['', *headings(result)])}</thead><tbody>{body}</tbody></table>"
-        f"<p>{'<br>'.join(map(html.escape, notes([result])))}</p></div>"
+        f"<p>{'<br>'.join(map(html.escape, _footer(result)))}</p></div>"
     )
 
 
@@ -158,7 +167,13 @@ def columns(result: Record) -> dict[str, list[Any]]:
         f"[{', '.join(map(str, index))}]" for index in np.ndindex(np.shape(result.value))
     )
     numbers = {field: np.ravel(getattr(result, field)).tolist() for field in fields(result)}
-    return {"label": list(labels), **numbers}
+    table = {"label": list(labels), **numbers}
+    if doubts := [finding for finding in result.findings if finding.severity != "note"]:
+        table["findings"] = [
+            " ".join(dict.fromkeys(f.code for f in doubts if f._entries is None or i in f._entries))
+            for i in range(np.size(result.value))
+        ]
+    return table
 
 
 def write_csv(result: Record, path: str | PathLike[str]) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sacs_core.findings import Finding
 from sacs_core.shadow.scales import NoisePlan
 
 
@@ -48,6 +49,8 @@ class Provenance:
     assumptions: tuple[str, ...] = ()
     spans: tuple[Span, ...] = ()
     noise: NoisePlan | None = field(default=None, repr=False)
+    _findings: tuple[Finding, ...] = field(default=(), repr=False, compare=False)
+    """What was found while the data was collected, for every result from it."""
 
     @property
     def n_settings(self) -> int:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.counting import Snapshots
 from sacs_core.errors import SacsError
+from sacs_core.findings import united
 from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.scales import variant_numbers
 
@@ -240,6 +241,7 @@ def join(shadows: Iterable[Shadow]) -> Shadow:
             )
     spans = [span for part in parts[1:] for span in part.provenance.spans]
     provenance = parts[0].provenance.extended(spans)
+    provenance = replace(provenance, _findings=united(*(p.provenance._findings for p in parts)))
     if any(part.provenance.engine != provenance.engine for part in parts):
         provenance = provenance.without_engine()
     if provenance.repeats_settings():

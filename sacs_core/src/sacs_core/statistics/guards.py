@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtri, stdtrit
 
+from sacs_core.findings import report
 from sacs_core.statistics.linearised import Linearised
 from sacs_core.statistics.moves import per
 from sacs_core.statistics.sweep import spread
@@ -78,23 +79,27 @@ _INVERSE_FREEDOM = np.linspace(1e-9, 0.5, 129)
 _QUANTILES = stdtrit(1 / _INVERSE_FREEDOM, 0.975)
 
 
-def few_settings(bars: ErrorBars, name: Callable[[int], str], n_settings: int) -> str:
-    """A warning about the doubtful `bars`, or "" if there are none.
+def check_settings_behind(bars: ErrorBars, name: Callable[[int], str], n_settings: int) -> None:
+    """Report the doubtful `bars`, if there are any.
 
     `name` gives that of an entry from its position, and the data has `n_settings`.
     """
     doubtful = np.flatnonzero(bars.is_doubtful)
     if not len(doubtful):
-        return ""
+        return
     worst = int(doubtful[bars.settings[doubtful].argmin()])
     found = max(1.0, float(bars.settings[worst]))
     # Three times the minimum leaves room for the luck of the next draw.
     enough = round_up(3 * FEW_SETTINGS * n_settings / found)
-    others = f" The same holds for {len(doubtful) - 1:,} more." * (len(doubtful) > 1)
-    return (
+    others = f" The same holds for {len(doubtful) - 1:,} more." if len(doubtful) > 1 else ""
+    report(
+        "few_settings",
+        "doubt",
         f"In effect only {found:.0f} of the {n_settings:,} settings stand behind {name(worst)}, so "
-        f"its error bar may be far too small.{others} Collect about {enough:,} settings, with "
-        "equal shots. Fewer shots of each will do."
+        f"its error bar may be far too small.{others}",
+        f"Collect about {enough:,} settings, with equal shots. Fewer shots of each will do.",
+        options={"settings": enough},
+        entries=doubtful,
     )
 
 

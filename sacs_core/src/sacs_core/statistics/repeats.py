@@ -9,7 +9,7 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import unique_rows
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.shadow.provenance import Span
 from sacs_core.shadow.shadow import Records, Shadow, from_records
 
@@ -51,9 +51,12 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
         )
     frames = ensemble.pauli_frames(shadow.settings)
     if estimator not in ("auto", "hits") or frames is None or frames.flips.any():
-        warn(
-            f"The {len(shadow):,} settings are {count} rows repeated, and not random draws, so the "
-            "error bars are too small. Give the repeats as shots of one setting."
+        report(
+            "repeated_settings",
+            "doubt",
+            f"The {len(shadow):,} settings are {count} rows repeated, and not random draws, so "
+            "the error bars are too small.",
+            "Give the repeats as shots of one setting.",
         )
     return shadow
 

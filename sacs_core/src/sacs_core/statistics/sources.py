@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.shadow.provenance import Provenance, Span
 
 
@@ -51,7 +52,10 @@ def check_comparable(sources: Iterable[Source]) -> None:
                 "their correlation is unknown. Estimate both from the same shadow with the same "
                 "estimator and groups, or from slices that do not overlap."
             )
-        warn(
-            "These results share some of their random settings, and the error bar takes them to be "
-            "independent. Collect them with different seeds, or with equally many settings."
+        report(
+            "shared_seed",
+            "doubt",
+            "These results share some of their random settings, and the error bar takes them to "
+            "be independent.",
+            "Collect them with different seeds, or with equally many settings.",
         )

@@ -10,7 +10,8 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.shadow.shadow import Shadow, differences
 from sacs_core.storage.archive import reading
 from sacs_core.storage.atomic import TEMPORARY_FILES, sync_folder, writing
@@ -91,9 +92,12 @@ class Folder:
         done = [(span.start, span.stop) for span in shadow.provenance.spans]
         total = max(self.manifest.n_settings, done[-1][1])
         if missing := gaps(done, total):
-            warn(
+            report(
+                "incomplete_run",
+                "doubt",
                 f"{self.path} holds {len(shadow):,} of {total:,} settings, and lacks "
-                f"{describe(missing)}. {self._how_to_finish}"
+                f"{describe(missing)}.",
+                self._how_to_finish,
             )
 
     @property

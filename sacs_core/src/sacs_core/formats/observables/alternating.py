@@ -2,7 +2,7 @@
 
 import re
 
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.formats.observables.tables import is_number
 from sacs_core.formats.observables.terms import LABEL, Entry, is_dense
 from sacs_core.formats.text.file import Line, TextFile
@@ -27,10 +27,13 @@ def alternating_entries(file: TextFile) -> list[Entry] | None:
         return None
     if len(numbers) == 1 and not any(is_dense(label.text) for label in labels):
         if len(labels) <= 2:
-            warn(
+            report(
+                "lone_number",
+                "doubt",
                 f"{file.name}, line {numbers[0].number}: {numbers[0].text} stands alone, and was "
-                "read as a constant. If it is one, put '+ ' before it. If it is a coefficient, "
-                "put it before its label, on the same line."
+                "read as a constant.",
+                "If it is one, put '+ ' before it. If it is a coefficient, put it before its "
+                "label, on the same line.",
             )
         return None
 

@@ -4,7 +4,8 @@ import cmath
 import re
 from typing import Any
 
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.formats.observables.terms import DENSE, LABEL, Entry, sum_of_entries
 from sacs_core.formats.text.file import TextFile
 from sacs_core.formats.text.json_text import parse_json
@@ -71,9 +72,12 @@ def _collections(file: TextFile, node: Any, path: str) -> list[tuple[str, list]]
         found = [each for key, value in node for each in _collections(file, value, f"{path}/{key}")]
     for key, value in node if found else ():
         if _OFFSET.search(key.lower()) and isinstance(value, float | int) and value:
-            warn(
+            report(
+                "constant_not_applied",
+                "doubt",
                 f"{file.name}: {key!r}, which is {value}, stands beside the terms and was not "
-                'applied to them. To add a constant, give it as a term with the label "I".'
+                "applied to them.",
+                'To add a constant, give it as a term with the label "I".',
             )
     return found
 

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.formats.shadows.importing import (
     bit_rows,
     integer_rows,
@@ -108,9 +109,11 @@ def to_pennylane(shadow: Shadow) -> tuple[np.ndarray, np.ndarray]:
     """
     bases, bits = pauli_snapshots(shadow)
     if not shadow.ensemble.is_random:
-        warn(
-            "These bases are not uniformly random, so PennyLane's estimates will be biased. Use "
-            "write_huang, whose format goes with an estimator that suits them."
+        report(
+            "nonuniform_settings",
+            "doubt",
+            "These bases are not uniformly random, so PennyLane's estimates will be biased.",
+            "Use write_huang, whose format goes with an estimator that suits them.",
         )
     return bits.astype(np.int8), bases.astype(np.int8)
 

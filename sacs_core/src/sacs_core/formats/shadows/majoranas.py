@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from sacs_core.checks import true_or_false, whole_number
 from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble, SpinAdaptedEnsemble
 from sacs_core.ensembles.terms import unique_rows
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.formats.shadows.grouping import group
 from sacs_core.formats.shadows.importing import assemble, bit_rows, integer_rows
 from sacs_core.formats.shadows.uniformity import Choices
@@ -63,9 +64,12 @@ def from_majoranas(
     choices = _partners(settings >> 1, [2 * len(sector) for sector in ensemble.sectors])
     grouping, is_uniform = group(unique_rows(settings)[1], choices, shots, None)
     if not is_uniform:
-        warn(
+        report(
+            "nonuniform_settings",
+            "doubt",
             'These permutations do not pass for uniformly random, so only estimator="hits" is '
-            "unbiased. If they keep the spins apart, give n_up. If they repeat, give shots."
+            "unbiased.",
+            "If they keep the spins apart, give n_up. If they repeat, give shots.",
         )
     return assemble(ensemble, settings, rows, grouping, (_AS_RECORDED,))
 

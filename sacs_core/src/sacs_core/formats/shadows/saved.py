@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.formats.shadows.importing import nonempty_array
 from sacs_core.formats.shadows.libraries import from_mitiq, from_pennylane
 from sacs_core.formats.shadows.majoranas import from_majoranas
@@ -82,7 +83,11 @@ def from_saved(content: Any, shots: ArrayLike | None, uniform: bool | None) -> S
         _refuse_shots(shots)
         if len(named) > 1 and "measurement_settings" not in named:
             others = ", ".join(name for name in content if name.lower() not in _RANDOMMEAS)
-            warn(f"There is no measurement_settings, and {others[:200]} was not read in its place.")
+            report(
+                "settings_not_read",
+                "doubt",
+                f"There is no measurement_settings, and {others[:200]} was not read in its place.",
+            )
         return from_randommeas(named.get(_RANDOMMEAS[0]), named["measurement_results"], uniform)
     bits, bases, labels = (
         [named[name] for name in names if name in named] for names in (_BITS, _BASES, _LABELS)

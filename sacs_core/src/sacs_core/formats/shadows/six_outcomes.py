@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.formats.shadows.povm import BASIS_OF_INDEX
 from sacs_core.formats.text.cells import Cells
 
@@ -40,8 +40,11 @@ def _starts_with_numbering(cells: Cells, columns: list[int], first: list[str]) -
         return True
     second = [cells.text(1, column) for column in columns]
     if second != first:
-        warn(
+        report(
+            "possible_header",
+            "doubt",
             f"{cells.file.name}, line {cells.line_numbers[0]}: this was read as a snapshot, but "
-            "may number the columns. If it does, remove it. If not, add a header such as q0,q1."
+            "may number the columns.",
+            "If it does, remove it. If not, add a header such as q0,q1.",
         )
     return False

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
-from sacs_core.errors import SacsError, warn
+from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.operators.spelling import UNSIGNED, parse_number, plain
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -157,9 +158,12 @@ class TextFile:
         """For formats in which the start of a line is a valid line too."""
         last = self.unfinished_line
         if last and last.number > 1 and last.text[-1] not in ']")':
-            warn(
+            report(
+                "file_cut_off",
+                "doubt",
                 f"{self.name}, line {last.number}: the file ends without a line break, so "
-                f"{last.text[-60:]!r} may be cut off. If it is complete, add a line break."
+                f"{last.text[-60:]!r} may be cut off.",
+                "If it is complete, add a line break.",
             )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.formats.text.file import Line, TextFile
 
 START = re.compile(r"[&$][ \t]*FCI\b", re.IGNORECASE)
@@ -150,7 +150,9 @@ def _check_keys(header: Header) -> None:
                 f"{key} marks {_REFUSED[key]}. Write the file from restricted or unrestricted "
                 "orbitals, or give the operator as a FermionSum.",
             )
-        warn(
-            f"{file.name}, line {line}: the header's key {key} is unknown, and was ignored. Remove "
-            "it if it leaves the meaning of the integrals as it is."
+        report(
+            "fcidump_unknown_key",
+            "doubt",
+            f"{file.name}, line {line}: the header's key {key} is unknown, and was ignored.",
+            "Remove it if it leaves the meaning of the integrals as it is.",
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sacs_core.checks import one_of
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.formats.observables.fcidump.header import START, Header, read_header
 from sacs_core.formats.observables.fcidump.integrals import Integrals, hamiltonian
 from sacs_core.formats.observables.fcidump.spins import Listing, over_modes
@@ -137,5 +137,10 @@ def _core_energy(file: TextFile, listing: Listing) -> float:
     only_densities = len(two) and (two.indices[:, ::2] == two.indices[:, 1::2]).all()
     if not (len(one) or only_densities):
         raise file.error(None, f"{cause} seems to be cut off. {remedy}")
-    warn(f"{file.name}: {cause} may be cut off. The core energy was taken as 0. {remedy}")
+    report(
+        "file_cut_off",
+        "doubt",
+        f"{file.name}: {cause} may be cut off. The core energy was taken as 0.",
+        remedy,
+    )
     return 0.0

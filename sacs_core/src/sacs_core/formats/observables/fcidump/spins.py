@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.formats.observables.fcidump.header import Header
 from sacs_core.formats.observables.fcidump.integrals import Integrals
 from sacs_core.formats.observables.fcidump.symmetry import complete_one_body, complete_two_body
@@ -119,8 +119,10 @@ def _refuse_unmarked_spin_orbitals(header: Header, listing: Listing) -> None:
     energies = np.sort(diagonal.values.real)
     is_paired = len(energies) == n and abs(energies[::2] - energies[1::2]).max() < 1e-6
     if is_paired and np.ptp(energies) > 1e-6 and np.iscomplexobj(listing.two.values):
-        warn(
+        report(
+            "fcidump_spinors",
+            "doubt",
             f"{header.file.name}, line {line}: the orbitals come in pairs of equal energy, as "
-            "relativistic spinors do, but were read as spatial orbitals. If that is right, add "
-            "UHF=.FALSE. to the header."
+            "relativistic spinors do, but were read as spatial orbitals.",
+            "If that is right, add UHF=.FALSE. to the header.",
         )

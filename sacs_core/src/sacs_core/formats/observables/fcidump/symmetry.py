@@ -6,7 +6,7 @@ Any orbitals have (pq|rs) = (rs|pq) = (qp|sr)* = (sr|qp)*: the 4-fold symmetry. 
 
 import numpy as np
 
-from sacs_core.errors import warn
+from sacs_core.findings import report
 from sacs_core.formats.observables.fcidump.header import Header
 from sacs_core.formats.observables.fcidump.integrals import Integrals
 from sacs_core.formats.text.file import TextFile
@@ -40,10 +40,12 @@ def complete_two_body(header: Header, given: Integrals, momenta: np.ndarray | No
     lists_all = not _lacks(given, fourfold).any()
     lists_twins = (has_twin & ~missing).any()
     if header.is_set("IGENERAL") and not lists_all:
-        warn(
+        report(
+            "fcidump_filled_in",
+            "doubt",
             f"{file.name}: IGENERAL says that every permutation of the indices is listed, but "
-            "some are missing, and were filled in by symmetry. Unless the file is cut off, remove "
-            "that key."
+            "some are missing, and were filled in by symmetry.",
+            "Unless the file is cut off, remove that key.",
         )
     is_complex = header.has_complex_orbitals or abs(given.values.imag).max(initial=0) > _NEGLIGIBLE
     twins_agree = _first_conflict(fourfold + twins, _ROUNDING) is None
@@ -58,10 +60,12 @@ def complete_two_body(header: Header, given: Integrals, momenta: np.ndarray | No
     if not twins_agree and _first_conflict(fourfold + twins, _DISTINCT) is not None:
         return fourfold
     if lists_twins and missing.any():
-        warn(
+        report(
+            "fcidump_filled_in",
+            "doubt",
             f"{file.name}, line {fourfold.lines[missing].min()}: (qp|rs) is not given for this "
-            "(pq|rs), though it is for others. It was taken to be equal, as for real orbitals. If "
-            "they are complex it is 0: then add ICMPLX=1 to the header."
+            "(pq|rs), though it is for others. It was taken to be equal, as for real orbitals.",
+            "If they are complex it is 0: then add ICMPLX=1 to the header.",
         )
     return _merged(file, fourfold + twins) if twins_agree else _distinct(fourfold + twins)
 

@@ -1,23 +1,20 @@
-"""Programs written against the released version keep working, and its data opens and resumes."""
+"""Programs written against a release keep working, and its data opens and resumes."""
 
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
 
 import sacs_core as sacs
-from support import released
-from support.released import BEGUN, FIXTURES, RUNS, UNSEEDED, WHOLE
+from support import released, released_shadows
+from support.released import BEGUN, FIRST, FIXTURES, LATER, RELEASES, RUNS, UNSEEDED, WHOLE, fixture
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # A two-qubit block has equivalent decompositions, and the CPU's rounding picks one. The noise then
 # acts a little differently, so the released version too gives a few other bits on another CPU.
 COMPILED_BY_ROUNDING = ("rainbow", "weber")
-
-
-def fixture(name):
-    return json.loads((FIXTURES / f"{name}.json").read_text())
 
 
 def accepts_the_same_calls(old, new):
@@ -43,31 +40,34 @@ def test_a_changed_signature_is_noticed():
         assert not accepts_the_same_calls(old, signature(changed))
 
 
-def test_every_name_keeps_its_signature():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_keeps_its_signature(release):
     now = released.public_names()
-    assert [name for name in fixture("names") if name not in now] == []
+    assert [name for name in fixture(release, "names") if name not in now] == []
     assert [
         name
-        for name, old in fixture("names").items()
+        for name, old in fixture(release, "names").items()
         if old is not None and not accepts_the_same_calls(old, now[name])
     ] == []
 
 
-def test_every_flag_and_key_is_still_there():
-    assert set(fixture("command_line")) <= set(released.command_line())
-    assert set(fixture("experiment_keys")) <= set(released.experiment_keys())
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_flag_and_key_is_still_there(release):
+    assert set(fixture(release, "command_line")) <= set(released.command_line())
+    assert set(fixture(release, "experiment_keys")) <= set(released.experiment_keys())
 
 
 def test_mean_and_hits_keep_their_values():
     now = released.estimates()
-    for name, values in fixture("estimates").items():
+    for name, values in fixture(FIRST, "estimates").items():
         np.testing.assert_allclose(now[name], values, atol=1e-10, err_msg=name)
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_stored_run_opens_and_resumes(name, tmp_path):
-    folder = shutil.copytree(FIXTURES / "runs" / name, tmp_path / "run")
-    begun, whole = sacs.load(FIXTURES / "runs" / name), sacs.load(FIXTURES / "runs" / f"{name}.npz")
+    runs = FIXTURES / FIRST / "runs"
+    folder = shutil.copytree(runs / name, tmp_path / "run")
+    begun, whole = sacs.load(runs / name), sacs.load(runs / f"{name}.npz")
     assert (len(begun), len(whole)) == (BEGUN, WHOLE)
 
     resumed = released.collect(name, WHOLE, out=folder)
@@ -84,7 +84,47 @@ def test_a_stored_run_opens_and_resumes(name, tmp_path):
 
 
 def test_results_of_prepared_circuits_are_ingested(tmp_path):
-    folder = shutil.copytree(FIXTURES / "prepared", tmp_path / "run")
+    folder = shutil.copytree(FIXTURES / FIRST / "prepared", tmp_path / "run")
     keys = (folder / "keys.txt").read_text().split()
     shadow = sacs.ingest(folder, {key: {"0110": 2} for key in keys}, order="cirq")
     assert shadow.bits.tolist() == [[0, 1, 1, 0]] * 12
+
+
+@pytest.mark.parametrize("release", LATER)
+def test_a_prepared_calibration_is_ingested_and_extended(release, tmp_path):
+    folder = shutil.copytree(FIXTURES / release / "prepared_calibration", tmp_path / "run")
+    keys = (folder / "keys.txt").read_text().split()
+    begun = sacs.ingest(folder, {key: {"0010": 2} for key in keys}, order="cirq")
+    assert sacs.Calibration(begun).shadow.bits.tolist() == [[0, 0, 1, 0]] * 12
+
+    released.prepare_calibration(9, folder)
+    added = set((folder / "keys.txt").read_text().split()) - set(keys)
+    whole = sacs.ingest(folder, {key: {"1000": 2} for key in added}, order="cirq")
+    assert whole[:6] == begun
+    assert whole[6:].bits.tolist() == [[1, 0, 0, 0]] * 6
+
+
+def format_of(path):
+    with zipfile.ZipFile(path) as archive:
+        header = json.loads(archive.read("header.json"))
+        return header["version"], header.get("needs"), sorted(archive.namelist())
+
+
+@pytest.mark.parametrize("release", LATER)
+def test_stored_shadows_open_whole_and_are_saved_in_the_same_format(release, tmp_path):
+    for name, contents in fixture(release, "shadows").items():
+        path, copy = FIXTURES / release / "shadows" / f"{name}.npz", tmp_path / f"{name}.npz"
+        shadow = sacs.load(path)
+        assert released_shadows.contents(shadow) == contents, name
+        sacs.save(shadow, copy)
+        assert sacs.load(copy) == shadow, name
+        assert format_of(copy) == format_of(path), name
+
+
+@pytest.mark.filterwarnings("ignore::sacs_core.SacsWarning")  # The shadows are small.
+@pytest.mark.parametrize("release", LATER)
+def test_a_call_that_names_its_method_keeps_its_values(release):
+    calls = released_shadows.calls(FIXTURES / release / "shadows")
+    for label, expected in fixture(release, "values").items():
+        found = released_shadows.values(calls[label]())
+        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-10, err_msg=label)

@@ -1,23 +1,32 @@
-"""What the released version, commit 5df32b1, offered and stored.
+"""What a release offered and stored. Each has a folder in ``tests/released``, which never changes.
 
-The fixtures in ``tests/released`` were written by this script on that commit, and never change::
+To pin a release, run this module with a Python that has that release installed::
 
-    cd tests && python -m support.released
+    cd tests && PYTHON_OF_THE_RELEASE -m support.released COMMIT
+
+`RUNS` and `estimates` are the calls of the first release, 5df32b1, which had no `measure`.
 """
 
 import importlib
 import inspect
 import json
 import shutil
+import sys
+import tempfile
 import warnings
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import sacs_core as sacs
+from support import released_folders, released_shadows
 
 FIXTURES = Path(__file__).parents[1] / "released"
+RELEASES = sorted(path.parent.name for path in FIXTURES.glob("*/names.json"))
+FIRST = "5df32b1"
+LATER = [release for release in RELEASES if release != FIRST]
 NAMESPACES = ["sacs_core", "sacs_cirq", "sacs_qiskit"] + [
     f"sacs_core.{name}" for name in ("formats", "models", "plots", "plugin", "testing")
 ]
@@ -240,27 +249,61 @@ def estimates():
     return found
 
 
-def _write():
+def fixture(release, name):
+    return json.loads((FIXTURES / release / f"{name}.json").read_text())
+
+
+def prepare_calibration(settings, out):
+    return sacs.prepare_calibration(_SYMMETRIZED(), settings, shots=2, seed=5, out=out)
+
+
+def _write_json(path, content):
+    """Write one entry to a line."""
+    if isinstance(content, dict):
+        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    else:
+        path.write_text(json.dumps(content, indent=0) + "\n")
+
+
+def _write_shadows(home):
+    contents, values = {}, {}
+    for name, make in released_shadows.SHADOWS.items():
+        shadow = make()
+        sacs.save(shadow, home / "shadows" / f"{name}.npz")
+        contents[name] = released_shadows.contents(shadow)
+    for label, call in released_shadows.calls(home / "shadows").items():
+        with suppress(sacs.SacsError):  # Not every estimator suits every ensemble.
+            values[label] = released_shadows.values(call())
+    _write_json(home / "shadows.json", contents)
+    _write_json(home / "values.json", values)
+
+
+def _write_folders(home):
+    """Begin each case, and record what the release gives when it resumes a copy."""
+    answers = {}
+    for name, case in released_folders.CASES.items():
+        released_folders.begin(case, home / "folders" / name)
+        with tempfile.TemporaryDirectory() as scratch:
+            copy = shutil.copytree(home / "folders" / name, Path(scratch, name))
+            resumed = case.call(copy, **case.budget)
+        answers[name] = {key: getattr(resumed, key) for key in ("values", "errors", "snapshots")}
+    _write_json(home / "folders.json", answers)
+
+
+def _pin(release):
     warnings.simplefilter("ignore")
-    offered = {
-        "names": public_names(),
-        "command_line": command_line(),
-        "experiment_keys": experiment_keys(),
-        "estimates": estimates(),
-    }
-    for name, content in offered.items():
-        entries = content.items() if isinstance(content, dict) else None
-        lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries or ()]
-        text = "{\n" + ",\n".join(lines) + "\n}" if entries else json.dumps(content, indent=0)
-        (FIXTURES / f"{name}.json").write_text(text + "\n")
-    shutil.rmtree(FIXTURES / "runs", ignore_errors=True)
-    for name in RUNS:
-        collect(name, BEGUN, out=FIXTURES / "runs" / name)
-        sacs.save(collect(name, WHOLE), FIXTURES / "runs" / f"{name}.npz")
-    sacs.prepare(_qiskit_circuit(), _SYMMETRIZED(), 6, shots=2, seed=5, out=FIXTURES / "prepared")
-    for lock in FIXTURES.rglob(".sacs-lock"):
+    home = FIXTURES / release
+    home.mkdir()
+    _write_json(home / "names.json", public_names())
+    _write_json(home / "command_line.json", command_line())
+    _write_json(home / "experiment_keys.json", experiment_keys())
+    _write_shadows(home)
+    _write_folders(home)
+    prepare_calibration(6, home / "prepared_calibration")
+    for lock in home.rglob(".sacs-lock"):
         lock.unlink()
 
 
 if __name__ == "__main__":
-    _write()
+    _pin(sys.argv[1])

@@ -33,6 +33,7 @@ from .measuring.measure import measure as measure
 from .mitigation.calibration import Calibration as Calibration
 from .mitigation.fidelities import Fidelities as Fidelities
 from .mitigation.fidelities import Fidelity as Fidelity
+from .mitigation.recipe import Recipe as Recipe
 from .mitigation.sectors import Magnetization as Magnetization
 from .mitigation.sectors import ParticleNumber as ParticleNumber
 from .mitigation.symmetry import Symmetry as Symmetry

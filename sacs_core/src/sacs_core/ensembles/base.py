@@ -61,6 +61,10 @@ class Ensemble(ABC):
     """Each sector's particle number, if `expand` adds operators that are zero only for that. The
     weights are then large, and cancel among the terms that one shot measures."""
 
+    _reads_in_place: bool = False
+    """True if the terms are Pauli strings and the tails act on each qubit alone. An irrep is then
+    a tuple of qubits, and `_z_readings` is there."""
+
     def __init_subclass__(cls, *, kind: str | None = None) -> None:
         cls.kind = kind or f"{cls.__module__}.{cls.__qualname__}"
         KINDS[cls.kind] = cls
@@ -385,6 +389,10 @@ class Ensemble(ABC):
             The pool of every product of Z with the `bodies` of `irrep`.
         """
         return self.diagonal_pool(irrep)
+
+    def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
+        """Each qubit's outcome times its weight on Z, of shape (snapshots, qubits)."""
+        raise NotImplementedError
 
     def particle_numbers(self, snapshots: Snapshots) -> np.ndarray | None:
         """Read each snapshot's particle numbers, for postselection.

@@ -55,6 +55,8 @@ class Columns:
     """Shape (distinct probes, columns). Each row is divided by its ideal value, to give F."""
     probe_of_irrep: np.ndarray
     """The row of `probes` for each probe that was given. Irreps can share one."""
+    helping: np.ndarray
+    """The column of each term and pool of the helpers, which a mitigation counts for itself."""
 
     @classmethod
     def of(
@@ -64,8 +66,9 @@ class Columns:
         probes: Sequence[Probe],
         estimator: Estimator,
         n_settings: float,
+        helpers: Observables | None = None,
     ) -> Columns:
-        """The columns for `observables` and `probes`, in a shadow of about `n_settings`."""
+        """The columns for `observables`, `probes` and `helpers`, in about `n_settings`."""
         keys = [p.operator if isinstance(p.operator, Pool) else i for i, p in enumerate(probes)]
         distinct = dict(zip(keys, probes, strict=True))
         row_of = {key: row for row, key in enumerate(distinct)}
@@ -88,12 +91,16 @@ class Columns:
             term_weights.append(weights / value)
             term_rows += [row] * len(listed)
 
+        n_listed, n_pools = sum(map(len, arrays)), len(pools)
+        if helpers is not None:
+            arrays.append(helpers.terms)
+            pools += helpers.pools
         terms, place = unique_rows(stack(arrays))
         pool_place = len(terms) + np.arange(len(pools))
         n_own, n_own_pools = len(observables.terms), len(observables.pools)
         observed = np.append(place[:n_own], pool_place[:n_own_pools])
         own, n_columns = observables.weights, len(terms) + len(pools)
-        probe_columns = np.append(place[n_own:], pool_place[n_own_pools:])
+        probe_columns = np.append(place[n_own:n_listed], pool_place[n_own_pools:n_pools])
         return cls(
             ensemble,
             terms,
@@ -113,6 +120,7 @@ class Columns:
                 shape=(len(distinct), n_columns),
             ),
             np.array([row_of[key] for key in keys], int),
+            np.append(place[n_listed:], pool_place[n_pools:]),
         )
 
     def labels(self, which: np.ndarray, limit: int | None = None) -> list[str]:

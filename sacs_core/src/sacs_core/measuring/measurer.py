@@ -25,7 +25,6 @@ from sacs_core.measuring.rounds import finish
 from sacs_core.measuring.schedule import MARGIN, OutOfReach
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.mitigation.fidelities import Fidelities, origin_of
-from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.postselection import check_selection
 from sacs_core.planning.needs import Budget, Needs, needs_for
 from sacs_core.planning.plan import calibration_variance
@@ -90,7 +89,7 @@ class Measurer:
             check_ensemble(ensemble)
         self._backend, self._ensemble, self._guess = get_backend(backend), ensemble, guess
         self._noise = NoiseOptions.checked(noise_scales, twirl, compensate)
-        rule, scales = self._options.extrapolation, self._noise.scales if self._noise else ()
+        rule, scales = self._options.recipe.extrapolation, self._noise.scales if self._noise else ()
         needed = (1, 3, 5) if rule == "quadratic" else (1, 3)
         if rule != "auto" and len(scales) < len(needed):
             raise SacsError(
@@ -203,13 +202,12 @@ class Measurer:
 
     def _rehearse(self, judge: _Judge, state: State, ensemble: Ensemble) -> None:
         """Raise what estimation would, and warn of a state that lacks its symmetry."""
-        mitigation = self._options.mitigation
-        symmetry = mitigation if isinstance(mitigation, KnownValues) else None
+        symmetry = self._options.recipe.symmetry
         shadow = Unmeasured(ensemble, 10**6, labels=state.qubit_labels)
         if theirs := self._calibrated_on:  # The qubits are compared once the run has its own.
             shadow.provenance = replace(shadow.provenance, assignments=theirs.assignments)
-        if self._options.postselect:
-            check_selection(ensemble, self._options.sector, self._options.postselect)
+        if self._options.recipe.postselect:
+            check_selection(ensemble, self._options.sector, self._options.recipe.postselect)
         with rehearsing():
             judge(shadow, None)
         for known in dict.fromkeys([symmetry, self._options.sector]):
@@ -224,15 +222,15 @@ class _Judge:
     budget: Budget
 
     def __call__(self, shadow: Shadow, calibration: Calibration | None) -> Verdict:
-        options = {name: value for name, value in vars(self.options).items() if name[0] != "_"}
+        options = self.options.keywords()
         if calibration:
-            options["mitigation"] = calibration
+            options["mitigation"] = replace(self.options.recipe, calibration=calibration)
         result = estimate(shadow, self.observables, **options)
         variances, precision = np.ravel(result.stderr) ** 2, self.budget.precision
         if precision is None or variances.max() <= precision**2:
             return Verdict(result)
         fixed = np.zeros(len(variances))
-        if isinstance(self.options.mitigation, Calibration | Fidelities):
+        if self.options.recipe._is_calibrated:
             fixed = calibration_variance(result, shadow)
         if (excess := fixed.max() / precision**2) >= 1:
             raise OutOfReach(

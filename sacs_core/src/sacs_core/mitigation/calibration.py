@@ -27,5 +27,9 @@ class Calibration:
             )
         self.shadow, self.symmetry = shadow, symmetry or Vacuum()
 
+    @property
+    def _is_of_zeros(self) -> bool:
+        return isinstance(self.symmetry, Vacuum)
+
     def __repr__(self) -> str:
         return f"Calibration({self.shadow.n_snapshots:,} snapshots of {self.symmetry!r})"

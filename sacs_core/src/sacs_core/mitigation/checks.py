@@ -14,8 +14,9 @@ from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.sectors import Sector, sector_of
 from sacs_core.operators.pauli import PauliSum
+from sacs_core.printing import listed
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import BATCHES, Batches
 
@@ -82,6 +83,7 @@ def check_shots(shadow: Shadow, sector: Sector) -> None:
 
 def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fidelities) -> None:
     """Warn of a fidelity that lies significantly outside 0 to 1."""
+    sector = sector_of(symmetry)
     quantile = 1 - _FALSE_ALARMS / max(1, len(fidelities))
     sigmas = stdtrit(min(len(shadow), BATCHES) - 1, quantile)
     for name, (value, stderr) in fidelities.named().items():
@@ -91,11 +93,30 @@ def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fideliti
                 "wrong",
                 f"The fidelity of the {name} terms is {value:.3g} ± {stderr:.2g}, and noise gives "
                 f"0 to 1. The state is probably not described by {symmetry!r}.",
-                _suggestion(shadow, symmetry)
-                if isinstance(symmetry, Sector)
-                else "Check the state.",
+                _suggestion(shadow, sector) if sector else "Check the state.",
             )
             return
+
+
+def report_unused(
+    symmetry: KnownValues,
+    ensemble: Ensemble,
+    irreps: Sequence[Irrep],
+    *,
+    is_calibrated: bool = True,
+) -> None:
+    """Say that `symmetry` adjusts none of these `irreps`. Raise if nothing else does either."""
+    if not irreps:
+        return
+    names = listed([ensemble.describe_irrep(irrep) for irrep in irreps], 3, "; ")
+    cause = f"{symmetry!r} gives no measured value other than 0 for these terms: {names}."
+    remedy = (
+        "Measure its operators too, as measure() does. If the state is an eigenstate of one whose "
+        "value is 0, state its square as well."
+    )
+    if not is_calibrated:
+        raise SacsError(f"Cannot adjust: {cause} {remedy}")
+    report("symmetry_unused", "note", f"{cause} Only the calibration adjusts them.", remedy)
 
 
 def _suggestion(shadow: Shadow, sector: Sector) -> str:

@@ -7,7 +7,8 @@ one is the irrep's fidelity. A *floor* is an error that the scatter of the data 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,17 @@ from sacs_core.statistics.guards import (
     error_bars,
     round_up,
 )
-from sacs_core.statistics.linearised import Linearised, chain, concatenate, diagonal, picks
+from sacs_core.statistics.linearised import (
+    Linearised,
+    chain,
+    concatenate,
+    diagonal,
+    picks,
+    product,
+    quotient,
+)
 from sacs_core.statistics.moves import Floors, per
+from sacs_core.statistics.sources import Source
 from sacs_core.statistics.sweep import floors_of, spread, stored
 
 _MOST_SHARED_FLOORS = 2**21
@@ -55,11 +65,18 @@ class Fidelities(Mapping[Irrep, Fidelity]):
         values: The fidelity of each, with how the data moves it.
         errors: The error bar of each.
         origin: The data and the symmetry that they were learned from.
+        of_gates: With a symmetry on top of a calibration, the factor that the symmetry added.
     """
 
     def __init__(
-        self, irreps: Sequence[Irrep], values: Linearised, errors: np.ndarray, origin: Origin
+        self,
+        irreps: Sequence[Irrep],
+        values: Linearised,
+        errors: np.ndarray,
+        origin: Origin,
+        of_gates: Linearised | None = None,
     ) -> None:
+        self._of_gates = of_gates
         self._index = {irrep: i for i, irrep in enumerate(irreps)}
         self._values, self._errors, self._origin = values, errors, origin
 
@@ -103,21 +120,58 @@ def learn(
     """
     if not irreps:
         return no_fidelities(origin)
-    values = stored(means.weighted(columns.probes))
-    if sum(s.nnz for s in floors_of(values).values()) * len(means) > _MOST_SHARED_FLOORS:
-        # Each adjusted term would store a slope for every floor of its probe. To save that memory,
-        # merge them into one floor for each fidelity. That drops a term's correlation with its own
-        # floor, which matters little among so many.
-        floors, (source,) = np.sqrt(spread(values).floors), means.sources
-        values = values.scaled(lambda key: not isinstance(key, Floors)).with_floors(floors, source)
-    rows, bars = columns.probe_of_irrep, error_bars(values)
+    (source,) = means.sources
+    values = with_few_floors(stored(means.weighted(columns.probes)), len(means), source)
+    rows = columns.probe_of_irrep
+    return Fidelities(irreps, values[rows], _errors(values, origin)[rows], origin)
+
+
+def with_few_floors(divisors: Linearised, n_terms: int, source: Source) -> Linearised:
+    """`divisors`, with their floors merged if `n_terms` could not each keep a slope for them all.
+
+    Merging drops a term's correlation with its own floor, which matters little among so many.
+    """
+    if sum(s.nnz for s in floors_of(divisors).values()) * n_terms <= _MOST_SHARED_FLOORS:
+        return divisors
+    floors = np.sqrt(spread(divisors).floors)
+    return divisors.scaled(lambda key: not isinstance(key, Floors)).with_floors(floors, source)
+
+
+def _errors(values: Linearised, origin: Origin) -> np.ndarray:
+    """The error bars of fidelities."""
+    bars = error_bars(values)
     # Too small an error would hide a weak divisor. So where few settings stand behind it, take
     # the error that the fidelity would have if every outcome were a coin flip.
     errors = np.where(bars.is_doubtful, np.sqrt(values.widest()), bars.stderr)
     by_luck = _errors_by_luck(values.value, bars.settings, origin)
     errors = np.maximum(errors, by_luck * (np.abs(values.value) < FEWEST_ERRORS * by_luck))
     errors[errors < 1e-14] = 0  # Rounding, where every shot shows the ideal value.
-    return Fidelities(irreps, values[rows], errors[rows], origin)
+    return errors
+
+
+def times(
+    calibration: Fidelities | None, irreps: Sequence[Irrep], factors: Linearised, origin: Origin
+) -> Fidelities:
+    """The fidelities of a `calibration`, if there is one, times a symmetry's `factors`."""
+    if calibration is None:
+        return Fidelities(irreps, factors, _errors(factors, origin), origin)
+    origin, values = origin.on_top_of(calibration._origin), product(calibration._values, factors)
+    return Fidelities(irreps, values, _errors(values, origin), origin, factors)
+
+
+def overlaid(calibration: Fidelities, learned: Fidelities) -> Fidelities:
+    """The fidelities of a `calibration`, with those that a symmetry `learned` in their place."""
+    rows = np.arange(len(calibration))
+    rows[[calibration._index[irrep] for irrep in learned._index]] = len(rows) + np.arange(
+        len(learned)
+    )
+    values = concatenate([calibration._values, learned._values])[rows]
+    errors = np.append(calibration._errors, learned._errors)[rows]
+    origin = learned._origin if learned else replace(learned._origin, credit=None)
+    of_gates = quotient(values, calibration._values)
+    return Fidelities(
+        list(calibration._index), values, errors, origin.on_top_of(calibration._origin), of_gates
+    )
 
 
 def _errors_by_luck(values: np.ndarray, settings: np.ndarray, origin: Origin) -> np.ndarray:
@@ -144,8 +198,9 @@ def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> Fidelities:
                 "Calibration(shadow, symmetry) instead, which learns whichever are needed."
             )
     rows = np.array([fidelities._index[irrep] for irrep in irreps], int)
+    of_gates = None if fidelities._of_gates is None else fidelities._of_gates[rows]
     return Fidelities(
-        irreps, fidelities._values[rows], fidelities._errors[rows], fidelities._origin
+        irreps, fidelities._values[rows], fidelities._errors[rows], fidelities._origin, of_gates
     )
 
 
@@ -167,6 +222,14 @@ def values_of(fidelities: Fidelities) -> np.ndarray:
 def linearised_values(fidelities: Fidelities) -> Linearised:
     """The values in that order, with how the data moves them."""
     return fidelities._values
+
+
+def of_gates(fidelities: Fidelities) -> Linearised | None:
+    """The part of each that is the preparation's: what a symmetry found beyond a calibration.
+
+    It is 1 for an irrep that the symmetry does not reach, and None unless the recipe has both.
+    """
+    return fidelities._of_gates
 
 
 def divide(
@@ -201,8 +264,17 @@ def divide(
     )
 
 
-def warn_of_weak(fidelities: Fidelities, *, is_calibrated: bool) -> None:
-    """Warn if a fidelity is so close to zero that dividing by it gives no reliable error bar."""
+def warn_of_weak(
+    fidelities: Fidelities,
+    *,
+    is_calibrated: bool,
+    entries_with: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> None:
+    """Warn if a fidelity is so close to zero that dividing by it gives no reliable error bar.
+
+    `entries_with` takes a mask of the fidelities, and gives the entries of the result that use
+    them.
+    """
     # No true fidelity exceeds 1, so one that does is no further from zero for it.
     errors_from_zero = per(np.minimum(1, np.abs(values_of(fidelities))), fidelities._errors)
     if errors_from_zero.min(initial=np.inf) >= FEWEST_ERRORS:
@@ -220,4 +292,5 @@ def warn_of_weak(fidelities: Fidelities, *, is_calibrated: bool) -> None:
         f"{stderr:.2g}, cannot be told from zero well enough to divide by it, so their adjusted "
         "values are noise.",
         f"Learn it from at least {round_up(enough):,} settings{remedy}.",
+        entries=entries_with(errors_from_zero < FEWEST_ERRORS) if entries_with else None,
     )

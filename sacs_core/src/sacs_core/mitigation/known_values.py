@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Irrep
 from sacs_core.estimators.probe import Probe
+from sacs_core.mitigation.laws import Laws
 from sacs_core.states.state import State
 
 
@@ -66,6 +67,26 @@ class KnownValues(ABC):
             ensemble: The ensemble that will measure it.
         """
         return
+
+    def _local_laws(
+        self,
+        ensemble: Ensemble,
+        qubit_labels: Sequence[str],
+        irreps: Sequence[Irrep],
+        is_calibrated: bool,
+    ) -> Laws | None:
+        """The laws by which to map the noise qubit by qubit, or None to adjust by `probes`."""
+        if ensemble._reads_in_place and is_calibrated:
+            return self._laws(ensemble, qubit_labels)
+        return None
+
+    def _laws(self, ensemble: Ensemble, qubit_labels: Sequence[str]) -> Laws | None:
+        """What it says about particular qubits of an ensemble that reads them in place."""
+        return None
+
+    def _assumed(self, ensemble: Ensemble, probes: Sequence[Probe]) -> tuple[str, ...]:
+        """What learning from these `probes` assumes."""
+        return self.assumptions(ensemble)
 
     def _credit(self, ensemble: Ensemble, probes: Sequence[Probe]) -> str:
         """What these `probes` really learn the fidelities from, for a result to name."""

@@ -5,7 +5,7 @@ An *assignment* lists the device qubit that each measured qubit ran on. A run ma
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,8 +67,23 @@ class Origin:
     postselect: str | None
     credit: str | None = None
     """What the fidelities were really learned from, in words."""
+    assumptions: tuple[str, ...] = ()
+    """What learning them assumed, beyond noise that does not depend on the setting."""
+    beneath: Origin | None = None
+    """The calibration, if these fidelities are those of a symmetry on top of one."""
     shares: Shares | None = field(default=None, compare=False)
     """How the data used the qubit assignments, once it has been counted."""
+
+    def on_top_of(self, calibration: Origin) -> Origin:
+        """This origin of a symmetry's fidelities, for ones that hold a `calibration` too."""
+        credits = [f"{calibration.credit}{ELSEWHERE}", self.credit]
+        assumptions = (*calibration.assumptions, *calibration.provenance.assumptions)
+        return replace(
+            self,
+            credit=" and ".join(filter(None, credits)),
+            assumptions=(*assumptions, *self.assumptions) if self.credit else assumptions,
+            beneath=calibration,
+        )
 
     def check_applies_to(self, shadow: Shadow, postselect: str | None) -> None:
         """Refuse a `shadow` whose noise these fidelities do not describe."""

@@ -23,12 +23,16 @@ from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation.ancillas import collect_with
 from sacs_core.mitigation.conservation import Counts, check_counts
 from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.laws import Charge, Laws
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.states.state import State
 
 
 class Sector(KnownValues):
     """The ideal state has a definite number of 1s in each of the ensemble's sectors."""
+
+    _counts_fermions = False
+    spin_order = "blocked"
 
     @abstractmethod
     def ones(self, ensemble: Ensemble) -> tuple[int, ...]:
@@ -52,6 +56,17 @@ class Sector(KnownValues):
             The symmetry.
         """
         return _particle_number(ones)
+
+    def spin_up_modes(self, ensemble: Ensemble) -> range | None:
+        """Tell which modes have spin up.
+
+        Args:
+            ensemble: The ensemble of the shadow.
+
+        Returns:
+            Their indices, or None if only a total is stated or the modes do not split evenly.
+        """
+        return None
 
     def probes(
         self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
@@ -85,6 +100,18 @@ class Sector(KnownValues):
     def _counts(self, ensemble: Ensemble) -> Counts:
         return [(range(ensemble.n_qubits), sum(self.ones(ensemble)))]
 
+    def _laws(self, ensemble: Ensemble, qubit_labels: Sequence[str]) -> Laws:
+        charges = [Charge(tuple(qubits), ones) for qubits, ones in self._counts(ensemble)]
+        for qubits, ones in charges:
+            if ones > len(qubits):
+                raise SacsError(f"{self!r} is impossible: {len(qubits)} modes cannot hold {ones}.")
+        return Laws(charges)
+
+
+def sector_of(symmetry: KnownValues | None) -> Sector | None:
+    """`symmetry` if it is a particle number or a magnetisation, and otherwise None."""
+    return symmetry if isinstance(symmetry, Sector) else None
+
 
 @dataclass(frozen=True, repr=False)
 class ParticleNumber(Sector):
@@ -112,6 +139,7 @@ class ParticleNumber(Sector):
     up: int | None = None
     down: int | None = None
     spin_order: str = "blocked"
+    _counts_fermions = True
 
     def __post_init__(self) -> None:
         one_of("spin_order", self.spin_order, SPIN_ORDERS)
@@ -138,14 +166,6 @@ class ParticleNumber(Sector):
         return ones
 
     def spin_up_modes(self, ensemble: Ensemble) -> range | None:
-        """Tell which modes have spin up.
-
-        Args:
-            ensemble: The ensemble of the shadow.
-
-        Returns:
-            Their indices, or None if only a total is stated or the modes do not split evenly.
-        """
         if self.total is not None:
             return None
         if len(ensemble.sectors) == 2:

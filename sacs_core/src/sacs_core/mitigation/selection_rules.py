@@ -24,7 +24,7 @@ from sacs_core.ensembles.terms import BLANK, as_array, stack, unique_rows
 from sacs_core.estimators.observables import Observables
 from sacs_core.findings import report
 from sacs_core.mitigation.checks import head_of
-from sacs_core.mitigation.sectors import ParticleNumber, Sector
+from sacs_core.mitigation.sectors import Sector
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import Batches
@@ -72,7 +72,7 @@ def forbidden(ensemble: Ensemble, sector: Sector, terms: np.ndarray) -> sparse.c
 
 
 def _spin_up(ensemble: Ensemble, sector: Sector) -> range:
-    up = sector.spin_up_modes(ensemble) if isinstance(sector, ParticleNumber) else None
+    up = sector.spin_up_modes(ensemble)
     return range(0) if up is None else up
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import lengths
 from sacs_core.findings import report
-from sacs_core.mitigation.sectors import ParticleNumber, Sector, spin_up_modes
+from sacs_core.mitigation.sectors import Sector, spin_up_modes
 from sacs_core.operators.base import OperatorSum, store_of
 
 
@@ -13,7 +13,7 @@ def check_spin_order(
     operator: OperatorSum, name: str, sector: Sector | None, ensemble: Ensemble
 ) -> None:
     """Warn of an observable that flips spins, if it looks like a Hamiltonian in the wrong order."""
-    if not isinstance(sector, ParticleNumber) or (up := sector.spin_up_modes(ensemble)) is None:
+    if sector is None or (up := sector.spin_up_modes(ensemble)) is None:
         return
     majoranas = store_of(operator.to_majorana()).table.letters
 

@@ -15,6 +15,7 @@ from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation import conservation
 from sacs_core.mitigation.ancillas import ANCILLAS, ancilla_products, most_bodies, remedy
 from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.laws import Law, Laws, sort_laws
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.states.state import State
@@ -50,6 +51,8 @@ class Symmetry(KnownValues):
                 'Symmetry([("Z0 Z1", 1.0)]).'
             )
         self.operators, self.values = zip(*pairs, strict=True)
+        self._definite: frozenset[int] = frozenset()
+        """The positions of the operators that the state was shown to be an eigenstate of."""
 
     def probes(
         self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()
@@ -88,17 +91,7 @@ class Symmetry(KnownValues):
             The terms; `matrix`, of shape (terms, equations), whose non-zero columns have norm 1;
                 and `values`, of shape (equations,).
         """
-        operators, names, _ = as_operators(self.operators, qubit_labels, ensemble.n_qubits)
-        known: list[tuple[OperatorSum, float]] = [(PauliSum(1), 1.0)]
-        for operator, name, value in zip(operators, names, self.values, strict=True):
-            if not isinstance(operator, OperatorSum) or not operator.is_hermitian():
-                raise SacsError(f"A symmetry's operators must be Hermitian sums; {name} is not.")
-            expansion = expand(operator, ensemble)
-            reach = sum(abs(weight) for term, weight in expansion.items() if term)
-            if abs(value - expansion.get((), 0)) > reach * (1 + _TOLERANCE) + _TOLERANCE:
-                raise SacsError(f"No state gives {name} the value {value}. Check the symmetry.")
-            known.append((operator, value))
-
+        known = [(PauliSum(1), 1.0), *self._checked(ensemble, qubit_labels)]
         z_strings = ancilla_products(ensemble, max(2, heaviest))
         rows = Observables.from_expansions(
             [ensemble.expand(operator * z) for operator, _ in known for z in z_strings]
@@ -111,6 +104,56 @@ class Symmetry(KnownValues):
         if np.abs(_null_space(matrix).T @ values).max(initial=0) > 1e-7:
             raise SacsError("The symmetry's values contradict each other. Check them.")
         return rows.terms, matrix, values
+
+    def _checked(
+        self, ensemble: Ensemble, qubit_labels: Sequence[str]
+    ) -> list[tuple[OperatorSum, float]]:
+        """The operators as our own sums, with their values. Raises if no state can have one."""
+        operators, names, _ = as_operators(self.operators, qubit_labels, ensemble.n_qubits)
+        known = []
+        for operator, name, value in zip(operators, names, self.values, strict=True):
+            if not isinstance(operator, OperatorSum) or not operator.is_hermitian():
+                raise SacsError(f"A symmetry's operators must be Hermitian sums; {name} is not.")
+            expansion = expand(operator, ensemble)
+            reach = sum(abs(weight) for term, weight in expansion.items() if term)
+            if abs(value - expansion.get((), 0)) > reach * (1 + _TOLERANCE) + _TOLERANCE:
+                raise SacsError(f"No state gives {name} the value {value}. Check the symmetry.")
+            known.append((operator, value))
+        return known
+
+    def _stated_laws(self, ensemble: Ensemble, qubit_labels: Sequence[str]) -> list[Law]:
+        laws = []
+        for operator, value in self._checked(ensemble, qubit_labels):
+            expansion = expand(operator, ensemble)
+            weights = {term: weight.real for term, weight in expansion.items() if term and weight}
+            if weights:
+                laws.append(Law(weights, value - expansion.get((), 0).real))
+        return laws
+
+    def _laws(self, ensemble: Ensemble, qubit_labels: Sequence[str]) -> Laws:
+        return sort_laws(self._stated_laws(ensemble, qubit_labels), self._definite)
+
+    def _local_laws(
+        self,
+        ensemble: Ensemble,
+        qubit_labels: Sequence[str],
+        irreps: Sequence[Irrep],
+        is_calibrated: bool,
+    ) -> Laws | None:
+        """Alone, the laws serve only where the paper's probes are lacking, and they reach all."""
+        if not ensemble._reads_in_place:
+            return None
+        laws = self._laws(ensemble, qubit_labels)
+        if is_calibrated:
+            return laws
+        reached = laws.qubits
+        if not all(reached.issuperset(irrep) for irrep in irreps):  # type: ignore[arg-type]
+            return None
+        try:
+            self.probes(ensemble, irreps, qubit_labels)
+        except SacsError:
+            return laws
+        return None
 
     def check_state(self, state: State, ensemble: Ensemble) -> None:
         if (vector := conservation.small_vector(state)) is None:
@@ -131,6 +174,13 @@ class Symmetry(KnownValues):
         first_ancilla = ensemble.n_qubits * ensemble.letters_per_qubit
         used = {repr(self): min(letters) < first_ancilla, ANCILLAS: max(letters) >= first_ancilla}
         return " and ".join(name for name, is_used in used.items() if is_used)
+
+    def _assumed(self, ensemble: Ensemble, probes: Sequence[Probe]) -> tuple[str, ...]:
+        if self._credit(ensemble, probes) != ANCILLAS:
+            return self.assumptions(ensemble)
+        return (
+            f"The preparation is free of noise: only the ancillas adjust, and {self!r} does not.",
+        )
 
     def __repr__(self) -> str:
         return f"Symmetry({len(self.values)} operator{'s' * (len(self.values) > 1)})"

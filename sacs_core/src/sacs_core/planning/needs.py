@@ -135,7 +135,7 @@ def needs_for(
         n_qubits=n_qubits,
         budget=budget,
         labels=tuple(labels),
-        symmetry=options.mitigation if isinstance(options.mitigation, KnownValues) else None,
+        symmetry=options.recipe.symmetry,
         sector=options.sector,
         is_calibrated=calibrates or tails is not None,
         tails=tails,
@@ -143,7 +143,7 @@ def needs_for(
         rates=backend.error_rates().with_readout(readout),
         n_measured=len(readout.p) if readout and readout.p.ndim else None,
         random_only=options.estimator in ("mean", "median_of_means"),
-        postselect=options.postselect,
+        postselect=options.recipe.postselect,
         share=share * (_CALIBRATED_SHARE if calibrates else 1),
     )
 

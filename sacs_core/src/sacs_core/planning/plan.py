@@ -221,7 +221,8 @@ def _scaled(pilot: Estimate, fixed_variance: np.ndarray, allowed_error: float) -
 
 def calibration_variance(result: Estimate, pilot: Shadow) -> np.ndarray:
     """The part of the variance that comes from other data than the `pilot`."""
-    source = origin_of(result.fidelities).provenance.spans
+    origin = origin_of(result.fidelities)
+    source = (origin.beneath or origin).provenance.spans
     own = by_scale(pilot).values() if pilot.provenance.noise else [pilot]
     if any(source == part.provenance.spans for part in own):
         return np.zeros(len(result.value))

@@ -10,8 +10,8 @@ from scipy import sparse
 from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.origin import ELSEWHERE
+from sacs_core.quantities.counting import Terms
 from sacs_core.quantities.options import Options
-from sacs_core.quantities.terms import Terms
 from sacs_core.results.dependence import Pair, evaluate
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.tables import flat_name
@@ -66,7 +66,7 @@ def account(terms: Terms) -> dict[str, Any]:
     if origin.symmetry:
         assumptions = (
             *shadow.ensemble.assumptions,
-            *origin.symmetry.assumptions(shadow.ensemble),
+            *origin.assumptions,
             *shadow.provenance.assumptions,
             *origin.provenance.assumptions,
         )

@@ -4,11 +4,12 @@ from typing import Any
 
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.estimators.observables import Observables, as_operators
-from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.recipe import Mitigation
 from sacs_core.mitigation.spin_order import check_spin_order
 from sacs_core.operators.base import OperatorSum
 from sacs_core.quantities.linear import estimate_sums
-from sacs_core.quantities.options import Mitigation, Options, check_shadow
+from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.record import keeps_findings
 from sacs_core.shadow.shadow import Shadow
@@ -21,10 +22,10 @@ def estimate(
     shadow: Shadow,
     observables: object,
     *,
-    mitigation: Mitigation | str = None,
+    mitigation: Mitigation = None,
     estimator: str = "auto",
     postselect: str | None = None,
-    sector: Sector | None = None,
+    sector: KnownValues | None = None,
     error_bars: str = "analytic",
     groups: int | None = None,
     resamples: int = 200,
@@ -39,7 +40,9 @@ def estimate(
         observables: One observable, or a sequence or dict of them. Each is a `PauliSum`,
             `FermionSum` or `MajoranaSum`, the text of one, or an SDK's operator.
         mitigation: What to learn the noise from. A `ParticleNumber`, `Magnetization` or `Symmetry`
-            of the ideal state, a `Calibration`, another result's `fidelities`, or "ancillas".
+            of the ideal state, a `Calibration`, another result's `fidelities`, or "ancillas". With
+            ``[calibration, symmetry]``, the symmetry learns what the calibration leaves. A result's
+            `recipe` repeats all its steps.
         estimator: What to divide a term's sum of outcomes by. "mean" is the paper's: the expected
             number of snapshots that measure it. "hits" is the actual number, which removes the luck
             of the random settings. "scaled_hits" also divides by the chance of any hit, so that a
@@ -68,17 +71,19 @@ def estimate(
     >>> round(result.raw_value, 1), round(result.value, 2)
     (0.6, 0.96)
     """
-    options = Options(
-        mitigation,  # type: ignore[arg-type]
-        estimator,
-        postselect,
-        sector,
-        error_bars,
-        groups,
-        resamples,
-        seed,
-        executor,
-        extrapolation,
+    options = Options.of(
+        {
+            "mitigation": mitigation,
+            "estimator": estimator,
+            "postselect": postselect,
+            "sector": sector,
+            "error_bars": error_bars,
+            "groups": groups,
+            "resamples": resamples,
+            "seed": seed,
+            "executor": executor,
+            "extrapolation": extrapolation,
+        }
     )
     check_shadow(shadow)
     ensemble = shadow.ensemble

@@ -11,17 +11,14 @@ from sacs_core.errors import SacsError
 from sacs_core.estimators.median import check_groups, linearised_median
 from sacs_core.estimators.observables import Observables, Operator
 from sacs_core.estimators.unseen import never_certain, with_one_unseen_outcome
-from sacs_core.findings import gathering
 from sacs_core.mitigation.fidelities import values_of
 from sacs_core.mitigation.sectors import measurable
 from sacs_core.quantities.bounds import check_bounds
-from sacs_core.quantities.draft import Draft, Parts, account, finish
+from sacs_core.quantities.counting import Terms
+from sacs_core.quantities.draft import Draft, Parts, account
 from sacs_core.quantities.options import Options
-from sacs_core.quantities.scales import across_scales
-from sacs_core.quantities.terms import Terms, measure_terms
-from sacs_core.quantities.vetting import vet_mitigation
+from sacs_core.quantities.path import estimate_quantity, vetted_terms
 from sacs_core.results.estimate import Estimate
-from sacs_core.results.record import with_findings
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.linearised import Linearised
 
@@ -42,16 +39,15 @@ def estimate_sums(
         observables = observables.without_rounding_errors()
 
     def draft_of(shadow: Shadow, options: Options) -> Draft:
-        terms = measure_terms(shadow, observables, options)
+        terms = vetted_terms(shadow, observables, options, are_entries=True)
         if operators and options.estimator == "auto":
             _refuse_wholly_unmeasured(terms, labels)
-        vet_mitigation(terms, options)
         return weighted_sums(terms, observables.constants, options)
 
-    with gathering() as found:
-        result = finish(across_scales(shadow, options, draft_of), options, labels)
+    def check(result: Estimate) -> None:
         check_bounds(result, observables, operators)
-    return with_findings(result, [*found, *shadow.provenance._findings])
+
+    return estimate_quantity(shadow, options, draft_of, labels, check)
 
 
 def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draft:
@@ -78,7 +74,7 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
         raw_groups, adjusted_groups = _sums_by_group(terms, groups)
         raw = linearised_median(raw_groups + constants, raw, batches.source)
         adjusted = linearised_median(adjusted_groups + constants, adjusted, batches.source)
-    elif options._scale is not None:
+    elif options.is_extrapolated:
         observed = columns.observed
         irreps = terms.irrep_of_column[observed]
         parts = Parts(by_column[observed], columns.weights[:, observed], constants, irreps)
@@ -90,7 +86,7 @@ def _sums_by_group(terms: Terms, groups: int) -> tuple[np.ndarray, np.ndarray]:
     """The raw and the adjusted sums in each group of settings, for the median of means.
 
     Both have shape (groups, observables), and lack the constants. Each group learns its own
-    fidelities, unless they come from other data.
+    fidelities if they are the paper's ratios, and otherwise takes those of the whole data.
     """
     _, _, columns, batches, whole = terms.counted
     sums, snapshots = batches.by_group(groups)
@@ -103,14 +99,17 @@ def _sums_by_group(terms: Terms, groups: int) -> tuple[np.ndarray, np.ndarray]:
     if not terms.fidelities:
         return raw, raw
     fidelities = values_of(terms.fidelities)
-    if not terms.is_calibrated:
+    if len(columns.probe_of_irrep) == len(fidelities):
         fidelities = (means @ columns.probes.T)[:, columns.probe_of_irrep]
     if (np.abs(fidelities) < 1e-12).any():
         raise SacsError(
             "A fidelity came out as 0 in one of the groups, so its ratio is undefined. Collect "
             "more settings, or use fewer groups."
         )
-    return raw, (means / fidelities[..., terms.irrep_of_column]) @ columns.weights.T
+    adjusted = means / fidelities[..., terms.irrep_of_column]
+    if terms.offsets is not None:
+        adjusted += terms.offsets.value
+    return raw, adjusted @ columns.weights.T
 
 
 def _refuse_wholly_unmeasured(terms: Terms, names: tuple[str, ...]) -> None:

@@ -12,21 +12,19 @@ from sacs_core.ensembles.terms import as_array, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.squares import linearised_squares
-from sacs_core.findings import gathering, report
+from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import divide
 from sacs_core.quantities.bounds import check_range
-from sacs_core.quantities.draft import Draft, Parts, account, finish
+from sacs_core.quantities.draft import Draft, Parts, account
 from sacs_core.quantities.expectations import BYTES_PER_ESTIMATE
 from sacs_core.quantities.options import Options, check_shadow
-from sacs_core.quantities.scales import across_scales
+from sacs_core.quantities.path import estimate_quantity, vetted_terms
 from sacs_core.quantities.subsystems import pauli_strings, subsystems_of
-from sacs_core.quantities.terms import measure_terms
-from sacs_core.quantities.vetting import vet_mitigation
 from sacs_core.quantities.weighted_purity import weighted_purities
 from sacs_core.results.arithmetic import widening_near_zero
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.functions import elementwise
-from sacs_core.results.record import keeps_findings, with_findings
+from sacs_core.results.record import keeps_findings
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.guards import FEWEST_ERRORS
 
@@ -58,11 +56,13 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
         raise SacsError('The purity has no median of means. Use "auto", "mean" or "hits".')
     labels = tuple(f"purity of qubits {', '.join(map(str, each))}" for each in subsystems)
     lowest = np.array([0.5 ** len(each) for each in subsystems])
-    with gathering() as found:
-        draft = across_scales(shadow, chosen, lambda part, own: _purities(part, subsystems, own))
-        result = finish(draft, chosen, labels)
-        check_range(result, result.value, lowest, np.ones(len(lowest)))
-    result = with_findings(result, [*found, *shadow.provenance._findings])
+    result = estimate_quantity(
+        shadow,
+        chosen,
+        lambda part, own: _purities(part, subsystems, own),
+        labels,
+        lambda result: check_range(result, result.value, lowest, np.ones(len(lowest))),
+    )
     return result if many else result[0]
 
 
@@ -80,11 +80,10 @@ def _purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> 
     )
     strings = [pauli_strings(shadow, each)[0][1:] for each in subsystems]
     distinct, index = unique_rows(as_array([term for each in strings for term in each]))
-    terms = measure_terms(shadow, Observables.from_terms(distinct), options)
+    terms = vetted_terms(shadow, Observables.from_terms(distinct), options)
     _, estimator, columns, batches, means = terms.counted
     if np.count_nonzero(batches.snapshots) < 3:
         raise SacsError("The purity's error bar needs at least three settings. Collect more.")
-    vet_mitigation(terms, options)
 
     # The squares are summed in parts, one for each subsystem and irrep, which share a fidelity.
     column = columns.observed[index]

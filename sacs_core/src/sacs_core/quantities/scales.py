@@ -44,7 +44,7 @@ def across_scales(
     parts = by_scale(shadow) if plan else {1.0: shadow}
     if plan is None or len(plan.scales) == 1:
         draft = draft_of(next(iter(parts.values())), options)
-        if options.extrapolation != "auto":
+        if options.recipe.extrapolation != "auto":
             raise SacsError(
                 "This shadow has no noise scales to extrapolate from. Collect with "
                 "noise_scales=(1, 3), or do not name an extrapolation."
@@ -57,8 +57,9 @@ def across_scales(
                 f"Of the {len(shadow):,} settings, fewer than two have the noise scale {scale}, "
                 "and an error bar needs two. Collect more settings."
             )
+        own = replace(options, is_extrapolated=True, is_folded=bool(drafts))
         try:
-            drafts[scale] = draft_of(parts[scale], replace(options, _scale=len(drafts)))
+            drafts[scale] = draft_of(parts[scale], own)
         except SacsError as error:
             raise SacsError(f"At noise scale {scale}: {error}") if drafts else error from None
     return _extrapolated(drafts, options)
@@ -68,7 +69,7 @@ def _extrapolated(drafts: dict[float, Draft], options: Options) -> Draft:
     """One draft at no noise, from `drafts` by ascending scale. Its raw values are the lowest's."""
     first, *_, top = listed = list(drafts.values())
     snapshots = {scale: draft.account["n_snapshots"] for scale, draft in drafts.items()}
-    rule = Rule.of(options.extrapolation, snapshots)
+    rule = Rule.of(options.recipe.extrapolation, snapshots)
     parts = [draft.parts or Parts.whole(draft.adjusted) for draft in listed]
     rates = _fidelity_rates(rule, first, top, parts[0])
     if rule.name == "symmetry":

@@ -17,8 +17,9 @@ from sacs_core.mitigation.checks import z_product_irrep
 from sacs_core.mitigation.fidelities import warn_of_weak
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.mitigation.selection_rules import check_selection_rules
+from sacs_core.quantities.counting import Terms
 from sacs_core.quantities.options import Options
-from sacs_core.quantities.terms import Terms, measure_terms
+from sacs_core.quantities.terms import measure_terms
 from sacs_core.results.tables import with_error
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.guards import error_bars, significant_errors
@@ -26,17 +27,28 @@ from sacs_core.statistics.guards import error_bars, significant_errors
 _MOST_TERMS = 5000
 
 
-def vet_mitigation(terms: Terms, options: Options) -> None:
-    """Warn of weak fidelities, of a state outside its sector, and of a stale calibration."""
+def vet_mitigation(terms: Terms, options: Options, *, are_entries: bool = False) -> None:
+    """Report weak fidelities, a state outside its sector, and a stale calibration.
+
+    If the counted observables `are_entries` of the result, a finding names those that it concerns.
+    """
     # Above the lowest scale, noise was added on purpose. `scales.py` checks the top scale itself.
-    if options._scale:
+    if options.is_folded:
         return
-    warn_of_weak(terms.fidelities, is_calibrated=terms.is_calibrated)
+
+    def entries_with(are_weak: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(abs(terms.counted.columns.weights) @ are_weak[terms.irrep_of_column])
+
+    warn_of_weak(
+        terms.fidelities,
+        is_calibrated=terms.is_calibrated,
+        entries_with=entries_with if are_entries else None,
+    )
     shadow, sector = terms.counted.shadow, options.sector
-    if sector is None:
+    if sector is None or not check_selection_rules(shadow, sector):
         return
     # With noise scales, the noise that a calibration cannot see is left to extrapolation.
-    if check_selection_rules(shadow, sector) and terms.is_calibrated and options._scale is None:
+    if terms.is_calibrated and not options.is_extrapolated:
         _check_calibration(shadow, sector, options)
 
 
@@ -64,7 +76,7 @@ def _check_calibration(shadow: Shadow, sector: Sector, options: Options) -> None
                     f"{len(qubits)}-body part of {sector!r} to {with_error(value, stderr)} times "
                     "its true value, and other values are off by a like factor. The device has "
                     "drifted, or the preparation adds noise.",
-                    "Adjust by the symmetry instead.",
+                    "Adjust by the symmetry as well: mitigation=[calibration, symmetry].",
                 )
                 return
 

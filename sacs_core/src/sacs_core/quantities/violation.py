@@ -16,7 +16,7 @@ from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.mitigation.fidelities import values_of, warn_of_weak
-from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.sectors import Sector, sector_of
 from sacs_core.mitigation.selection_rules import forbidden_observables
 from sacs_core.quantities.draft import Draft, finish
 from sacs_core.quantities.linear import weighted_sums
@@ -83,7 +83,7 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
     """`symmetry_violation`, with the error bars of the terms behind it."""
     check_shadow(shadow)
     ensemble = shadow.ensemble
-    if not isinstance(symmetry, Sector):
+    if sector_of(symmetry) is None:
         raise SacsError(
             f"Selection rules need a ParticleNumber or a Magnetization, not {symmetry!r}."
         )
@@ -161,10 +161,11 @@ def _usable_rows(shadow: Shadow, rules: Observables, options: Options) -> tuple[
 
 def _group_name(ensemble: Ensemble, irrep: Any, options: Options) -> str:
     """Under what label to report `irrep`, or "" if its symmetry value is 0."""
-    if isinstance(options.mitigation, Sector):
+    sector = sector_of(options.recipe.symmetry)
+    if sector is not None and not options.recipe._is_calibrated:
         ensemble.bodies(irrep)  # Raises if sectors mean nothing to this ensemble.
         try:
-            options.mitigation.probes(ensemble, [irrep])
+            sector.probes(ensemble, [irrep])
         except SacsError:
             return ""
     # Where each set of qubits is an irrep, those of one size are reported together.

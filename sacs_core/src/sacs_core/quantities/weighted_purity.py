@@ -21,8 +21,7 @@ from sacs_core.estimators.overlaps import Blend, Overlaps, blend
 from sacs_core.mitigation.fidelities import divide
 from sacs_core.quantities.draft import Draft, Parts, account
 from sacs_core.quantities.options import Options
-from sacs_core.quantities.terms import measure_terms
-from sacs_core.quantities.vetting import vet_mitigation
+from sacs_core.quantities.path import vetted_terms
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import BATCHES
 from sacs_core.statistics.linearised import Linearised
@@ -45,17 +44,16 @@ class _SharedMoves(StoredMoves):
 
 def weighted_purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> Draft:
     """The purity of each subsystem, for an ensemble that has real weights."""
-    is_adjusted = options.mitigation is not None
+    is_adjusted = options.recipe._adjusts
     size = sum(2 ** len(each) for each in subsystems) * (256 + 24 * BATCHES * is_adjusted)
     _check_fits(subsystems, size)
     # A product of Z stands for its subset when the fidelities are learned.
     products = [term for each in subsystems for term in _z_products(each)] if is_adjusted else []
     distinct, index = unique_rows(as_array(products))
-    terms = measure_terms(shadow, Observables.from_terms(distinct), options)
+    terms = vetted_terms(shadow, Observables.from_terms(distinct), options)
     shadow, _, columns, batches, _ = terms.counted
     if len(shadow) < 3:
         raise SacsError("The purity's error bar needs at least three settings. Collect more.")
-    vet_mitigation(terms, options)
 
     axes = shadow.ensemble.axes(shadow.settings)
     values, moves, widest = [], [], []

@@ -57,6 +57,8 @@ class Estimate(Record):
             other plausible curves through the same data end from `value`. It is not part of
             `stderr`: add the two in quadrature.
         by_scale: For each noise scale, the adjusted `Estimate` at that scale, or None.
+        recipe: The `Recipe` that was followed, which can be passed back as `mitigation`. None for
+            a combination of results whose recipes differ.
         findings: Each `Finding` that concerns these entries, the gravest first: all the warnings,
             assumptions and notes of the calls that made it.
     """

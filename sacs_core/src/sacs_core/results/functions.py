@@ -208,6 +208,7 @@ def _merged(first: AnyRecord, second: AnyRecord) -> AnyRecord:
         first,
         fidelities=union(first.fidelities, second.fidelities),
         mitigation=mitigation,
+        recipe=first.recipe if first.recipe == second.recipe else None,
         estimator=text(first.estimator, second.estimator),
         extrapolation=" and ".join(rules) or None,
         assumptions=both(first.assumptions, second.assumptions),
@@ -231,5 +232,6 @@ def _data(result: Record) -> dict[Any, int]:
     settings = {(source.state, source.spans): source.n_settings for source in sources}
     if ELSEWHERE not in (result.mitigation or ""):
         return settings
-    calibration = origin_of(result.fidelities).provenance.spans
+    origin = origin_of(result.fidelities)
+    calibration = (origin.beneath or origin).provenance.spans
     return {name: n for name, n in settings.items() if name[1] != calibration} or settings

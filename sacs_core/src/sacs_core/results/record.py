@@ -11,6 +11,7 @@ import numpy as np
 
 from sacs_core.findings import Finding, gathering, of_entries, united
 from sacs_core.mitigation.fidelities import Fidelities
+from sacs_core.mitigation.recipe import Recipe
 from sacs_core.results.dependence import Dependence
 
 
@@ -35,6 +36,7 @@ class Record:
     raw_resamples: np.ndarray | None = None
     extrapolation: str | None = None
     by_scale: dict[float, Any] | None = None
+    recipe: Recipe | None = None
     findings: tuple[Finding, ...] = ()
     _shifts: np.ndarray | None = None
     """Along the first axis, how far each of several other extrapolations would move `value`."""

@@ -97,6 +97,26 @@ def chain(value: np.ndarray, *parts: tuple[sparse.csr_array, Linearised]) -> Lin
     return Linearised(value, slopes)
 
 
+def plus(first: Linearised, second: Linearised) -> Linearised:
+    """``first + second``, entry by entry."""
+    itself = diagonal(np.ones(len(first)))
+    return chain(first.value + second.value, (itself, first), (itself, second))
+
+
+def product(first: Linearised, second: Linearised) -> Linearised:
+    """``first * second``, entry by entry."""
+    slopes = (diagonal(second.value), first), (diagonal(first.value), second)
+    return chain(first.value * second.value, *slopes)
+
+
+def quotient(first: Linearised, second: Linearised) -> Linearised:
+    """``first / second``, entry by entry."""
+    value = first.value / second.value
+    return chain(
+        value, (diagonal(1 / second.value), first), (diagonal(-value / second.value), second)
+    )
+
+
 def concatenate(parts: Sequence[Linearised]) -> Linearised:
     """The numbers of all `parts`, one after another."""
     widths = {key: slopes.shape[1] for part in parts for key, slopes in part.slopes.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from sacs_core.checks import fits_in_memory, true_or_false, whole_number
 from sacs_core.circuits.tails import Tails
-from sacs_core.ensembles.counting import Irrep, Pool, Tally
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
 from sacs_core.ensembles.frames import PauliFrames
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
@@ -49,6 +49,7 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
         self.cycle, self.swap_network = cycle, bool(swap_network)
         self.bases = _decode(cycle, self.n_qubits)
         self.sector_assumptions = self._random.sector_assumptions
+        self._reads_in_place = self._random._reads_in_place
 
     def parameters(self) -> dict[str, Any]:
         names = ("n_qubits", "cycle", "n_settings", "ancillas", "swap_network")
@@ -97,6 +98,9 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
 
     def bodies(self, irrep: Irrep) -> tuple[int, ...]:
         return self._random.bodies(irrep)
+
+    def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
+        return self._random._z_readings(snapshots)
 
     def diagonal_pool(self, irrep: Irrep) -> Pool:
         return _listable(self._random.diagonal_pool(irrep))

@@ -108,6 +108,7 @@ class PauliEnsemble(_LocalEnsemble, kind="pauli"):
     """
 
     _routed = False
+    _reads_in_place = True
     sector_assumptions = (
         "All qubits are equally noisy: without a swap network, terms of one weight share a "
         "fidelity only then.",
@@ -138,6 +139,9 @@ class PauliEnsemble(_LocalEnsemble, kind="pauli"):
 
     def bodies(self, irrep: Any) -> tuple[int, ...]:
         return (len(irrep),)
+
+    def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
+        return self.z_factors(snapshots)
 
     def diagonal_pool(self, irrep: Any) -> Pool:
         return DiagonalPool(self, (irrep,), self.bodies(irrep), irrep)

@@ -8,7 +8,7 @@ import numpy as np
 from sacs_core.circuits.gates import Gate
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.bitwise import random_words
-from sacs_core.ensembles.counting import Irrep, Pool, Tally
+from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.ensembles.unitary.axes import TURN, angles_of, axes_of, settings_of
@@ -34,6 +34,7 @@ class LocalUnitaryEnsemble(PauliStringEnsemble, kind="local_unitary"):
 
     format_version = 2
     has_real_weights = True
+    _reads_in_place = True
     sector_assumptions = PauliEnsemble.sector_assumptions
 
     def __init__(self, n_qubits: int, ancillas: int = 0) -> None:
@@ -96,6 +97,11 @@ class LocalUnitaryEnsemble(PauliStringEnsemble, kind="local_unitary"):
 
     def tally(self, terms: np.ndarray) -> Tally:
         return partial(tally_terms, terms)
+
+    def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
+        settings, rows, packed_bits = snapshots
+        bits = np.unpackbits(packed_bits, axis=1, count=self.n_measured, bitorder="little")
+        return axes_of(settings)[rows, :, 2] * (1.0 - 2.0 * bits)
 
     def diagonal_pool(self, irrep: Any) -> Pool:
         return WeightedPool(self._pauli, (irrep,), self.bodies(irrep), irrep)

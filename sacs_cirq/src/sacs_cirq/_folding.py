@@ -7,6 +7,8 @@ those.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
 
 import cirq
 import numpy as np
@@ -15,13 +17,25 @@ from sacs_cirq._angles import Angles, read_angles
 from sacs_cirq._gates import cirq_gate
 from sacs_cirq._measurements import without_initial_resets
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import Step, Variant, can_twirl, compensate, fold, is_sqrt_iswap, phxz, vary
+from sacs_core.plugin import (
+    Skeleton,
+    Skeletons,
+    Step,
+    Variant,
+    can_twirl,
+    compensate,
+    fold,
+    is_sqrt_iswap,
+    phxz,
+)
 
 FOLDED = "sacs: folded"
 """The tag of a circuit whose moments no compiler may merge."""
 
 _IDLE = Gate("phxz", (0, 0, 0))
 _SQRT_ISWAP = Gate("sqrt_iswap").matrix
+_KEPT_SKELETONS = 64
+"""A fractional noise scale has at most 16 skeletons, and a run has a few scales."""
 
 
 class Folder:
@@ -45,6 +59,8 @@ class Folder:
             for moment in without_initial_resets(unrolled)
         ]
         self._steps = [step for moment in self._moments for step in self._with_one_wait(moment)]
+        self._skeletons = Skeletons(self._steps)
+        self._operations = lru_cache(_KEPT_SKELETONS)(self._written)
 
     def remedies(self) -> list[str]:
         found = ["twirl"] * can_twirl(self._steps)
@@ -54,10 +70,21 @@ class Folder:
 
     def moments(self, variant: Variant, layout: Sequence[cirq.Qid] = ()) -> list[cirq.Moment]:
         """The `variant`, on the circuit's own qubits. It is compensated for those of `layout`."""
+        if variant.compensate or variant.twirl is None:
+            layers = self._untwirled(variant, layout)
+            return [_moment(list(map(self._operation, layer))) for layer in layers]
+        skeleton = self.skeleton(variant)
+        return list(map(_moment, skeleton.layers(variant, self._operations(skeleton))))
+
+    def skeleton(self, variant: Variant, layout: Sequence[cirq.Qid] = ()) -> Skeleton:
+        """The skeleton whose layers are the `moments` of the `variant`, less any empty ones."""
+        if variant.compensate or variant.twirl is None:
+            return Skeleton.of(self._untwirled(variant, layout))
+        return self._skeletons.of(variant)
+
+    def _untwirled(self, variant: Variant, layout: Sequence[cirq.Qid]) -> list[list[Step]]:
         if not variant.compensate:
-            twirled = variant.twirl is not None
-            layers = vary(self._steps, variant) if twirled else fold(self._moments, variant)
-            return list(map(self._moment, layers))
+            return fold(self._moments, variant)
         angles = self._published if variant.compensate is True else read_angles(variant.compensate)
         names = list(map(str, layout or self._qubits))
 
@@ -70,7 +97,7 @@ class Folder:
                 )
             return angles[pair] @ _SQRT_ISWAP
 
-        return list(map(self._moment, compensate(self._steps, variant, actual)))
+        return compensate(self._steps, variant, actual)
 
     def _step(self, operation: cirq.Operation) -> Step:
         if not cirq.has_unitary(operation):
@@ -91,12 +118,13 @@ class Folder:
         if waits := [step.gate for step in moment if _is_idle(step.gate)]:
             yield Step(tuple(range(len(self._qubits))), cirq.Moment(waits))
 
-    def _moment(self, layer: list[Step]) -> cirq.Moment:
-        if layer and isinstance(layer[0].gate, cirq.Moment):
-            return layer[0].gate
-        return cirq.Moment.from_ops(*map(self._operation, layer))
+    def _written(self, skeleton: Skeleton) -> list[Any]:
+        return list(map(self._operation, skeleton.steps))
 
-    def _operation(self, step: Step) -> cirq.Operation:
+    def _operation(self, step: Step) -> Any:
+        """The operation of a step, or the whole moment if it stands for a moment's waits."""
+        if isinstance(step.gate, cirq.Moment):
+            return step.gate
         if step.gate is None:
             assert step.matrix is not None
             # Even the identity stays, so that every copy of a layer is as noisy as the first.
@@ -104,6 +132,12 @@ class Folder:
             gate = cirq_gate(phxz(step.matrix) or _IDLE) if is_turn else cirq.SQRT_ISWAP
             return gate.on(*(self._qubits[qubit] for qubit in step.qubits))
         return _inverse(step.gate) if step.inverted and not _is_idle(step.gate) else step.gate
+
+
+def _moment(operations: list[Any]) -> cirq.Moment:
+    if operations and isinstance(operations[0], cirq.Moment):
+        return operations[0]
+    return cirq.Moment.from_ops(*operations)
 
 
 def _is_idle(operation: cirq.Operation) -> bool:

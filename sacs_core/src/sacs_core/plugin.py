@@ -33,7 +33,9 @@ from sacs_core.circuits.folding import Variant as Variant
 from sacs_core.circuits.folding import fold as fold
 from sacs_core.circuits.footprint import Footprint as Footprint
 from sacs_core.circuits.footprint import Size as Size
+from sacs_core.circuits.skeleton import Skeleton as Skeleton
 from sacs_core.circuits.tails import Tails as Tails
+from sacs_core.circuits.twirling import Skeletons as Skeletons
 from sacs_core.circuits.twirling import can_twirl as can_twirl
 from sacs_core.circuits.twirling import vary as vary
 from sacs_core.compiler.compensation import compensate as compensate

@@ -8,8 +8,10 @@ translates to and from those.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -20,7 +22,7 @@ from qiskit.quantum_info import Operator
 from qiskit.transpiler.passes import UnrollForLoops
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import Step, Variant, can_twirl, vary
+from sacs_core.plugin import Skeleton, Skeletons, Step, Variant, can_twirl
 from sacs_qiskit import _private
 from sacs_qiskit._convert import matrix_of
 from sacs_qiskit._gates import QUARTER, euler_angles, make
@@ -48,27 +50,43 @@ class Folder:
             for gate, qubits in leaves(_only_gates(program.preparation))
         ]
         self._pieces: dict[tuple[object, ...], Piece] = {}
+        self._skeletons = Skeletons(self._steps)
+        self._written = cache(self._write)
 
     def remedies(self) -> list[str]:
         return ["twirl"] * can_twirl(self._steps)
 
+    def skeleton(self, variant: Variant) -> Skeleton:
+        return self._skeletons.of(variant)
+
     def pieces(self, variant: Variant) -> Iterator[Piece]:
         """The native gates of each step. Equal steps give the same object, to be cached by."""
-        return (self._native(step) for layer in vary(self._steps, variant) for step in layer)
+        skeleton = self.skeleton(variant)
+        return (self._native(skeleton.steps[each]) for each in skeleton.choices(variant).tolist())
 
     def varied(self, variant: Variant) -> Program:
-        circuit = self._program.preparation.copy_empty_like()
-        wires = circuit.qubits
-        for layer in vary(self._steps, variant):
-            for gate, qubits in (placed for step in layer for placed in self._native(step).gates):
-                _private.append(
-                    circuit, CircuitInstruction(gate, [wires[qubit] for qubit in qubits])
-                )
-            busy = sorted({qubit for step in layer for qubit in step.qubits})
-            _private.append(
-                circuit, CircuitInstruction(Barrier(len(busy)), [wires[q] for q in busy])
-            )
+        skeleton, circuit = self.skeleton(variant), self._program.preparation.copy_empty_like()
+        forms, barriers = self._written(skeleton)
+        for layer, barrier in zip(skeleton.layers(variant, forms), barriers, strict=True):
+            for instruction in (*chain.from_iterable(layer), barrier):
+                _private.append(circuit, instruction)
         return replace(self._program, preparation=circuit)
+
+    def _write(
+        self, skeleton: Skeleton
+    ) -> tuple[list[list[CircuitInstruction]], list[CircuitInstruction]]:
+        """The instructions of each of a skeleton's steps, and the barrier after each layer."""
+        wires = self._program.preparation.qubits
+
+        def placed(gate: Operation, qubits: Iterable[int]) -> CircuitInstruction:
+            return CircuitInstruction(gate, [wires[qubit] for qubit in qubits])
+
+        forms = [[placed(*each) for each in self._native(step).gates] for step in skeleton.steps]
+        barriers = []
+        for layer in skeleton.layers(Variant(), skeleton.steps):
+            busy = sorted({qubit for step in layer for qubit in step.qubits})
+            barriers.append(placed(Barrier(len(busy)), busy))
+        return forms, barriers
 
     def _native(self, step: Step) -> Piece:
         qubits, gate, matrix, inverted, like = step

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,19 +11,15 @@ import numpy as np
 
 from sacs_core.backends.backend import Backend
 from sacs_core.backends.builtin import BuiltinBackend
-from sacs_core.circuits.circuit import Circuit
-from sacs_core.circuits.folding import Step, Variant
+from sacs_core.circuits.folding import Variant
 from sacs_core.circuits.footprint import Footprint
-from sacs_core.circuits.gates import Gate, Operation
-from sacs_core.circuits.twirling import can_twirl, vary
+from sacs_core.collection.refolded import Refolded
 from sacs_core.collection.scales import NoiseOptions, fold_patterns
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.runner import Foldable, Job, QueuedRunner, Runner
 from sacs_core.shadow.scales import variant_numbers
-from sacs_core.states.gaussian import GaussianState
-from sacs_core.states.state import CircuitState, State
+from sacs_core.states.state import State
 
 
 class VariedRunner(Runner):
@@ -158,52 +154,8 @@ def prepare_runner(
     base = backend.prepare(state, ensemble)
     if options is None:
         return base
-    foldable = base if isinstance(base, Foldable) else _Refolded(backend, state, ensemble, base)
+    foldable = base if isinstance(base, Foldable) else Refolded(backend, state, ensemble, base)
     if isinstance(backend, BuiltinBackend) and options.twirl is None:
         options = NoiseOptions(options.scales, False, options.compensate)  # Its gates are exact.
     kind = VariedQueue if isinstance(base, QueuedRunner) else VariedRunner
     return kind(base, foldable, options, backend.name)
-
-
-class _Refolded(Foldable):
-    """For a backend that knows nothing of variants: each is prepared as a circuit of its own."""
-
-    def __init__(self, backend: Backend, state: State, ensemble: Ensemble, base: Runner) -> None:
-        self._backend, self._ensemble, self._assignments = backend, ensemble, base.assignments
-        if isinstance(state, GaussianState) or type(state).to_circuit is State.to_circuit:
-            remedy = "state.to_circuit()" if isinstance(state, GaussianState) else "a circuit"
-            raise SacsError(
-                f"A {type(state).__name__} is not a circuit, so it has no gates to fold or twirl. "
-                f"Give {remedy} instead, or leave out noise_scales= and twirl=."
-            )
-        try:
-            operations = state.to_circuit().operations
-        except SacsError as error:
-            raise SacsError(
-                "This circuit cannot be inverted, so it cannot be folded. Keep to unitary gates, "
-                f"or leave out noise_scales= and twirl=. {str(error).partition('. ')[0]}."
-            ) from error
-        self._steps = [Step(each.qubits, each.gate, each.gate.matrix) for each in operations]
-
-    def remedies(self) -> Collection[str]:
-        return ["twirl"] * can_twirl(self._steps)
-
-    def varied(self, variant: Variant) -> Runner:
-        width = self._ensemble.n_qubits
-        layers = (Circuit(width, map(_operation, layer)) for layer in vary(self._steps, variant))
-        moments = (moment for layer in layers for moment in layer.moments)
-        circuit = Circuit.from_moments(width, moments, fenced=True)
-        runner = self._backend.prepare(CircuitState(circuit), self._ensemble)
-        if runner.assignments != self._assignments:
-            raise SacsError(
-                f"The backend {self._backend.name!r} chose other qubits for the folded circuit, so "
-                "its noise is not that of the circuit scaled. Give the backend a fixed layout."
-            )
-        return runner
-
-
-def _operation(step: Step) -> Operation:
-    assert step.matrix is not None
-    if step.gate is None:
-        return Gate.from_matrix(step.matrix).on(*step.qubits)
-    return (step.gate.inverse() if step.inverted else step.gate).on(*step.qubits)

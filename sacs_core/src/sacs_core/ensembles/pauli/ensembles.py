@@ -6,12 +6,13 @@ a permutation the destination is stored as 0.
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from sacs_core.checks import whole_number
-from sacs_core.circuits.gates import Gate
+from sacs_core.circuits.gates import Gate, Operation
 from sacs_core.circuits.tails import Tails
 from sacs_core.compiler.sorting import swap_network
 from sacs_core.ensembles.bitwise import below, permutes, random_words
@@ -33,6 +34,11 @@ _ROTATIONS = (
     Gate("x"),
 )
 _CHOICE_OF_CODE = np.array([1, 2, 3, 4, 0, 5], np.uint8)
+
+
+@cache
+def _rotations_of(qubit: int) -> tuple[Operation, ...]:
+    return tuple(gate.on(qubit) for gate in _ROTATIONS)
 
 
 class _LocalEnsemble(PauliStringEnsemble):
@@ -66,7 +72,7 @@ class _LocalEnsemble(PauliStringEnsemble):
 
     def tails(self, settings: np.ndarray) -> Tails:
         qubits = range(self.n_measured)
-        slots = tuple(tuple(gate.on(qubit) for gate in _ROTATIONS) for qubit in qubits)
+        slots = tuple(map(_rotations_of, qubits))
         choices = _CHOICE_OF_CODE[settings & 7]
         if self._routed:
             swap_slots, swaps = swap_network(qubits, settings >> 3)

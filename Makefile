@@ -2,20 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST ?= .venv-oldest
+DEV := -e ".[dev]" -e ./sacs_cirq -e ./sacs_qiskit
 PROJECTS := pyproject.toml sacs_cirq/pyproject.toml sacs_qiskit/pyproject.toml
+
+# pytest runs a process on each core, so each process keeps its linear algebra to one thread.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Neighbouring tests share a worker, and so their fixtures. An idle worker takes over from the other.
+ALL_CORES := -n auto --dist worksteal
 
 .PHONY: demo test test-slow lint docs test-install test-oldest paper benchmarks
 
 demo: $(VENV)/core.installed
 	$(BIN)/sacs run examples/demo.toml
 
-# pytest runs a process on each core, so each process keeps its linear algebra to one thread.
 test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
+	$(ONE_THREAD) $(BIN)/pytest $(ALL_CORES)
 
 # The long statistical studies and the paper's figures.
 test-slow: $(VENV)/dev.installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto -m slow
+	$(ONE_THREAD) $(BIN)/pytest $(ALL_CORES) -m slow
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
@@ -36,7 +41,7 @@ test-install: $(VENV)/dev.installed
 OLDEST_TESTS ?= tests/cirq_plugin tests/qiskit_plugin tests/released tests/core/cli \
 	tests/core/collection tests/core/experiment tests/core/storage
 test-oldest: $(OLDEST)/installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(OLDEST)/bin/pytest -n auto --dist loadfile $(OLDEST_TESTS)
+	$(ONE_THREAD) $(OLDEST)/bin/pytest $(ALL_CORES) $(OLDEST_TESTS)
 
 paper: $(VENV)/dev.installed
 	$(BIN)/python examples/paper/run.py
@@ -51,8 +56,11 @@ $(VENV)/core.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
+# uv takes a tenth of pip's time. It does not read pip's settings, so behind a mirror pip takes over.
 $(VENV)/dev.installed: $(PROJECTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[dev]" -e ./sacs_cirq -e ./sacs_qiskit
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(DEV) \
+		|| $(BIN)/python -m pip install --quiet $(DEV)
 	touch $@
 
 $(OLDEST)/installed: $(PROJECTS) tests/support/floors.py

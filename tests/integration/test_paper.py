@@ -37,12 +37,38 @@ def figure(script, tmp_path_factory):
             script("run").main([name, "--quick", "--jobs", "1", "--out", str(folder)])
         report = (folder / f"{name}.txt").read_text(encoding="utf-8")
         assert may_warn or "SACS warned" not in report
-        with Image.open(folder / f"{name}.png") as picture:
-            assert 0.01 < np.mean(np.asarray(picture.convert("L")) < 250) < 0.7
-        with np.load(folder / f"{name}.npz") as data:
-            return dict(data)
+        return drawn(folder, name)
 
     return make
+
+
+@pytest.fixture(scope="module")
+def sketch(script, tmp_path_factory):
+    """Makes a figure from one random state, and a fifth of the quick mode's snapshots."""
+
+    class Sketching(script("workspace").Workspace):
+        def size(self, full, *, quick):
+            if isinstance(quick, tuple):
+                return tuple(snapshots // 5 for snapshots in quick)
+            if isinstance(quick, int):
+                return quick // 5 if quick > 1000 else 1
+            return quick
+
+    work = Sketching(tmp_path_factory.mktemp("sketches"), quick=True)
+
+    def make(name):
+        script("run").make(name, work)
+        return drawn(work.folder, name)
+
+    return make
+
+
+def drawn(folder, name):
+    """The data of a figure, whose picture must show something."""
+    with Image.open(folder / f"{name}.png") as picture:
+        assert 0.01 < np.mean(np.asarray(picture.convert("L")) < 250) < 0.7
+    with np.load(folder / f"{name}.npz") as data:
+        return dict(data)
 
 
 def error(data, kind):
@@ -71,6 +97,28 @@ def test_the_three_designs_are_one_unitary(script):
             np.testing.assert_allclose(U @ gammas @ U.conj().T, wanted, atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        "slater_rdm",
+        "mps_rdm",
+        "xxz_energy",
+        "hubbard_dynamics",
+        "xxz_dynamics",
+        "assignment_averaging",
+        "noise_floor",
+        "best_options",
+        "overview",
+        "extrapolation",
+    ],
+)
+def test_a_sketch_of_each_slow_figure(sketch, name):
+    data = sketch(name)
+    assert all(np.isfinite(array).all() for array in data.values() if array.dtype.kind == "f")
+    if {"raw", "adjusted", "exact"} <= data.keys():
+        assert np.linalg.norm(error(data, "adjusted")) < np.linalg.norm(error(data, "raw"))
+
+
 def test_circuit_cost(figure):
     data = figure("circuit_cost")
     n, (*others, ours) = data["modes"], data["two_qubit"]
@@ -81,6 +129,7 @@ def test_circuit_cost(figure):
 
 
 @pytest.mark.parametrize("name", ["slater_rdm", "mps_rdm"])
+@pytest.mark.slow
 def test_rdm_errors_fall_through_the_raw_floor(figure, name):
     # With 20% bit flips, the shortest shadows cannot tell the two-body fidelity from 0.
     data = figure(name, may_warn=name == "slater_rdm")
@@ -119,6 +168,7 @@ def test_hubbard_energy(figure):
     assert_energies(data, 1 + hopping, 1 + np.outer(hopping, 1 - 2 * BIT_FLIPS))
 
 
+@pytest.mark.slow
 def test_xxz_energy(figure):
     data = figure("xxz_energy")
     matrices = [sacs.models.XXZChain(n).hamiltonian().to_sparse() / n for n in data["length"]]
@@ -126,6 +176,7 @@ def test_xxz_energy(figure):
     assert_energies(data, exact, np.outer(exact, (1 - 2 * BIT_FLIPS) ** 2))
 
 
+@pytest.mark.slow
 def test_hubbard_dynamics(figure):
     data = figure("hubbard_dynamics")
     np.testing.assert_allclose(data["exact"][:, :4].sum(axis=1), 2)
@@ -134,6 +185,7 @@ def test_hubbard_dynamics(figure):
     assert (gain_in_sigmas(data)[:, 4:] > 3).all()
 
 
+@pytest.mark.slow
 def test_xxz_dynamics(figure):
     data = figure("xxz_dynamics")
     assert (gain_in_sigmas(data)[:, -2:] > 3).all()
@@ -148,6 +200,7 @@ def test_the_chip_has_the_papers_error_rates(figure):
     assert (data["readout error of 1"] > data["readout error of 0"]).all()
 
 
+@pytest.mark.slow
 def test_averaging_leaves_the_amount_of_noise_alone(figure):
     # What it gains for the adjusted values is below the shot noise of the quick mode.
     data = figure("assignment_averaging")
@@ -160,6 +213,7 @@ def test_averaging_leaves_the_amount_of_noise_alone(figure):
 
 
 @pytest.mark.parametrize(("model", "gates_per_step"), [("Hubbard", 20), ("XXZ", 21)])
+@pytest.mark.slow
 def test_noise_floor(figure, model, gates_per_step):
     data = {key.removeprefix(f"{model} "): value for key, value in figure("noise_floor").items()}
     floor, stderr, shot_noise = (data[key][-1] for key in ("floor", "stderr", "shot_noise"))
@@ -170,6 +224,7 @@ def test_noise_floor(figure, model, gates_per_step):
     assert per_step == pytest.approx(gates_per_step, abs=1.5)
 
 
+@pytest.mark.slow
 def test_best_options(figure):
     data, paper = figure("best_options"), figure("hubbard_dynamics")
     np.testing.assert_allclose(data["hubbard_energy"][0], error(paper, "adjusted")[:, -1])
@@ -183,6 +238,7 @@ def test_best_options(figure):
     assert errors[0] - errors[-1] > 2 * np.hypot(stderrs[0], stderrs[-1])
 
 
+@pytest.mark.slow
 def test_the_overview_shows_the_papers_runs(figure):
     data, spins = figure("overview"), figure("xxz_dynamics")
     for kind in ("exact", "raw", "adjusted"):
@@ -213,6 +269,7 @@ def test_only_points_with_the_same_sizes_and_code_are_reused(script, tmp_path):
     assert sweep(9, "b", size=[10, 20]) == [True, True]
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_data_and_a_second_run_finishes_the_first(figure, script, tmp_path):
     arguments = ["hubbard_energy", "--quick", "--out", str(tmp_path), "--jobs"]
     subprocess.run([sys.executable, SCRIPTS / "run.py", *arguments, "2"], check=True)
@@ -232,6 +289,7 @@ def test_an_unknown_figure_lists_the_known_ones(script, capsys):
     assert "no figure 'slater'. Choose from circuit_cost, slater_rdm" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_extrapolation_removes_most_of_what_adjustment_leaves(figure):
     data = figure("extrapolation")
     for model in ("hubbard", "xxz"):

@@ -5,6 +5,7 @@ import pytest
 
 import sacs_core as sacs
 from sacs_core.formats import from_pennylane, to_pennylane
+from support import studies
 from support.pauli_records import random_state, sampler
 
 ARRANGEMENTS = {
@@ -25,24 +26,25 @@ def imported(bases, **options):
     return from_pennylane(np.zeros_like(bases), bases, **options)
 
 
+@studies.runs(40, 120)
 @pytest.mark.parametrize("n_qubits", [2, 5])
 @pytest.mark.parametrize("arrangement", ARRANGEMENTS)
-def test_error_bars_cover_the_truth(arrangement, n_qubits):
+def test_error_bars_cover_the_truth(arrangement, n_qubits, runs):
     # A value near 1 makes the shots of a setting nearly equal, the worst case for an error bar.
     state = random_state(n_qubits) * 0.3 + np.eye(2**n_qubits)[0]
     state /= np.linalg.norm(state)
     observable = sacs.PauliSum("Z0 + 0.5 Y0 X1")
     truth = np.vdot(state, observable.to_matrix(n_qubits) @ state).real
-    sample, rng, trials, scores = sampler(state), np.random.default_rng(1), 120, []
-    for _ in range(trials):
+    sample, rng, scores = sampler(state), np.random.default_rng(1), []
+    for _ in range(runs):
         bases = ARRANGEMENTS[arrangement](rng.integers(3, size=(250, n_qubits)), rng)
         shadow = from_pennylane(sample(bases, rng), bases)
         estimator = "mean" if shadow.ensemble.is_random else "hits"
         assert estimator == "mean" or arrangement == "unequal, scattered"
         result = sacs.estimate(shadow, observable, estimator=estimator)
         scores.append((result.value - truth) / result.stderr)
-    assert np.mean(np.abs(scores) < 1.96) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / trials)
-    assert abs(np.sqrt(np.mean(np.square(scores))) - 1) < 4 / np.sqrt(2 * trials)
+    assert np.mean(np.abs(scores) < 1.96) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / runs)
+    assert abs(np.sqrt(np.mean(np.square(scores))) - 1) < 4 / np.sqrt(2 * runs)
 
 
 @pytest.mark.parametrize("n_qubits", [1, 2, 3, 30])

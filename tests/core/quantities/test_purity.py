@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from support import studies
 from support.sector_states import exact_values, noisy, sector_state
 
 STATE = sector_state([3], [1], seed=1)
@@ -12,7 +13,7 @@ SCHMIDT = np.linalg.svd(STATE.amplitudes.reshape(4, 2), compute_uv=False)
 PURITY = np.sum(SCHMIDT**4)
 
 
-def purities(settings, shots, backend, count=200, **options):
+def purities(settings, shots, backend, count, **options):
     shadow = sacs.collect(STATE, ENSEMBLE, count * settings, shots=shots, backend=backend, seed=2)
     parts = (shadow[i * settings : (i + 1) * settings] for i in range(count))
     results = [sacs.purity(part, [0, 1], **options) for part in parts]
@@ -26,11 +27,13 @@ def test_unbiased_with_many_shots_per_setting(estimator, settings):
     assert abs(values.mean() - PURITY) < 4 * values.std() / np.sqrt(len(values))
 
 
+@studies.runs(60, 200)
 @pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
-def test_adjusted_error_bars_match_the_spread(error_bars):
-    values, errors = purities(10_000, 1, NOISE, mitigation=SPIN, error_bars=error_bars)
+def test_adjusted_error_bars_match_the_spread(error_bars, runs):
+    values, errors = purities(10_000, 1, NOISE, runs, mitigation=SPIN, error_bars=error_bars)
     assert abs(values.mean() - PURITY) < 4 * values.std() / np.sqrt(len(values))
-    assert np.sqrt(np.mean(errors**2)) / values.std() == pytest.approx(1, abs=3.5 / np.sqrt(400))
+    typical = np.sqrt(np.mean(errors**2))
+    assert typical / values.std() == pytest.approx(1, abs=3.5 / np.sqrt(2 * runs))
 
 
 def test_entropy_with_a_calibration():

@@ -4,6 +4,7 @@ from pyscf import ao2mo, gto, scf
 from scipy.sparse.linalg import eigsh
 
 import sacs_core as sacs
+from support import studies
 from support.sector_states import exact_value, noisy, sector_state
 
 STATE = sector_state([3], [1], seed=11)
@@ -24,15 +25,19 @@ def coverage(results, exact, prefix=""):
     return np.mean(np.abs(values - exact) <= 1.96 * errors)
 
 
+@studies.runs(120, 1000)
 @pytest.mark.parametrize(("settings", "shots"), [(3000, 1), (800, 100)])
-def test_95_percent_intervals_cover_93_to_97_percent(settings, shots):
-    shadows = repeats(STATE, sacs.MatchgateEnsemble(3), 1000, settings, shots)
+def test_95_percent_intervals_cover_95_percent(settings, shots, runs):
+    shadows = repeats(STATE, sacs.MatchgateEnsemble(3), runs, settings, shots)
     exact = exact_value(STATE, OBSERVABLE)
+    # The binomial scatter. With 1,000 runs, this allows 93% to 97%.
+    expected = pytest.approx(0.95, abs=2.91 * np.sqrt(0.95 * 0.05 / runs))
     for estimator in ("mean", "hits"):
         options = {"mitigation": NUMBER, "estimator": estimator}
         results = [sacs.estimate(shadow, OBSERVABLE, **options) for shadow in shadows]
-        assert 0.93 <= coverage(results, exact) <= 0.97, estimator
-        assert 0.93 <= coverage(results, 0.35 + 0.9 * (exact - 0.35), "raw_") <= 0.97, estimator
+        assert coverage(results, exact) == expected, estimator
+        assert coverage(results, 0.35 + 0.9 * (exact - 0.35), "raw_") == expected, estimator
+        assert_errors_match_spread(results)
 
 
 def assert_errors_match_spread(results):
@@ -42,6 +47,7 @@ def assert_errors_match_spread(results):
     assert typical / spread == pytest.approx(1, abs=3.5 / np.sqrt(2 * len(results)))
 
 
+@studies.runs(75, 300)
 @pytest.mark.parametrize(
     "options",
     [
@@ -52,18 +58,19 @@ def assert_errors_match_spread(results):
     ],
     ids=str,
 )
-def test_other_error_bars_match_the_spread(options):
-    shadows = repeats(STATE, sacs.MatchgateEnsemble(3), 300, 4000, shots=3, seed=1)
+def test_other_error_bars_match_the_spread(options, runs):
+    shadows = repeats(STATE, sacs.MatchgateEnsemble(3), runs, 4000, shots=3, seed=1)
     assert_errors_match_spread(
         [sacs.estimate(s, OBSERVABLE, mitigation=NUMBER, **options) for s in shadows]
     )
 
 
+@studies.runs(60, 300)
 @pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
-def test_a_calibration_adds_its_own_error(error_bars):
+def test_a_calibration_adds_its_own_error(error_bars, runs):
     ensemble = sacs.PauliEnsemble(2)
     state = sacs.StateVector([0.8, 0, 0, 0.6j])
-    zeros = sacs.calibrate(ensemble, 300 * 1500, backend=NOISE, seed=2).shadow
+    zeros = sacs.calibrate(ensemble, runs * 1500, backend=NOISE, seed=2).shadow
     results = [
         sacs.estimate(
             shadow,
@@ -71,7 +78,7 @@ def test_a_calibration_adds_its_own_error(error_bars):
             mitigation=sacs.Calibration(zeros[1500 * i : 1500 * (i + 1)]),
             error_bars=error_bars,
         )
-        for i, shadow in enumerate(repeats(state, ensemble, 300, 4000, seed=2))
+        for i, shadow in enumerate(repeats(state, ensemble, runs, 4000, seed=2))
     ]
     assert_errors_match_spread(results)
     assert results[0].stderr > 2 * results[0].raw_stderr

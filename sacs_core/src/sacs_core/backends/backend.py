@@ -25,6 +25,9 @@ class Backend(ABC):
 
     name: str
     readout: Readout | None = None
+    is_real: bool = False
+    """Whether the shots come from a real device, and not from a simulator of one. Such a backend
+    takes no simulated noise."""
     device: object = None
     """The SDK's device, if SACS is to choose its qubits and the choice depends on the circuit.
     A calibration and the runs beside it on this object are then kept together, by `beside`."""
@@ -102,3 +105,13 @@ class Backend(ABC):
 
     def __repr__(self) -> str:
         return f"<Backend {self.describe()}>"
+
+
+def refuse_simulated_noise(backend: Backend) -> Backend:
+    """`backend` itself, unless it would spoil a real device's shots with simulated errors."""
+    if backend.is_real and backend.readout:
+        raise SacsError(
+            f"{backend.name!r} is a real device, and readout= would add simulated errors to the "
+            "shots that you pay for. Leave it out."
+        )
+    return backend

@@ -1,6 +1,7 @@
 """The paper's three readout channels, each applied to every qubit just before measurement."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -116,3 +117,14 @@ class AmplitudeDamping(Readout):
 
     def flip_probabilities(self) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros_like(self.p), self.p
+
+
+def readout_in_words(backend: Mapping[str, Any]) -> str:
+    """The simulated readout error in a `Backend.describe`, as in "bit_flip 0.05", or else ""."""
+    readout = backend.get("readout")
+    if not isinstance(readout, Mapping):
+        return ""
+    lowest, highest = np.min(readout["p"]), np.max(readout["p"])
+    if lowest == highest:
+        return f"{readout['kind']} {lowest:g}"
+    return f"{readout['kind']} {lowest:g} to {highest:g}"

@@ -107,9 +107,9 @@ def get_backend(backend: object = "builtin", **options: Any) -> Backend:
         backend: A name that ``sacs backends`` lists, such as "builtin", "qiskit:aer" or
             "cirq:qsim"; a ``cirq.Sampler``; a Qiskit ``BackendV2`` or ``SamplerV2``; or a
             `Backend`, which is returned as it is.
-        **options: Every backend takes `readout`, a channel added just before measurement.
-            Simulators take `noise_model` and `engine`, and devices `layout` and `assignments`. The
-            manual's pages on Qiskit and Cirq list each backend's own.
+        **options: Simulators take `noise_model`, `engine`, and `readout`, a channel added just
+            before measurement. Devices take `layout` and `assignments`. The manual's pages on
+            Qiskit and Cirq list each backend's own.
 
     Returns:
         The backend, to give to `collect` and the like.
@@ -117,15 +117,15 @@ def get_backend(backend: object = "builtin", **options: Any) -> Backend:
     >>> sacs.get_backend("builtin", readout=sacs.BitFlip(0.05)).describe()
     {'name': 'builtin', 'readout': {'kind': 'bit_flip', 'p': 0.05}}
     """
-    from sacs_core.backends.backend import Backend
+    from sacs_core.backends.backend import Backend, refuse_simulated_noise
 
     if isinstance(backend, Backend):
         if options:
             raise SacsError(f"{backend!r} is already configured. Give the options when making it.")
-        return backend
+        return refuse_simulated_noise(backend)
     try:
         if isinstance(backend, str):
-            return _named_backend(backend, options)
+            return refuse_simulated_noise(_named_backend(backend, options))
         wrapped = registry().ask("sacs_wrap_backend", device=backend, options=options)
     except TypeError as error:
         unknown = [name for name in options if f"keyword argument '{name}'" in str(error)]
@@ -137,7 +137,7 @@ def get_backend(backend: object = "builtin", **options: Any) -> Backend:
             f"A {type(backend).__name__} is not a backend. Give a name, a Backend, a cirq.Sampler, "
             f"or a Qiskit BackendV2 or SamplerV2.{registry().advice_for(backend)}"
         )
-    return wrapped
+    return refuse_simulated_noise(wrapped)
 
 
 def _named_backend(name: str, options: dict[str, Any]) -> Backend:

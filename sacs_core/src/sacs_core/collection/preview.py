@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sacs_core.backends.readout import readout_in_words
 from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
@@ -45,6 +46,7 @@ class Cost:
             the device states no durations.
         qubits: The device's name for each measured qubit, in the first assignment.
         gates_by_scale: With noise scales, `preparation_gates` at each.
+        simulated_readout: The readout error that SACS adds to the backend's bits, in words.
     """
 
     backend: str
@@ -58,6 +60,7 @@ class Cost:
     device_seconds: float | None
     qubits: tuple[str, ...] = ()
     gates_by_scale: Mapping[float, float] = field(default_factory=dict)
+    simulated_readout: str = ""
 
     def __str__(self) -> str:
         def size(gates: float | None, depth: float | None) -> str:
@@ -67,6 +70,7 @@ class Cost:
 
         rows = {
             "Backend": self.backend,
+            "Added noise": self.simulated_readout and f"simulated readout {self.simulated_readout}",
             "Qubits": listed(self.qubits, 24),
             "Jobs": f"{self.jobs:,}",
             "Circuits": f"{self.circuits:,}",
@@ -162,6 +166,7 @@ def cost_of(run: Run, settings: int, out: str | PathLike[str] | None = None) -> 
         device_seconds=None if None in seconds else executions * float(np.mean(seconds)),
         qubits=next(iter(run.provenance.assignments), ()),
         gates_by_scale=by_scale,
+        simulated_readout=readout_in_words(run.provenance.backend),
     )
 
 

@@ -16,7 +16,30 @@ def backend_name(section: BackendSection, override: str | None = None) -> str:
 
 
 def make_backend(section: BackendSection, override: str | None = None) -> Backend:
-    """The file's backend, or `override` with the file's readout noise."""
+    """The file's backend, or `override`. Only a simulator gets the file's readout noise."""
+    backend = _named_backend(section, override)
+    if section.readout is None:
+        return backend
+    with blame("backend.readout.p"):
+        readout = READOUTS[section.readout.kind](section.readout.p)
+    if not backend.is_real:
+        backend.readout = readout
+    elif backend_name(section, override) == backend_name(section):
+        raise Mistake(
+            "backend.readout",
+            f"it simulates errors, and {backend.name!r} is a real device. Remove it.",
+        )
+    else:
+        report(
+            "simulated_noise_dropped",
+            "doubt",
+            f"backend.readout simulates errors, so the real device {backend.name!r} runs without "
+            "it.",
+        )
+    return backend
+
+
+def _named_backend(section: BackendSection, override: str | None) -> Backend:
     name, options = backend_name(section, override), dict(section.model_extra or {})
     blamed = "--backend" if override else "backend.name"
     # One of a family may be a real device, which cannot be reached without the file's options.
@@ -36,21 +59,17 @@ def make_backend(section: BackendSection, override: str | None = None) -> Backen
         for key in options.keys() - parameters.keys():
             advice = suggest(key, ["name", *parameters])
             raise Mistake(f"backend.{key}", f"{name!r} has no such option. {advice}")
-    readout = None
-    if section.readout:
-        with blame("backend.readout.p"):
-            readout = READOUTS[section.readout.kind](section.readout.p)
     with blame(", ".join(f"backend.{key}" for key in options) or (blamed if family else "backend")):
         try:
-            return _configured(name, readout, options)
+            return _configured(name, options)
         except SacsError:
             lowered = {k: v.lower() if isinstance(v, str) else v for k, v in options.items()}
-            return _configured(name, readout, lowered)
+            return _configured(name, lowered)
 
 
-def _configured(name: str, readout: object, options: dict[str, Any]) -> Backend:
+def _configured(name: str, options: dict[str, Any]) -> Backend:
     try:
-        return get_backend(name, readout=readout, **options)
+        return get_backend(name, **options)
     except SacsError:
         raise
     except (TypeError, ValueError, AttributeError) as error:

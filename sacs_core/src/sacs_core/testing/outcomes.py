@@ -90,6 +90,8 @@ def check_readout(backend: object, *, max_error: float = MAX_ERROR) -> None:
         backend: Anything that `get_backend` takes.
         max_error: The share of shots that noise may turn into random bits. 0 allows no wrong bit.
     """
+    if with_readout(backend).is_real:
+        return  # SACS refuses readout= there.
     flips = np.array([1, 1, 0], np.uint8)
     subject = with_readout(backend, BitFlip(flips))
     fault = "must store readout=, and not apply it: with BitFlip([1, 1, 0])"

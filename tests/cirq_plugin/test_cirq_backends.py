@@ -309,9 +309,9 @@ def test_bad_options(options, message):
 
 
 def test_a_wide_circuit_is_refused_by_qsim_but_can_be_exported(tmp_path):
-    ensemble = sacs.PauliEnsemble(50)
+    ensemble, qsim = sacs.PauliEnsemble(50), sacs.get_backend("cirq:qsim", engine="qsim")
     with pytest.raises(sacs.SacsError, match="GiB"):
-        sacs.collect(cirq.Circuit(), ensemble, 1, backend="cirq:qsim")
+        sacs.collect(cirq.Circuit(), ensemble, 1, backend=qsim)
     prepared = sacs.prepare(cirq.Circuit(), ensemble, 2, out=tmp_path, seed=1)
     results = cirq.StabilizerSampler(seed=1).run_batch(prepared.circuits)
     assert np.shape(sacs.ingest(tmp_path, results).bits) == (2, 50)

@@ -215,7 +215,8 @@ def test_a_noisy_clifford_state_of_100_qubits_runs_on_the_stabilizer_method(call
     for qubit in range(99):
         circuit.cx(qubit, qubit + 1)
     model = model_of(cx=pauli_error([("XI", 0.005), ("II", 0.995)]))
-    assert_close(measure(circuit, ["Z0 Z99", "Z7"], 200, 3, noise_model=model), [0.99**99, 0])
+    options = {"noise_model": model, "engine": "aer"}
+    assert_close(measure(circuit, ["Z0 Z99", "Z7"], 200, 3, **options), [0.99**99, 0])
     assert {method for method, _ in calls} == {"stabilizer"}
 
 

@@ -1,7 +1,4 @@
-"""Cirq's operations and noise models as the gates and channels of the fast engine.
-
-The fast engine is the core's `NoisySimulator`. It takes gates and channels on one or two qubits.
-"""
+"""Cirq's operations and noise models as the gates and channels of the core's engines."""
 
 from __future__ import annotations
 
@@ -20,7 +17,7 @@ from sacs_core.plugin import Channel, EngineChoice, NoisyGate
 
 
 class Inexact(EngineChoice.Inexact):
-    """The fast engine cannot reproduce this circuit or noise exactly, so it is left to qsim."""
+    """SACS's engines cannot reproduce this circuit or noise exactly, so it is left to qsim."""
 
     sdk = "qsim"
 

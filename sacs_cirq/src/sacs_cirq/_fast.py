@@ -1,14 +1,14 @@
-"""The circuits and the noise of "cirq:qsim", on the core's fast engine.
+"""The circuits and the noise of "cirq:qsim", on the core's engines.
 
-The fast engine is the core's `NoisySimulator`. Noise is *local* if what a qubit suffers in a moment
-depends only on its own gate and on the moment's slowest: see `LocalNoise`. A *piece* is one gate or
-idle qubit with its noise for one moment. With local noise, tails are joined from cached pieces.
+Noise is *local* if what a qubit suffers in a moment depends only on its own gate and on the
+moment's slowest: see `LocalNoise`. A *piece* is one gate or idle qubit with its noise for one
+moment. With local noise, tails are joined from cached pieces.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import cirq
@@ -19,10 +19,22 @@ from sacs_cirq._circuits import cirq_operation
 from sacs_cirq._noise import is_uniform, noisy_operations
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_cirq._target import Target
-from sacs_core.plugin import Ensemble, Job, NoisyCircuits, NoisyGate, NoisySimulator, State, Tails
+from sacs_core.plugin import (
+    EngineChoice,
+    Ensemble,
+    Job,
+    NoisyCircuits,
+    NoisyEngine,
+    NoisyGate,
+    State,
+    Tails,
+)
 
 _NOTHING = 0
-_EXAMPLES = 8
+EXAMPLES = 8
+"""Settings drawn to see what an ensemble's tails are like."""
+_WIDEST_FAST = 14
+"""Beyond this many qubits, qsim is quicker than the fast engine."""
 
 
 class _Grid(NamedTuple):
@@ -43,7 +55,12 @@ class FastRunner(CircuitRunner):
     """
 
     def __init__(
-        self, state: State, ensemble: Ensemble, target: Target, model: cirq.NoiseModel | None
+        self,
+        state: State,
+        ensemble: Ensemble,
+        target: Target,
+        model: cirq.NoiseModel | None,
+        choice: EngineChoice,
     ) -> None:
         super().__init__(state, ensemble, target, alike=is_uniform(model))
         self.local, self._model = LocalNoise.of(model), cirq.NO_NOISE if model is None else model
@@ -52,23 +69,35 @@ class FastRunner(CircuitRunner):
         self._readout = cirq.Moment(cirq.measure(*self.qubits, key=KEY))
         self._ending = self._gates([]) if self.local else []
         self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
-        # Whatever cannot be read should show now, while qsim can still take over.
-        self.job_size(1)
-        if self.local is None:
-            self.noisy_tails(ensemble.tails(ensemble.sample(_EXAMPLES, np.random.default_rng(0))))
+
+        @cache
+        def examples() -> NoisyCircuits:
+            settings = ensemble.sample(EXAMPLES, np.random.default_rng(0))
+            return self.noisy_tails(ensemble.tails(settings))
+
+        if self.local is None:  # What cannot be read should show while qsim can still take over.
+            examples()
+        self.simulator = self._plain = choice.simulator(
+            len(self.qubits), [self._noisy_preparation()], 0, examples, widest_fast=_WIDEST_FAST
+        )
+        self.engine = choice.settled(self.simulator).label(is_fast=True)
 
     @cached_property
-    def simulator(self) -> NoisySimulator:
+    def simulator(self) -> NoisyEngine:
+        """The engine for this variant of the preparation."""
+        return self._plain.varied([self._noisy_preparation()])
+
+    def _noisy_preparation(self) -> list[NoisyGate]:
         # The measurement goes along, because a model may pass over qubits that have no gate.
         whole = self._gates(self.preparation.moments) if self.local else []
-        return NoisySimulator(len(self.qubits), [whole[: len(whole) - len(self._ending)]])
+        return whole[: len(whole) - len(self._ending)]
 
     def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> None:
         """Each variant runs by itself, so that its settings share their preparation."""
 
     def job_size(self, shots: int) -> int:
         is_quick = self.local is not None and self.target.gateset is None
-        return min(self.simulator.job_size(shots), 1024 if is_quick else 128)
+        return min(self._plain.job_size(shots), 1024 if is_quick else 128)
 
     def run(self, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)

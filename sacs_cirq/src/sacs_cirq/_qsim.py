@@ -36,8 +36,8 @@ from sacs_core.plugin import (
     fits_in_memory,
 )
 
-WIDEST_FAST = 14
-"""The most qubits for which ``engine="auto"`` takes the fast engine."""
+_WIDEST_VECTOR = 24
+"""Beyond this many qubits, "auto" looks for another engine even if there is no noise."""
 
 # These treat each moment on its own, so the preparation's noise is the same for every setting.
 _MEMORYLESS = (
@@ -50,7 +50,7 @@ _MEMORYLESS = (
 class QsimBackend(Backend):
     """qsim's state-vector simulator, with one trajectory for each noisy shot.
 
-    `engine` is "fast", "qsim" or "auto". They run the same circuits with the same noise.
+    `engine` is "auto", "qsim", or one of SACS's own. They run the same circuits.
     """
 
     name = "cirq:qsim"
@@ -93,12 +93,13 @@ class QsimBackend(Backend):
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         has_channels = isinstance(state, CirqState) and not cirq.has_unitary(state.circuit)
         is_noisy = self.noise is not None or has_channels
-        fast = self.engine.fast(
-            partial(FastRunner, state, ensemble, self.target, self.noise),
-            is_quicker=is_noisy and ensemble.n_measured <= WIDEST_FAST,
+        runner: CircuitRunner | None = self.engine.fast(
+            partial(FastRunner, state, ensemble, self.target, self.noise, self.engine),
+            is_quicker=is_noisy or ensemble.n_measured > _WIDEST_VECTOR,
         )
-        runner = fast or QsimRunner(state, ensemble, self)
-        runner.engine = self.engine.label(is_fast=fast is not None)
+        if runner is None:
+            runner = QsimRunner(state, ensemble, self)
+            runner.engine = self.engine.label(is_fast=False)
         warn_of_noiseless_gates(self.noise, runner, ensemble)
         return runner
 

@@ -72,6 +72,7 @@ from sacs_core.shadow.provenance import Provenance as Provenance
 from sacs_core.simulators.noisy.channels import Channel as Channel
 from sacs_core.simulators.noisy.circuits import NoisyCircuits as NoisyCircuits
 from sacs_core.simulators.noisy.circuits import NoisyGate as NoisyGate
+from sacs_core.simulators.noisy.engine import NoisyEngine as NoisyEngine
 from sacs_core.simulators.noisy.simulator import NoisySimulator as NoisySimulator
 from sacs_core.states.state import State as State
 from sacs_core.states.state import digest as digest

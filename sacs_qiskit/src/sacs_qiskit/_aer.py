@@ -29,7 +29,7 @@ from sacs_core.plugin import (
     Variant,
     one_of,
 )
-from sacs_qiskit._fast import FastSimulation, on_engine
+from sacs_qiskit._fast import FastSimulation, engine_label, on_engine
 from sacs_qiskit._footprint import footprints
 from sacs_qiskit._noise import Noise, check_model, error_rates, fingerprint
 from sacs_qiskit._simulation import METHODS, Simulation
@@ -44,7 +44,7 @@ OUR_OPTIONS = ("method", "noise_model", "shots", "memory", "seed_simulator", "en
 class AerBackend(Backend):
     """Qiskit Aer, on which qubit i is qubit ``layout[i]`` of `noise_model`, or else its qubit i.
 
-    `engine` is "fast", "aer" or "auto". They run the same circuits with the same noise.
+    `engine` is "auto", "aer", or one of SACS's own. They run the same circuits.
     """
 
     name = "qiskit:aer"
@@ -109,7 +109,7 @@ class AerBackend(Backend):
             options=self.aer_options,
         )
         runner = AerRunner(on_engine(simulation, self.engine), unrouted=unrouted)
-        runner.engine = self.engine.label(is_fast=runner.threaded)
+        runner.engine = engine_label(runner.simulation, self.engine)
         if noise.tells_qubits_apart:
             runner.assignments = (tuple(map(str, qubits[: ensemble.n_measured])),)
         return runner

@@ -1,7 +1,7 @@
-"""Qiskit's operations and Aer's errors as the gates and channels of the fast engine.
+"""Qiskit's operations and Aer's errors as the gates and channels of the core's engines.
 
-The fast engine is the core's `NoisySimulator`. It takes gates and channels on one or two qubits,
-with the first qubit as the most significant bit. Qiskit has it as the least.
+Those take gates and channels on one or two qubits, with the first qubit as the most significant
+bit. Qiskit has it as the least.
 """
 
 from __future__ import annotations

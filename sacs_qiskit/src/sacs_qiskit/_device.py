@@ -173,11 +173,14 @@ class DeviceBackend(Backend):
             return [self._unplaced(ours, ensemble, example)]
         backend = _target.with_true_target(backend)
         placer = Placer(backend, ours, ensemble, optimize=self.optimize is not False)
+        layouts = self._layouts(placer)
+        if self.engine.asked == "clifford":
+            placer.keep_clifford_gates(layouts)
         gates, lower = _tail_gates(backend)
         timing: dict[str, Any] = {"target": backend.target, "rest": self.access.rest}
         return [
             Program(placer.preparation(layout), layout, gates, fenced=True, lower=lower, **timing)
-            for layout in self._layouts(placer)
+            for layout in layouts
         ]
 
     def _layouts(self, placer: Placer) -> tuple[Layout, ...]:

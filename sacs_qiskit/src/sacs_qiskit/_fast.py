@@ -1,7 +1,7 @@
-"""The circuits and the noise of an Aer `Simulation`, on the core's fast engine.
+"""The circuits and the noise of an Aer `Simulation`, on the core's engines.
 
-The fast engine is the core's `NoisySimulator`. A *piece* is the native gates of one step, with
-their errors. Tails and variants are joined from cached pieces.
+A *piece* is the native gates of one step, with their errors. Tails and variants are joined from
+cached pieces.
 """
 
 from __future__ import annotations
@@ -14,28 +14,32 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Measure
 
-from sacs_core.plugin import EngineChoice, NoisyCircuits, NoisyGate, NoisySimulator, Tails, Variant
+from sacs_core import Operation
+from sacs_core.plugin import EngineChoice, NoisyCircuits, NoisyGate, Tails, Variant
 from sacs_qiskit._channels import noisy_gates, with_error
 from sacs_qiskit._folding import Folder, Piece
 from sacs_qiskit._noise import Inexact
 from sacs_qiskit._simulation import Simulation
-
-WIDEST_FAST = 20
-"""The most qubits for which ``engine="auto"`` takes the fast engine."""
+from sacs_qiskit._tails import Step, entangles
 
 
 def on_engine(aer: Simulation, engine: EngineChoice) -> Simulation | FastSimulation:
     """The simulation that `engine` chooses."""
-    # Without noise, Aer is quick enough. Its other methods are for what no state vector holds.
+    # Without noise, Aer simulates the preparation once, and is quick enough.
     is_noisy = not aer.noise.is_ideal or aer.randomness != "pure"
-    is_quicker = is_noisy and aer.method == "statevector" and aer.width <= WIDEST_FAST
-    return engine.fast(partial(FastSimulation, aer), is_quicker=is_quicker) or aer
+    return engine.fast(partial(FastSimulation, aer, engine), is_quicker=is_noisy) or aer
+
+
+def engine_label(simulation: Simulation | FastSimulation, engine: EngineChoice) -> str | None:
+    if isinstance(simulation, FastSimulation):
+        return simulation.engine.label(is_fast=True)
+    return engine.label(is_fast=False)
 
 
 class FastSimulation:
     """Gate for gate and error for error what `aer` would run."""
 
-    def __init__(self, aer: Simulation) -> None:
+    def __init__(self, aer: Simulation, engine: EngineChoice) -> None:
         if aer.is_named or aer.options:
             raise Inexact("a run with Aer's own method= or aer_options=")
         if aer.noise.correlates_readout:
@@ -44,17 +48,23 @@ class FastSimulation:
         self.uses_template = aer.uses_template
         self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
         self._folded_piece = cache(self._noisy_folded_piece)
+        self._catalogue = lru_cache(maxsize=2)(self._local_pieces)
         # The last gate of a measurement is the collapse, which sampling does by itself.
         self._ending = [
             gate
             for qubit in self.program.measured
             for gate in with_error(Measure(), (qubit,), self.noise)[:-1]
         ]
-        self.simulator = NoisySimulator(
+        # On all the qubits, Aer's stabilizer method beats a state vector.
+        limits = {"widest_fast": 0} if aer.method == "stabilizer" else {}
+        self.simulator = engine.simulator(
             self.width,
             [noisy_gates(self.program.preparation, self.noise)],
             [self.noise.misreading(qubit) for qubit in range(self.width)],
+            partial(self.noisy_tails, aer.example),
+            **limits,
         )
+        self.engine = engine.settled(self.simulator)
 
     @cached_property
     def folder(self) -> Folder:
@@ -64,12 +74,7 @@ class FastSimulation:
         """The same simulation, of a `variant` of the preparation. It shares all that is cached."""
         pieces, simulation = self.folder.pieces(variant), copy.copy(self)
         gates = [gate for piece in pieces for gate in self._folded_piece(piece)]
-        # A twirled variant serves too few shots to repay a density matrix.
-        widest = None if variant.twirl is None else 0
-        misreading = self.simulator.misreading
-        simulation.simulator = NoisySimulator(
-            self.width, [gates], misreading, widest_density=widest
-        )
+        simulation.simulator = self.simulator.varied([gates], is_brief=variant.twirl is not None)
         return simulation
 
     def _noisy_folded_piece(self, piece: Piece) -> list[NoisyGate]:
@@ -86,6 +91,27 @@ class FastSimulation:
         return bits[..., self.program.measured]
 
     def noisy_tails(self, tails: Tails) -> NoisyCircuits:
+        slot_of = {self.program.measured[s[0].qubits[0]]: j for j, s in enumerate(tails.slots)}
+        if entangles(tails) or len(slot_of) < len(tails.slots):
+            pieces, _, choices = self._pieces(tails)
+            return pieces.joined(choices.T)
+        # Each qubit has one slot, so its piece follows from its own choice.
+        pieces, steps, options = self._catalogue(tails.n_qubits, tails.slots)
+        choices = np.ones((len(options), len(tails)), np.int32)
+        for step, table, column in zip(steps, options, choices, strict=False):
+            column[:] = table[tails.choices[:, slot_of[step.qubits[0]]]]
+        return pieces.joined(choices.T)
+
+    def _local_pieces(
+        self, n_qubits: int, slots: tuple[tuple[Operation, ...], ...]
+    ) -> tuple[NoisyCircuits, list[Step], np.ndarray]:
+        """`_pieces` of the tails in which tail i has choice i in every slot that has as many."""
+        counts = np.array([len(slot) for slot in slots], int)
+        choices = np.minimum(np.arange(counts.max(initial=0) + 1)[:, None], counts)
+        return self._pieces(Tails(n_qubits, slots, choices))
+
+    def _pieces(self, tails: Tails) -> tuple[NoisyCircuits, list[Step], np.ndarray]:
+        """The pieces, the steps, and each tail's piece for each step and then for the ending."""
         steps = list(self.program.steps(tails, padded=self.uses_template))
         # Piece 0 is empty, for the settings that skip a step. Piece 1 is the noise before readout.
         pieces, choices = [[], self._ending], np.zeros((len(steps) + 1, len(tails)), np.int32)
@@ -93,7 +119,7 @@ class FastSimulation:
             column[step.rows] = len(pieces) + step.choice
             pieces += [self._piece(step.name, step.qubits, each) for each in step.each_angles()]
         choices[-1] = 1
-        return NoisyCircuits.of(pieces).joined(choices.T)
+        return NoisyCircuits.of(pieces), steps, choices
 
     def _noisy_piece(
         self, name: str, qubits: tuple[int, ...], angles: tuple[float, ...]

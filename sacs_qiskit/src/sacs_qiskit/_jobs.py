@@ -21,7 +21,7 @@ from sacs_core.plugin import (
     Tails,
     Variant,
 )
-from sacs_qiskit._fast import FastSimulation, on_engine
+from sacs_qiskit._fast import FastSimulation, engine_label, on_engine
 from sacs_qiskit._folding import Folder
 from sacs_qiskit._footprint import footprints
 from sacs_qiskit._simulation import Simulation
@@ -95,11 +95,11 @@ class SimulatedRunner(ProgramRunner):
         choice: EngineChoice,
     ) -> None:
         super().__init__(programs)
-        self._simulate, self._choice, self._lock = simulate, choice, threading.Lock()
+        self._simulate, self._lock = simulate, threading.Lock()
         self._simulations = {0: on_engine(simulate(programs[0]), choice)}
         self._varied: Sequence[Simulation | FastSimulation] = ()
         self.threaded = isinstance(self._simulations[0], FastSimulation)
-        self.engine = choice.label(is_fast=self.threaded)
+        self.engine = engine_label(self._simulations[0], choice)
 
     def varied(self, variant: Variant) -> Self:
         runner = super().varied(variant)
@@ -111,8 +111,10 @@ class SimulatedRunner(ProgramRunner):
             return self._varied[index]
         with self._lock:
             if index not in self._simulations:
-                aer = self._simulate(self.programs[index])
-                self._simulations[index] = FastSimulation(aer) if self.threaded else aer
+                aer, first = self._simulate(self.programs[index]), self._simulations[0]
+                self._simulations[index] = (
+                    FastSimulation(aer, first.engine) if isinstance(first, FastSimulation) else aer
+                )
             return self._simulations[index]
 
     def job_size(self, shots: int) -> int:

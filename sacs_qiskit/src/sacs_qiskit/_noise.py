@@ -53,7 +53,7 @@ _PAULI_LIKE = ("id", "x", "y", "z", "h", "s", "sdg", "pauli", "cx", "cz", "swap"
 
 
 class Inexact(EngineChoice.Inexact):
-    """The fast engine cannot reproduce this circuit or noise exactly, so it is left to Aer."""
+    """SACS's engines cannot reproduce this circuit or noise exactly, so it is left to Aer."""
 
     sdk = "aer"
 

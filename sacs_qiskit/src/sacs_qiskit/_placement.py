@@ -11,6 +11,7 @@ as they are, each on the qubits that have it.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
@@ -18,16 +19,19 @@ from typing import Any
 
 import networkx as nx
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 from qiskit.providers import BackendV2
 
 from sacs_core import SacsError
 from sacs_core.plugin import Chip, Ensemble, resolve_layouts
+from sacs_qiskit._convert import matrix_of
 from sacs_qiskit._drafts import Draft, qiskit_drafts
+from sacs_qiskit._gates import as_clifford
 from sacs_qiskit._routing import Layout, Router, pairs_of
 from sacs_qiskit._state import QiskitState
 from sacs_qiskit._target import chip_of
 from sacs_qiskit._translate import Translator
-from sacs_qiskit._walk import moved, used_qubits
+from sacs_qiskit._walk import leaves, moved, used_qubits
 
 _GATES_PER_PAIR = 4
 """How much a coupler of the preparation weighs in a layout's error. It is not the true count, so
@@ -84,6 +88,16 @@ class Placer:
     def gates(self, layout: Layout) -> int:
         """The two-qubit gates of the preparation for `layout`."""
         return len(pairs_of(self.preparation(layout)))
+
+    def keep_clifford_gates(self, layouts: Iterable[Layout]) -> None:
+        """Keep the written gates instead, if optimising leaves any that is not a Clifford gate.
+
+        Qiskit may write a Clifford block with other rotations, which cancel only as a whole.
+        """
+        gates = (gate for layout in layouts for gate, _ in leaves(self.preparation(layout)))
+        matrices = (matrix_of(gate) for gate in gates if isinstance(gate, Gate))
+        if not self.keeps_gates and any(as_clifford(matrix) is None for matrix in matrices):
+            self.keeps_gates, self._drafts, self._preparations = True, self._drafts[:1], {}
 
     def _compiled(self, layout: Layout) -> QuantumCircuit:
         finish = self.translator.run if self.keeps_gates else self.translator.optimised

@@ -62,6 +62,7 @@ class Simulation:
         options: Mapping[str, Any],
     ) -> None:
         self.noise, self.options, self.width = noise, dict(options), preparation.num_qubits
+        self.example = example
         self.is_named = method != "automatic"
         noise.drop_idle_passes(preparation)
         if not self.is_named and self.width >= _STABILIZER_FROM:

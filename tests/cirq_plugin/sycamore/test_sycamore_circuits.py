@@ -233,13 +233,16 @@ def test_bad_options(options, message):
 def test_circuits_that_do_not_fit():
     with pytest.raises(sacs.SacsError, match="needs 24 qubits.*has 23"):
         prepare(sacs.Circuit(24), sacs.PauliEnsemble(24))
+    qsim = sacs.get_backend("cirq:weber", engine="qsim")
     with pytest.raises(sacs.SacsError, match="GiB"):
-        sacs.collect(sacs.Circuit(40), sacs.PauliEnsemble(40), 1, backend="cirq:weber")
+        sacs.collect(sacs.Circuit(40), sacs.PauliEnsemble(40), 1, backend=qsim)
 
 
-@pytest.mark.parametrize(("n_qubits", "kind"), [(12, FastRunner), (13, VirtualMachineRunner)])
-def test_wide_circuits_go_to_qsim(n_qubits, kind):
-    assert type(prepare(sacs.Circuit(n_qubits), sacs.PauliEnsemble(n_qubits))) is kind
+@pytest.mark.parametrize(("n_qubits", "kind"), [(12, FastRunner), (21, VirtualMachineRunner)])
+def test_wide_and_deep_circuits_go_to_qsim(n_qubits, kind):
+    pairs = [(q, q + 1) for layer in range(20) for q in range(layer % 2, n_qubits - 1, 2)]
+    circuit = sacs.Circuit(n_qubits, [sacs.Gate("sqrt_iswap").on(*pair) for pair in pairs])
+    assert type(prepare(circuit, sacs.PauliEnsemble(n_qubits), "cirq:weber")) is kind
 
 
 def test_a_pickled_backend_gives_the_same_shadow_with_its_assignments():

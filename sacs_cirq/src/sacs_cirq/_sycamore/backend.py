@@ -11,10 +11,19 @@ from sacs_cirq._sycamore.preparation import count_pairs, native_preparation
 from sacs_cirq._sycamore.processor import PROCESSORS, load_angles, load_processor
 from sacs_cirq._sycamore.runner import SycamoreRunner, VirtualMachineRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Backend, Ensemble, ErrorRates, Provenance, Readout, State, one_of
+from sacs_core.plugin import (
+    Backend,
+    EngineChoice,
+    Ensemble,
+    ErrorRates,
+    Provenance,
+    Readout,
+    State,
+    one_of,
+)
 
 WIDEST_FAST = 12
-"""The most qubits, ancillas included, for which ``engine="auto"`` takes the fast engine."""
+"""Up to this many qubits, ancillas included, ``engine="auto"`` is the fast engine."""
 
 
 class SycamoreBackend(Backend):
@@ -24,7 +33,7 @@ class SycamoreBackend(Backend):
         layout: The device qubit for each qubit, as grid qubits or [row, col] pairs. By default, a
             circuit on the device's own qubits stays there, and any other is placed as by "auto".
         assignments: Layouts to average over: a list, "all", "paper_hubbard" or "paper_xxz".
-        engine: "fast", "qsim" or "auto". They run the same circuits with the same noise.
+        engine: "auto", "qsim", or one of SACS's own. They run the same circuits.
         z_phase_errors: Add the Z-phase errors of Cirq's default model to each sqrt-iSWAP.
         readout: A further readout error, after the device's own.
     """
@@ -41,7 +50,7 @@ class SycamoreBackend(Backend):
     ) -> None:
         super().__init__(readout=readout)
         one_of("processor", processor, PROCESSORS)
-        one_of("engine", engine, ("auto", "fast", "qsim"))
+        self._choice, self._was_on_qsim = EngineChoice(engine, "qsim"), False
         if not isinstance(z_phase_errors, bool):
             raise SacsError(f"z_phase_errors must be True or False, not {z_phase_errors!r}.")
         if z_phase_errors and processor == "willow":
@@ -56,6 +65,13 @@ class SycamoreBackend(Backend):
     def error_rates(self) -> ErrorRates:
         chip = load_processor(self.processor, self.z_phase_errors).chip
         return ErrorRates.of(chip).averaged(self.assignments)
+
+    def resuming(self, begun: Provenance) -> Backend:
+        resumed = copy.copy(self)
+        resumed._choice = self._choice.resuming(begun)
+        # A wide run whose record is "auto" is on qsim. SACS's own engines record their names.
+        resumed._was_on_qsim = self.engine == begun.engine == "auto"
+        return resumed
 
     def beside(self, other: Provenance) -> Backend:
         is_named = isinstance(self.layout, tuple) or isinstance(self.assignments, tuple)
@@ -78,9 +94,13 @@ class SycamoreBackend(Backend):
         )
         if routed is not None:
             preparation = native_preparation(routed, processor.entangler)
-        if self.engine == "qsim" or (self.engine == "auto" and ensemble.n_measured > WIDEST_FAST):
-            runner: SycamoreRunner = VirtualMachineRunner(processor, preparation, layouts)
-        else:
-            runner = FastRunner(processor, preparation, layouts, ensemble)
+        choice = self._choice
+        if choice.asked == "auto" and ensemble.n_measured <= WIDEST_FAST:
+            choice = EngineChoice("fast", "qsim")
+        build = partial(FastRunner, processor, preparation, layouts, ensemble, choice)
+        ours = choice.fast(build, is_quicker=not self._was_on_qsim)
+        runner = ours or VirtualMachineRunner(processor, preparation, layouts)
+        if ours and self.engine == "auto" and ensemble.n_measured > WIDEST_FAST:
+            runner.engine = ours.choice.asked
         runner.published = partial(load_angles, self.processor, self.z_phase_errors)
         return runner

@@ -1,45 +1,60 @@
-"""The fast engine: a processor's noise as channels, for the core's `NoisySimulator`."""
+"""A processor's noise as channels, for the core's engines."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import cirq
 import numpy as np
 
+from sacs_cirq._fast import EXAMPLES
 from sacs_cirq._placement import Layout, tail_pairs
 from sacs_cirq._sycamore.preparation import Moments
 from sacs_cirq._sycamore.processor import IDLE_PHXZ, Processor
 from sacs_cirq._sycamore.runner import SycamoreRunner
-from sacs_cirq._sycamore.schedule import NO_QUBIT, Schedule
+from sacs_cirq._sycamore.schedule import NO_QUBIT, Schedule, schedule
 from sacs_core.plugin import (
     Channel,
+    EngineChoice,
     Ensemble,
     Job,
     NoisyCircuits,
+    NoisyEngine,
     NoisyGate,
-    NoisySimulator,
     Variant,
     kernel,
 )
 
+_WIDEST_VECTOR = 20
+"""Up to this many qubits, the engine "fast" always holds them all."""
 WIDEST_DENSITY_MATRIX = 10
 """Beyond this many qubits it is cheaper for each trajectory to run the preparation too."""
 _NO_UNITARY = -1
 
 
-class Model(NamedTuple):
-    """A run's noise. The arrays hold indices into `channels`, first by assignment."""
+class TailNoise(NamedTuple):
+    """The noise of a run's tails. The arrays hold indices into `channels`, first by assignment."""
 
-    simulator: NoisySimulator
     channels: list[Channel]
     gate_channels: np.ndarray
     """[a, b] is a noisy entangler on qubits a and b, and [a, a] the noise of a PhXZ on a."""
     decay_channels: np.ndarray
     """[q, 0] follows a moment of PhXZ gates only, and [q, 1] a moment with an entangler."""
+
+    def added_to(self, tails: Schedule, assignment: np.ndarray) -> NoisyCircuits:
+        n_qubits = self.decay_channels.shape[1]
+        starts = tails.starts + n_qubits * np.append(0, np.cumsum(tails.depths))
+        rows = np.empty((starts[-1], 4), np.int32)
+        _add_noise(tails, self.gate_channels, self.decay_channels, assignment.astype(int), rows)
+        return NoisyCircuits(starts, rows, tails.matrices, self.channels)
+
+
+class Model(NamedTuple):
+    simulator: NoisyEngine
+    tail_noise: TailNoise
 
 
 class FastRunner(SycamoreRunner):
@@ -51,22 +66,27 @@ class FastRunner(SycamoreRunner):
         preparation: Moments,
         layouts: Sequence[Layout],
         ensemble: Ensemble,
+        choice: EngineChoice,
     ) -> None:
         super().__init__(processor, preparation, layouts)
-        self._pairs = list(tail_pairs(ensemble))
-        self._widest_density = WIDEST_DENSITY_MATRIX
+        self._ensemble = ensemble
+        self._plain_model = cache(self._build_model)
+        self._variant: Variant | None = None
         self._model: Model | None = None
         self._lock = threading.Lock()
+        self.choice = choice
+        if choice.asked != "fast":  # The choice may fail, or go to qsim, and that must show now.
+            self.choice = choice.settled(self.model().simulator)
 
     def varied(self, variant: Variant) -> FastRunner:
         runner = super().varied(variant)
-        runner._model, runner._lock = None, threading.Lock()
-        if variant.twirl is not None:  # It serves too few shots to repay a density matrix.
-            runner._widest_density = 0
+        runner._variant, runner._model, runner._lock = variant, None, threading.Lock()
         return runner
 
     def job_size(self, shots: int) -> int:
-        return max(1, min(2048, (2**25 >> self.n_qubits) // shots))
+        if self.choice.asked == "fast" and self.n_qubits <= _WIDEST_VECTOR:
+            return max(1, min(2048, (2**25 >> self.n_qubits) // shots))
+        return self._plain_model().simulator.job_size(shots)
 
     def run(self, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)
@@ -76,17 +96,34 @@ class FastRunner(SycamoreRunner):
         """The run's noise. It is built on first use, since an export or a dispatcher needs none."""
         with self._lock:
             if self._model is None:
-                self._model = self._build_model()
+                self._model = self._plain_model()
+                if self._variant is not None:
+                    is_brief = self._variant.twirl is not None
+                    simulator = self._model.simulator.varied(self._heads(), is_brief=is_brief)
+                    self._model = self._model._replace(simulator=simulator)
             return self._model
 
     def noisy_tails(self, job: Job) -> NoisyCircuits:
-        model, tails = self.model(), self.schedule(job)
-        starts = tails.starts + self.n_qubits * np.append(0, np.cumsum(tails.depths))
-        rows, assignment = np.empty((starts[-1], 4), np.int32), job.assignment.astype(np.int64)
-        _add_noise(tails, model.gate_channels, model.decay_channels, assignment, rows)
-        return NoisyCircuits(starts, rows, tails.matrices, model.channels)
+        return self._plain_model().tail_noise.added_to(self.schedule(job), job.assignment)
 
     def _build_model(self) -> Model:
+        tail_noise = self._tail_noise()
+
+        def examples() -> NoisyCircuits:
+            tails = self._ensemble.tails(self._ensemble.sample(EXAMPLES, np.random.default_rng(0)))
+            assignment = np.arange(EXAMPLES) % len(self.layouts)
+            return tail_noise.added_to(schedule(tails, self.processor.entangler), assignment)
+
+        simulator = self.choice.simulator(
+            self.n_qubits,
+            self._heads(),
+            [list(map(self.processor.misreading, layout)) for layout in self.layouts],
+            examples,
+            widest_density=WIDEST_DENSITY_MATRIX,
+        )
+        return Model(simulator, tail_noise)
+
+    def _tail_noise(self) -> TailNoise:
         indices: dict[Channel, int] = {}
 
         def listed(channel: Channel) -> int:
@@ -95,22 +132,20 @@ class FastRunner(SycamoreRunner):
         processor, shape = self.processor, (len(self.layouts), self.n_qubits)
         gates, decays = np.full((*shape, self.n_qubits), -1), np.full((*shape, 2), -1)
         one, two = map(processor.duration, (IDLE_PHXZ, processor.entangler))
+        pairs = list(tail_pairs(self._ensemble))
         for index, layout in enumerate(self.layouts):
             for q, qubit in enumerate(layout):
                 gates[index, q, q] = listed(_noisy(processor, IDLE_PHXZ, qubit))
                 for kind, time in enumerate((one, max(one, two))):
                     decays[index, q, kind] = listed(_decay(processor, qubit, time))
-            for a, b in (*self._pairs, *(pair[::-1] for pair in self._pairs)):
+            for a, b in (*pairs, *(pair[::-1] for pair in pairs)):
                 gates[index, a, b] = listed(
                     _noisy(processor, processor.entangler, layout[a], layout[b])
                 )
-        simulator = NoisySimulator(
-            self.n_qubits,
-            list(map(self._noisy_preparation, self.preparations, self.layouts)),
-            [list(map(processor.misreading, layout)) for layout in self.layouts],
-            widest_density=self._widest_density,
-        )
-        return Model(simulator, list(indices), gates, decays)
+        return TailNoise(list(indices), gates, decays)
+
+    def _heads(self) -> NoisyCircuits:
+        return NoisyCircuits.of(map(self._noisy_preparation, self.preparations, self.layouts))
 
     def _noisy_preparation(self, preparation: Moments, layout: Layout) -> Iterator[NoisyGate]:
         processor = self.processor
@@ -132,8 +167,10 @@ _unitary = lru_cache(maxsize=4096)(cirq.unitary)
 
 @lru_cache(maxsize=4096)
 def _noisy(processor: Processor, gate: cirq.Gate, *qubits: cirq.GridQubit) -> Channel:
-    """The gate and its error as one channel."""
-    return Channel(processor.gate_noise(*qubits) @ _unitary(gate))
+    """An entangler and its error as one channel, or the error of any PhXZ."""
+    if len(qubits) == 1:
+        return Channel(processor.gate_noise(*qubits))
+    return Channel.noisy_gate(_unitary(gate), processor.gate_noise(*qubits))
 
 
 @lru_cache(maxsize=4096)
@@ -156,8 +193,8 @@ def _add_noise(
 
     Args:
         tails: The native gates.
-        gate_channels: Shape (layouts, qubits, qubits), as in `Model`.
-        decay_channels: Shape (layouts, qubits, 2), as in `Model`.
+        gate_channels: Shape (layouts, qubits, qubits), as in `TailNoise`.
+        decay_channels: Shape (layouts, qubits, 2), as in `TailNoise`.
         assignment: The index of each tail's layout.
         rows: The output, as in `NoisyCircuits`: two qubits, a unitary and a channel in each row.
     """

@@ -1,5 +1,6 @@
 """Lowering to PhXZ and CZ, the native gates of Willow processors."""
 
+import itertools
 import math
 
 import numpy as np
@@ -11,7 +12,11 @@ from sacs_core.compiler.lowering import Entangler, lower
 from sacs_core.compiler.synthesis import NEGLIGIBLE
 
 _CZ = Gate("cz")
-_H = Gate("h").matrix
+_H, _S = Gate("h").matrix, Gate("s").matrix
+_AXIS_PERMUTATIONS = (np.eye(2), _H, _S, _S @ _H, _H @ _S, _H @ _S @ _H)
+"""The one-qubit Clifford gates, up to Paulis."""
+_PAULIS = (np.eye(2), *(Gate(name).matrix for name in "xyz"))
+_STRINGS = np.array([np.kron(first, second) for first in _PAULIS for second in _PAULIS])
 
 
 def lower_to_cz(circuit: Circuit) -> Circuit:
@@ -47,7 +52,28 @@ def _synthesize(unitary: np.ndarray) -> list[Layer]:
     core = decompose(product, target.coordinates)
     before = core.before[0].conj().T @ first, core.before[1].conj().T @ second
     after = last_first @ core.after[0].conj().T, last_second @ core.after[1].conj().T
+    if _is_clifford(unitary) and not _is_clifford(np.kron(*before)):
+        before, after = _clifford_layers(unitary, product) or (before, after)
     return [before, *middle, after]
+
+
+def _clifford_layers(unitary: np.ndarray, core: np.ndarray) -> tuple[Layer, Layer] | None:
+    """Clifford gates before and after `core` that make it `unitary`, if there are any.
+
+    The outer layers of a Clifford gate are not unique, and the Clifford engine needs these.
+    """
+    for before in itertools.product(_AXIS_PERMUTATIONS, repeat=2):
+        rest = decompose(unitary @ (core @ np.kron(*before)).conj().T)
+        if rest.coordinates[0] < NEGLIGIBLE:
+            after = rest.after[0] @ rest.before[0], rest.after[1] @ rest.before[1]
+            return (before[0], before[1]), after
+    return None
+
+
+def _is_clifford(unitary: np.ndarray) -> bool:
+    """Whether a two-qubit gate turns each Pauli string into another."""
+    overlaps = np.einsum("pij,qji->pq", unitary @ _STRINGS @ unitary.conj().T, _STRINGS).real / 4
+    return bool(np.abs(overlaps - overlaps.round()).max() < NEGLIGIBLE)
 
 
 def _middle_layers(coordinates: Coordinates) -> list[Layer]:

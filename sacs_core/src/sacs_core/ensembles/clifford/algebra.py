@@ -19,6 +19,8 @@ X, Z, Y = 1, 2, 3
 _X_BITS = 0b01010101
 _ONE_QUBIT = np.array([np.eye(2), *(Gate(name).matrix for name in "xzy")])
 _TWO_QUBITS = np.array([np.kron(first, second) for first in _ONE_QUBIT for second in _ONE_QUBIT])
+PAULIS = {2: _ONE_QUBIT, 4: _TWO_QUBITS}
+"""By the size of a matrix: that of each letter, or of each two as ``4 * first + second``."""
 
 
 def packed_width(n_qubits: int) -> int:
@@ -32,7 +34,7 @@ def gate_action(gate: Gate) -> np.ndarray | None:
 
     Two letters are indexed as ``4 * first + second``. An entry is that index, plus 16 for a minus.
     """
-    paulis = _ONE_QUBIT if gate.n_qubits == 1 else _TWO_QUBITS
+    paulis = PAULIS[len(gate.matrix)]
     images = gate.matrix @ paulis @ gate.matrix.conj().T
     overlaps = np.einsum("pij,qji->pq", images, paulis).real / len(gate.matrix)
     if np.abs(overlaps - overlaps.round()).max() > 1e-9:

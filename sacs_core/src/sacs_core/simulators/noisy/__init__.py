@@ -1,1 +1,1 @@
-"""Circuits with Kraus channels, sampled exactly. A plugin only reads its noise model into them."""
+"""The engines for circuits with Kraus channels. A plugin only reads its noise model into them."""

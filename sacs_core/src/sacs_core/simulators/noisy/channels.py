@@ -22,6 +22,9 @@ class Channel:
             most significant bit.
     """
 
+    gate: np.ndarray | None = None
+    """The unitary that the channel is meant to be, if it is from `noisy_gate`."""
+
     def __init__(self, kraus: ArrayLike) -> None:
         kraus = np.asarray(kraus, dtype=complex)
         if kraus.shape[1:] not in ((2, 2), (4, 4)):
@@ -67,6 +70,21 @@ class Channel:
             columns.append(chi[:, pivot] / np.sqrt(weights[pivot]))
             chi = chi - np.outer(columns[-1], columns[-1].conj())
         return cls(np.tensordot(columns, basis, 1))
+
+    @classmethod
+    def noisy_gate(cls, gate: np.ndarray, error: ArrayLike) -> Channel:
+        """Make one channel of a gate and its error, which is quicker to apply than the two.
+
+        Args:
+            gate: The ideal unitary.
+            error: The Kraus operators of what follows it.
+
+        Returns:
+            The channel, which remembers its `gate`.
+        """
+        channel = cls(np.asarray(error) @ gate)
+        channel.gate = gate
+        return channel
 
     @cached_property
     def superoperator(self) -> np.ndarray:

@@ -70,6 +70,30 @@ class NoisyCircuits(NamedTuple):
         table = np.array(rows, np.int32).reshape(-1, 4)
         return cls(np.array(starts), table, stacked(unitaries), list(channels))
 
+    @property
+    def mean_length(self) -> float:
+        """The mean number of rows in a circuit."""
+        return len(self.rows) / (len(self.starts) - 1)
+
+    def gates(self, index: int) -> list[NoisyGate]:
+        """Write out one circuit.
+
+        Args:
+            index: Its number.
+
+        Returns:
+            Its gates in time order.
+        """
+        gates = []
+        rows = self.rows[self.starts[index] : self.starts[index + 1]]
+        for first, second, unitary, channel in rows.tolist():
+            qubits = (first,) if second == NONE else (first, second)
+            size = 2 ** len(qubits)
+            matrix = None if unitary == NONE else self.unitaries[unitary, :size, :size]
+            noise = None if channel == NONE else self.channels[channel]
+            gates.append(NoisyGate(qubits, matrix, noise))
+        return gates
+
     def joined(self, choices: np.ndarray) -> NoisyCircuits:
         """Build many circuits from these, as their pieces, with no Python loop.
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sacs_core.kernel import kernel
 from sacs_core.simulators.amplitudes import accumulate, pick
-from sacs_core.simulators.noisy.circuits import NONE, NoisyCircuits, NoisyGate
+from sacs_core.simulators.noisy.circuits import NONE, NoisyCircuits
 from sacs_core.simulators.noisy.density import density_matrix, pure_parts
 from sacs_core.simulators.noisy.trajectories import Program, Trajectory, evolve, settle
 
@@ -27,8 +26,9 @@ class Start(NamedTuple):
     program: Program
 
     @classmethod
-    def mixed(cls, n_qubits: int, preparations: Sequence[Sequence[NoisyGate]]) -> Start:
-        parts = [pure_parts(density_matrix(n_qubits, gates)) for gates in preparations]
+    def mixed(cls, n_qubits: int, preparations: NoisyCircuits) -> Start:
+        each = map(preparations.gates, range(len(preparations.starts) - 1))
+        parts = [pure_parts(density_matrix(n_qubits, gates)) for gates in each]
         vectors = np.zeros((len(parts), max(map(len, parts)), 2**n_qubits), complex)
         for padded, part in zip(vectors, parts, strict=True):
             padded[: len(part)] = part
@@ -36,15 +36,16 @@ class Start(NamedTuple):
         return cls(vectors, weights, Program.of(NoisyCircuits.of([[]] * len(parts))))
 
     @classmethod
-    def pure(cls, n_qubits: int, preparations: Sequence[Sequence[NoisyGate]]) -> Start:
-        program = Program.of(NoisyCircuits.of(preparations))
-        vectors = np.empty((len(preparations), 1, 2**n_qubits), complex)
-        for index, length in enumerate(np.diff(program.starts)):
+    def pure(cls, n_qubits: int, preparations: NoisyCircuits) -> Start:
+        program = Program.of(preparations)
+        lengths = np.diff(program.starts)
+        vectors = np.empty((len(lengths), 1, 2**n_qubits), complex)
+        for index, length in enumerate(lengths):
             state = Trajectory.of(n_qubits)
             evolve(state, program, index, np.full(length, -1.0))
             settle(state)
             vectors[index] = state.vector
-        return cls(vectors, np.ones((len(preparations), 1)), program)
+        return cls(vectors, np.ones((len(lengths), 1)), program)
 
 
 @kernel

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory
-from sacs_core.errors import SacsError
-from sacs_core.simulators.noisy.circuits import NoisyCircuits, NoisyGate
+from sacs_core.simulators.noisy.circuits import NONE, NoisyCircuits
+from sacs_core.simulators.noisy.engine import NoisyEngine, Preparations
 
 if TYPE_CHECKING:  # Plugins import this module at start-up, and numba is slow to import.
     from sacs_core.simulators.noisy.shots import Start
 
 _MANY_SHOTS = 128
+# Measured by benchmarks/wide.py: handling a row, and applying one to an amplitude.
+_ROW_SECONDS, _AMPLITUDE_SECONDS = 2e-8, 5e-10
 
 
-class NoisySimulator:
-    """Samples circuits of one- and two-qubit gates and channels, with no approximation.
+class NoisySimulator(NoisyEngine):
+    """The engine "fast": any gates and channels, exactly, on a state vector of all the qubits.
 
     Threads may share it. Qubits start in |0>, and all are measured at the end.
 
@@ -43,72 +44,48 @@ class NoisySimulator:
         [[[True, False]]]
     """
 
+    name = "fast"
+
     def __init__(
         self,
         n_qubits: int,
-        preparations: Sequence[Iterable[NoisyGate]],
+        preparations: Preparations,
         misreading: ArrayLike = 0.0,
         *,
         widest_density: int | None = None,
     ) -> None:
+        super().__init__(n_qubits, preparations, misreading)
         fits_in_memory(
             f"A noisy simulation of {n_qubits} qubits",
-            16 * (len(preparations) + 3) << n_qubits,
-            "Use fewer qubits.",
+            16 * (len(self.misreading) + 3) << n_qubits,
+            'Use fewer qubits or layers, or Clifford gates with engine="clifford".',
         )
-        self.n_qubits = n_qubits
-        self.preparations = [list(gates) for gates in preparations]
-        self._check(q for gates in self.preparations for gate in gates for q in gate.qubits)
-        self.misreading = np.full((len(preparations), n_qubits, 2), misreading, float)
-        self._is_noisy = any(gate.noise for gates in self.preparations for gate in gates)
         self._widest_density = widest_density
+
+    def varied(self, preparations: Preparations, *, is_brief: bool = False) -> Self:
+        engine = super().varied(preparations)
+        if is_brief:
+            engine._widest_density = 0
+        return engine
+
+    def job_size(self, shots: int) -> int:
+        return max(1, min(8192, (2**22 >> self.n_qubits) // shots))
+
+    def seconds_per_shot(self) -> float:
+        return trajectory_seconds(self.n_qubits, self.n_qubits, self.heads)
+
+    def _load(self, preparations: Preparations) -> None:
+        super()._load(preparations)
         self._starts: dict[bool, Start] = {}
         self._lock = threading.Lock()
 
-    def job_size(self, shots: int) -> int:
-        """Say how many tails one call of `sample` should take, so that it lasts at most seconds.
-
-        Args:
-            shots: The shots of each tail.
-
-        Returns:
-            The number of tails, for `Runner.job_size`.
-        """
-        return max(1, min(8192, (2**22 >> self.n_qubits) // shots))
-
-    def sample(
-        self,
-        tails: NoisyCircuits,
-        shots: int,
-        rng: np.random.Generator,
-        preparation: ArrayLike = 0,
-    ) -> np.ndarray:
-        """Measure after each of the `tails`. The bits of one do not depend on those that follow.
-
-        Args:
-            tails: The circuits that follow the preparation.
-            shots: How often to run each.
-            rng: The source of all randomness.
-            preparation: The index of the preparation, for all tails or for each.
-
-        Returns:
-            Bits of shape (tails, shots, qubits).
-        """
+    def _fill(
+        self, bits: np.ndarray, tails: NoisyCircuits, heads: np.ndarray, rng: np.random.Generator
+    ) -> None:
         from sacs_core.simulators.noisy.shots import Program, Trajectory, sample
 
-        bits = np.empty((len(tails.starts) - 1, shots, self.n_qubits), bool)
-        indices, state = np.full(len(bits), preparation, np.int64), Trajectory.of(self.n_qubits)
-        self._check([tails.rows[:, 0].max(initial=0), tails.rows[:, 1].max(initial=0)])
-        if not np.isin(indices, range(len(self.preparations))).all():
-            raise SacsError(f"preparation must be an index from 0 to {len(self.preparations) - 1}.")
-        sample(state, self._start(shots), Program.of(tails), self.misreading, indices, rng, bits)
-        return bits
-
-    def _check(self, qubits: Iterable[int]) -> None:
-        if (last := max(qubits, default=0)) >= self.n_qubits:
-            raise SacsError(
-                f"A gate acts on qubit {last}. The qubits are 0 to {self.n_qubits - 1}."
-            )
+        state, start = Trajectory.of(self.n_qubits), self._start(bits.shape[1])
+        sample(state, start, Program.of(tails), self.misreading, heads, rng, bits)
 
     def _start(self, shots: int) -> Start:
         """Built on first use, so that exporting circuits or handing jobs to workers is free."""
@@ -116,9 +93,21 @@ class NoisySimulator:
 
         if (widest := self._widest_density) is None:
             widest = 10 if shots >= _MANY_SHOTS else 8
-        is_mixed = self._is_noisy and self.n_qubits <= widest
+        is_noisy = bool((self.heads.rows[:, 3] != NONE).any())
+        is_mixed = is_noisy and self.n_qubits <= widest
         with self._lock:
             if is_mixed not in self._starts:
                 build = Start.mixed if is_mixed else Start.pure
-                self._starts[is_mixed] = build(self.n_qubits, self.preparations)
+                self._starts[is_mixed] = build(self.n_qubits, self.heads)
             return self._starts[is_mixed]
+
+
+def trajectory_seconds(n_qubits: int, width: int, *parts: NoisyCircuits) -> float:
+    """The time for one circuit of each of `parts`, on a state vector of `width` qubits.
+
+    The vector is passed over for about every other two-qubit row, and twice for each qubit.
+    """
+    rows = sum(part.mean_length for part in parts)
+    pairs = sum((part.rows[:, 1] != NONE).sum() / (len(part.starts) - 1) for part in parts)
+    passes = pairs / 2 + 2 * n_qubits
+    return float(rows * _ROW_SECONDS + passes * _AMPLITUDE_SECONDS * 2.0 ** min(width, 1000))

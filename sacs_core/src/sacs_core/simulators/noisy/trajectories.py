@@ -97,7 +97,7 @@ def settle(state: Trajectory) -> None:
     """Bring the vector up to date."""
     vector, mates, blocks, singles = state
     for qubit in range(len(mates)):
-        if mates[qubit] == NONE:
+        if mates[qubit] == NONE and not _is_clear(singles, qubit):
             apply_one(vector, singles, qubit, qubit)
             _clear(singles, qubit, 2)
         elif mates[qubit] > qubit:
@@ -154,6 +154,12 @@ def _clear(matrices: np.ndarray, which: int, size: int) -> None:
     for row in range(size):
         for column in range(size):
             matrices[which, row, column] = row == column
+
+
+@kernel
+def _is_clear(singles: np.ndarray, qubit: int) -> bool:
+    is_diagonal = singles[qubit, 0, 1] == 0 and singles[qubit, 1, 0] == 0
+    return is_diagonal and singles[qubit, 0, 0] == 1 and singles[qubit, 1, 1] == 1
 
 
 @kernel

@@ -11,6 +11,7 @@ from sacs_cirq import from_cirq, to_cirq
 from sacs_core.circuits.gates import _N_PARAMS
 from sacs_core.plugin import as_state
 from support.cirq_truth import lopsided
+from support.findings import finds
 
 LINE = a, b, c = cirq.LineQubit.range(3)
 GATES = [sacs.Gate(name, (0.3, -1.1, 0.8)[:count]) for name, count in _N_PARAMS.items()]
@@ -234,7 +235,7 @@ def test_an_angle_that_is_not_a_number_is_refused(operation):
 def test_measure_warns_where_an_index_is_not_the_line_qubit_of_that_number():
     a, b, c = cirq.LineQubit.range(3)
     circuit = cirq.Circuit(cirq.H(a), cirq.X(c))
-    with pytest.warns(sacs.SacsWarning, match=r"index 1 in an observable means q\(2\)"):
+    with finds("qubit_order", r"index 1 in an observable means q\(2\)"):
         assert sacs.measure(circuit, "Z1", snapshots=100).value == -1
     assert sacs.measure(circuit, "Z1", snapshots=100, qubits=[a, b, c]).value == 1
     assert sacs.measure(circuit, cirq.Z(c), snapshots=100).value == -1

@@ -6,6 +6,7 @@ import qiskit
 
 import sacs_core as sacs
 from sacs_cirq import to_cirq
+from support.findings import finds
 from support.google_engine import BATCHES
 
 CHAIN = sacs.models.XXZChain(3).trotter_circuit(2)
@@ -98,7 +99,7 @@ def test_the_users_angles_are_the_ones_compensated_also_without_scales(tmp_path)
 
 def test_a_device_without_published_angles_is_warned_of(tmp_path):
     device = cirq_google.engine.create_device_from_processor_id("rainbow")
-    with pytest.warns(sacs.SacsWarning, match="publishes no angles"):
+    with finds("unknown_gate_angles", "publishes no angles"):
         prepared(CHAIN, tmp_path, backend=sacs.get_backend("cirq:qsim", device=device))
 
 

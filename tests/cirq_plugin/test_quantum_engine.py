@@ -13,6 +13,7 @@ from sacs_cirq import _quantum_engine
 from sacs_core.collection.batch import Batch
 from sacs_core.plugin import JobLost, as_state
 from support.cirq_truth import lopsided, p_value
+from support.findings import finds
 from support.google_engine import BATCHES, Service, calibration_with
 
 LINE = cirq.LineQubit.range(3)
@@ -173,7 +174,7 @@ def test_a_folder_with_no_record_of_its_configuration_resumes(service, tmp_path)
         backend=released | {"processor": "chip"}, assignments=[["q(0, 6)"]]
     )
     (tmp_path / "sacs-run.json").write_text(json.dumps(manifest))
-    with pytest.warns(sacs.SacsWarning, match="continues with.*monday"):
+    with finds("unrecorded_configuration", "continues with.*monday"):
         collect(service.sampler(**MONDAY), out=tmp_path)
     assert service.circuits[0].all_qubits() == {cirq.GridQubit(0, 6)}
     assert service.circuits[0][0].operations[0].gate == cirq.X
@@ -204,7 +205,7 @@ def test_a_calibration_and_its_run_share_their_qubits(service):
 
     sampler = service.sampler()
     sacs.calibrate(ensemble, 1, backend=sampler)
-    with pytest.warns(sacs.SacsWarning, match="does not fit the qubits of the last calibration"):
+    with finds("off_calibrated_qubits", "does not fit the qubits of the last calibration"):
         sacs.collect(bell, ensemble, 1, backend=sampler)
 
 

@@ -17,12 +17,22 @@ from support.findings import finds
 
 ROOT = Path(__file__).parents[2]
 SOURCES = sorted(ROOT.glob("sacs_*/src/**/*.py"))
+TESTS = sorted(ROOT.glob("tests/**/test_*.py"))
+
+
+def quick_nodes(node):
+    """`ast.walk`, but not into the tests that the quick suite leaves out."""
+    marks = map(ast.unparse, getattr(node, "decorator_list", ()))
+    if {"pytest.mark.slow", "pytest.mark.install"}.isdisjoint(marks):
+        yield node
+        for child in ast.iter_child_nodes(node):
+            yield from quick_nodes(child)
 
 
 def calls_of(name, paths):
     for path in paths:
         text = path.read_text("utf-8")
-        for node in ast.walk(ast.parse(text)) if f"{name}(" in text else ():
+        for node in quick_nodes(ast.parse(text)) if f"{name}(" in text else ():
             if isinstance(node, ast.Call) and getattr(node.func, "id", None) == name:
                 yield [
                     argument.value for argument in node.args if isinstance(argument, ast.Constant)
@@ -39,6 +49,11 @@ def test_the_manual_lists_every_code_with_its_severity_and_no_other():
     assert (
         set(re.findall(r"^\| `(\w+)` \| (note|doubt|wrong) \|", page, re.MULTILINE)) == reported()
     )
+
+
+def test_a_quick_test_triggers_every_code():
+    expected = {words[0] for words in calls_of("finds", TESTS) if words}
+    assert {code for code, _ in reported()} - expected == set()
 
 
 def test_no_code_touches_the_warning_filters():

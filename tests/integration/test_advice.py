@@ -18,6 +18,7 @@ from sacs_core.cli.wording import TABLES, reworded
 from sacs_core.experiment.schema import EstimationSection, SamplingSection
 from sacs_core.planning.orbitals.plan import plan_orbitals
 from support.command_line import ELECTRONS, run_json, sacs_command, write_experiment
+from support.findings import finds
 
 CHAIN, ZERO = sacs.models.XXZChain(4), sacs.Magnetization(0)
 HUBBARD, PAIR = sacs.models.HubbardChain(3), sacs.ParticleNumber(up=1, down=1)
@@ -111,9 +112,9 @@ def test_the_call_that_mends_a_spin_order_can_be_pasted():
     right = HUBBARD.hamiltonian()
     wrong = sacs.reorder_spins(right, 3, source="blocked", target="interleaved")
     shadow = sacs.collect(HUBBARD.free_ground_state(1, 1), sacs.MatchgateEnsemble(6), 9000, seed=1)
-    with pytest.warns(sacs.SacsWarning, match="spin order") as caught:
+    with finds("spin_order", "spin order") as caught:
         sacs.estimate(shadow, wrong, sector=PAIR)
-    call = re.search(r"reorder_spins\(.*\)", str(caught[0].message))[0]
+    call = re.search(r"reorder_spins\(.*\)", caught[0].remedy)[0]
     assert eval(f"sacs.{call}", {"sacs": sacs, "observable": wrong}) == right
 
 
@@ -161,9 +162,9 @@ def test_a_weak_calibration_is_lengthened_and_gets_no_ancillas():
     options = {"backend": sacs.get_backend("builtin", readout=sacs.BitFlip(0.15))}
     shadow = sacs.collect(CHAIN.trotter_circuit(1), ensemble, 5000, seed=1, **options)
     short = sacs.calibrate(ensemble, 1000, seed=2, **options)
-    with pytest.warns(sacs.SacsWarning, match=r"settings of the calibration\.$") as caught:
+    with finds("weak_fidelity", r"settings of the calibration\.$") as caught:
         sacs.estimate(shadow, term, mitigation=short)
-    settings = int(re.search(r"least ([\d,]+)", str(caught[0].message))[1].replace(",", ""))
+    settings = int(re.search(r"least ([\d,]+)", caught[0].remedy)[1].replace(",", ""))
     sacs.estimate(shadow, term, mitigation=sacs.calibrate(ensemble, settings, seed=2, **options))
 
 

@@ -12,6 +12,7 @@ from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_e
 import sacs_core as sacs
 from sacs_core.plugin import Tails
 from sacs_core.testing import check_backend
+from support.findings import finds
 from support.qiskit_truth import check_backend_samples, make_job, runner_for, tangled, vector_of
 
 ENSEMBLES = [
@@ -164,7 +165,7 @@ def test_an_uncoupled_pair_is_reported():
     model = NoiseModel()
     for pair in ([0, 1], [1, 2]):
         model.add_quantum_error(depolarizing_error(0.1, 2), "cx", pair)
-    with pytest.warns(sacs.SacsWarning, match=r"no error for cx on \[2, 0\]"):
+    with finds("gate_without_noise", r"no error for cx on \[2, 0\]"):
         runner_for("qiskit:aer", tangled(), sacs.PauliEnsemble(3), noise_model=model)
 
 

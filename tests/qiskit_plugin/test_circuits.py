@@ -20,6 +20,7 @@ import sacs_core as sacs
 from sacs_core.circuits.gates import _N_PARAMS
 from sacs_core.plugin import as_state
 from sacs_qiskit import from_qiskit, to_qiskit
+from support.findings import finds
 from support.qiskit_truth import check_backend_samples, tangled, vector_of
 
 LINE = {"coupling_map": CouplingMap.from_line(6), "basis_gates": ["cz", "rz", "sx", "x"]}
@@ -100,7 +101,7 @@ def test_a_circuit_transpiled_with_its_measurements_is_doubted():
     circuit.sx(0)
     circuit.s(0)
     measured = transpile(circuit.measure_all(inplace=False), **LINE)
-    with pytest.warns(sacs.SacsWarning, match="before transpiling"):
+    with finds("transpiled_with_measurements", "before transpiling"):
         as_state(measured)
 
 
@@ -164,7 +165,7 @@ def test_an_evolution_that_becomes_one_trotter_step_is_doubted():
         circuit.append(library.PauliEvolutionGate(SparsePauliOp(terms), **options), [0, 2])
         return from_qiskit(circuit)
 
-    with pytest.warns(sacs.SacsWarning, match="one Trotter step"):
+    with finds("one_trotter_step", "one Trotter step"):
         evolved(["XY", "IZ"])
     evolved(["XY", "ZZ"])
     evolved(["XY", "IZ"], synthesis=LieTrotter(reps=5))

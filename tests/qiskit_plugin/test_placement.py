@@ -9,6 +9,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap, InstructionProperties
 
 import sacs_core as sacs
+from support.findings import finds
 from support.qiskit_queue import assert_isa
 from support.qiskit_truth import check_backend_samples, make_job, runner_for, vector_of
 
@@ -112,10 +113,10 @@ def test_a_calibration_follows_the_run_before_it():
 def test_a_run_follows_the_calibration_before_it_and_names_better_qubits():
     device, ensemble = heavy_hex(), sacs.PauliEnsemble(4)
     calibration = sacs.calibrate(ensemble, 2, backend=device)
-    with pytest.warns(sacs.SacsWarning, match="where 12 would do") as said:
+    with finds("costly_shared_layout", "where 12 would do") as said:
         shadow = sacs.collect(star(), ensemble, 2, backend=device)
     assert calibration.shadow.provenance.assignments == shadow.provenance.assignments
-    advised = eval(str(said.pop(sacs.SacsWarning).message).partition("layout=")[2].rstrip(")."))
+    advised = eval(said[0].remedy.partition("layout=")[2].rstrip(")."))
     assert ecr_count(device, star(), layout=advised) == 12
 
 
@@ -123,7 +124,7 @@ def test_a_calibration_says_when_it_cannot_serve_all_runs():
     device, ensemble = heavy_hex(), sacs.PauliEnsemble(4)
     for circuit in (QuantumCircuit(4), star()):
         sacs.collect(circuit, ensemble, 2, backend=device)
-    with pytest.warns(sacs.SacsWarning, match="serves only those of the last"):
+    with finds("calibration_follows_last_run", "serves only those of the last"):
         sacs.calibrate(ensemble, 2, backend=device)
 
 

@@ -23,6 +23,7 @@ from sacs_core.storage.file import SETTINGS
 from sacs_core.storage.folder import Folder
 from sacs_qiskit._failures import wait_for_result
 from sacs_qiskit._results import _unrounded
+from support.findings import finds
 from support.qiskit_queue import assert_isa
 from support.qiskit_truth import check_backend_samples, make_job, runner_for, tangled, vector_of
 
@@ -135,7 +136,7 @@ def test_unrounding_is_unbiased_and_warns_of_dropped_outcomes():
     draws = np.array([list(_unrounded(rounded, p, 10, rng).values()) for _ in range(2000)])
     assert (draws.sum(axis=1) == 10).all()
     assert draws.mean(axis=0) == pytest.approx([1.4, 3.3, 5.3], abs=5 * 0.5 / np.sqrt(2000))
-    with pytest.warns(sacs.SacsWarning, match="dropped 40%"):
+    with finds("rounded_counts", "dropped 40%"):
         _unrounded({"0": 2}, {"0": 0.6}, 3, rng)
 
 

@@ -6,6 +6,7 @@ import pytest
 import sacs_core as sacs
 from sacs_core.collection import queue
 from sacs_core.plugin import JobLost
+from support.findings import finds
 from support.runs import Device, collect, exit_code
 
 
@@ -52,7 +53,7 @@ def test_lost_jobs_are_reported_and_then_submitted_again(device, out):
 
 def test_a_death_between_submitting_and_saving_is_reported(device, out):
     assert exit_code(30, device({("submit", 10): "kill"}), out=out) == -signal.SIGKILL
-    with pytest.warns(sacs.SacsWarning, match="settings 10 to 19.*submitted again"):
+    with finds("job_without_id", "settings 10 to 19.*submitted again"):
         check(collect(30, device(), out=out), 30)
     assert device().paid == [0, 10, 10, 20]
 

@@ -3,6 +3,7 @@ import pytest
 
 import sacs_core as sacs
 from sacs_core.plugin import Backend, QueuedRunner, Runner
+from support.findings import finds
 
 H, CX = sacs.Gate("h"), sacs.Gate("cx")
 TILTED = sacs.Circuit(2, [sacs.Gate("ry", (1.1,)).on(0), CX.on(0, 1)])
@@ -77,7 +78,7 @@ def test_a_replay_stops_the_run_early_and_its_folder_stays_refused(tmp_path):
 
 
 def test_the_paid_shots_of_a_queue_are_returned_with_a_warning():
-    with pytest.warns(sacs.SacsWarning, match="fixed seed") as said:
+    with finds("repeating_bits", "fixed seed") as said:
         shadow = sacs.collect(TILTED, sacs.PauliEnsemble(2), 400, backend=Queued("circuit"), seed=1)
     assert (len(shadow), len(said)) == (400, 1)
 

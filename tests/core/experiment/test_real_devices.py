@@ -5,8 +5,11 @@ import pytest
 import sacs_core as sacs
 from sacs_core.backends import registry
 from sacs_core.backends.builtin import BuiltinBackend
+from sacs_core.experiment.backends import make_backend
+from sacs_core.experiment.schema import BackendSection
 from sacs_core.testing import check_readout
 from support.command_line import SPINS, sacs_command
+from support.findings import finds
 
 
 class Real(BuiltinBackend):
@@ -61,3 +64,11 @@ def test_a_preview_gives_the_range_of_uneven_rates():
     backend = sacs.get_backend("builtin", readout=sacs.Depolarizing([0.2, 0.01]))
     cost = sacs.preview(sacs.Circuit(2), sacs.PauliEnsemble(2), 1, backend=backend)
     assert cost.simulated_readout == "depolarizing 0.01 to 0.2"
+
+
+def test_dropping_a_files_noise_or_options_is_a_finding(job):
+    section = BackendSection(name="builtin", readout={"kind": "bit_flip", "p": 0.1})
+    with finds("simulated_noise_dropped", "'lab' runs without"):
+        assert make_backend(section, "lab").readout is None
+    with finds("backend_options_dropped", "engine"):
+        make_backend(BackendSection(name="cirq:rainbow", engine="fast"), "builtin")

@@ -8,6 +8,7 @@ from pyscf.tools import fcidump
 from sacs_core import FermionSum, SacsError, SacsWarning, molecular_hamiltonian, reorder_spins
 from sacs_core.formats import read_fcidump, read_observable
 from sacs_core.formats.observables.fcidump import integrals
+from support.findings import finds
 
 CLEAN = """\
  &FCI NORB=2,NELEC=3,MS2=1,
@@ -174,26 +175,31 @@ def test_an_integral_that_the_file_gives_is_kept(read):
     assert dump.hamiltonian == by_definition(np.zeros((2, 2)), two, 0)
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("ORBSYM", "SCALE=2,ORBSYM", "line 2.*SCALE is unknown"),
-        ("ORBSYM", "IGENERAL=1,ORBSYM", "some are missing"),
-    ],
-)
-def test_doubts_about_the_header_are_warned_of(read, old, new, message):
-    with pytest.warns(SacsWarning, match=message):
-        assert read(CLEAN.replace(old, new)) == read(CLEAN)
+def test_doubts_about_the_header_are_warned_of(read):
+    with finds("fcidump_unknown_key", "line 2.*SCALE is unknown"):
+        assert read(CLEAN.replace("ORBSYM", "SCALE=2,ORBSYM")) == read(CLEAN)
+    with finds("fcidump_filled_in", "some are missing"):
+        assert read(CLEAN.replace("ORBSYM", "IGENERAL=1,ORBSYM")) == read(CLEAN)
+
+
+def test_complex_orbitals_in_pairs_of_equal_energy_may_be_spinors(read):
+    energies = "".join(f"{-((i + 1) // 2)} 0 {i} {i} 0 0\n" for i in range(1, 5))
+    hops = "".join(f"0.1 0 {i} {i + 1} 0 0\n0.1 0 {i + 1} {i} 0 0\n" for i in range(1, 4))
+    pair = "0.2 0.1 1 2 1 2\n0.2 -0.1 2 1 2 1\n"
+    text = f"&FCI NORB=4,NELEC=2,IGENERAL=1 /\n{pair}{energies}{hops}0 0 0 0 0 0\n"
+    with finds("fcidump_spinors", "UHF=.FALSE."):
+        doubted = read(text)
+    assert read(text.replace("IGENERAL", "UHF=.FALSE.,IGENERAL")) == doubted
 
 
 def test_a_file_that_lists_only_some_twins_is_in_doubt(read):
-    with pytest.warns(SacsWarning, match="line 4.*ICMPLX=1"):
+    with finds("fcidump_filled_in", "line 4.*ICMPLX=1"):
         read("&FCI NORB=3,NELEC=2 /\n0.5 1 2 1 2\n0.5 1 2 2 1\n0.2 1 3 3 1\n0.0 0 0 0 0\n")
 
 
 def test_a_long_lattice_without_a_core_line(read):
     body = "".join(f"4 {i} {i} {i} {i}\n-1 {i} {i % 400 + 1} 0 0\n" for i in range(1, 401))
-    with pytest.warns(SacsWarning, match="no core energy"):
+    with finds("file_cut_off", "no core energy"):
         terms = read(f"&FCI NORB=400,NELEC=400 /\n{body}").hamiltonian.terms
     assert len(terms) == 5 * 400
     assert terms[(799, 1), (400, 0)] == -1

@@ -6,6 +6,7 @@ import pytest
 import sacs_core as sacs
 from sacs_core.formats import from_pennylane, to_pennylane
 from support import studies
+from support.findings import finds
 from support.pauli_records import random_state, sampler
 
 ARRANGEMENTS = {
@@ -102,7 +103,7 @@ def test_planned_bases_get_hits_even_after_saving(tmp_path):
         assert abs(result.value - truth) < 4 * result.stderr < 0.3
         with pytest.raises(sacs.SacsError, match="biased"):
             sacs.estimate(shadow, "Z0 Z3", estimator="mean")
-        with pytest.warns(sacs.SacsWarning, match="biased"):
+        with finds("nonuniform_settings", "biased"):
             to_pennylane(shadow)
         assert imported(bases, uniform=True).ensemble.is_random
 

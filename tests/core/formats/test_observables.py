@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sacs_core import FermionSum, MajoranaSum, PauliSum, SacsError, SacsWarning
+from sacs_core import FermionSum, MajoranaSum, PauliSum, SacsError
 from sacs_core.formats import read_observable, read_subsystems
+from support.findings import finds
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +117,7 @@ def test_labels_must_be_equally_long(read):
 
 
 def test_a_last_line_that_may_be_cut_off_is_reported(read):
-    with pytest.warns(SacsWarning, match="line 2.*cut off"):
+    with finds("file_cut_off", "line 2.*cut off"):
         assert read("0.5 X0\n0.25 Z1") == PauliSum("0.5 X0 + 0.25 Z1")
 
 
@@ -154,9 +155,9 @@ def test_fermion_terms_in_json(read):
 
 
 def test_a_number_that_may_or_may_not_be_a_constant_is_warned_of(read):
-    with pytest.warns(SacsWarning, match="line 2.*read as a constant"):
+    with finds("lone_number", "line 2.*read as a constant"):
         assert read("Z0\n0.4\n") == read("Z0\n+ 0.4\n") == PauliSum("Z0 + 0.4")
-    with pytest.warns(SacsWarning, match="'nuclear_repulsion'.*not applied"):
+    with finds("constant_not_applied", "'nuclear_repulsion'.*not applied"):
         assert read('{"terms": {"Z0": 1}, "nuclear_repulsion": 0.7}') == PauliSum("Z0")
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from support.findings import finds
 
 CODES = np.random.default_rng(0).integers(6, size=(60, 7))
 
@@ -45,5 +46,5 @@ def test_other_tables_of_small_numbers_are_refused(read, table, message):
 
 
 def test_a_first_row_that_may_number_the_columns_is_warned_of(read):
-    with pytest.warns(sacs.SacsWarning, match="line 1.*number the columns"):
+    with finds("possible_header", "line 1.*number the columns"):
         read(CODES[:, :3], header="0 1 2")

@@ -7,6 +7,7 @@ from scipy.linalg import expm
 
 import sacs_core as sacs
 from sacs_core.formats import from_unitaries, read_shadow
+from support.findings import finds
 from support.unitaries import assert_near, haar, measured, purities, random_vector, reduced
 
 PARTS = [[0], [2], [2, 0], [0, 1, 2]]
@@ -181,3 +182,12 @@ def test_right_unitaries_pass_at_any_size_and_in_single_precision():
     for settings, n in product([2, 5, 20, 300], [1, 2, 20]):
         unitaries = haar(rng, settings, n).astype(np.complex64)
         assert not from_unitaries(unitaries, np.zeros((settings, n))).provenance.assumptions
+
+
+def test_settings_under_another_name_are_not_passed_over_in_silence(tmp_path):
+    path, unitaries = tmp_path / "ions.npz", np.tile(np.eye(2), (5, 2, 1, 1))
+    np.savez(
+        path, local_unitaries=unitaries, measurement_results=np.arange(30).reshape(5, 3, 2) % 2
+    )
+    with finds("settings_not_read", "local_unitaries was not read"):
+        sacs.formats.read_shadow(path)

@@ -9,6 +9,7 @@ import pytest
 
 import sacs_core as sacs
 from sacs_core.measuring.limited import thinned
+from support.findings import finds
 from support.orbitals import molecule
 from support.sector_states import exact_value, noisy, sector_state
 
@@ -157,7 +158,7 @@ def test_thinning_keeps_the_first_shots_of_every_setting():
 def test_a_folder_at_its_limit_says_that_it_cannot_take_a_larger_budget(kind, tmp_path):
     request = REQUESTS[kind] | {"max_settings": 200, "seed": 1, "out": tmp_path}
     sacs.measure(**request, snapshots=8000)
-    with pytest.warns(sacs.SacsWarning, match="only .* of the 200,000 snapshots"):
+    with finds("budget_unspent", "only .* of the 200,000 snapshots"):
         sacs.measure(**request, snapshots=200_000)
 
 

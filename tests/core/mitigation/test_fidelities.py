@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 import sacs_core as sacs
+from support.findings import finds
 from support.sector_states import noisy, sector_state
 
 STATE = sector_state([5], [1], seed=1)
@@ -61,10 +62,10 @@ def test_an_observable_heavier_than_the_calibration_covers():
 
 
 def test_doubtful_fidelities_warn(shadow):
-    with pytest.warns(sacs.SacsWarning, match="noise is the same"):
+    with finds("other_backend", "noise is the same"):
         sacs.estimate(shadow, "[0^ 0]", mitigation=sacs.calibrate(ENSEMBLE, 1000, seed=4))
     twin = sacs.collect(sector_state([5], [1], seed=2), ENSEMBLE, 5000, backend=NOISE, seed=1)
-    with pytest.warns(sacs.SacsWarning, match="same seed"):
+    with finds("shared_seed", "same seed"):
         sacs.estimate(shadow, "[0^ 0]", mitigation=sacs.Calibration(twin, NUMBER))
 
 

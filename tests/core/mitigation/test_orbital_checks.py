@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from support.findings import finds
 from support.orbitals import exact_moments, ground_state, molecule, planned
 from support.sector_states import noisy, sector_state
 
@@ -25,7 +26,7 @@ def test_post_selection_keeps_the_shots_with_the_right_numbers(ensemble):
     kept = sacs.estimate(shadow, ENERGY, postselect="number").share_kept
     expected = ((1 - p) ** 3 + 2 * p**2 * (1 - p)) ** 2
     assert kept == pytest.approx(expected, abs=4 * np.sqrt(0.25 / 3000))
-    with pytest.warns(sacs.SacsWarning, match='nothing is adjusted.*postselect="parity"'):
+    with finds("symmetry_spent_twice", 'nothing is adjusted.*postselect="parity"'):
         sacs.estimate(shadow, ENERGY, mitigation=SECTOR, postselect="number")
     other = sacs.collect(sector_state([3, 3], [1, 1], 1), sacs.SpinAdaptedEnsemble(3, 3), 9, seed=1)
     with pytest.raises(sacs.SacsError, match="only the parity"):

@@ -8,6 +8,7 @@ import pytest
 import sacs_core as sacs
 from sacs_core.plugin import as_state
 from sacs_core.shadow.shadow import from_records
+from support.findings import finds
 from support.sector_states import noisy, sector_state
 
 PAIR, ZERO = sacs.StateVector([0, 0.6, 0.8, 0]), sacs.Magnetization(0)
@@ -46,7 +47,7 @@ def test_the_shadows_own_symmetry_checks_a_calibration(ensemble):
 
     unchanged = run(0)
     assert abs(unchanged.value - state.expectation("Z0")) < 4 * unchanged.stderr
-    with pytest.warns(sacs.SacsWarning, match="does not describe this shadow's noise"):
+    with finds("stale_calibration", "does not describe this shadow's noise"):
         run(0.06)
 
 
@@ -67,7 +68,7 @@ def test_a_value_beyond_the_spectrum_warns():
         sacs.SacsWarning, match=f"outside what any state can give: {lowest:.6g} to 7"
     ):
         sacs.estimate(shadow, chain, mitigation=calibration)
-    with pytest.warns(sacs.SacsWarning, match="can give: 1 to 5"):
+    with finds("impossible_value", "can give: 1 to 5"):
         sacs.estimate(shadow, "3 + 2 X0 X1", mitigation=calibration)
     with pytest.warns(sacs.SacsWarning, match="can give: 0.25 to 1"):
         sacs.purity(shadow, [0, 1], mitigation=calibration)
@@ -121,7 +122,7 @@ def test_a_circuit_is_checked_against_its_sector(n):
 
 def test_a_small_state_is_checked_against_known_values():
     sacs.Symmetry({"Z0 Z1": -1}).check_state(PAIR, sacs.PauliEnsemble(2))
-    with pytest.warns(sacs.SacsWarning, match="gives X0 X1 the value 0.96 and not 1"):
+    with finds("state_lacks_symmetry", "gives X0 X1 the value 0.96 and not 1"):
         sacs.Symmetry({"X0 X1": 1}).check_state(PAIR, sacs.PauliEnsemble(2))
 
 

@@ -3,8 +3,9 @@ import sys
 import numpy as np
 import pytest
 
-from sacs_core import SacsError, SacsWarning
+from sacs_core import SacsError
 from sacs_core.models import XXZChain, dmrg
+from support.findings import finds
 
 
 @pytest.mark.parametrize(
@@ -46,10 +47,10 @@ def test_it_is_quiet_and_repeats(capfd, caplog, recwarn):
 
 
 def test_rough_states_come_with_a_warning(monkeypatch):
-    with pytest.warns(SacsWarning, match="Raise bond_dimension"):
+    with finds("rough_ground_state", "Raise bond_dimension"):
         XXZChain(6).ground_state(bond_dimension=2)
     monkeypatch.setattr(dmrg, "_MAX_SWEEPS", 1)
-    with pytest.warns(SacsWarning, match="not converged"):
+    with finds("rough_ground_state", "not converged"):
         XXZChain(10).ground_state()
 
 

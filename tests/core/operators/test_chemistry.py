@@ -10,10 +10,10 @@ from sacs_core import (
     MajoranaSum,
     PauliSum,
     SacsError,
-    SacsWarning,
     molecular_hamiltonian,
     reorder_spins,
 )
+from support.findings import finds
 
 
 @pytest.fixture(scope="module")
@@ -51,10 +51,10 @@ def test_complex_integrals_follow_the_formula(spin_order):
 
 def test_a_wrong_notation_is_noticed_and_the_remedy_works(h4):
     one, two, _ = h4
-    with pytest.warns(SacsWarning, match='notation="chemist"'):
+    with finds("integral_notation", 'notation="chemist"'):
         molecular_hamiltonian(one, two, notation="physicist")
     openfermion_order = two.transpose(0, 2, 3, 1)
-    with pytest.warns(SacsWarning, match=r"transpose\(0, 3, 1, 2\)"):
+    with finds("integral_notation", r"transpose\(0, 3, 1, 2\)"):
         molecular_hamiltonian(one, openfermion_order, notation="physicist")
     spin_one, spin_two = of.chem.molecular_data.spinorb_from_spatial(one, openfermion_order)
     ours = molecular_hamiltonian(

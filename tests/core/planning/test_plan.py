@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from support.findings import finds
 from support.sector_states import exact_values, noisy, sector_state
 
 HUBBARD = sacs.models.HubbardChain(4).hamiltonian()
@@ -121,3 +122,9 @@ def test_named_qubits_are_planned_in_the_order_given():
         sacs.plan(exchange, precision=0.1)
     with pytest.raises(sacs.SacsError, match="derandomize.*in order, as qubits="):
         sacs.derandomize(exchange, hits=10)
+
+
+def test_a_pilot_that_seldom_measures_a_term_is_in_doubt():
+    pilot = sacs.collect(sacs.Circuit(4), sacs.PauliEnsemble(4), 300, seed=1)
+    with finds("small_pilot", "pilot's 300 settings"):
+        sacs.plan("Z0 Z1 Z2 Z3", precision=0.05, pilot=pilot)

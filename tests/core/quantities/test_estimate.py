@@ -8,6 +8,7 @@ import pytest
 import sacs_core as sacs
 from sacs_core.estimators import columns
 from sacs_core.statistics import batches
+from support.findings import finds
 from support.sector_states import exact_value, exact_values, noisy, sector_state
 
 STATE = sector_state([4], [1], seed=1)
@@ -54,7 +55,7 @@ def test_auto_goes_by_expected_hits(shadow):
 
 def test_an_unmeasured_term_is_never_a_silent_zero(shadow):
     few = shadow[:5]
-    with pytest.warns(sacs.SacsWarning, match="No setting measured"):
+    with finds("unmeasured_terms", "No setting measured"):
         table = sacs.local_expectations(few, 4)
     label = table.unmeasured[-1]
     assert table[label].stderr == 1
@@ -84,7 +85,7 @@ def test_median_of_means_uses_every_setting(shadow, groups):
 
 
 def test_median_of_sparse_groups_warns(shadow):
-    with pytest.warns(sacs.SacsWarning, match="towards zero"):
+    with finds("thin_groups", "towards zero"):
         sacs.estimate(shadow[:1000], "Z0 Z1 Z2 + 0.01 Z0", estimator="median_of_means", groups=100)
 
 

@@ -13,6 +13,7 @@ from sacs_core import plots
 from sacs_core.mitigation.extrapolation import Rule
 from sacs_core.plugin import Backend, Runner, as_state
 from sacs_core.shadow.by_scale import by_scale
+from support.findings import finds
 
 # 0.6 |01> + 0.8 |10>, with one two-qubit gate.
 STATE = sacs.Circuit(2, [sacs.Gate("x").on(1), sacs.Gate("givens", (np.arctan(4 / 3),)).on(0, 1)])
@@ -215,9 +216,13 @@ def test_tables_and_plots_show_the_systematic_error(tmp_path):
 @pytest.mark.parametrize("mitigation", [SYMMETRY, None])
 def test_a_faint_top_scale_is_warned_of_with_scales_that_work(mitigation):
     curve = "half the fidelity's rate"
-    with pytest.warns(sacs.SacsWarning, match="too low to extrapolate") as caught:
+    with finds("faint_top_scale", "too low to extrapolate") as caught:
         estimate(shadow_of(curve, (1, 9), 50_000), mitigation=mitigation)
-    advice = str(caught[0].message).rpartition("noise_scales=")[2].strip("().")
+    advice = (
+        next(each.remedy for each in caught if each.code == "faint_top_scale")
+        .rpartition("noise_scales=")[2]
+        .strip("().")
+    )
     scales = tuple(map(float, advice.split(",")))
     with warnings.catch_warnings():
         warnings.simplefilter("error")

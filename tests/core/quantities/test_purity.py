@@ -3,6 +3,7 @@ import pytest
 
 import sacs_core as sacs
 from support import studies
+from support.findings import finds
 from support.sector_states import exact_values, noisy, sector_state
 
 STATE = sector_state([3], [1], seed=1)
@@ -79,3 +80,9 @@ def test_squares_that_were_not_measured_widen_the_error():
     with pytest.warns(sacs.SacsWarning, match="Fewer than two settings"):
         result = sacs.purity(shadow, [0, 1])
     assert abs(result.value - 1) < 2 * result.stderr
+
+
+def test_the_entropy_of_a_purity_that_is_lost_in_its_error_is_in_doubt():
+    shadow = sacs.collect(sacs.Circuit(4), sacs.PauliEnsemble(4), 100, seed=1)
+    with finds("weak_purity", "entropy is noise"):
+        sacs.renyi_entropy(shadow, [0, 1, 2, 3])

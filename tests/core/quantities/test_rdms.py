@@ -7,6 +7,7 @@ import pytest
 from pyscf.fci import direct_spin1
 
 import sacs_core as sacs
+from support.findings import finds
 from support.majoranas import majoranas
 from support.sector_states import noisy, sector_state
 from support.whole_group import exact_shadow
@@ -176,7 +177,7 @@ def test_refusals(molecule):
 def test_projection_does_not_hide_a_wrong_spin_order():
     state = sacs.SlaterDeterminant(np.eye(4, 2))
     shadow = sacs.collect(state, sacs.MatchgateEnsemble(4, 1), 5000, seed=9)
-    with pytest.warns(sacs.SacsWarning, match="trace of a block"):
+    with finds("trace_mismatch", "trace of a block"):
         sacs.fermion_rdm(shadow, 1, mitigation=sacs.ParticleNumber(up=1, down=1), physical=True)
     with pytest.raises(sacs.SacsError, match="impossible"):
         sacs.fermion_rdm(shadow, 1, sector=sacs.ParticleNumber(up=3, down=0), physical=True)

@@ -12,6 +12,7 @@ from scipy.stats import binom, norm
 
 import sacs_core as sacs
 from sacs_core.statistics.guards import FEWEST_ERRORS, divisor_widening
+from support.findings import finds
 from support.sector_states import noisy, sector_state
 
 STUDY = SimpleNamespace(**runpy.run_path(Path(__file__).parents[3] / "benchmarks/error_bars.py"))
@@ -86,7 +87,7 @@ def test_terms_of_the_same_few_settings_do_not_add_up_to_many():
     chain = sacs.PauliSum(" + ".join(f"Z{q}" for q in range(8)))
     plan = sacs.derandomize(chain, settings=3)
     shadow = sacs.collect(sacs.Circuit(8), plan, 3, shots=1000, backend=NOISE, seed=4)
-    with pytest.warns(sacs.SacsWarning, match="only 3 of the 3 settings"):
+    with finds("few_settings", "only 3 of the 3 settings"):
         sacs.estimate(shadow, chain)
 
 
@@ -114,7 +115,7 @@ def test_rows_that_repeat_by_chance_or_by_plan_are_left_alone():
     assert sacs.estimate(sacs.Shadow(one, drawn.settings, drawn.bits), "Z0").n_settings == 5000
     planned = sacs.Shadow(one, one.encode(np.full((400, 1), 2)), np.arange(400)[:, None] % 2)
     assert sacs.estimate(planned, "Z0").stderr == pytest.approx(0.05, rel=0.01)
-    with pytest.warns(sacs.SacsWarning, match="not random draws"):
+    with finds("repeated_settings", "not random draws"):
         sacs.estimate(planned, "Z0", estimator="mean")
 
 

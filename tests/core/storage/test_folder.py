@@ -6,6 +6,7 @@ import pytest
 import sacs_core as sacs
 from sacs_core.storage import lazy
 from sacs_core.storage.file import ShadowFile
+from support.findings import finds
 from support.runs import collect
 
 WHOLE = collect(45, shots=2, seed=1)
@@ -81,7 +82,7 @@ def test_folders_join_without_being_read(folder, tmp_path, reads):
 def test_gaps_are_reported(folder):
     part(folder, 10).unlink()
     part(folder, 40).unlink()
-    with pytest.warns(sacs.SacsWarning, match="30 of 45 settings.*10 to 19, 40 to 44"):
+    with finds("incomplete_run", "30 of 45 settings.*10 to 19, 40 to 44"):
         assert sacs.load(folder) == WHOLE[:10] + WHOLE[20:40]
 
 

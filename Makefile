@@ -9,6 +9,8 @@ PROJECTS := pyproject.toml sacs_cirq/pyproject.toml sacs_qiskit/pyproject.toml
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Neighbouring tests share a worker, and so their fixtures. An idle worker takes over from the other.
 ALL_CORES := -n auto --dist worksteal
+# uv compiles no bytecode, so a module must be allowed to keep its own when it is first imported.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint docs test-install test-oldest paper benchmarks
 

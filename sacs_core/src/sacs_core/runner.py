@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,8 @@ class Runner(ABC):
     engine: str | None = None
     """The simulator that makes the bits, if the backend has several for the same noise. A folder
     keeps to one, but shadows from different ones may be joined."""
+    recorded: Mapping[str, Any] = MappingProxyType({})
+    """Options for the provenance, beside `Backend.options`, that mattered for this state."""
     threaded: bool = False
     """Whether jobs may run on several threads at once, and gain from it."""
 

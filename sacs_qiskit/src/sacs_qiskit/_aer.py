@@ -31,6 +31,7 @@ from sacs_core.plugin import (
 )
 from sacs_qiskit._fast import FastSimulation, engine_label, on_engine
 from sacs_qiskit._footprint import footprints
+from sacs_qiskit._merging import with_fewer_gates
 from sacs_qiskit._noise import Noise, check_model, error_rates, fingerprint
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import as_qiskit_state
@@ -56,6 +57,7 @@ class AerBackend(Backend):
         method: str = "automatic",
         engine: str = "auto",
         layout: Iterable[int | str] | None = None,
+        optimize: bool | None = None,
         template: bool | None = None,
         aer_options: Mapping[str, Any] | None = None,
         readout: Readout | None = None,
@@ -63,9 +65,10 @@ class AerBackend(Backend):
         super().__init__(readout=readout)
         check_model(noise_model)
         one_of("method", method, METHODS)
-        check_template(template)
+        check_switches(optimize=optimize, template=template)
         self.noise_model, self.method, self.template = noise_model, method, template
         self.engine = EngineChoice(engine, "aer")
+        self.optimize = optimize
         self.layout = None if layout is None else _checked_layout(layout)
         self.aer_options = dict(aer_options or {})
         for name in self.aer_options:
@@ -76,6 +79,8 @@ class AerBackend(Backend):
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)
         resumed.engine = self.engine.resuming(begun)
+        if self.optimize is None:
+            resumed.optimize = begun.backend.get("optimize", False)
         return resumed
 
     def error_rates(self) -> ErrorRates:
@@ -96,11 +101,12 @@ class AerBackend(Backend):
         if self.layout is not None:
             qubits = self._placed(qubits, ensemble)
         noise = Noise(self.noise_model, qubits)
+        merged = None if self.optimize is False else with_fewer_gates(circuit, noise)
         example = ensemble.sample(EXAMPLES, np.random.default_rng(0))
         # Without noise, permuting the bits afterwards is exactly the same as the swap network.
         unrouted = noise.is_ideal and ensemble.pauli_frames(example) is not None
         simulation = Simulation(
-            circuit,
+            circuit if merged is None else merged,
             list(range(ensemble.n_measured)),
             _unrouted(ensemble, example)[0] if unrouted else ensemble.tails(example),
             noise,
@@ -110,6 +116,8 @@ class AerBackend(Backend):
         )
         runner = AerRunner(on_engine(simulation, self.engine), unrouted=unrouted)
         runner.engine = engine_label(runner.simulation, self.engine)
+        if merged is not None:
+            runner.recorded = {"optimize": True}
         if noise.tells_qubits_apart:
             runner.assignments = (tuple(map(str, qubits[: ensemble.n_measured])),)
         return runner
@@ -178,9 +186,10 @@ def plain_cx(first: int, second: int) -> tuple[str, bool]:
     return "cx", False
 
 
-def check_template(template: object) -> None:
-    if template is not None and not isinstance(template, bool):
-        raise SacsError(f"template must be True, False or None, not {template!r}.")
+def check_switches(**switches: object) -> None:
+    for name, value in switches.items():
+        if not isinstance(value, bool | None):
+            raise SacsError(f"{name} must be True, False or None, not {value!r}.")
 
 
 def _checked_layout(layout: Iterable[int | str]) -> list[int]:

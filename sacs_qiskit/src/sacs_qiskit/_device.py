@@ -29,10 +29,11 @@ from sacs_core.plugin import (
 )
 from sacs_qiskit import _noise, _private, _target
 from sacs_qiskit._access import Access, sampler_options
-from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_template, plain_cx
+from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_switches, plain_cx
 from sacs_qiskit._calls import MOST_CIRCUITS, DirectRunner, QueueRunner
 from sacs_qiskit._gates import NativeGates
 from sacs_qiskit._jobs import ProgramRunner, SimulatedRunner
+from sacs_qiskit._merging import with_fewer_gates
 from sacs_qiskit._placement import Placer, is_automatic
 from sacs_qiskit._routing import Layout
 from sacs_qiskit._simulation import METHODS, Simulation
@@ -71,17 +72,15 @@ class DeviceBackend(Backend):
         readout: Readout | None = None,
     ) -> None:
         super().__init__(readout=readout)
-        check_template(template)
-        if not isinstance(optimize, bool | None):
-            raise SacsError(f"optimize must be True, False or None, not {optimize!r}.")
+        check_switches(optimize=optimize, template=template)
         self.access, self.name = access, f"qiskit:{access.name}"
         self.layout, self.assignments, self.template = layout, assignments, template
         self.has_target = _has_couplers(access.backend) or access.find_job is not None
         self.has_target &= access.backend is not None
         if not self.has_target and (layout is not None or assignments is not None):
             raise SacsError(f"{access.name} has no device qubits to choose from. Give no layout.")
-        self.optimize = optimize if self.has_target else False
-        if self.optimize is not False and is_automatic(layout, assignments):
+        self.optimize = optimize
+        if self.has_target and optimize is not False and is_automatic(layout, assignments):
             self.device = access.backend
         self._companion: Provenance | None = None
         self.simulator = _simulator_options(access) if access.is_aer else {}
@@ -100,7 +99,7 @@ class DeviceBackend(Backend):
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)
         resumed.engine = self.engine.resuming(begun)
-        if self.optimize is None:
+        if self.optimize is None or (self.optimize and not self.has_target):
             resumed.optimize = begun.backend.get("optimize", False)
         if is_automatic(self.layout, self.assignments) and begun.backend.get("name") == self.name:
             resumed.layout, resumed.assignments = self._options_for(begun)
@@ -131,7 +130,7 @@ class DeviceBackend(Backend):
     def options(self) -> dict[str, Any]:
         # The layout is left out: the shadow records the qubits themselves.
         options: dict[str, Any] = {
-            "optimize": self.optimize is not False or None,
+            "optimize": (self.has_target and self.optimize is not False) or None,
             "template": self.template,
             "sampler": sampler_options(self.access.sampler) or None,
         }
@@ -165,6 +164,8 @@ class DeviceBackend(Backend):
             runner = kind(programs, self.access, template=template, max_circuits=self.max_circuits)
         if self.has_target:
             runner.assignments = tuple(tuple(map(str, each.measured)) for each in programs)
+        if programs[0].is_merged:
+            runner.recorded = {"optimize": True}
         return runner
 
     def _programs(self, state: State, ensemble: Ensemble, example: Tails) -> list[Program]:
@@ -213,7 +214,9 @@ class DeviceBackend(Backend):
             _simulator_options(self.access)["noise_model"], range(circuit.num_qubits)
         )
         gates = noise.native_gates(clifford=True)
-        program = Program(noise.lower(circuit, gates, backend.operation_names), measured, gates)
+        merged = None if self.optimize is False else with_fewer_gates(circuit, noise)
+        lowered = noise.lower(circuit if merged is None else merged, gates, backend.operation_names)
+        program = Program(lowered, measured, gates, is_merged=merged is not None)
         noise.report_escapes(program, example)
         return program
 

@@ -70,6 +70,8 @@ class Program:
     """The device's, for the durations of its gates."""
     rest: float = 0.0
     """The seconds that the device waits between shots."""
+    is_merged: bool = False
+    """Whether the preparation's gates were merged for a noise model: see `_merging.py`."""
 
     def template(self, tails: Tails) -> tuple[QuantumCircuit, np.ndarray]:
         """One circuit, and a row of values for each setting, in the order of its parameters.

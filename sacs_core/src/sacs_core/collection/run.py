@@ -87,7 +87,7 @@ class Run:
         self.provenance = Provenance(
             state=state.fingerprint(),
             # The round trip gives the types that a stored copy will have.
-            backend=json.loads(json.dumps(backend.describe() | engine)),
+            backend=json.loads(json.dumps(backend.describe() | dict(runner.recorded) | engine)),
             qubit_labels=tuple(state.qubit_labels),
             assignments=tuple(map(tuple, runner.assignments)),
             noise=runner.plan if isinstance(runner, VariedRunner) else None,

@@ -27,7 +27,7 @@ class VariedRunner(Runner):
 
     def __init__(self, base: Runner, foldable: Foldable, options: NoiseOptions, name: str) -> None:
         self.assignments, self.seeded, self.threaded = base.assignments, base.seeded, base.threaded
-        self.engine = base.engine
+        self.engine, self.recorded = base.engine, base.recorded
         remedies = foldable.remedies()
         self.plan = options.plan(remedies, name)
         is_left = options.compensate is None and not self.plan.compensation

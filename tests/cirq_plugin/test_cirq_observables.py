@@ -123,3 +123,46 @@ def test_bad_requests(observables, num_samples, message):
     circuit = cirq.Circuit(cirq.X(a) ** T)
     with pytest.raises(sacs.SacsError, match=message):
         sample_expectation_values("cirq:qsim", circuit, observables, num_samples=num_samples)
+
+
+@pytest.mark.parametrize(
+    "observable",
+    [
+        cirq.ProjectorString({a: 1, c: 0}, coefficient=2 - 1j),
+        cirq.ProjectorSum.from_projector_strings(
+            [cirq.ProjectorString({b: 1}, 0.5j), cirq.ProjectorString({a: 0, b: 1, c: 1})]
+        ),
+    ],
+    ids=["string", "sum"],
+)
+def test_projectors_have_their_own_matrix(observable):
+    expected = observable.matrix([c, a, b]).toarray()
+    np.testing.assert_allclose(as_operator(observable, LABELS, 3).to_matrix(3), expected)
+
+
+def test_linear_dicts_are_one_operator():
+    gates = 2j * cirq.CNOT - cirq.FSimGate(0.3, 0.4)
+    for observable in (gates, cirq.pauli_expansion(gates)):
+        found = as_operator(observable, n_qubits=2).to_matrix(2)
+        np.testing.assert_allclose(found, gates.matrix(), atol=1e-14)
+    weights = {cirq.CNOT(c, a): 1j, cirq.S(b): 2, cirq.Y(c): -1}
+    operations = cirq.LinearCombinationOfOperations(weights)
+    labels = list(map(str, operations.qubits))
+    np.testing.assert_allclose(as_operator(operations, labels, 3).to_matrix(), operations.matrix())
+    keyed = cirq.LinearDict({"X2": 2, cirq.Z(c): 1j, frozenset({(a, cirq.Y)}): 3})
+    assert as_operator(keyed, LABELS, 3) == sacs.PauliSum("2 X2 + 1j Z0 + 3 Y1")
+
+
+@pytest.mark.parametrize(
+    ("observable", "message"),
+    [
+        (cirq.LinearDict({"XZ": 1}), "names no qubits"),
+        (cirq.LinearDict({"XZZ": T}), "symbolic"),
+        (cirq.ProjectorString({a: 2}), "on 0 or 1"),
+        (cirq.ProjectorString(dict.fromkeys(cirq.LineQubit.range(40), 0)), "fewer qubits"),
+    ],
+    ids=["short", "symbolic", "level", "wide"],
+)
+def test_unclear_linear_dicts_and_projectors_are_refused(observable, message):
+    with pytest.raises(sacs.SacsError, match=message):
+        as_operator(observable, LABELS, 3)

@@ -47,3 +47,9 @@ def test_a_phase_left_on_the_strings_counts():
     operator = SparsePauliOp(PauliList(["-XY", "iZI"]), [1, 2], ignore_pauli_phase=True)
     expected = operator.to_matrix().reshape(2, 2, 2, 2).transpose(1, 0, 3, 2).reshape(4, 4)
     np.testing.assert_allclose(as_operator(operator).to_matrix(), expected)
+
+
+def test_matrices_and_single_terms():
+    operator = SparsePauliOp(["XIY", "IZZ"], [1 + 2j, -0.5])
+    assert as_operator(operator.to_operator()).isclose(as_operator(operator))
+    assert as_operator(SparseObservable(operator)[0]) == sacs.PauliSum("(1+2j) Y0 X2")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import cirq
 import numpy as np
 
+from sacs_cirq._chains import chain_doubts
 from sacs_cirq._gates import cirq_gate, sacs_gate
 from sacs_cirq._measurements import without_final_measurements, without_initial_resets
 from sacs_cirq._qubits import checked_qubits, index_doubt, qubit_order
@@ -87,7 +88,6 @@ class CirqState(State):
         self.qubits = qubit_order(circuit.all_qubits(), qubits, n_qubits)
         self.n_qubits = len(self.qubits)
         self.qubit_labels = tuple(map(str, self.qubits))
-        self.index_doubt = index_doubt(self.qubits) if qubits is None else ""
         self.circuit = without_final_measurements(circuit)
         if unbound := sorted(cirq.parameter_names(self.circuit)):
             raise SacsError(
@@ -97,6 +97,9 @@ class CirqState(State):
         if cirq.is_parameterized(self.circuit):  # Constants such as sympy.pi.
             self.circuit = cirq.resolve_parameters(self.circuit, {"": 0})
         _check_finite(self.circuit)
+        if qubits is None:
+            other_chain, self.mode_doubt = chain_doubts(self.circuit, self.qubits)
+            self.index_doubt = other_chain or index_doubt(self.qubits)
 
     def fingerprint(self) -> str:
         parts: list[str | np.ndarray] = ["cirq", *self.qubit_labels]

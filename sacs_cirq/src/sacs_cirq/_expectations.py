@@ -97,6 +97,8 @@ def sample_estimates(
     used = program.all_qubits().union(*(string.qubits for string in strings))
     calibrated = mitigation.shadow.ensemble if isinstance(mitigation, sacs.Calibration) else None
     order = qubit_order(used, qubits, getattr(ensemble or calibrated, "n_qubits", None))
+    # Stating the order that `measure` would take anyway would silence its doubts about it.
+    is_default = qubits is None and list(order) == sorted(program.all_qubits())
     try:
         resolvers = list(cirq.to_resolvers(params))
     except TypeError:
@@ -113,7 +115,7 @@ def sample_estimates(
         mitigation=mitigation,
         backend=sampler,
         seed=seed,
-        qubits=order,
+        qubits=None if is_default else order,
         ensemble=ensemble,
         shots=None if shots is DEFAULT_SHOTS and ensemble is None else shots,
         estimator=estimator,

@@ -66,12 +66,18 @@ def sacs_wrap_circuit(
 
 
 @hookimpl
-def sacs_convert_observable(observable: object, labels: Sequence[str]) -> PauliSum | None:
+def sacs_convert_observable(
+    observable: object, labels: Sequence[str], n_qubits: int | None
+) -> PauliSum | None:
+    if isinstance(observable, dict) and "cirq_type" in observable:
+        from sacs_cirq._json import read_observable
+
+        observable = read_observable(observable)
     if not comes_from(observable, "cirq"):
         return None
     from sacs_cirq._observables import convert_observable
 
-    return convert_observable(observable, labels)
+    return convert_observable(observable, labels, n_qubits)
 
 
 @hookimpl

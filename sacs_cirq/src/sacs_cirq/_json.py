@@ -1,6 +1,7 @@
-"""Circuits saved with `cirq.to_json`."""
+"""Circuits and observables saved with `cirq.to_json`."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,19 @@ def read_json(path: Path) -> cirq.AbstractCircuit:
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise file.error(None, f"it holds a {type(circuit).__name__}, not a circuit. {advice}")
     return circuit
+
+
+def read_observable(content: dict[str, Any]) -> object:
+    """The object that parsed JSON stands for."""
+    text = json.dumps(content)
+    if re.search(r'"cirq_type": "\w*Circuit', text):  # Reading one can take without limit.
+        raise SacsError("This JSON of Cirq's holds a circuit. Give the observable alone.")
+    try:
+        return cirq.read_json(json_text=text)
+    except Exception as error:  # As above.
+        raise SacsError(
+            f"Cirq cannot read this {content['cirq_type']} ({error}). Save it with cirq.to_json."
+        ) from error
 
 
 def _expanded_size(node: Any, shared: dict[Any, float]) -> float:

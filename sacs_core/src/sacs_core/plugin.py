@@ -23,6 +23,7 @@ from sacs_core.backends.layout import Chip as Chip
 from sacs_core.backends.layout import check_layout as check_layout
 from sacs_core.backends.layout import resolve_layouts as resolve_layouts
 from sacs_core.backends.readout import Readout as Readout
+from sacs_core.backends.registry import as_operator as as_operator
 from sacs_core.backends.registry import as_state as as_state
 from sacs_core.checks import DEFAULT_SHOTS as DEFAULT_SHOTS
 from sacs_core.checks import fits_in_memory as fits_in_memory

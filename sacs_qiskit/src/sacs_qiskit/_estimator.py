@@ -23,6 +23,7 @@ from sacs_core import PauliSum, SacsError
 from sacs_core.plugin import DEFAULT_SHOTS, Budget, Ensemble, Measurer, State, digest, whole_number
 from sacs_qiskit import _private
 from sacs_qiskit._observables import pauli_sum, pauli_terms
+from sacs_qiskit._pubs import with_qiskit_observables
 from sacs_qiskit._state import QiskitState
 
 _FIELDS = {
@@ -113,7 +114,8 @@ class ShadowEstimator(BaseEstimatorV2):
 
         Args:
             pubs: Each is (circuit, observables), then optionally parameter values and a precision,
-                as for any `EstimatorV2`.
+                as for any `EstimatorV2`. An observable may also be one of our sums or another
+                library's operator, on the circuit's logical qubits.
             precision: The largest standard error, for the pubs that state none. By default it is
                 `default_precision`.
 
@@ -121,6 +123,7 @@ class ShadowEstimator(BaseEstimatorV2):
             The job. Its ``result()`` has a ``PubResult`` for each pub, in order.
         """
         precision = self._default_precision if precision is None else precision
+        pubs = map(with_qiskit_observables, pubs)
         coerced = [EstimatorPub.coerce(pub, _checked_precision(precision)) for pub in pubs]
         for pub in coerced:
             _checked_precision(pub.precision)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp
 
 from sacs_core import PauliSum, SacsError
 
@@ -14,14 +14,20 @@ _MOST_TERMS = 2**20
 def convert_observable(observable: object, n_qubits: int | None) -> PauliSum | None:
     if isinstance(observable, Pauli):
         observable = SparsePauliOp(observable)
-    if not isinstance(observable, SparsePauliOp | SparseObservable):
+    if isinstance(observable, SparseObservable.Term):
+        observable = SparseObservable(observable)
+    if not isinstance(observable, SparsePauliOp | SparseObservable | Operator):
         return None
+    if observable.num_qubits is None:
+        raise SacsError("This Operator is not a square matrix on qubits. Check its dimensions.")
     if n_qubits is not None and observable.num_qubits != n_qubits:
         raise SacsError(
             f"The {type(observable).__name__} has {observable.num_qubits} qubits, and the shadow "
             f"has {n_qubits}. Write it on the circuit's logical qubits, without apply_layout() "
             "and without the ancillas."
         )
+    if isinstance(observable, Operator):  # Its qubit 0 is the least significant bit.
+        return PauliSum.from_matrix(observable.data, range(observable.num_qubits)[::-1])
     paulis = _as_paulis(observable)
     if isinstance(paulis, SparseObservable):
         paulis = SparsePauliOp.from_sparse_observable(paulis)

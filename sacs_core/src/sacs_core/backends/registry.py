@@ -199,7 +199,16 @@ def _are_indices(qubits: Any) -> bool:
 def as_operator(
     observable: object, labels: Sequence[str] = (), n_qubits: int | None = None
 ) -> OperatorSum | None:
-    """Any supported observable as a sum, or None. `labels` name the measured system's qubits."""
+    """Read one observable, of any type that `estimate` takes.
+
+    Args:
+        observable: Text, a number, one of our sums, or another library's operator.
+        labels: The printed names of the measured qubits in index order, if they have names.
+        n_qubits: The number of measured qubits, if it is known.
+
+    Returns:
+        The sum, or None if `observable` is of no known type.
+    """
     from sacs_core.operators.foreign import convert_known
 
     operator = convert_known(observable, labels=labels, n_qubits=n_qubits)

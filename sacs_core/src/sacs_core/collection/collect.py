@@ -12,6 +12,7 @@ from sacs_core.collection.run import Run
 from sacs_core.collection.scales import NoiseOptions
 from sacs_core.collection.tasks import Progress, Task, rescue_folder
 from sacs_core.ensembles.base import Ensemble, check_ensemble
+from sacs_core.estimators.misreadings import report_numbering
 from sacs_core.findings import gathering
 from sacs_core.parallel import for_each_result, ordered_map
 from sacs_core.runner import QueuedRunner
@@ -73,6 +74,7 @@ def collect(
     noise = NoiseOptions.checked(noise_scales, twirl, compensate)
     with gathering() as found:
         prepared = as_state(state, ensemble.n_qubits, qubits)
+        report_numbering(prepared, ensemble)
         device = get_backend(backend)
         run = Run(prepared, ensemble, device, shots=shots, seed=seed, noise=noise, out=out)
         shadow = execute(run, settings, out=out, executor=executor, progress=progress)

@@ -61,6 +61,8 @@ class Ensemble(ABC):
     """Each sector's particle number, if `expand` adds operators that are zero only for that. The
     weights are then large, and cancel among the terms that one shot measures."""
 
+    _measures_modes: bool = False
+    """True if the tails take the qubits for fermionic modes, in the Jordan-Wigner order."""
     _reads_in_place: bool = False
     """True if the terms are Pauli strings and the tails act on each qubit alone. An irrep is then
     a tuple of qubits, and `_z_readings` is there."""

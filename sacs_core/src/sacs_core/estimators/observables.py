@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sacs_core.backends.registry import as_operator, registry
+from sacs_core.backends.registry import as_operator
 from sacs_core.ensembles.base import Ensemble, PooledObservable
 from sacs_core.ensembles.counting import Pool
 from sacs_core.ensembles.terms import Term, as_array, as_tuples, lengths, stack, unique_rows
 from sacs_core.errors import SacsError
+from sacs_core.estimators.misreadings import check_scale, items_of, not_an_observable
 from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.table import TermTable
 
@@ -148,23 +149,22 @@ def as_operators(
             return observable
         return as_operator(observable, labels, n_qubits)
 
-    if (single := read(observables)) is not None:
-        return [single], (_name(single),), True
-    named = isinstance(observables, Mapping)
-    items = observables.values() if isinstance(observables, Mapping) else observables
-    if not isinstance(items, Iterable) or isinstance(items, set | frozenset):
-        raise _not_an_observable(observables)
-    if isinstance(items, np.ndarray) and items.dtype.kind in "biufc":
-        raise _not_an_observable(observables)
-    operators = []
-    for item in items:
+    single = read(observables)
+    operators = [] if single is None else [single]
+    for item in items_of(observables) if single is None else ():
         if (operator := read(item)) is None:
-            raise _not_an_observable(item)
+            raise not_an_observable(item, within=observables)
         operators.append(operator)
     if not operators:
         raise SacsError("There are no observables. Give at least one.")
-    names = map(str, observables) if named else map(_name, operators)  # type: ignore[call-overload]
-    return operators, tuple(names), False
+    if single is None and isinstance(observables, Mapping):
+        names = tuple(map(str, observables))
+    else:
+        names = tuple(map(_name, operators))
+    for operator, name in zip(operators, names, strict=True):
+        if isinstance(operator, OperatorSum):
+            check_scale(operator, name)
+    return operators, names, single is not None
 
 
 def expand(operator: Operator, ensemble: Ensemble) -> Expansion:
@@ -202,11 +202,3 @@ def _name(operator: Operator) -> str:
     if isinstance(operator, OperatorSum) and (count := len(store_of(operator))) > 6:
         return f"{type(operator).__name__} of {count:,} terms"
     return str(operator)
-
-
-def _not_an_observable(value: object) -> SacsError:
-    return SacsError(
-        f"A {type(value).__name__} is not an observable. Give a PauliSum, FermionSum or "
-        "MajoranaSum, an SDK's operator, a MatrixObservable, or a list or dict of them."
-        f"{registry().advice_for(value)}"
-    )

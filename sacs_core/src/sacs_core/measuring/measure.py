@@ -10,12 +10,11 @@ from sacs_core.backends.registry import as_state
 from sacs_core.checks import whole_number
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
+from sacs_core.estimators.misreadings import report_numbering
 from sacs_core.estimators.observables import as_operators
-from sacs_core.findings import report
 from sacs_core.measuring.measurer import Measurer
 from sacs_core.measuring.request import child_seed
 from sacs_core.mitigation.sectors import Sector
-from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.needs import Budget, as_guess
 from sacs_core.states.state import State
 
@@ -99,9 +98,6 @@ def measure(
     if not given:
         raise SacsError("There are no states. Give at least one.")
     states = [as_state(each, getattr(ensemble, "n_qubits", None), qubits) for each in given]
-    if ensemble is None and _goes_by_index(observables):
-        for doubt in {each.index_doubt for each in states} - {""}:
-            report("qubit_order", "doubt", doubt)
     measurer = Measurer(
         backend,
         mitigation=mitigation,
@@ -115,27 +111,22 @@ def measure(
         executor=executor,
         **options,
     )
-    if len({(each.n_qubits, each.qubit_labels) for each in states}) == 1:
-        observables = _converted(observables, states[0])
+    converted: dict[tuple, object] = {}  # So that a library's are read once for many states.
     requests = []
     for index, each in enumerate(states):
         name, own = (f"state-{index}", child_seed(seed, index)) if is_list else (".", seed)
-        requests.append(measurer.request(name, each, observables, budget, own))
+        system = (each.n_qubits, each.qubit_labels, each.index_doubt, each.mode_doubt)
+        if system not in converted:
+            converted[system] = _converted(observables, each, ensemble)
+        requests.append(measurer.request(name, each, converted[system], budget, own))
     results = measurer.run(requests, progress=progress)
     return results if is_list else results[0]
 
 
-def _goes_by_index(observables: object) -> bool:
-    """Whether any of them is text or one of our sums, which know no SDK's qubits."""
-    if isinstance(observables, Mapping):
-        observables = list(observables.values())
-    listed = observables if isinstance(observables, list | tuple) else [observables]
-    return any(isinstance(each, str | OperatorSum) for each in listed)
-
-
-def _converted(observables: object, state: State) -> object:
-    """The observables as our own sums, so that an SDK's are read only once for many states."""
+def _converted(observables: object, state: State, ensemble: Ensemble | None) -> object:
+    """The observables as our own sums. Only here is it still known how the user wrote them."""
     operators, names, single = as_operators(observables, state.qubit_labels, state.n_qubits)
+    report_numbering(state, ensemble, observables, operators)
     if isinstance(observables, Mapping) and not single:
         return dict(zip(names, operators, strict=True))
     return operators[0] if single else operators

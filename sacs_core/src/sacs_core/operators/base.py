@@ -37,8 +37,8 @@ class OperatorSum(SumKind):
     Combining two kinds gives a `PauliSum` if either is one, else a `MajoranaSum`.
 
     Args:
-        terms: Text, a mapping from terms to coefficients, a number, a sum of any kind, an
-            OpenFermion operator or an ffsim `MolecularHamiltonian`. The default is zero.
+        terms: Text, a mapping from terms to coefficients, a number, a sum of any kind, or an
+            operator of OpenFermion, ffsim, PennyLane or Qiskit Nature. The default is zero.
     """
 
     __slots__ = ()
@@ -218,18 +218,19 @@ class OperatorSum(SumKind):
     def _read(cls, source: object) -> TermStore:
         if isinstance(source, str):
             return TermStore.of_addends(cls._ALPHABET, cls._read_text(source))
-        if isinstance(source, Mapping):
-            return cls._of_mapping(source)._store
         if isinstance(source, Number):
             return TermStore.of_addends(cls._ALPHABET, [((), coefficient(source))])
         if isinstance(source, OperatorSum):
             return source._in(cls._NOTATION)._store.changed(complex)
-        for read in READERS:
+        for read in READERS:  # Before mappings, since some libraries' operators are mappings too.
             if (operator := read(source)) is not None:
                 return cls._read(operator)
+        if isinstance(source, Mapping):
+            return cls._of_mapping(source)._store
         raise SacsError(
-            f"{cls.__name__} takes text, a mapping from terms to coefficients, a number "
-            f"or an OpenFermion operator, not {type(source).__name__}."
+            f"{cls.__name__} takes text, a mapping from terms to coefficients, a number, or an "
+            "operator of OpenFermion, ffsim, PennyLane or Qiskit Nature, not "
+            f"{type(source).__name__}."
         )
 
     def _in(self, notation: str) -> Any:

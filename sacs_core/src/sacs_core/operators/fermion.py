@@ -22,8 +22,8 @@ class FermionSum(OperatorSum):
 
     Args:
         terms: Text such as "0.5 [0^ 1]", a mapping from keys or their text to coefficients, a
-            number, a sum of any kind, an OpenFermion operator or an ffsim `MolecularHamiltonian`.
-            The default is zero. Products in any order are brought into normal order.
+            number, a sum of any kind, or another library's operator. The default is zero.
+            Products in any order are brought into normal order.
 
     >>> FermionSum("[0 0^]")
     FermionSum("1.0 - [0^ 0]")

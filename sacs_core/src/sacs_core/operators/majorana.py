@@ -26,7 +26,7 @@ class MajoranaSum(OperatorSum):
 
     Args:
         terms: Text such as "0.5 G(0,3)", a mapping from keys or their text to coefficients, a
-            number, a sum of any kind, or an OpenFermion operator. The default is zero. A key's
+            number, a sum of any kind, or another library's operator. The default is zero. A key's
             indices may stand in any order: swapping two changes the sign.
 
     >>> MajoranaSum("g0 g1")

@@ -36,7 +36,7 @@ class PauliSum(OperatorSum):
 
     Args:
         terms: Text such as "0.5 X0 Y1 - Z2", a mapping from keys or their text to coefficients, a
-            number, a sum of any kind, or an OpenFermion operator. The default is zero.
+            number, a sum of any kind, or another library's operator. The default is zero.
 
     >>> PauliSum("0.5 X0 Y1 - Z2 + 1.25").terms[(0, "X"), (1, "Y")]
     (0.5+0j)

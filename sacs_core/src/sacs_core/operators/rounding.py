@@ -19,7 +19,10 @@ def coefficient(value: object) -> complex:
     """`value` as a finite complex number."""
     if not isinstance(value, Number):
         raise SacsError(f"A coefficient must be a number, not {value!r}.")
-    number = complex(value)  # type: ignore[call-overload]
+    try:
+        number = complex(value)  # type: ignore[call-overload]
+    except OverflowError as error:
+        raise SacsError(_OVERFLOW) from error
     if not cmath.isfinite(number):
         raise SacsError(f"The coefficient {value} is not finite. Check where it came from.")
     return number

@@ -26,6 +26,8 @@ class State(ABC):
     """For a circuit from `read_circuit`, gives the same file as another plugin reads it."""
     index_doubt: str = ""
     """A warning for observables that name qubits by index, if a user might count them otherwise."""
+    mode_doubt: str = ""
+    """A warning for fermionic observables and ensembles, if the modes may be in another order."""
 
     @abstractmethod
     def fingerprint(self) -> str:

@@ -42,6 +42,7 @@ ROUTINGS = ("uniform", "compact")
 
 class _MajoranaEnsemble(Ensemble):
     letters_per_qubit = 2
+    _measures_modes = True
 
     def __init__(self, sector_sizes: Sequence[int], ancillas: int, routing: str) -> None:
         super().__init__(sector_sizes, ancillas)

@@ -59,6 +59,7 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
 
     is_random = False
     format_version = 2
+    _measures_modes = True
     particles: tuple[int, ...]
 
     def __init__(

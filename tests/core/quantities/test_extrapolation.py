@@ -273,3 +273,14 @@ def test_one_scale_leaves_the_observables_as_they_are_for_the_next():
     for scale, part in by_scale(shadow).items():
         assert result.by_scale[scale].value == pytest.approx(sacs.estimate(part, observables).value)
     assert agrees(result, sacs.StateVector(circuit.state_vector()).expectation(observables))
+
+
+def test_a_chosen_recipe_has_a_systematic_error_without_scales():
+    shadow = sacs.collect(STATE, ENSEMBLE, 5000, seed=1)
+    noiseless, noisy = (
+        estimate(shadow, mitigation=sacs.Recipe(_gate_loss=loss)) for loss in (0.0, 0.05)
+    )
+    assert noiseless.systematic == 0
+    assert 0.02 < noisy.systematic / abs(XX) < 0.15
+    assert noisy.to_dict()["systematic"] == [noisy.systematic]
+    assert f"± {noisy.systematic:.2g}" in repr(noisy)

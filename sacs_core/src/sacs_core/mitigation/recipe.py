@@ -64,6 +64,9 @@ class Recipe:
     compensate: bool | Mapping[Any, Any] | None = None
     extrapolation: str = "auto"
     is_open: bool = False
+    _gate_loss: float | None = None
+    """For a recipe that "auto" chose, the forecast share by which the preparation's gates shrink a
+    one-body term. Its results always have a systematic error. None for a recipe that was named."""
 
     def __post_init__(self) -> None:
         one_of("extrapolation", self.extrapolation, RULES)

@@ -108,5 +108,5 @@ def _evaluated(
     numbers, bars = evaluate(Pair(draft.raw, draft.adjusted), resamples, options.seed)
     if draft.by_scale:
         scales = {s: _evaluated(each, options, labels)[0] for s, each in draft.by_scale.items()}
-        numbers |= {"by_scale": scales, "_shifts": draft.shifts}
-    return Estimate(labels=labels, **numbers, **draft.account), bars
+        numbers["by_scale"] = scales
+    return Estimate(labels=labels, _shifts=draft.shifts, **numbers, **draft.account), bars

@@ -49,7 +49,12 @@ def across_scales(
                 "This shadow has no noise scales to extrapolate from. Collect with "
                 "noise_scales=(1, 3), or do not name an extrapolation."
             )
-        return draft
+        loss = options.recipe._gate_loss
+        if loss is None:
+            return draft
+        shifts = np.zeros((4, len(draft.raw)), draft.adjusted.value.dtype)
+        shifts[0] = loss * draft.adjusted.value
+        return draft._replace(shifts=shifts)
     drafts: dict[float, Draft] = {}
     for scale in plan.scales:
         if len(parts.get(scale, ())) < 2:

@@ -53,9 +53,9 @@ class Estimate(Record):
         resamples: With bootstrap error bars, each resample's adjusted values along the first axis.
         raw_resamples: The same for the raw values.
         extrapolation: The rule that extrapolated `value`, or None without noise scales.
-        systematic: The likely size of the bias that extrapolation leaves, or None. It is how far
-            other plausible curves through the same data end from `value`. It is not part of
-            `stderr`: add the two in quadrature.
+        systematic: The likely size of the bias that gate noise leaves. It is None unless there are
+            noise scales, or the mitigation was "auto". It is not part of `stderr`: add the two in
+            quadrature.
         by_scale: For each noise scale, the adjusted `Estimate` at that scale, or None.
         recipe: The `Recipe` that was followed, which can be passed back as `mitigation`. None for
             a combination of results whose recipes differ.
@@ -158,8 +158,8 @@ class Estimate(Record):
         """The result as a table.
 
         Returns:
-            The columns label, value, stderr, raw_value and raw_stderr, and with noise scales
-            systematic. There is a row for each entry. Those of a matrix come row by row, labelled
+            The columns label, value, stderr, raw_value and raw_stderr, and systematic if there
+            is one. There is a row for each entry. Those of a matrix come row by row, labelled
             as in "[0, 1]". If a finding puts any entry in doubt, a last column, findings, has each
             entry's codes.
         """

@@ -39,12 +39,12 @@ class Record:
     recipe: Recipe | None = None
     findings: tuple[Finding, ...] = ()
     _shifts: np.ndarray | None = None
-    """Along the first axis, how far each of several other extrapolations would move `value`."""
+    """Along the first axis, how far each of several other readings would move `value`."""
     _dependence: Dependence | None = field(default=None)
 
     @property
     def systematic(self) -> Any:
-        """The likely size of the bias that extrapolation leaves, or None without noise scales."""
+        """The likely size of the bias that mitigation leaves, or None if that is not estimated."""
         return None if self._shifts is None else python_number(np.abs(self._shifts).max(axis=0))
 
 

@@ -78,13 +78,18 @@ def flat_name(labels: Sequence[str], position: int) -> str:
 
 def fields(result: Record) -> tuple[str, ...]:
     """The numbers that `result` has for each entry."""
-    return (*FIELDS, "systematic") if result.extrapolation else FIELDS
+    return (*FIELDS, "systematic") if result._shifts is not None else FIELDS
 
 
 def headings(result: Record) -> list[str]:
+    names = ["raw"]
     if result.extrapolation:
-        return ["raw", "extrapolated", "systematic"]
-    return ["raw", "adjusted"] if result.mitigation else ["raw"]
+        names.append("extrapolated")
+    elif result.mitigation:
+        names.append("adjusted")
+    if result._shifts is not None:
+        names.append("systematic")
+    return names
 
 
 def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
@@ -102,7 +107,7 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
         row.append(with_error(raw_value, raw_stderr))
         if result.mitigation or result.extrapolation:
             row.append(with_error(value, stderr))
-        if result.extrapolation:
+        if result._shifts is not None:
             row.append(f"± {systematic[position]:.2g}")
         table.append(row)
     if size > len(shown):

@@ -1,9 +1,21 @@
-"""What the workers of a parallel run share."""
+"""Savings that serve the whole suite."""
 
 import fcntl
+import gc
 import os
 
 import pytest
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep the garbage collector off the SDKs' modules, which take it half a second each time."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session", autouse=True)

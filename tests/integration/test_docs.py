@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[2]
 TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("sacs_*/README.md")])]
 PAGES += TUTORIALS
+SPIN_CHAIN = ROOT / "docs/tutorials/spin-chain.md"
 PUBLIC = ["sacs_core", "sacs_cirq", "sacs_qiskit"] + [
     f"sacs_core.{name}" for name in ("formats", "models", "plots", "plugin", "testing")
 ]
@@ -26,7 +27,15 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if manual.examples(page)], ids=name_of)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] if page == SPIN_CHAIN else [])
+        for page in PAGES
+        if manual.examples(page)
+    ],
+    ids=name_of,
+)
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     statistical = manual.STATISTICAL in page.read_text("utf-8")
@@ -39,6 +48,17 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
         if page in TUTORIALS:
             assert bool(printed) == bool(example["shown"]), example["code"]
             assert len(figures) == bool(example["picture"]), example["code"]
+
+
+def test_the_spin_chain_tutorial_runs_on_a_tenth_of_its_shots(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = SPIN_CHAIN.read_text("utf-8")
+    smaller = text.replace("2000", "200").replace("200_000", "20_000")
+    assert smaller != text
+    (tmp_path / "page.md").write_text(smaller, "utf-8")
+    for example, printed, figures in manual.run(tmp_path / "page.md"):
+        assert printed or not example["shown"], example["code"]
+        assert len(figures) == bool(example["picture"]), example["code"]
 
 
 @pytest.mark.parametrize(

@@ -102,15 +102,7 @@ def circuit():
     """Two particles in four modes, one of each spin, with complex and uneven amplitudes."""
     gates = [sacs.Gate("x").on(0), sacs.Gate("x").on(3)]
     for first, angle in ((0, 0.7), (2, 1.9)):
-        gates += [
-            sacs.Gate("cx").on(first + 1, first),
-            sacs.Gate("ry", (angle,)).on(first + 1),
-            sacs.Gate("cx").on(first, first + 1),
-            sacs.Gate("ry", (-angle,)).on(first + 1),
-            sacs.Gate("cx").on(first, first + 1),
-            sacs.Gate("cx").on(first + 1, first),
-            sacs.Gate("rz", (angle,)).on(first),
-        ]
+        gates += released_folders.hop(first, angle)
     return sacs.Circuit(4, [*gates, sacs.Gate("cz").on(1, 2)])
 
 

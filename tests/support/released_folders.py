@@ -93,19 +93,24 @@ def weber(**options):
     return sacs.get_backend("cirq:weber", **options)
 
 
+def hop(first, angle):
+    """Gates that mix a qubit with the next one, and keep the number of ones."""
+    return [
+        sacs.Gate("cx").on(first + 1, first),
+        sacs.Gate("ry", (angle,)).on(first + 1),
+        sacs.Gate("cx").on(first, first + 1),
+        sacs.Gate("ry", (-angle,)).on(first + 1),
+        sacs.Gate("cx").on(first, first + 1),
+        sacs.Gate("cx").on(first + 1, first),
+        sacs.Gate("rz", (angle,)).on(first),
+    ]
+
+
 def spins(steps=1):
     """A state of magnetization 0, made of gates that can be twirled."""
     gates = [sacs.Gate("x").on(0), sacs.Gate("x").on(2)]
     for first, angle in [(0, 0.5), (2, 0.9), (1, 0.4)] * steps:
-        gates += [
-            sacs.Gate("cx").on(first + 1, first),
-            sacs.Gate("ry", (angle,)).on(first + 1),
-            sacs.Gate("cx").on(first, first + 1),
-            sacs.Gate("ry", (-angle,)).on(first + 1),
-            sacs.Gate("cx").on(first, first + 1),
-            sacs.Gate("cx").on(first + 1, first),
-            sacs.Gate("rz", (angle,)).on(first),
-        ]
+        gates += hop(first, angle)
     return sacs.Circuit(4, gates)
 
 

@@ -7,8 +7,9 @@ moment. With local noise, tails are joined from cached pieces.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cache, cached_property, lru_cache
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import cirq
@@ -16,9 +17,12 @@ import numpy as np
 
 from sacs_cirq._channels import Inexact, LocalNoise, Reader
 from sacs_cirq._circuits import cirq_operation
+from sacs_cirq._folding import moment_of
 from sacs_cirq._noise import is_uniform, noisy_operations
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_cirq._target import Target
+from sacs_cirq._variants import TwirledRunner, with_preparations
+from sacs_core import Operation
 from sacs_core.plugin import (
     EngineChoice,
     Ensemble,
@@ -26,8 +30,11 @@ from sacs_core.plugin import (
     NoisyCircuits,
     NoisyEngine,
     NoisyGate,
+    Runner,
+    Skeleton,
     State,
     Tails,
+    Variant,
 )
 
 _NOTHING = 0
@@ -68,6 +75,8 @@ class FastRunner(CircuitRunner):
         self._reader = Reader(self.qubits)
         self._readout = cirq.Moment(cirq.measure(*self.qubits, key=KEY))
         self._ending = self._gates([]) if self.local else []
+        self._table = lru_cache(maxsize=2)(self._table_of)
+        self._twirled = cache(self._twirled_engines)
         self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
 
         @cache
@@ -85,7 +94,48 @@ class FastRunner(CircuitRunner):
     @cached_property
     def simulator(self) -> NoisyEngine:
         """The engine for this variant of the preparation."""
-        return self._plain.varied([self._noisy_preparation()])
+        return with_preparations(self._plain, [self._noisy_preparation()])
+
+    def varied(self, variant: Variant) -> Runner:
+        written = partial(super().varied, variant)
+        # A gate set or a model of the user's own may treat each choice of gates differently.
+        if variant.twirl is None or variant.compensate or self.target.gateset or not self.local:
+            return written()
+        simulator = self._twirled(self._folder.skeleton(variant))(variant)
+        return TwirledRunner(self, partial(self._sample, simulator), written)
+
+    def _twirled_engines(self, skeleton: Skeleton) -> Callable[[Variant], NoisyEngine]:
+        """Local noise goes by the kind of a gate, so that of one variant serves them all."""
+        example = Variant(twirl=0)
+        forms = self._folder.operations(skeleton)
+        moments = map(moment_of, skeleton.layers(example, forms))
+        *operations, _ = noisy_operations(self._model, [*moments, self._readout], self.qubits)
+        awaited: dict[cirq.Qid, deque[tuple[int, cirq.Operation]]] = defaultdict(deque)
+        for slot, choice in enumerate(skeleton.choices(example).tolist()):
+            if isinstance(forms[choice], cirq.Operation):
+                awaited[forms[choice].qubits[0]].append((slot, forms[choice].untagged))
+        # Cut the noisy circuit at the operations that stand in slots.
+        slots: list[int] = []
+        between: list[list[cirq.Operation]] = [[]]
+        for operation in operations:
+            queue = awaited[operation.qubits[0]]
+            if queue and queue[0][1] == operation.untagged:
+                slots.append(queue.popleft()[0])
+                between.append([])
+            else:
+                between[-1].append(operation)
+        noise = [self._reader.gates(each) for each in between]
+        del noise[-1][len(noise[-1]) - len(self._ending) :]
+        steps = [self._reader.gates(cirq.flatten_to_ops(form)) for form in forms]
+        engine_of = self._plain.variants(NoisyCircuits.of([*steps, *noise]))
+
+        def engine(variant: Variant) -> NoisyEngine:
+            choices = np.empty(2 * len(slots) + 1, int)
+            choices[::2] = len(steps) + np.arange(len(noise))
+            choices[1::2] = skeleton.choices(variant)[slots]
+            return engine_of(choices[None])
+
+        return engine
 
     def _noisy_preparation(self) -> list[NoisyGate]:
         # The measurement goes along, because a model may pass over qubits that have no gate.
@@ -100,8 +150,11 @@ class FastRunner(CircuitRunner):
         return min(self._plain.job_size(shots), 1024 if is_quick else 128)
 
     def run(self, job: Job) -> np.ndarray:
+        return self._sample(self.simulator, job)
+
+    def _sample(self, simulator: NoisyEngine, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)
-        return self.simulator.sample(self.noisy_tails(job.tails), job.shots, rng)
+        return simulator.sample(self.noisy_tails(job.tails), job.shots, rng)
 
     def noisy_tails(self, tails: Tails) -> NoisyCircuits:
         """All that follows the `simulator`'s preparation, up to the measurement."""
@@ -120,9 +173,12 @@ class FastRunner(CircuitRunner):
         keys = (cells * len(slowest) + lengths).reshape(len(tails), -1)
         occurs = np.bincount(keys.ravel()) > 0
         pairs = (divmod(key, len(slowest)) for key in np.flatnonzero(occurs).tolist())
-        pieces = [self._piece(contents[cell], slowest[length]) for cell, length in pairs]
+        pieces = tuple((contents[cell], slowest[length]) for cell, length in pairs)
         choices = np.pad((occurs.cumsum() - 1)[keys], [(0, 0), (0, 1)], constant_values=len(pieces))
-        return NoisyCircuits.of([*pieces, self._ending]).joined(choices)
+        return self._table(pieces).joined(choices)
+
+    def _table_of(self, pieces: tuple[tuple[Any, Any], ...]) -> NoisyCircuits:
+        return NoisyCircuits.of([*(self._piece(*each) for each in pieces), self._ending])
 
     def _gates(self, moments: list[cirq.Moment]) -> list[NoisyGate]:
         """`moments` and all their noise, with that which precedes the final measurement."""
@@ -164,7 +220,7 @@ _Placed = tuple[list[cirq.Operation], np.ndarray, np.ndarray, np.ndarray]
 
 def _as_they_are(runner: CircuitRunner, tails: Tails) -> _Placed:
     """The tails' own gates, for a target with no gate set. Each takes the earliest free moment."""
-    gates = [cirq_operation(option, runner.qubits) for slot in tails.slots for option in slot]
+    gates = _operations(tails.slots, tuple(runner.qubits))
     free_from = np.zeros((tails.n_qubits, len(tails)), int)
     times = np.empty(tails.choices.T.shape, int)
     for slot, choice, time in zip(tails.slots, tails.choices.T, times, strict=True):
@@ -174,6 +230,14 @@ def _as_they_are(runner: CircuitRunner, tails: Tails) -> _Placed:
     slots, rows = np.nonzero(tails.choices.T)
     first_options = np.cumsum([0, *map(len, tails.slots)])
     return gates, rows, times[slots, rows], first_options[slots] + tails.choices[rows, slots] - 1
+
+
+@lru_cache(maxsize=2)
+def _operations(
+    slots: tuple[tuple[Operation, ...], ...], qubits: tuple[cirq.Qid, ...]
+) -> list[cirq.Operation]:
+    """Every option of every slot. The hundreds of variants of a run have the same slots."""
+    return [cirq_operation(option, qubits) for slot in slots for option in slot]
 
 
 def _translated(runner: CircuitRunner, tails: Tails) -> _Placed:

@@ -60,7 +60,8 @@ class Folder:
         ]
         self._steps = [step for moment in self._moments for step in self._with_one_wait(moment)]
         self._skeletons = Skeletons(self._steps)
-        self._operations = lru_cache(_KEPT_SKELETONS)(self._written)
+        self.operations = lru_cache(_KEPT_SKELETONS)(self._written)
+        """Gives the operation of each step of a skeleton, or the moment of a step of waits."""
 
     def remedies(self) -> list[str]:
         found = ["twirl"] * can_twirl(self._steps)
@@ -72,9 +73,9 @@ class Folder:
         """The `variant`, on the circuit's own qubits. It is compensated for those of `layout`."""
         if variant.compensate or variant.twirl is None:
             layers = self._untwirled(variant, layout)
-            return [_moment(list(map(self._operation, layer))) for layer in layers]
+            return [moment_of(list(map(self._operation, layer))) for layer in layers]
         skeleton = self.skeleton(variant)
-        return list(map(_moment, skeleton.layers(variant, self._operations(skeleton))))
+        return list(map(moment_of, skeleton.layers(variant, self.operations(skeleton))))
 
     def skeleton(self, variant: Variant, layout: Sequence[cirq.Qid] = ()) -> Skeleton:
         """The skeleton whose layers are the `moments` of the `variant`, less any empty ones."""
@@ -134,7 +135,7 @@ class Folder:
         return _inverse(step.gate) if step.inverted and not _is_idle(step.gate) else step.gate
 
 
-def _moment(operations: list[Any]) -> cirq.Moment:
+def moment_of(operations: list[Any]) -> cirq.Moment:
     if operations and isinstance(operations[0], cirq.Moment):
         return operations[0]
     return cirq.Moment.from_ops(*operations)

@@ -7,15 +7,24 @@ cached pieces.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Measure
 
 from sacs_core import Operation
-from sacs_core.plugin import EngineChoice, NoisyCircuits, NoisyGate, Tails, Variant
+from sacs_core.plugin import (
+    EngineChoice,
+    NoisyCircuits,
+    NoisyEngine,
+    NoisyGate,
+    Skeleton,
+    Tails,
+    Variant,
+)
 from sacs_qiskit._channels import noisy_gates, with_error
 from sacs_qiskit._folding import Folder, Piece
 from sacs_qiskit._noise import Inexact
@@ -48,6 +57,7 @@ class FastSimulation:
         self.uses_template = aer.uses_template
         self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
         self._folded_piece = cache(self._noisy_folded_piece)
+        self._variants = cache(self._engines_of)
         self._catalogue = lru_cache(maxsize=2)(self._local_pieces)
         # The last gate of a measurement is the collapse, which sampling does by itself.
         self._ending = [
@@ -72,13 +82,19 @@ class FastSimulation:
 
     def varied(self, variant: Variant) -> FastSimulation:
         """The same simulation, of a `variant` of the preparation. It shares all that is cached."""
-        pieces, simulation = self.folder.pieces(variant), copy.copy(self)
-        gates = [gate for piece in pieces for gate in self._folded_piece(piece)]
-        simulation.simulator = self.simulator.varied([gates], is_brief=variant.twirl is not None)
+        skeleton, simulation = self.folder.skeleton(variant), copy.copy(self)
+        engine_of = self._variants(skeleton, variant.twirl is not None)
+        simulation.simulator = engine_of(skeleton.choices(variant)[None])
         return simulation
 
+    def _engines_of(self, skeleton: Skeleton, is_twirled: bool) -> Callable[[Any], NoisyEngine]:
+        pieces = NoisyCircuits.of(map(self._folded_piece, self.folder.pieces(skeleton)))
+        return self.simulator.variants(pieces, are_brief=is_twirled)
+
     def _noisy_folded_piece(self, piece: Piece) -> list[NoisyGate]:
-        circuit = QuantumCircuit(self.width)
+        if not any(gate.name == "delay" for gate, _ in piece.gates):
+            return _fewer_rows(row for each in piece.gates for row in with_error(*each, self.noise))
+        circuit = QuantumCircuit(self.width)  # A model's passes take only circuits.
         for gate, qubits in piece.gates:
             circuit.append(gate, qubits, copy=False)
         return _fewer_rows(noisy_gates(circuit, self.noise))

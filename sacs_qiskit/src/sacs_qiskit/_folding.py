@@ -59,10 +59,9 @@ class Folder:
     def skeleton(self, variant: Variant) -> Skeleton:
         return self._skeletons.of(variant)
 
-    def pieces(self, variant: Variant) -> Iterator[Piece]:
+    def pieces(self, skeleton: Skeleton) -> Iterator[Piece]:
         """The native gates of each step. Equal steps give the same object, to be cached by."""
-        skeleton = self.skeleton(variant)
-        return (self._native(skeleton.steps[each]) for each in skeleton.choices(variant).tolist())
+        return map(self._native, skeleton.steps)
 
     def varied(self, variant: Variant) -> Program:
         skeleton, circuit = self.skeleton(variant), self._program.preparation.copy_empty_like()

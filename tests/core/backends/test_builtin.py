@@ -86,6 +86,7 @@ def test_refusals():
     ]:
         with pytest.raises(sacs.SacsError, match=message):
             call()
-    wide = sacs.Circuit(40, [sacs.Gate("t").on(0)])
+    sweeps = [sacs.Gate("sqrt_iswap").on(q, q + 1) for _ in range(30) for q in range(39)]
+    wide = sacs.Circuit(40, sweeps)
     with pytest.raises(sacs.SacsError, match=r"40 qubits needs [\d,]+ GiB.*MatrixProductState"):
         sacs.collect(wide, sacs.PauliEnsemble(40), 1)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 import cirq
@@ -12,10 +13,11 @@ import numpy as np
 
 from sacs_cirq._fast import EXAMPLES
 from sacs_cirq._placement import Layout, tail_pairs
-from sacs_cirq._sycamore.preparation import Moments
+from sacs_cirq._sycamore.preparation import Moments, NativeGate
 from sacs_cirq._sycamore.processor import IDLE_PHXZ, Processor
-from sacs_cirq._sycamore.runner import SycamoreRunner
+from sacs_cirq._sycamore.runner import SycamoreRunner, numbered
 from sacs_cirq._sycamore.schedule import NO_QUBIT, Schedule, schedule
+from sacs_cirq._variants import TwirledRunner, with_preparations
 from sacs_core.plugin import (
     Channel,
     EngineChoice,
@@ -24,6 +26,8 @@ from sacs_core.plugin import (
     NoisyCircuits,
     NoisyEngine,
     NoisyGate,
+    Runner,
+    Skeleton,
     Variant,
     kernel,
 )
@@ -71,6 +75,7 @@ class FastRunner(SycamoreRunner):
         super().__init__(processor, preparation, layouts)
         self._ensemble = ensemble
         self._plain_model = cache(self._build_model)
+        self._twirled = cache(self._twirled_engines)
         self._variant: Variant | None = None
         self._model: Model | None = None
         self._lock = threading.Lock()
@@ -78,10 +83,39 @@ class FastRunner(SycamoreRunner):
         if choice.asked != "fast":  # The choice may fail, or go to qsim, and that must show now.
             self.choice = choice.settled(self.model().simulator)
 
-    def varied(self, variant: Variant) -> FastRunner:
-        runner = super().varied(variant)
+    def varied(self, variant: Variant) -> Runner:
+        written = partial(self._written, variant)
+        if variant.twirl is None or variant.compensate:
+            return written()
+
+        @cache  # An export needs none.
+        def simulator() -> NoisyEngine:
+            return self._twirled(self._folder.skeleton(variant))(variant)
+
+        return TwirledRunner(self, lambda job: self._sample(simulator(), job), written)
+
+    def _written(self, variant: Variant) -> FastRunner:
+        runner = self.written(variant)
         runner._variant, runner._model, runner._lock = variant, None, threading.Lock()
         return runner
+
+    def _twirled_engines(self, skeleton: Skeleton) -> Callable[[Variant], NoisyEngine]:
+        """Each layout has a piece for each step, and then one for the decay after each layer."""
+        steps = [numbered(cirq.flatten_to_ops(form)) for form in self._folder.operations(skeleton)]
+        layers = [list(chain(*layer)) for layer in skeleton.layers(Variant(twirl=0), steps)]
+        pieces = []
+        for layout in self.layouts:
+            pieces += [self._noisy_gates(step, layout) for step in steps]
+            pieces += [self._decays(layer, layout) for layer in layers]
+        engine_of = self.model().simulator.variants(NoisyCircuits.of(pieces), are_brief=True)
+        decays = len(steps) + np.arange(len(layers))
+        firsts = np.arange(0, len(pieces), len(steps) + len(layers))
+
+        def engine(variant: Variant) -> NoisyEngine:
+            choices = np.insert(skeleton.choices(variant), skeleton.starts[1:], decays)
+            return engine_of(firsts[:, None] + choices)
+
+        return engine
 
     def job_size(self, shots: int) -> int:
         if self.choice.asked == "fast" and self.n_qubits <= _WIDEST_VECTOR:
@@ -89,8 +123,11 @@ class FastRunner(SycamoreRunner):
         return self._plain_model().simulator.job_size(shots)
 
     def run(self, job: Job) -> np.ndarray:
+        return self._sample(self.model().simulator, job)
+
+    def _sample(self, simulator: NoisyEngine, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)
-        return self.model().simulator.sample(self.noisy_tails(job), job.shots, rng, job.assignment)
+        return simulator.sample(self.noisy_tails(job), job.shots, rng, job.assignment)
 
     def model(self) -> Model:
         """The run's noise. It is built on first use, since an export or a dispatcher needs none."""
@@ -99,7 +136,7 @@ class FastRunner(SycamoreRunner):
                 self._model = self._plain_model()
                 if self._variant is not None:
                     is_brief = self._variant.twirl is not None
-                    simulator = self._model.simulator.varied(self._heads(), is_brief=is_brief)
+                    simulator = with_preparations(self._model.simulator, self._heads(), is_brief)
                     self._model = self._model._replace(simulator=simulator)
             return self._model
 
@@ -144,22 +181,34 @@ class FastRunner(SycamoreRunner):
                 )
         return TailNoise(list(indices), gates, decays)
 
-    def _heads(self) -> NoisyCircuits:
-        return NoisyCircuits.of(map(self._noisy_preparation, self.preparations, self.layouts))
+    def _heads(self) -> list[list[NoisyGate]]:
+        heads = []
+        for preparation, layout in zip(self.preparations, self.layouts, strict=True):
+            gates = []
+            for moment in preparation:
+                gates += self._noisy_gates(moment, layout) + self._decays(moment, layout)
+            heads.append(gates)
+        return heads
 
-    def _noisy_preparation(self, preparation: Moments, layout: Layout) -> Iterator[NoisyGate]:
-        processor = self.processor
-        for moment in preparation:
-            for gate, qubits in moment:
-                if len(qubits) == 2 and not isinstance(gate, cirq.WaitGate):
-                    noisy = _noisy(processor, gate, *(layout[q] for q in qubits))
-                    yield NoisyGate(qubits, noise=noisy)
-                elif not isinstance(gate, cirq.WaitGate):
-                    noise = _noisy(processor, IDLE_PHXZ, layout[qubits[0]])
-                    yield NoisyGate(qubits, _unitary(gate), noise)
-            if time := max(processor.duration(gate) for gate, _ in moment):
-                for q, qubit in enumerate(layout):
-                    yield NoisyGate((q,), noise=_decay(processor, qubit, time))
+    def _noisy_gates(self, gates: Iterable[NativeGate], layout: Layout) -> list[NoisyGate]:
+        noisy = []
+        for gate, qubits in gates:
+            if isinstance(gate, cirq.WaitGate):
+                continue
+            if len(qubits) == 2:
+                whole = _noisy(self.processor, gate, *(layout[q] for q in qubits))
+                noisy.append(NoisyGate(qubits, noise=whole))
+            else:
+                error = _noisy(self.processor, IDLE_PHXZ, layout[qubits[0]])
+                noisy.append(NoisyGate(qubits, _unitary(gate), error))
+        return noisy
+
+    def _decays(self, moment: Iterable[NativeGate], layout: Layout) -> list[NoisyGate]:
+        time = max(self.processor.duration(gate) for gate, _ in moment)
+        if not time:
+            return []
+        channels = (_decay(self.processor, qubit, time) for qubit in layout)
+        return [NoisyGate((q,), noise=channel) for q, channel in enumerate(channels)]
 
 
 _unitary = lru_cache(maxsize=4096)(cirq.unitary)

@@ -1,7 +1,7 @@
 """The circuits of a run, and the engine that sends each through Cirq's virtual machine."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -13,7 +13,7 @@ from sacs_cirq._angles import Angles
 from sacs_cirq._folding import FOLDED, Folder
 from sacs_cirq._footprint import footprint
 from sacs_cirq._placement import Layout, tail_pairs
-from sacs_cirq._sycamore.preparation import Moments
+from sacs_cirq._sycamore.preparation import Moments, NativeGate
 from sacs_cirq._sycamore.processor import Processor
 from sacs_cirq._sycamore.schedule import Schedule, schedule
 from sacs_core import SacsError
@@ -83,20 +83,22 @@ class SycamoreRunner(Runner, Foldable):
     def remedies(self) -> list[str]:
         return self._folder.remedies()
 
-    def varied(self, variant: Variant) -> Self:
-        def numbered(variant: Variant, layout: Layout) -> Moments:
-            return tuple(
-                tuple((each.gate, tuple(qubit.x for qubit in each.qubits)) for each in moment)
-                for moment in self._folder.moments(variant, layout)
-            )
+    def varied(self, variant: Variant) -> Runner:
+        return self.written(variant)
+
+    def written(self, variant: Variant) -> Self:
+        """A copy whose `preparations` are those of the `variant`."""
+
+        def moments(variant: Variant, layout: Layout) -> Moments:
+            return tuple(map(numbered, self._folder.moments(variant, layout)))
 
         runner = copy.copy(self)
         runner._tags = (FOLDED,)
         if variant.compensate:
             seeded = enumerate(self.layouts, variant.seed)
-            runner.preparations = [numbered(replace(variant, seed=s), each) for s, each in seeded]
+            runner.preparations = [moments(replace(variant, seed=s), each) for s, each in seeded]
         else:
-            runner.preparations = [numbered(variant, self.layouts[0])] * len(self.layouts)
+            runner.preparations = [moments(variant, self.layouts[0])] * len(self.layouts)
         return runner
 
     def check_memory(self, bytes_per_amplitude: int) -> None:
@@ -113,6 +115,11 @@ class SycamoreRunner(Runner, Foldable):
         ]
         self.processor.device.validate_circuit(cirq.Circuit.from_moments(*placed))
         return placed
+
+
+def numbered(operations: Iterable[cirq.Operation]) -> tuple[NativeGate, ...]:
+    """Operations on line qubits as gates on numbers."""
+    return tuple((each.gate, tuple(qubit.x for qubit in each.qubits)) for each in operations)
 
 
 class VirtualMachineRunner(SycamoreRunner):

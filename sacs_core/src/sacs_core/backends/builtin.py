@@ -1,13 +1,23 @@
 """The backend "builtin": exact sampling with no SDK."""
 
+import copy
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from sacs_core.backends.backend import Backend
+from sacs_core.backends.engines import OWN_ENGINES, EngineChoice
 from sacs_core.backends.error_rates import ErrorRates
+from sacs_core.backends.gate_noise import GateNoise, GateNoiseRunner
+from sacs_core.backends.readout import Readout
+from sacs_core.checks import one_of
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.runner import Runner
+from sacs_core.shadow.provenance import Provenance
 from sacs_core.simulators.gaussian import GaussianRunner
 from sacs_core.simulators.local import local_bases
 from sacs_core.simulators.mps import MpsRunner
@@ -20,6 +30,8 @@ from sacs_core.states.state import CircuitState, State
 
 # Up to this width, a state vector is quick enough for any state.
 _NARROW = 8
+# Beyond this width a shot of a state vector takes milliseconds, and light cones are worth a try.
+_WIDE = 20
 
 
 class BuiltinBackend(Backend):
@@ -27,14 +39,43 @@ class BuiltinBackend(Backend):
 
     Three pairs take polynomial time: a Gaussian state with matchgates or orbital bases, a matrix
     product state with single-qubit bases, and a circuit of Clifford gates with Clifford tails.
+    With gate noise, a circuit runs on one of the noisy engines.
+
+    Args:
+        gate_noise: A channel such as ``Depolarizing(0.005)``, or a list of them. It acts on both
+            qubits after every two-qubit gate, in the circuit and in the tails.
+        engine: "auto", "fast", "shallow" or "clifford".
+        readout: A channel that acts just before measurement.
     """
 
     name = "builtin"
 
+    def __init__(
+        self,
+        *,
+        gate_noise: Readout | Sequence[Readout] | None = None,
+        engine: str = "auto",
+        readout: Readout | None = None,
+    ) -> None:
+        super().__init__(readout=readout)
+        one_of("engine", engine, ("auto", *OWN_ENGINES))
+        self.gate_noise, self.engine = GateNoise(gate_noise), EngineChoice(engine, self.name)
+
+    def resuming(self, begun: Provenance) -> Backend:
+        resumed = copy.copy(self)
+        resumed.engine = self.engine.resuming(begun)
+        return resumed
+
     def error_rates(self) -> ErrorRates:
-        return ErrorRates.ideal()
+        return ErrorRates.ideal()._replace(gate=self.gate_noise.error_rate())
+
+    def options(self) -> dict[str, Any]:
+        parts = [part.describe() for part in self.gate_noise.parts]
+        return {"gate_noise": parts} if parts else {}
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
+        if self.gate_noise or self.engine.asked in OWN_ENGINES:
+            return GateNoiseRunner(_circuit_of(state), ensemble, self.gate_noise, self.engine)
         example = example_settings(ensemble)
         is_local = local_bases(ensemble, example) is not None
         if ensemble.orbital_frames(example):
@@ -49,19 +90,29 @@ class BuiltinBackend(Backend):
             return GaussianRunner(np.empty((0, 0)), ensemble.n_measured)
         if is_vacuum and is_local:
             return MpsRunner(MatrixProductState([[[[1], [0]]]]), ensemble.n_measured)
-        is_continuous = ensemble.axes(example) is not None
-        if (
-            is_continuous
-            or ensemble.n_measured <= _NARROW
-            or not (circuit := _clifford_circuit(state))
-        ):
-            return VectorRunner(state, ensemble.n_measured)
-        return StabilizerRunner(circuit, ensemble.n_measured)
+        width = ensemble.n_measured
+        circuit = None if width <= _NARROW else _circuit_if_any(state)
+        if circuit is None:
+            return VectorRunner(state, width)
+        if ensemble.axes(example) is None and is_clifford(circuit):
+            return StabilizerRunner(circuit, width)
+        build = partial(
+            GateNoiseRunner, circuit, ensemble, self.gate_noise, self.engine, widest_fast=0
+        )
+        return self.engine.fast(build, is_quicker=width > _WIDE) or VectorRunner(state, width)
 
 
-def _clifford_circuit(state: State) -> Circuit | None:
+def _circuit_of(state: State) -> Circuit:
+    if type(state).to_circuit is State.to_circuit:
+        raise SacsError(
+            f"A {type(state).__name__} is not a circuit, so it has no gates to simulate. Give a "
+            "circuit, or leave out gate_noise= and engine=."
+        )
+    return state.to_circuit()
+
+
+def _circuit_if_any(state: State) -> Circuit | None:
     try:
-        circuit = state.to_circuit()
+        return state.to_circuit()
     except SacsError:
         return None
-    return circuit if is_clifford(circuit) else None

@@ -1,4 +1,7 @@
-"""The paper's three readout channels, each applied to every qubit just before measurement."""
+"""The paper's three readout channels, each applied to every qubit just before measurement.
+
+The backend "builtin" also takes them as gate noise.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -78,7 +81,7 @@ class Readout(ABC):
 
 
 class BitFlip(Readout):
-    """Readout error that flips 0 and 1 alike: rho -> (1 - p) rho + p X rho X.
+    """Noise that flips 0 and 1 alike: rho -> (1 - p) rho + p X rho X.
 
     Args:
         p: The chance of a flip: one for all, or one for each measured qubit, the ancillas last.
@@ -93,7 +96,7 @@ class BitFlip(Readout):
 
 
 class Depolarizing(Readout):
-    """Readout error that replaces a bit by a random one: rho -> (1 - p) rho + p I / 2.
+    """Noise that replaces a qubit by a random bit: rho -> (1 - p) rho + p I / 2.
 
     Args:
         p: Twice the chance of a flip: one for all, or one for each measured qubit, the ancillas
@@ -107,7 +110,7 @@ class Depolarizing(Readout):
 
 
 class AmplitudeDamping(Readout):
-    """Readout error in which a 1 may decay to 0, and a 0 is always read rightly.
+    """Noise in which a 1 may decay to 0, and a 0 stays as it is.
 
     Args:
         p: The chance of a decay: one for all, or one for each measured qubit, the ancillas last.

@@ -108,8 +108,8 @@ def get_backend(backend: object = "builtin", **options: Any) -> Backend:
             "cirq:qsim"; a ``cirq.Sampler``; a Qiskit ``BackendV2`` or ``SamplerV2``; or a
             `Backend`, which is returned as it is.
         **options: Simulators take `noise_model`, `engine`, and `readout`, a channel added just
-            before measurement. Devices take `layout` and `assignments`. The manual's pages on
-            Qiskit and Cirq list each backend's own.
+            before measurement. "builtin" has `gate_noise` for a model. Devices take `layout` and
+            `assignments`. The manual's pages on Qiskit and Cirq list each backend's own.
 
     Returns:
         The backend, to give to `collect` and the like.

@@ -46,7 +46,7 @@ PHRASES = {
 TABLES = {
     "estimation": ("estimator", "extrapolation", "postselect", "error_bars"),
     "sampling": ("noise_scales", "twirl", "compensate", "snapshots", "max_settings", "precision"),
-    "backend": ("method", "engine", "layout", "gateset", "readout"),
+    "backend": ("method", "engine", "layout", "gateset", "readout", "gate_noise"),
 }
 """The table of an experiment file that holds each of these options."""
 

@@ -4,9 +4,10 @@ import inspect
 from typing import Any
 
 from sacs_core.backends.backend import Backend
+from sacs_core.backends.readout import Readout
 from sacs_core.backends.registry import get_backend, registry
 from sacs_core.errors import SacsError, suggest
-from sacs_core.experiment.schema import READOUTS, BackendSection
+from sacs_core.experiment.schema import READOUTS, BackendSection, ReadoutSection
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.findings import report
 
@@ -59,12 +60,27 @@ def _named_backend(section: BackendSection, override: str | None) -> Backend:
         for key in options.keys() - parameters.keys():
             advice = suggest(key, ["name", *parameters])
             raise Mistake(f"backend.{key}", f"{name!r} has no such option. {advice}")
+    if "gate_noise" in options:
+        options["gate_noise"] = _gate_noise(options["gate_noise"])
     with blame(", ".join(f"backend.{key}" for key in options) or (blamed if family else "backend")):
         try:
             return _configured(name, options)
         except SacsError:
             lowered = {k: v.lower() if isinstance(v, str) else v for k, v in options.items()}
             return _configured(name, lowered)
+
+
+def _gate_noise(value: Any) -> list[Readout]:
+    """The channels of one table like that of `readout`, or of a list of such tables."""
+    channels: list[Readout] = []
+    for table in value if isinstance(value, list) else [value]:
+        try:
+            section = ReadoutSection.read(table)
+        except Mistake as mistake:
+            raise Mistake(f"backend.gate_noise.{mistake.key}".rstrip("."), mistake.cause) from None
+        with blame("backend.gate_noise.p"):
+            channels.append(READOUTS[section.kind](section.p))
+    return channels
 
 
 def _configured(name: str, options: dict[str, Any]) -> Backend:

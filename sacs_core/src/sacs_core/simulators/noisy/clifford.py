@@ -7,7 +7,9 @@ and a stim circuit for each would cost a hundred times its shot, so a kernel tak
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import stim
@@ -44,8 +46,25 @@ class CliffordSimulator(NoisyEngine):
     ) -> None:
         super().__init__(n_qubits, preparations, misreading)
         self._examples = examples
-        clifford_gates(self.heads)
-        self.is_exact = self._keeps_head_noise() & self._lowered(examples)[1]
+        self._texts = _stim_texts(self.heads)
+        self._stabilizers = np.array([_stabilizers(each, n_qubits) for each in self._circuits])
+        self.is_exact = _keeps_noise(self.heads) & self._lowered(examples)[1]
+
+    def variants(
+        self, pieces: NoisyCircuits, *, are_brief: bool = False
+    ) -> Callable[[np.ndarray], NoisyEngine]:
+        self._check(pieces)
+        texts = np.array(_stim_texts(pieces), object)
+        if self.is_exact and not _keeps_noise(pieces):
+            _report_twirl()
+
+        def engine_of(choices: np.ndarray) -> NoisyEngine:
+            engine = self._variant(pieces, choices)
+            engine._texts = ["".join(row) for row in texts[choices].tolist()]
+            del engine._circuits
+            return engine
+
+        return engine_of
 
     def job_size(self, shots: int) -> int:
         return max(1, min(most_tails(self._examples), 2**18 // shots))
@@ -53,35 +72,24 @@ class CliffordSimulator(NoisyEngine):
     def seconds_per_shot(self) -> float:
         return self.heads.mean_length * _HEAD_SECONDS + self._examples.mean_length * _TAIL_SECONDS
 
-    def _load(self, preparations: Preparations) -> None:
-        super()._load(preparations)
-        vars(self).pop("_prepared", None)
-
     @cached_property
-    def _prepared(self) -> tuple[list[stim.Circuit], np.ndarray]:
-        """Each preparation as a stim circuit, and the stabilizers of its ideal state."""
-        circuits = _stim_circuits(self.heads)
-        return circuits, np.array([_stabilizers(each, self.n_qubits) for each in circuits])
+    def _circuits(self) -> list[stim.Circuit]:
+        return [stim.Circuit(text) for text in self._texts]
 
     def _fill(
         self, bits: np.ndarray, tails: NoisyCircuits, heads: np.ndarray, rng: np.random.Generator
     ) -> None:
         lowered, keeps_tail_noise = self._lowered(tails)
-        if self.is_exact and not (keeps_tail_noise and self._keeps_head_noise()):
+        if self.is_exact and not keeps_tail_noise:
             _report_twirl()
-        circuits, stabilizers = self._prepared
         frames = np.empty(bits.shape, np.uint8)
-        for head, seed in enumerate(rng.integers(2**63, size=len(circuits)).tolist()):
+        for head, seed in enumerate(rng.integers(2**63, size=len(self._texts)).tolist()):
             rows = np.flatnonzero(heads == head)
             if len(rows):
-                drawn = _frames(circuits[head], self.n_qubits, len(rows) * bits.shape[1], seed)
+                count = len(rows) * bits.shape[1]
+                drawn = _frames(self._circuits[head], self.n_qubits, count, seed)
                 frames[rows] = drawn.reshape(len(rows), -1, self.n_qubits)
-        clifford_shots.sample(stabilizers, frames, lowered, self.misreading, heads, rng, bits)
-
-    def _keeps_head_noise(self) -> bool:
-        used = np.flatnonzero(np.bincount(self.heads.rows[:, 3] + 1)[1:])
-        forms = [pauli_form(self.heads.channels[index]) for index in used.tolist()]
-        return all(form.is_pauli or form.is_reset for form in forms)
+        clifford_shots.sample(self._stabilizers, frames, lowered, self.misreading, heads, rng, bits)
 
     def _lowered(self, tails: NoisyCircuits) -> tuple[CliffordTails, bool]:
         """The `tails` as the kernel takes them, and whether that keeps their noise as it is."""
@@ -143,25 +151,23 @@ def _report_twirl() -> None:
     )
 
 
-def _stim_circuits(circuits: NoisyCircuits) -> list[stim.Circuit]:
+def _keeps_noise(preparations: NoisyCircuits) -> bool:
+    forms = map(pauli_form, preparations.channels)
+    return all(form.is_pauli or form.is_reset for form in forms)
+
+
+def _stim_texts(circuits: NoisyCircuits) -> list[str]:
     gates, indices = clifford_gates(circuits)
     # The last template of each list is for `NONE`.
     turns = [*(gate.template for gate in gates), ""]
     noises = [*(pauli_form(channel).template for channel in circuits.channels), ""]
-    firsts, seconds, _, channels = circuits.rows.T.tolist()
     lines = [
-        _filled(turns[gate], noises[channel], first, second)
-        for first, second, gate, channel in zip(
-            firsts, seconds, indices.tolist(), channels, strict=True
+        (turns[gate] + noises[channel]).format(first, second)
+        for (first, second, _, channel), gate in zip(
+            circuits.rows.tolist(), indices.tolist(), strict=True
         )
     ]
-    spans = zip(circuits.starts[:-1], circuits.starts[1:], strict=True)
-    return [stim.Circuit("".join(lines[start:stop])) for start, stop in spans]
-
-
-@lru_cache(maxsize=2**15)
-def _filled(turn: str, noise: str, first: int, second: int) -> str:
-    return (turn + noise).format(first, second)
+    return ["".join(lines[start:stop]) for start, stop in pairwise(circuits.starts.tolist())]
 
 
 def _stabilizers(circuit: stim.Circuit, n_qubits: int) -> np.ndarray:

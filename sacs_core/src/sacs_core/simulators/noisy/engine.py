@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -38,6 +39,9 @@ class NoisyEngine(ABC):
         self, n_qubits: int, preparations: Preparations, misreading: ArrayLike = 0.0
     ) -> None:
         self.n_qubits = n_qubits
+        if not isinstance(preparations, NoisyCircuits):
+            preparations = NoisyCircuits.of(preparations)
+        self._check(preparations)
         self._load(preparations)
         self.misreading = np.full((len(self.heads.starts) - 1, n_qubits, 2), misreading, float)
 
@@ -46,21 +50,23 @@ class NoisyEngine(ABC):
         """The gates of each preparation."""
         return [self.heads.gates(index) for index in range(len(self.misreading))]
 
-    def varied(self, preparations: Preparations, *, is_brief: bool = False) -> Self:
-        """Make the same engine for a folded or twirled variant of each preparation.
+    def variants(
+        self, pieces: NoisyCircuits, *, are_brief: bool = False
+    ) -> Callable[[np.ndarray], NoisyEngine]:
+        """Get ready for folded or twirled variants of the preparations, made of the same pieces.
+
+        A variant must prepare the same ideal state, with gates on the same pairs of qubits.
 
         Args:
-            preparations: As many circuits as this engine has, with gates on the same pairs.
-            is_brief: Whether they serve too few shots to repay much setting up.
+            pieces: Short circuits, such as one for each step of a `Skeleton`.
+            are_brief: Whether a variant serves too few shots to repay much setting up.
 
         Returns:
-            An engine that shares whatever does not depend on the variant.
+            A function that gives the engine of one variant. It takes the `choices` of
+            `NoisyCircuits.joined`, with a row for each preparation.
         """
-        engine = copy.copy(self)
-        engine._load(preparations)
-        if len(engine.heads.starts) != len(self.heads.starts):
-            raise SacsError(f"Give a variant of each of the {len(self.misreading)} preparations.")
-        return engine
+        self._check(pieces)
+        return partial(self._variant, pieces)
 
     @abstractmethod
     def job_size(self, shots: int) -> int:
@@ -113,11 +119,15 @@ class NoisyEngine(ABC):
     ) -> None:
         """Write the `bits` of `sample`. Tail i follows the preparation ``heads[i]``."""
 
-    def _load(self, preparations: Preparations) -> None:
+    def _variant(self, pieces: NoisyCircuits, choices: np.ndarray) -> Self:
+        if len(choices) != len(self.misreading):
+            raise SacsError(f"Give a row for each of the {len(self.misreading)} preparations.")
+        engine = copy.copy(self)
+        engine._load(pieces.joined(choices))
+        return engine
+
+    def _load(self, preparations: NoisyCircuits) -> None:
         """Take these preparations. A subclass also drops what it had cached of the old ones."""
-        if not isinstance(preparations, NoisyCircuits):
-            preparations = NoisyCircuits.of(preparations)
-        self._check(preparations)
         self.heads = preparations
 
     def _check(self, circuits: NoisyCircuits) -> None:

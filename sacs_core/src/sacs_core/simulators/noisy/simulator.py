@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import threading
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,11 +64,13 @@ class NoisySimulator(NoisyEngine):
         )
         self._widest_density = widest_density
 
-    def varied(self, preparations: Preparations, *, is_brief: bool = False) -> Self:
-        engine = super().varied(preparations)
-        if is_brief:
-            engine._widest_density = 0
-        return engine
+    def variants(
+        self, pieces: NoisyCircuits, *, are_brief: bool = False
+    ) -> Callable[[np.ndarray], NoisyEngine]:
+        model = copy.copy(self)
+        if are_brief:
+            model._widest_density = 0
+        return NoisyEngine.variants(model, pieces)
 
     def job_size(self, shots: int) -> int:
         return max(1, min(8192, (2**22 >> self.n_qubits) // shots))
@@ -74,7 +78,7 @@ class NoisySimulator(NoisyEngine):
     def seconds_per_shot(self) -> float:
         return trajectory_seconds(self.n_qubits, self.n_qubits, self.heads)
 
-    def _load(self, preparations: Preparations) -> None:
+    def _load(self, preparations: NoisyCircuits) -> None:
         super()._load(preparations)
         self._starts: dict[bool, Start] = {}
         self._lock = threading.Lock()

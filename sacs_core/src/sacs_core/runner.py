@@ -29,6 +29,7 @@ class Job:
         assignment: Each setting's index into `Runner.assignments`.
         seed: The source of all simulated randomness. No other job shares it.
         variants: With noise scales, each setting's variant. A backend's own runner never gets any.
+        name: On a queue, a unique name for the device's job, by which `find_ticket` may find it.
     """
 
     ensemble: Ensemble
@@ -37,6 +38,7 @@ class Job:
     assignment: np.ndarray
     seed: np.random.SeedSequence
     variants: Sequence[Variant] = ()
+    name: str = ""
 
     @cached_property
     def tails(self) -> Tails:
@@ -152,6 +154,11 @@ class QueuedRunner(Runner):
 
     seeded = False
 
+    @property
+    def queue_depth(self) -> int | None:
+        """How many jobs should wait in the queue at a time. None leaves it to SACS."""
+        return None
+
     @abstractmethod
     def submit(self, job: Job) -> str:
         """Queue a job, and do not wait for it.
@@ -185,6 +192,30 @@ class QueuedRunner(Runner):
         Returns:
             The bits, of shape (settings, shots, measured qubits).
         """
+
+    def find_ticket(self, name: str, start: int, total: int) -> str | None:
+        """Look for a job whose submission was cut short, so that it is not paid for twice.
+
+        Args:
+            name: The `Job.name` that it was submitted with.
+            start: Where the wanted part's settings begin in the device's job.
+            total: The settings of all its parts.
+
+        Returns:
+            The part's ticket, or None if the job cannot be found. It is then submitted again.
+        """
+        return None
+
+    def receipt(self, ticket: str) -> dict[str, Any]:
+        """Say what the provider records of a finished job, such as its bill and its calibration.
+
+        Args:
+            ticket: What `submit` gave for it.
+
+        Returns:
+            The facts by name, as JSON values. SACS keeps them in the run's folder.
+        """
+        return {}
 
     def run(self, job: Job) -> np.ndarray:
         return self.retrieve(job, self.submit(job))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from math import ceil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -13,8 +13,11 @@ from qiskit.providers import BackendV2
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
-from sacs_core.plugin import comes_from
+from sacs_core.plugin import one_of
 from sacs_qiskit import _private
+from sacs_qiskit._providers import provider_kind
+from sacs_qiskit._providers.base import Provider, descends, look_up
+from sacs_qiskit._providers.ibm import needs_sampler, runtime_sampler, sampler_options
 
 _QISKIT = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
 _SEEDS = (
@@ -24,8 +27,9 @@ _SEEDS = (
     "options.run_options.seed_simulator",
 )
 _IONQ_SEED = "options.sampler_seed"
-# Runtime's options that leave the distribution of the bits as it is.
-_HARMLESS = ("default_shots", "environment", "max_execution_time", "seed_simulator")
+_VENDOR_SAMPLERS = ("qiskit_aqt_provider", "qiskit_braket_provider")
+_DECOUPLINGS = ("XX", "XpXm", "XY4")
+"""IBM's sequences of pulses for idle qubits. The first is its default."""
 
 
 @dataclass(frozen=True)
@@ -35,16 +39,21 @@ class Access:
     backend: BackendV2 | None
     sampler: BaseSamplerV2 | None = None
     run_options: dict[str, Any] = field(default_factory=dict)
+    is_old_run: bool = False
+    """Whether this continues a run that was begun before SACS set and recorded run options."""
     downloaded: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The result of the last shared job by its id, since each run in it asks for its own part."""
 
     @classmethod
-    def of(cls, device: BackendV2 | BaseSamplerV2) -> Access:
+    def of(cls, device: Any) -> Access:
+        """The access to a backend, a sampler, or one of IBM's batches or sessions."""
         if isinstance(device, BackendV2):
-            access = cls(device, _runtime_sampler(device))
+            access = cls(device, _sampler_for(device))
+        elif needs_sampler(device):
+            access = cls._of_sampler(runtime_sampler(device))
         else:
             access = cls._of_sampler(device)
-        if not (access.is_aer or access.takes_seed or _descends(access.backend, "IBMBackend")):
+        if not (access.is_aer or access.takes_seed or descends(access.backend, "IBMBackend")):
             access._refuse_fixed_seed()
         return access
 
@@ -53,9 +62,38 @@ class Access:
         backend = _backend_of(sampler)
         if _has_stock_run(sampler, "qiskit", "qiskit_aer") and backend is not None:
             # These only call their backend, with one seed for every call.
-            return cls(backend, _runtime_sampler(backend), dict(sampler.options.run_options or {}))
+            return cls(backend, _sampler_for(backend), dict(sampler.options.run_options or {}))
+        if _has_stock_run(sampler, *_VENDOR_SAMPLERS):
+            # These would compile our circuits again, and their jobs cannot be found by an id.
+            return cls(backend, None, _private.sampler_run_options(sampler))
         is_plain = _has_stock_run(sampler, "qiskit_ibm_runtime") and not sampler_options(sampler)
         return cls(backend) if is_plain and cls(backend).is_aer else cls(backend, sampler)
+
+    def with_options(self, run_options: object, decoupling: object) -> Access:
+        """This access with a backend's options `run_options` and `dynamical_decoupling`."""
+        access = self
+        if decoupling is not None and decoupling is not False:
+            sequence = _DECOUPLINGS[0] if decoupling is True else decoupling
+            sequence = one_of("dynamical_decoupling", sequence, _DECOUPLINGS)
+            access = replace(access, sampler=self.provider.decoupled(sequence))
+        if run_options is None:
+            return access
+        if not isinstance(run_options, Mapping):
+            raise SacsError(f"run_options must be a dict of keywords, not {run_options!r}.")
+        if access.sampler is not None:
+            raise SacsError(
+                f"run_options= are for a backend's run(), and {self.name} takes its jobs through "
+                "a sampler. Set them in the sampler's options."
+            )
+        for name in map(str, run_options):
+            if name == "shots" or "seed" in name:
+                raise SacsError(f"SACS sets {name} for each job. Give collect() shots= and seed=.")
+        return replace(access, run_options={**access.run_options, **run_options})
+
+    @cached_property
+    def provider(self) -> Provider:
+        kind = provider_kind(self.backend, self.sampler)
+        return kind(self.backend, self.sampler, self.run_options, is_old_run=self.is_old_run)
 
     @property
     def name(self) -> str:
@@ -68,16 +106,14 @@ class Access:
 
     @property
     def runs_on_aer(self) -> bool:
-        return _descends(self.backend, "AerSimulator", "GenericBackendV2", "FakeBackendV2")
+        return descends(self.backend, "AerSimulator", "GenericBackendV2", "FakeBackendV2")
 
     @property
     def find_job(self) -> Callable[[str], Any] | None:
         """What finds a job from its id, if this is a queue."""
         if self.is_aer or isinstance(self.sampler, BackendSamplerV2 | AerSampler):
             return None
-        paths = ("service.job", "retrieve_job", "provider.retrieve_job")
-        found = (_look_up(owner, path) for owner in (self.sampler, self.backend) for path in paths)
-        return next(filter(callable, found), None)
+        return self.provider.find_job
 
     @property
     def takes_seed(self) -> bool:
@@ -86,73 +122,19 @@ class Access:
             return False
         if self.sampler is not None:
             return isinstance(self.sampler, StatevectorSampler | AerSampler)
-        return hasattr(_look_up(self.backend, "options"), "seed_simulator")
-
-    @property
-    def rest(self) -> float:
-        """The seconds between shots, in which IBM's qubits relax. Other devices state none."""
-        chosen = _look_up(self.sampler, "options.execution.rep_delay")
-        usual = getattr(self.configuration, "default_rep_delay", None)
-        return next((delay for delay in (chosen, usual) if isinstance(delay, float)), 0.0)
-
-    @property
-    def configuration(self) -> Any:
-        return getattr(self.backend, "configuration", lambda: None)()
-
-    def paid_shots(self, shots: int) -> int:
-        """The shots that run when `shots` are asked for.
-
-        With twirling, IBM runs a whole number of randomisations with equal shots. Left to itself,
-        it makes at most 32, of at least 64 shots each.
-        """
-        # Runtime's older sampler leaves twirling to the server, so a local run has none.
-        if self.runs_on_aer and type(self.sampler).__module__ == "qiskit_ibm_runtime.sampler":
-            return shots
-        twirling = _look_up(self.sampler, "options.twirling")
-        if not any(_look_up(twirling, kind) is True for kind in ("enable_gates", "enable_measure")):
-            return shots
-        count, each = twirling.num_randomizations, twirling.shots_per_randomization
-        if not isinstance(each, int):
-            each = ceil(shots / count) if isinstance(count, int) else max(64, ceil(shots / 32))
-        return each * (count if isinstance(count, int) else ceil(shots / each))
+        return hasattr(look_up(self.backend, "options"), "seed_simulator")
 
     def _refuse_fixed_seed(self) -> None:
         # IonQ's processors have the option too, and ignore it.
-        paths = _SEEDS if _descends(self.backend, "IonQQPUBackend") else (*_SEEDS, _IONQ_SEED)
+        paths = _SEEDS if descends(self.backend, "IonQQPUBackend") else (*_SEEDS, _IONQ_SEED)
         for owner in (self.sampler, self.backend):
             for path in paths:
-                if isinstance(_look_up(owner, path), Integral):
+                if isinstance(look_up(owner, path), Integral):
                     raise SacsError(
                         f"This {type(owner).__name__} has a fixed {path}, so it would replay the "
                         "same randomness for different settings, and the error bars would be "
                         "wrong. Remove that seed, and give collect() a seed instead."
                     )
-
-
-def sampler_options(sampler: object) -> dict[str, Any]:
-    """The options of a Runtime sampler that the user has changed and that change the data."""
-    options: Any = getattr(sampler, "options", None)
-    if not comes_from(options, "qiskit_ibm_runtime"):
-        return {}
-
-    def flat(node: Any, prefix: str = "") -> dict[str, str]:
-        if not isinstance(node, dict) and not comes_from(node, "qiskit_ibm_runtime"):
-            return {prefix: str(node)}
-        fields = node if isinstance(node, dict) else getattr(node, "__dict__", {})
-        return {
-            name: text
-            for key, value in fields.items()
-            if key not in _HARMLESS and not key.startswith("_")
-            for name, text in flat(value, f"{prefix}.{key}".lstrip(".")).items()
-        }
-
-    defaults = flat(type(options)())
-    return {name: text for name, text in flat(options).items() if defaults.get(name) != text}
-
-
-def _descends(device: object, *names: str) -> bool:
-    """`isinstance` by name, since IBM Runtime may not be installed."""
-    return any(base.__name__ in names for base in type(device).__mro__)
 
 
 def _has_stock_run(device: Any, *packages: str) -> bool:
@@ -168,16 +150,5 @@ def _backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
     return None
 
 
-def _runtime_sampler(backend: BackendV2) -> BaseSamplerV2 | None:
-    """IBM's hardware takes jobs only through a sampler."""
-    if not _descends(backend, "IBMBackend"):
-        return None
-    from qiskit_ibm_runtime import SamplerV2
-
-    return SamplerV2(mode=backend)
-
-
-def _look_up(owner: Any, path: str) -> Any:
-    for name in path.split("."):
-        owner = owner.get(name) if isinstance(owner, dict) else getattr(owner, name, None)
-    return owner
+def _sampler_for(backend: BackendV2) -> BaseSamplerV2 | None:
+    return runtime_sampler(backend) if needs_sampler(backend) else None

@@ -6,9 +6,10 @@ A *pub* is one item of a sampler's job: a circuit, or a parameterised one with r
 from __future__ import annotations
 
 import copy
+import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from qiskit.exceptions import QiskitError
@@ -19,31 +20,55 @@ from sacs_core.plugin import (
     JobLost,
     QueuedRunner,
     Runner,
+    Tails,
+    Variant,
+    report,
 )
 from sacs_qiskit import _private
 from sacs_qiskit._access import Access
-from sacs_qiskit._failures import is_refusal, wait_for_result
+from sacs_qiskit._failures import is_refusal
+from sacs_qiskit._footprint import longest_tail, preparation_seconds
 from sacs_qiskit._jobs import ProgramRunner, by_assignment
 from sacs_qiskit._results import each_circuit, read_register
 from sacs_qiskit._simulation import can_bind, seeded_batches
 from sacs_qiskit._tails import REGISTER, Program
 
-MOST_EXECUTIONS = 10**7
-"""IBM's limit on the settings of a job times their shots."""
-MOST_CIRCUITS = 80
-"""Larger numbers of pubs in one job have been reported to fail."""
 MOST_PARAMETER_SETS = 10_000
+_FILLED_TIME = 0.5
+"""The share of a job's time limit that its shots may take. The rest is for loading circuits and
+resetting qubits, of which a device states no duration."""
 
 
 class DirectRunner(ProgramRunner):
     """Calls the user's sampler or backend, and waits."""
 
     def __init__(
-        self, programs: Sequence[Program], access: Access, *, template: bool, max_circuits: int
+        self,
+        programs: Sequence[Program],
+        access: Access,
+        *,
+        template: bool,
+        max_circuits: int,
+        example: Tails,
     ) -> None:
         super().__init__(programs)
         self.access, self.template, self.max_circuits = access, template, max_circuits
         self.seeded, self._is_interleaved = access.takes_seed, False
+        self.provider, self._tail_seconds = access.provider, 0.0
+        if self.provider.most_seconds < math.inf:
+            self._tail_seconds = longest_tail(programs[0], example, template=template)
+
+    def varied(self, variant: Variant) -> Self:
+        self.provider.check_exact("Folding or twirling")
+        if self.provider.recompiles:
+            report(
+                "folds_recompiled",
+                "wrong",
+                f"This folder was begun when SACS let {self.access.name} recompile circuits, "
+                "which cancels their folds and twirls. Its noise does not grow with the scale.",
+                "Extrapolate nothing from it, and collect again in a new folder.",
+            )
+        return super().varied(variant)
 
     def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> Runner:
         # A device runs one pub after another, so each setting is a pub of its own.
@@ -54,29 +79,56 @@ class DirectRunner(ProgramRunner):
 
     def paid_shots(self, shots: int) -> int:
         if not self.access.runs_on_aer:
-            return self.access.paid_shots(shots)
+            return self.provider.paid_shots(shots)
         batches = seeded_batches(shots, np.random.SeedSequence(0))
-        return sum(self.access.paid_shots(count) for count, _ in batches)
+        return sum(self.provider.paid_shots(count) for count, _ in batches)
 
     def job_size(self, shots: int) -> int:
-        stated = getattr(self.access.configuration, "max_shots", None)
-        most_shots, shots = min(MOST_EXECUTIONS, stated or MOST_EXECUTIONS), self.paid_shots(shots)
+        stated = getattr(self.provider.configuration, "max_shots", None) or math.inf
+        most_shots = min(stated, self.provider.most_shots, self.provider.most_executions)
+        shots = self.paid_shots(shots)
         if shots > most_shots:
             raise SacsError(
                 f"{self.access.name} takes at most {most_shots:,} shots of a circuit, not "
                 f"{shots:,}. Take more settings, with fewer shots each."
             )
+        seconds = shots * self._seconds_of_a_shot()
+        if seconds > self.provider.most_seconds:
+            raise SacsError(
+                f"The {shots:,} shots of one setting take {seconds:,.0f} s on {self.access.name}, "
+                f"which cancels a job after {self.provider.most_seconds:,} s. Take fewer shots of "
+                "each setting, or raise max_execution_time."
+            )
         # If each assignment travels as one pub, the limit on circuits does not limit the settings.
         roomy = self._sends_values and len(self.programs) <= self.max_circuits
         roomy &= not self._is_interleaved
-        return min(MOST_EXECUTIONS // shots, MOST_PARAMETER_SETS if roomy else self.max_circuits)
+        most_settings = MOST_PARAMETER_SETS if roomy else self.max_circuits
+        return min(self._most_executions() // shots, most_settings) or 1
 
     def share(self, job: Job) -> float:
         pubs = len(np.unique(job.assignment)) if self._sends_values else len(job)
         executions = len(job) * self.paid_shots(job.shots)
         return max(
-            pubs / self.max_circuits, executions / MOST_EXECUTIONS, len(job) / MOST_PARAMETER_SETS
+            pubs / self.max_circuits,
+            executions / self._most_executions(),
+            len(job) / MOST_PARAMETER_SETS,
         )
+
+    def _most_executions(self) -> int:
+        """The shots of all circuits that fit in a job, by their number and by their time."""
+        most, seconds = self.provider.most_executions, self._seconds_of_a_shot()
+        if seconds == 0:
+            return most
+        return min(most, math.ceil(_FILLED_TIME * self.provider.most_seconds / seconds))
+
+    def _seconds_of_a_shot(self) -> float:
+        """For the longest of the circuits, or 0 on a device that has no time limit."""
+        if self.provider.most_seconds == math.inf:
+            return 0.0
+        # Assignments take about as long as each other, but noise scales do not.
+        programs = self.programs if self._is_interleaved else [self.programs[0]]
+        distinct = {id(program): program for program in programs}.values()
+        return max(map(preparation_seconds, distinct)) + self._tail_seconds + self.provider.rest
 
     @property
     def _sends_values(self) -> bool:
@@ -127,13 +179,8 @@ class DirectRunner(ProgramRunner):
         if access.sampler is not None:
             sampler = _private.reseeded(access.sampler, seed) if self.seeded else access.sampler
             return sampler.run(pubs, shots=shots)
-        assert access.backend is not None
-        options = {**access.run_options, "shots": shots}
-        if hasattr(access.backend.options, "memory"):
-            options["memory"] = True
-        if self.seeded:
-            options["seed_simulator"] = seed
-        return access.backend.run([pub[0] for pub in pubs], **options)
+        seeding = {"seed_simulator": seed} if self.seeded else {}
+        return self.provider.run([pub[0] for pub in pubs], shots, **seeding)
 
     def _bits(self, jobs: Sequence[Job], result: object, shots: int) -> list[np.ndarray]:
         """The bits of each of `jobs`, which were sent together and gave `result`."""
@@ -151,12 +198,19 @@ class DirectRunner(ProgramRunner):
         """
         width, rng = job.ensemble.n_measured, np.random.default_rng(job.seed)
         ours = circuits[start : start + len(job)]
-        found = [read_register(each, REGISTER, (shots, width), rng) for each in ours]
+        sent = self.provider.paid_shots(shots)
+        if self.provider.gives_every_qubit:
+            places = [self.programs[index].measured for index in np.sort(job.assignment).tolist()]
+            shape = (sent, self.provider.backend.target.num_qubits)
+            found = [read_register(each, REGISTER, shape, rng) for each in ours]
+            found = [b if b is None else b[:, on] for b, on in zip(found, places, strict=False)]
+        else:
+            found = [read_register(each, REGISTER, (sent, width), rng) for each in ours]
         measured = [bits for bits in found if bits is not None]
         if not circuits or len(measured) < len(found):
             raise JobLost(f"{self.access.name} returned a job in which circuits have no shots.")
         # Every shot is kept, also if there are more than were asked for.
-        shape = (max(self.access.paid_shots(shots), *map(len, measured), 0), width)
+        shape = (max(sent, *map(len, measured), 0), width)
         fitting = sum(bits.shape == shape for bits in measured)
         if len(circuits) != total or fitting < len(job):
             raise SacsError(
@@ -176,24 +230,26 @@ class QueueRunner(QueuedRunner, DirectRunner):
     start, and how many circuits the job has.
     """
 
+    @property
+    def queue_depth(self) -> int | None:
+        return self.provider.queue_depth
+
     def submit(self, job: Job) -> str:
-        return self._queue(self._pubs(job), job.shots)
+        return self._queue(self._pubs(job), job)
 
     def submit_together(self, parts: Sequence[tuple[Any, Job]]) -> list[str]:
         pubs = [pub for runner, job in parts for pub in runner._pubs(job)]
-        job_id = self._queue(pubs, parts[0][1].shots)
+        job_id = self._queue(pubs, parts[0][1])
         *starts, total = np.cumsum([0, *(len(job) for _, job in parts)]).tolist()
         return [f"{job_id} {start} {total}" for start in starts]
 
     def retrieve(self, job: Job, ticket: str) -> np.ndarray:
-        assert self.access.find_job is not None
         downloaded = self.access.downloaded
         if shared := re.fullmatch(r"(\S+) (\d+) (\d+)", ticket):
             job_id, start, total = shared[1], int(shared[2]), int(shared[3])
         else:
             job_id, start, total = ticket, 0, len(job)
-        find = self.access.find_job
-        circuits = downloaded.get(job_id) or each_circuit(wait_for_result(find, job_id))
+        circuits = downloaded.get(job_id) or each_circuit(self.provider.fetch(job_id, total))
         downloaded.clear()
         if start + len(job) < total:
             downloaded[job_id] = circuits
@@ -202,11 +258,20 @@ class QueueRunner(QueuedRunner, DirectRunner):
         except JobLost as error:
             raise JobLost(f"The job {job_id} failed, or finished without shots.") from error
 
-    def _queue(self, pubs: list[tuple[Any, ...]], shots: int) -> str:
+    def find_ticket(self, name: str, start: int, total: int) -> str | None:
+        job_id = self.provider.id_of(name)
+        return job_id and f"{job_id} {start} {total}"
+
+    def receipt(self, ticket: str) -> dict[str, Any]:
+        options = self.provider.run_options
+        stated = {"run_options": options} if options else {}
+        return stated | self.provider.receipt(ticket.partition(" ")[0])
+
+    def _queue(self, pubs: list[tuple[Any, ...]], job: Job) -> str:
         try:
-            return self._send(pubs, shots).job_id()
+            return self.provider.run_named(pubs, job.shots, job.name).job_id()
         except Exception as error:
-            if not is_refusal(error):
+            if isinstance(error, SacsError) or not is_refusal(error):
                 raise
             raise SacsError(
                 f"{self.access.name} refused a job, so nothing was queued for it: "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -28,13 +29,16 @@ from sacs_core.plugin import (
     whole_number,
 )
 from sacs_qiskit import _noise, _private, _target
-from sacs_qiskit._access import Access, sampler_options
+from sacs_qiskit._access import Access
 from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_switches, plain_cx
-from sacs_qiskit._calls import MOST_CIRCUITS, DirectRunner, QueueRunner
+from sacs_qiskit._calls import DirectRunner, QueueRunner
 from sacs_qiskit._gates import NativeGates
 from sacs_qiskit._jobs import ProgramRunner, SimulatedRunner
 from sacs_qiskit._merging import with_fewer_gates
 from sacs_qiskit._placement import Placer, is_automatic
+from sacs_qiskit._providers.base import Provider
+from sacs_qiskit._providers.dialects import Dialect
+from sacs_qiskit._providers.ibm import needs_sampler, sampler_options
 from sacs_qiskit._routing import Layout
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import QiskitState, as_qiskit_state
@@ -47,7 +51,7 @@ _TOLERATED_GATES = 1.1
 
 
 def wrap_device(device: object, options: Mapping[str, Any]) -> Backend | None:
-    if not isinstance(device, BackendV2 | BaseSamplerV2):
+    if not isinstance(device, BackendV2 | BaseSamplerV2) and not needs_sampler(device):
         return None
     access = Access.of(device)
     if access.is_aer and not _has_couplers(access.backend):
@@ -69,11 +73,19 @@ class DeviceBackend(Backend):
         method: str | None = None,
         engine: str = "auto",
         max_circuits: int | None = None,
+        dynamical_decoupling: bool | str | None = None,
+        run_options: Mapping[str, Any] | None = None,
         readout: Readout | None = None,
     ) -> None:
         super().__init__(readout=readout)
         check_switches(optimize=optimize, template=template)
+        access = access.with_options(run_options, dynamical_decoupling)
         self.access, self.name = access, f"qiskit:{access.name}"
+        self.is_real = not access.is_aer and access.provider.is_real
+        self._has_run_options = bool(run_options)
+        access.provider.check()
+        if layout is not None or assignments is not None:
+            access.provider.check_exact("A layout")
         self.layout, self.assignments, self.template = layout, assignments, template
         self.has_target = _has_couplers(access.backend) or access.find_job is not None
         self.has_target &= access.backend is not None
@@ -91,8 +103,8 @@ class DeviceBackend(Backend):
         if method is not None:
             self.simulator["method"] = method
         one_of("method", self.simulator.get("method", "automatic"), METHODS)
-        stated = getattr(access.backend, "max_circuits", None)
-        self.max_circuits = min(stated or MOST_CIRCUITS, MOST_CIRCUITS)
+        most = access.provider.most_circuits
+        self.max_circuits = min(getattr(access.backend, "max_circuits", None) or most, most)
         if max_circuits is not None:
             self.max_circuits = whole_number("max_circuits", max_circuits, minimum=1)
 
@@ -101,7 +113,12 @@ class DeviceBackend(Backend):
         resumed.engine = self.engine.resuming(begun)
         if self.optimize is None or (self.optimize and not self.has_target):
             resumed.optimize = begun.backend.get("optimize", False)
-        if is_automatic(self.layout, self.assignments) and begun.backend.get("name") == self.name:
+        if begun.backend.get("name") != self.name:
+            return resumed
+        if "run_options" not in begun.backend and not self._has_run_options:
+            resumed.access = replace(self.access, is_old_run=True)
+        resumed.has_target &= bool(begun.assignments)  # Earlier releases did not lay out for AQT.
+        if is_automatic(self.layout, self.assignments):
             resumed.layout, resumed.assignments = self._options_for(begun)
         return resumed
 
@@ -120,7 +137,7 @@ class DeviceBackend(Backend):
 
     def error_rates(self) -> ErrorRates:
         if self.access.backend is not None and self.has_target:
-            target = _target.with_true_target(self.access.backend).target
+            target = self._dialect.stand_in.target
             if any(stated := ErrorRates.of(_target.chip_of(target))):
                 return stated.averaged(self.assignments)
         if self.access.is_aer:
@@ -138,7 +155,14 @@ class DeviceBackend(Backend):
             changed = {name: str(value) for name, value in self.simulator["aer_options"].items()}
             options |= {"method": self.simulator["method"], "aer_options": changed or None}
             options["noise_model"] = self._noise_digest
+        else:
+            options["run_options"] = self.access.provider.recorded_options() or None
         return {name: value for name, value in options.items() if value is not None}
+
+    @property
+    def _dialect(self) -> Dialect:
+        provider = self.access.provider
+        return provider.dialect or Dialect(_target.with_true_target(provider.backend))
 
     @cached_property
     def _noise_digest(self) -> str:
@@ -151,6 +175,10 @@ class DeviceBackend(Backend):
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         example = ensemble.tails(ensemble.sample(EXAMPLES, np.random.default_rng(0)))
         programs = self._programs(state, ensemble, example)
+        provider = self.access.provider
+        provider.check()
+        if provider.recompiles:
+            _doubt_recompiled(provider, programs[0])
         runner: ProgramRunner
         if self.access.is_aer:
             patches = cache(partial(_target.patch_noise, self.access.backend))
@@ -161,9 +189,14 @@ class DeviceBackend(Backend):
             kind = DirectRunner if self.access.find_job is None else QueueRunner
             is_plain = not entangles(example) and programs[0].lower is None
             template = is_plain if self.template is None else self.template
-            runner = kind(programs, self.access, template=template, max_circuits=self.max_circuits)
+            template &= provider.dialect is None  # Respelling a gate needs its angles.
+            limits: dict[str, Any] = {"max_circuits": self.max_circuits, "example": example}
+            runner = kind(programs, self.access, template=template, **limits)
         if self.has_target:
-            runner.assignments = tuple(tuple(map(str, each.measured)) for each in programs)
+            names = provider.qubit_names() or range(programs[0].preparation.num_qubits)
+            runner.assignments = tuple(
+                tuple(str(names[qubit]) for qubit in each.measured) for each in programs
+            )
         if programs[0].is_merged:
             runner.recorded = {"optimize": True}
         return runner
@@ -172,13 +205,15 @@ class DeviceBackend(Backend):
         ours, backend = as_qiskit_state(state), self.access.backend
         if backend is None or not self.has_target:
             return [self._unplaced(ours, ensemble, example)]
-        backend = _target.with_true_target(backend)
+        dialect = self._dialect
+        backend, ours = dialect.stand_in, copy.copy(ours)
+        ours.circuit = dialect.read(ours.circuit)
         placer = Placer(backend, ours, ensemble, optimize=self.optimize is not False)
         layouts = self._layouts(placer)
         if self.engine.asked == "clifford":
             placer.keep_clifford_gates(layouts)
-        gates, lower = _tail_gates(backend)
-        timing: dict[str, Any] = {"target": backend.target, "rest": self.access.rest}
+        gates, lower = _tail_gates(dialect)
+        timing: dict[str, Any] = {"target": backend.target, "rest": self.access.provider.rest}
         return [
             Program(placer.preparation(layout), layout, gates, fenced=True, lower=lower, **timing)
             for layout in layouts
@@ -186,11 +221,11 @@ class DeviceBackend(Backend):
 
     def _layouts(self, placer: Placer) -> tuple[Layout, ...]:
         """The layouts to run on. If SACS may choose, they are those of a run given to `beside`."""
-        own = placer.layouts(self.layout, self.assignments)
+        own = placer.layouts(*self._indexed(self.layout, self.assignments))
         is_free = is_automatic(self.layout, self.assignments) and not placer.is_placed
         if self._companion is None or not is_free:
             return own
-        shared = placer.layouts(*self._options_for(self._companion))
+        shared = placer.layouts(*self._indexed(*self._options_for(self._companion)))
         if (gates := placer.gates(shared[0])) > _TOLERATED_GATES * (fewest := placer.gates(own[0])):
             report(
                 "costly_shared_layout",
@@ -201,6 +236,21 @@ class DeviceBackend(Backend):
             )
         return shared
 
+    def _indexed(self, layout: Any, assignments: Any) -> tuple[Any, Any]:
+        """These options, with the device's names for qubits turned into Qiskit's indices."""
+        names = self.access.provider.qubit_names()
+        if names is None:
+            return layout, assignments
+
+        def indexed(given: Any) -> Any:
+            if isinstance(given, list | tuple | np.ndarray):
+                return [indexed(each) for each in given]
+            if isinstance(given, str) and given != "all":
+                return names.index(one_of("qubit name", str(given), names))
+            return given
+
+        return indexed(layout), indexed(assignments)
+
     def _unplaced(self, state: QiskitState, ensemble: Ensemble, example: Tails) -> Program:
         """The program for a simulator on which all qubits are coupled."""
         backend, measured = self.access.backend, range(ensemble.n_measured)
@@ -208,7 +258,7 @@ class DeviceBackend(Backend):
         if backend is None:
             return Program(circuit, measured, NativeGates("u", "rz", plain_cx))
         if not isinstance(backend, AerSimulator):
-            gates, lower = _tail_gates(backend)
+            gates, lower = _tail_gates(self._dialect)
             return Program(Translator(backend).run(circuit), measured, gates, lower=lower)
         noise = _noise.Noise(
             _simulator_options(self.access)["noise_model"], range(circuit.num_qubits)
@@ -245,11 +295,24 @@ class DeviceBackend(Backend):
         )
 
 
-def _tail_gates(backend: BackendV2) -> tuple[NativeGates, Lowering | None]:
+def _tail_gates(dialect: Dialect) -> tuple[NativeGates, Lowering | None]:
     """The gates in which to write tails, and what translates them if the device has others."""
-    if gates := _target.native_gates(backend.target):
-        return gates, None
-    return NativeGates("u", "rz", plain_cx), Translator(backend).run
+    if gates := _target.native_gates(dialect.stand_in.target):
+        return gates, dialect.write
+    translate = Translator(dialect.stand_in).run
+    return NativeGates("u", "rz", plain_cx), partial(dialect.write_after, translate)
+
+
+def _doubt_recompiled(provider: Provider, program: Program) -> None:
+    if not program.preparation.size():
+        provider.check_exact("A calibration")
+    report(
+        "recompiled_circuits",
+        "doubt",
+        f"{provider.backend.name} recompiles these circuits and chooses their qubits, so a "
+        "calibration or a symmetry may adjust them wrongly.",
+        f"Begin a new folder, with the device itself and without {provider.recompiles}.",
+    )
 
 
 def _has_couplers(backend: BackendV2 | None) -> bool:

@@ -15,9 +15,19 @@ from typing import Any
 from sacs_core.plugin import JobLost
 
 # By name, since the providers' packages may not be installed.
-_FAILED = ("IonQJobFailureError", "RuntimeJobFailureError", "RuntimeJobMaxTimeoutError")
-_NOT_FOUND = ("RuntimeJobNotFound",)
-_REFUSED = ("IBMInputValueError", "IonQGateError", "IonQMidCircuitMeasurementError")
+_FAILED = (
+    "AQTJobFailedError",
+    "IonQJobFailureError",
+    "RuntimeJobFailureError",
+    "RuntimeJobMaxTimeoutError",
+)
+_NOT_FOUND = ("JobNotFoundError", "RuntimeJobNotFound")
+_REFUSED = (
+    "CircuitValidationError",
+    "IBMInputValueError",
+    "IonQGateError",
+    "IonQMidCircuitMeasurementError",
+)
 _EMPTY = "Cannot remap counts without data"
 
 
@@ -26,7 +36,7 @@ def wait_for_result(find_job: Callable[[str], Any], job_id: str) -> Any:
     try:
         queued = find_job(job_id)
     except Exception as error:
-        if _is_named(error, _NOT_FOUND) or 404 in _http_statuses(error):
+        if is_unknown_job(error):
             raise JobLost(f"The provider has no job {job_id} for this account.") from error
         if _is_named(error, _FAILED):
             raise JobLost(f"The job {job_id} failed ({error}).") from error
@@ -38,6 +48,8 @@ def wait_for_result(find_job: Callable[[str], Any], job_id: str) -> Any:
     except Exception as error:
         if _is_named(error, _FAILED) or _EMPTY in str(error):
             raise JobLost(f"The job {job_id} failed ({error}).") from error
+        if _is_named(error.__cause__, _NOT_FOUND):  # AQT first asks its server at this point.
+            raise JobLost(f"The provider has no job {job_id} for this account.") from error
         # After any other error, such as a lost connection, the results may still come.
         status = queued.status()
         if (status := getattr(status, "name", status)) in ("ERROR", "CANCELLED"):
@@ -50,6 +62,11 @@ def wait_for_result(find_job: Callable[[str], Any], job_id: str) -> Any:
     return result
 
 
+def is_unknown_job(error: BaseException) -> bool:
+    """Whether `error` is the provider's answer that it has no such job."""
+    return _is_named(error, _NOT_FOUND) or 404 in _http_statuses(error)
+
+
 def is_refusal(error: BaseException) -> bool:
     """Whether a submission that raised `error` is sure to have queued nothing."""
     return _is_named(error, _REFUSED) or any(
@@ -57,7 +74,7 @@ def is_refusal(error: BaseException) -> bool:
     )
 
 
-def _is_named(error: BaseException, names: tuple[str, ...]) -> bool:
+def _is_named(error: BaseException | None, names: tuple[str, ...]) -> bool:
     return any(kind.__name__ in names for kind in type(error).__mro__)
 
 
@@ -69,8 +86,15 @@ def _http_statuses(error: BaseException | None) -> Iterator[int]:
     """
     running = {frame for frame, _ in walk_stack(inspect.currentframe())}
     while error is not None:
-        if isinstance(status := getattr(error, "status_code", None), int):
+        if isinstance(status := _status_of(error), int):
             yield status
         error = error.__cause__ or error.__context__
         if error and error.__traceback__ and error.__traceback__.tb_frame in running:
             return
+
+
+def _status_of(error: BaseException) -> object:
+    response = getattr(error, "response", None)
+    if isinstance(response, dict):  # As AWS gives it.
+        return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    return getattr(error, "status_code", None) or getattr(response, "status_code", None)

@@ -26,6 +26,17 @@ def footprints(program: Program, tails: Tails, *, template: bool) -> list[Footpr
     return found * len(tails) if template else found
 
 
+def preparation_seconds(program: Program) -> float:
+    """How long the preparation takes, or 0 if the device does not say."""
+    return _seconds(program.preparation, program.target) or 0.0
+
+
+def longest_tail(program: Program, tails: Tails, *, template: bool) -> float:
+    """The seconds of the longest of `tails` with its measurement, or 0 if they are not stated."""
+    bare = replace(program, preparation=program.preparation.copy_empty_like(), rest=0.0)
+    return max(each.seconds or 0.0 for each in footprints(bare, tails, template=template))
+
+
 def _seconds(circuit: QuantumCircuit, target: Target | None) -> float | None:
     """How long `circuit` takes, if `target` states the duration of all its instructions."""
     if target is None or circuit.has_control_flow_op():

@@ -43,7 +43,7 @@ def sacs_backends() -> list[BackendEntry]:
 
 @hookimpl
 def sacs_wrap_backend(device: object, options: Mapping[str, Any]) -> Backend | None:
-    if not comes_from(device, "qiskit"):
+    if not comes_from(device, "qiskit", "qiskit_ibm_runtime"):
         return None
     from sacs_qiskit._device import wrap_device
 

@@ -17,17 +17,18 @@ from qiskit_aer.noise import LocalNoisePass, NoiseModel, RelaxationNoisePass
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
+from sacs_core.plugin import comes_from
 
 _TESTED = "qiskit<2.7", "qiskit-aer<0.19"
 
 
 def append(circuit: QuantumCircuit, instruction: CircuitInstruction) -> None:
     """Append without the checks and the copy, which take most of the time of building a circuit."""
-    _read(circuit, "_append")(instruction)
+    read(circuit, "_append")(instruction)
 
 
 def start(job: PrimitiveJob) -> None:
-    _read(job, "_submit")()
+    read(job, "_submit")()
 
 
 def decompose(
@@ -52,13 +53,27 @@ def reseeded(sampler: BaseSamplerV2, seed: int) -> BaseSamplerV2:
 def hidden_backend(sampler: BaseSamplerV2) -> object:
     """The backend of a sampler that does not show it. Aer's must have one: it holds the noise."""
     if isinstance(sampler, AerSampler):
-        return _read(sampler, "_backend")
+        return read(sampler, "_backend")
     return getattr(sampler, "_backend", None)
+
+
+def sampler_run_options(sampler: BaseSamplerV2) -> dict[str, Any]:
+    """What Braket's sampler would pass to its device. AQT's passes nothing."""
+    is_brakets = comes_from(sampler, "qiskit_braket_provider")
+    return dict(read(sampler, "_options")) if is_brakets else {}
+
+
+def with_native_gates(backend: BackendV2) -> BackendV2:
+    """A copy of an IonQ backend that takes native gates. It shares the client and the options."""
+    native = copy.copy(backend)
+    _write(native, "_gateset", "native")
+    _write(native, "_target", read(native, "_make_target")())
+    return native
 
 
 def invents_target(backend: BackendV2) -> bool:
     """Whether this is an `AerSimulator` that was given no device's target."""
-    return isinstance(backend, AerSimulator) and _read(backend, "_target") is None
+    return isinstance(backend, AerSimulator) and read(backend, "_target") is None
 
 
 class Tables(NamedTuple):
@@ -74,11 +89,11 @@ class Tables(NamedTuple):
 
 def tables(model: NoiseModel) -> Tables:
     return Tables(
-        _read(model, "_default_quantum_errors"),
-        _read(model, "_local_quantum_errors"),
-        _read(model, "_default_readout_error"),
-        _read(model, "_local_readout_errors"),
-        _read(model, "_custom_noise_passes"),
+        read(model, "_default_quantum_errors"),
+        read(model, "_local_quantum_errors"),
+        read(model, "_default_readout_error"),
+        read(model, "_local_readout_errors"),
+        read(model, "_custom_noise_passes"),
     )
 
 
@@ -102,24 +117,24 @@ def _pass_on(noise_pass: Any, qubits: list[int]) -> Any:
     noise_pass = copy.copy(noise_pass)
     if isinstance(noise_pass, RelaxationNoisePass):
         for name, spare in (("_t1s", np.inf), ("_t2s", np.inf), ("_p1s", 0.0)):
-            values = _read(noise_pass, name)
+            values = read(noise_pass, name)
             kept = [values[qubit] if qubit < len(values) else spare for qubit in qubits]
             _write(noise_pass, name, np.array(kept))
         # The copy would otherwise still call the method of the original.
-        _write(noise_pass, "_func", _read(noise_pass, "_thermal_relaxation_error"))
+        _write(noise_pass, "_func", read(noise_pass, "_thermal_relaxation_error"))
     return noise_pass
 
 
 def is_for_delays(noise_pass: object) -> bool:
-    return isinstance(noise_pass, LocalNoisePass) and _read(noise_pass, "_ops") == (Delay,)
+    return isinstance(noise_pass, LocalNoisePass) and read(noise_pass, "_ops") == (Delay,)
 
 
 def error_in(operation: Operation) -> Any:
     """The error that a "quantum_channel" instruction holds."""
-    return _read(operation, "_quantum_error")
+    return read(operation, "_quantum_error")
 
 
-def _read(owner: object, name: str) -> Any:
+def read(owner: object, name: str) -> Any:
     try:
         return getattr(owner, name)
     except AttributeError:
@@ -128,7 +143,7 @@ def _read(owner: object, name: str) -> Any:
 
 def _write(owner: object, name: str, value: object) -> None:
     """Set an attribute that exists. Setting one that is gone would silently do nothing."""
-    _read(owner, name)
+    read(owner, name)
     setattr(owner, name, value)
 
 

@@ -37,7 +37,7 @@ def with_true_target(backend: BackendV2) -> BackendV2:
             target.add_instruction(operation, dict.fromkeys(pairs + turned), name)
         elif width < 2:
             target.add_instruction(operation, name=name)
-    return _Described(target, backend.name)
+    return Described(target, backend.name)
 
 
 def chip_of(target: Target) -> Chip:
@@ -123,14 +123,14 @@ def patch_noise(backend: BackendV2, qubits: Sequence[int]) -> NoiseModel:
         return NoiseModel()
     # A target has one readout error for a qubit. IBM's fake devices have one for 0 and one for 1.
     properties = getattr(backend, "properties", lambda: None)()
-    model = NoiseModel.from_backend(_Described(patch), readout_error=properties is None)
+    model = NoiseModel.from_backend(Described(patch), readout_error=properties is None)
     for (qubit,), error in basic_device_readout_errors(properties) if properties else ():
         if qubit in place:
             model.add_readout_error(error, [place[qubit]])
     return model
 
 
-class _Described(BackendV2):
+class Described(BackendV2):
     """A target, for what takes only a backend."""
 
     max_circuits = None

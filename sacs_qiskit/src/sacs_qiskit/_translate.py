@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Operation, library
+from qiskit.circuit import Gate, Instruction, Operation, library
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager, StagedPassManager, generate_preset_pass_manager, passes
@@ -64,11 +64,18 @@ class Translator:
         def rule(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:
             name = operation.name
             known = is_standard(operation) or name == "unitary"
-            special = name in self.target and getattr(operation, "definition", None) is None
-            small = len(qubits) <= 2 and (known or special)
+            small = len(qubits) <= 2 and (known or self._is_devices_own(operation))
             return [(operation, qubits)] if small or name in DIRECTIVES else None
 
         return rewrite(circuit, rule)
+
+    def _is_devices_own(self, operation: Operation) -> bool:
+        """Whether the device has this gate. To open it would be to compile it a second time."""
+        if operation.name not in self.target:
+            return False
+        kind = type(self.target.operation_from_name(operation.name))
+        is_same_kind = kind is type(operation) and kind not in (Gate, Instruction)
+        return is_same_kind or getattr(operation, "definition", None) is None
 
     def _is_native(self, operation: Operation, qubits: tuple[int, ...]) -> bool:
         if operation.name in standard_gates() and not is_standard(operation):
@@ -94,7 +101,7 @@ class Translator:
     def _within_bounds(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if not self._bounds_rzz or not any(_is_out_of_bounds(gate) for gate, _ in leaves(circuit)):
             return circuit
-        return self._through(self._translation, rewrite(circuit, _fold_rzz))
+        return self._through(self._translation, rewrite(circuit, with_small_angle))
 
     def _preset(self, level: int) -> StagedPassManager:
         return generate_preset_pass_manager(level, backend=self.backend, seed_transpiler=0)
@@ -123,19 +130,23 @@ class Translator:
 
 
 def _is_out_of_bounds(operation: Operation) -> bool:
-    return operation.name == "rzz" and not 0 <= float(operation.params[0]) <= math.pi / 2
+    return operation.name in ("rzz", "rxx") and not 0 <= float(operation.params[0]) <= math.pi / 2
 
 
-def _fold_rzz(operation: Operation, qubits: tuple[int, ...]) -> list[Placed]:
-    """Any rzz from one with an angle in [0, pi/2], which is all that IBM's devices take.
+def with_small_angle(operation: Operation, qubits: tuple[int, ...]) -> list[Placed]:
+    """Any rzz or rxx from one with an angle in [0, pi/2], which is all that devices take.
 
-    Up to a phase, rzz(t + pi) = ZZ rzz(t), and rzz(-t) = X rzz(t) X with X on either qubit.
+    Up to a phase, rzz(t + pi) = ZZ rzz(t), and rzz(-t) = X rzz(t) X with X on either qubit. For
+    rxx, X and Z change places.
     """
     if not _is_out_of_bounds(operation):
         return [(operation, qubits)]
+    along, across = library.ZGate(), library.XGate()
+    if operation.name == "rxx":
+        along, across = across, along
     angle = float(operation.params[0])
     rest = math.remainder(angle, math.pi)
     is_odd = round((angle - rest) / math.pi) % 2
-    phases = [(library.ZGate(), (qubit,)) for qubit in qubits] * is_odd
-    flip = [(library.XGate(), qubits[:1])] * (rest < 0)
-    return [*phases, *flip, (library.RZZGate(abs(rest)), qubits), *flip]
+    half_turns = [(along, (qubit,)) for qubit in qubits] * is_odd
+    flip = [(across, qubits[:1])] * (rest < 0)
+    return [*half_turns, *flip, (operation.base_class(abs(rest)), qubits), *flip]

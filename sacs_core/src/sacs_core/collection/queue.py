@@ -1,17 +1,20 @@
 """Running jobs that wait in a queue, without paying for any of them twice.
 
-A job's settings are written before it is submitted, and its ticket right after. Both files go
-once its results are stored.
+A job's settings and a name for it are written before it is submitted, and its ticket right after.
+Those files go once its results are stored, and a receipt stays.
 """
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
+from sacs_core.collection.job_notes import name_file, ticket_by_name, write_new_name, write_receipt
 from sacs_core.collection.tasks import Part, Task, bundles
+from sacs_core.collection.varied import VariedRunner
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.printing import listed
@@ -23,7 +26,7 @@ from sacs_core.storage.file import SETTINGS, read_file
 from sacs_core.storage.folder import Stretch, describe, gaps
 
 QUEUE_DEPTH = 8
-"""The most jobs that are submitted and not yet collected."""
+"""The most jobs that are submitted and not yet collected, unless the runner says otherwise."""
 
 Queued = tuple[Task, Stretch]
 
@@ -40,9 +43,10 @@ def finish_queued(tasks: Sequence[Task]) -> None:
     )
     lost: list[tuple[Stretch, JobLost]] = []
     errors: list[SacsError] = []
+    depth = _own_runner(tasks[0]).queue_depth or QUEUE_DEPTH
     while True:
         # What ended one job may well end the next, so nothing is submitted after a failure.
-        while not (lost or errors) and len(queued) < QUEUE_DEPTH and (parts := next(missing, [])):
+        while not (lost or errors) and len(queued) < depth and (parts := next(missing, [])):
             if refusal := _submit(parts):
                 errors.append(refusal)
             else:
@@ -60,6 +64,7 @@ def finish_queued(tasks: Sequence[Task]) -> None:
                 continue
             else:
                 task.keep(shadow)
+                write_receipt(_own_runner(task), task.folder, stretch, _read_ticket(task, stretch))
             _forget(task, stretch)
     if failures := errors + ([_losses(lost)] if lost else []):
         for other in failures[1:4]:
@@ -86,7 +91,7 @@ def _recover(task: Task) -> list[Stretch]:
             _forget(task, stretch)
         elif stretch[0] >= task.settings:
             continue
-        elif _ticket(task, stretch).exists():
+        elif _ticket(task, stretch).exists() or _find_ticket(task, stretch):
             queued.append(stretch)
         else:
             report(
@@ -100,6 +105,14 @@ def _recover(task: Task) -> list[Stretch]:
     return queued
 
 
+def _find_ticket(task: Task, stretch: Stretch) -> bool:
+    """Ask the provider for a job that left no ticket, and write one if it has the job."""
+    ticket = ticket_by_name(_own_runner(task), task.folder, stretch)
+    if ticket is not None:
+        _write_ticket(task, stretch, ticket)
+    return ticket is not None
+
+
 def _by_job(queued: list[Queued]) -> Iterator[list[Queued]]:
     """The stretches that share a job, whose id is the first word of their tickets."""
     jobs: dict[str, list[Queued]] = {}
@@ -110,22 +123,21 @@ def _by_job(queued: list[Queued]) -> Iterator[list[Queued]]:
 
 def _submit(parts: Sequence[Part]) -> SacsError | None:
     """Queue `parts` as one job. If the device refuses it, that error is returned."""
+    name = write_new_name(parts)
     for task, stretch, job in parts:
         task.folder.add(task.run.unmeasured(job, stretch[0]), SETTINGS)
     try:
-        if len(parts) == 1:
-            tickets = [cast(QueuedRunner, parts[0].task.run.runner).submit(parts[0].job)]
-        else:
-            plain = cast(list[tuple[QueuedRunner, Job]], [part.plain() for part in parts])
-            tickets = plain[0][0].submit_together(plain)
+        plain = cast(list[tuple[QueuedRunner, Job]], [part.plain() for part in parts])
+        named = [(runner, replace(job, name=name)) for runner, job in plain]
+        runner, job = named[0]
+        tickets = [runner.submit(job)] if len(named) == 1 else runner.submit_together(named)
     except SacsError as refusal:  # Nothing was queued. After other errors nobody knows.
         for task, stretch, _ in parts:
             _forget(task, stretch)
         return refusal
     for (task, stretch, _), ticket in zip(parts, tickets, strict=True):
         try:
-            with atomic_write(_ticket(task, stretch)) as stream:
-                stream.write(f"{ticket}\n".encode())
+            _write_ticket(task, stretch, ticket)
         except BaseException as error:
             error.add_note(
                 f"The job {ticket} is queued. To collect it instead of paying again, write that "
@@ -143,6 +155,17 @@ def _retrieve(task: Task, stretch: Stretch) -> Shadow:
     return run.shadow(job, stretch[0], bits)
 
 
+def _own_runner(task: Task) -> QueuedRunner:
+    """The backend's runner, also in a run with noise scales."""
+    runner = task.run.runner
+    return cast(QueuedRunner, runner.base if isinstance(runner, VariedRunner) else runner)
+
+
+def _write_ticket(task: Task, stretch: Stretch, ticket: str) -> None:
+    with atomic_write(_ticket(task, stretch)) as stream:
+        stream.write(f"{ticket}\n".encode())
+
+
 def _ticket(task: Task, stretch: Stretch) -> Path:
     return task.folder.file(stretch, SETTINGS).with_suffix(".ticket")
 
@@ -154,5 +177,6 @@ def _read_ticket(task: Task, stretch: Stretch) -> str:
 
 def _forget(task: Task, stretch: Stretch) -> None:
     with writing(task.folder.path):
+        name_file(task.folder, stretch).unlink(missing_ok=True)
         _ticket(task, stretch).unlink(missing_ok=True)
         task.folder.file(stretch, SETTINGS).unlink()

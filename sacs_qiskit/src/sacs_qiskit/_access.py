@@ -74,8 +74,8 @@ class Access:
         access = self
         if decoupling is not None and decoupling is not False:
             sequence = _DECOUPLINGS[0] if decoupling is True else decoupling
-            sequence = one_of("dynamical_decoupling", sequence, _DECOUPLINGS)
-            access = replace(access, sampler=self.provider.decoupled(sequence))
+            one_of("dynamical_decoupling", sequence, _DECOUPLINGS)
+            access = replace(access, sampler=self.provider.decoupled(str(sequence)))
         if run_options is None:
             return access
         if not isinstance(run_options, Mapping):

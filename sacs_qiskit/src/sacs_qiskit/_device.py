@@ -246,7 +246,8 @@ class DeviceBackend(Backend):
             if isinstance(given, list | tuple | np.ndarray):
                 return [indexed(each) for each in given]
             if isinstance(given, str) and given != "all":
-                return names.index(one_of("qubit name", str(given), names))
+                one_of("qubit name", str(given), names)
+                return names.index(given)
             return given
 
         return indexed(layout), indexed(assignments)

@@ -50,7 +50,8 @@ def comes_from(value: object, *packages: str) -> bool:
     Returns:
         Whether the type of `value`, or a base of it, is defined in one of them.
     """
-    return any(base.__module__.partition(".")[0] in packages for base in type(value).__mro__)
+    modules = (base.__module__ or "" for base in type(value).__mro__)  # Qiskit has some of None.
+    return any(module.partition(".")[0] in packages for module in modules)
 
 
 @hookspec

@@ -113,7 +113,7 @@ class Braket(Provider):
             for measured in [program[0] for program in result] if is_set else [result]:
                 if not hasattr(measured, "measurements"):
                     raise JobLost(f"A circuit of the task {arn} failed.")
-                experiments.append(_experiment(measured))
+                experiments.append(_experiment(measured, is_set=is_set))
         about = {"backend_name": self.backend.name, "backend_version": "", "job_id": job_id}
         return Result(**about, success=True, results=experiments)
 
@@ -146,15 +146,17 @@ def _identity(target: Any) -> list[Operation]:
     return [GPIGate(0), GPIGate(0)]
 
 
-def _experiment(measured: Any) -> ExperimentResult:
+def _experiment(measured: Any, *, is_set: bool) -> ExperimentResult:
     """One circuit's shots. Of a device that gives only probabilities, Braket rounds the counts."""
     shots = ["".join(map(str, row[::-1])) for row in measured.measurements.tolist()]
-    counts = Counter(shots)
-    if measured.measurements_copied_from_device:
-        data = ExperimentResultData(counts=counts, memory=shots)
+    if is_set:
+        are_shots, stated = measured.measurements_from_device, measured.probabilities
     else:
-        stated = getattr(measured, "measurement_probabilities", None) or measured.probabilities
-        probabilities = {bits[::-1]: chance for bits, chance in stated.items()}
-        counts = Counter({bits: counts[bits] for bits in probabilities})
-        data = ExperimentResultData(counts=counts, probabilities=probabilities)
+        are_shots = measured.measurements_copied_from_device
+        stated = measured.measurement_probabilities
+    if are_shots:
+        return ExperimentResult(len(shots), True, ExperimentResultData(memory=shots))
+    probabilities = {bits[::-1]: chance for bits, chance in stated.items()}
+    counts = dict.fromkeys(probabilities, 0) | Counter(shots)
+    data = ExperimentResultData(counts=counts, probabilities=probabilities)
     return ExperimentResult(len(shots), True, data)

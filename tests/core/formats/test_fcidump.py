@@ -266,3 +266,40 @@ def test_unrestricted_files_that_are_unmarked_or_cut_off(read, open_shell):
     for count in range(1, len(lines)):
         with pytest.raises((SacsError, SacsWarning), match="cut off"):
             read("".join(lines[:count]))
+
+
+@pytest.mark.parametrize("axes", ["aligned", "real", "complex"])
+@pytest.mark.parametrize(("key", "symmetry"), [("IGENERAL=1", 1), ("", 4)])
+def test_spin_orbitals_are_never_read_as_spatial(read, axes, key, symmetry):
+    rng = np.random.default_rng(3)
+    one, two = integrals_on_a_ring(rng.normal(size=(7, 3)))
+    spins = np.eye(2)
+    noise = rng.normal(size=(6, 6, 2)) @ [1, 1j * (axes == "complex")]
+    u = np.eye(6) if axes == "aligned" else np.linalg.qr(noise)[0]
+    h = u.conj().T @ np.kron(one, spins) @ u
+    v = np.kron(two, np.multiply.outer(spins, spins))
+    v = np.einsum("pqrs,pa,qb,rc,sd->abcd", v, u.conj(), u, u.conj(), u, optimize=True)
+    body = "".join(listed(each, symmetry, "({0.real},{0.imag})") for each in (v, h))
+    text = f"&FCI NORB=6,NELEC=2,{key} /\n{body}0.5 0 0 0 0\n"
+    with pytest.raises(SacsError, match="spin orbitals. Add UHF=.TRUE."):
+        read(text)
+    dump = read(text.replace("NELEC", "UHF=.TRUE.,NELEC"))
+    spectra = [
+        np.linalg.eigvalsh(each.to_matrix(6))
+        for each in (dump.hamiltonian, by_definition(one, two, 0.5))
+    ]
+    np.testing.assert_allclose(*spectra, atol=1e-9)
+    if axes != "aligned":  # The modes are the file's own.
+        assert dump.hamiltonian.terms[(0, 1), (3, 0)] == pytest.approx(h[0, 3])
+    assert read(text.replace("NELEC", "UHF=.FALSE.,NELEC")).n_orbitals == 6
+
+
+def test_degenerate_spatial_orbitals_are_no_spin_partners(read):
+    """A Hubbard ring with half a flux quantum has every level twice, and so has a d shell."""
+    hops = -np.roll(np.eye(4), 1, axis=1) * [-1, 1, 1, 1]
+    on_site = np.einsum("pq,qr,rs->pqrs", *[np.eye(4)] * 3)
+    atom = gto.M(atom="Ne", basis={"Ne": [[2, [1.0, 1.0]]]}, verbose=0)
+    for one, two in [(hops + hops.T, 4 * on_site), (np.eye(5), atom.intor("int2e"))]:
+        body = listed(two, 1) + listed(one, 1)
+        dump = read(f"&FCI NORB={len(one)},NELEC=2,IGENERAL=1 /\n{body}0.5 0 0 0 0\n")
+        assert dump.n_orbitals == len(one)

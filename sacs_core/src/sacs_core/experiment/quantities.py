@@ -22,6 +22,7 @@ from sacs_core.formats.observables.fcidump.read import (
     is_fcidump,
     parse_fcidump,
 )
+from sacs_core.formats.observables.hamlib import hdf5_file
 from sacs_core.formats.shadows.huang import has_subsystems, parse_subsystems
 from sacs_core.formats.text.file import read_text
 from sacs_core.operators.base import OperatorSum
@@ -53,6 +54,7 @@ def make_quantities(
     model: Model | None = None,
     spin_order: str = "blocked",
     fermionic: bool = False,
+    labels: Sequence[str] = (),
 ) -> dict[str, Quantity]:
     """A quantity for each entry, or the model's usual ones if there are none."""
     if model and not sections:
@@ -63,7 +65,8 @@ def make_quantities(
             if section.terms is not None:
                 quantity = _means(from_text(section.terms))
             elif section.file is not None:
-                quantity = _read(resolve(folder, section.file), section.order, spin_order)
+                path = resolve(folder, section.file)
+                quantity = _read(path, section.order, spin_order, labels)
             elif section.model is not None:
                 quantity = _means(_of_model(model, section.model.strip().lower()))
             else:
@@ -125,15 +128,17 @@ def _reshaped(values: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray |
     return None if values is None else values.reshape(shape)
 
 
-def _read(path: Path, order: str | None, spin_order: str) -> Quantity:
-    file = read_text(path, comments=COMMENTS, size_limit=SIZE_LIMIT)
-    if is_fcidump(file):
-        return _means(parse_fcidump(file, spin_order).hamiltonian)
-    if has_subsystems(file):
-        return _entropies(parse_subsystems(file))
-    named = sacs.formats.read_observables(path, order=order)
-    if list(named) == [path.stem]:
-        return _means(named[path.stem])
+def _read(path: Path, order: str | None, spin_order: str, labels: Sequence[str]) -> Quantity:
+    is_hdf5 = hdf5_file(path) is not None
+    if not is_hdf5:
+        file = read_text(path, comments=COMMENTS, size_limit=SIZE_LIMIT)
+        if is_fcidump(file):
+            return _means(parse_fcidump(file, spin_order).hamiltonian)
+        if has_subsystems(file):
+            return _entropies(parse_subsystems(file))
+    named = sacs.formats.read_observables(path, order=order, qubits=labels)
+    if len(named) == 1 and (is_hdf5 or path.stem in named):
+        return _means(named.popitem()[1])
     return replace(_means(list(named.values())), labels=tuple(named))
 
 

@@ -37,7 +37,8 @@ def qubit_index(qubit: object, labels: Sequence[str]) -> int:
         return int(match[1])
     raise SacsError(
         f"Cannot find the qubit {name!r}: the measured qubits have no names. Give its index, "
-        "or give plan() or derandomize() the circuit's qubits in order, as qubits=."
+        "or give plan(), derandomize() or read_observable() the circuit's qubits in order, as "
+        "qubits=."
     )
 
 

@@ -2,10 +2,13 @@
 
 import cmath
 import re
+from collections.abc import Sequence
 from typing import Any
 
+from sacs_core.backends.registry import as_operator, registry
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
+from sacs_core.formats.observables import qiskit_forms
 from sacs_core.formats.observables.terms import DENSE, LABEL, Entry, sum_of_entries
 from sacs_core.formats.text.file import TextFile
 from sacs_core.formats.text.json_text import parse_json
@@ -26,26 +29,48 @@ _FIELDS = {
 }
 _OFFSET = re.compile("const|offset|shift|nuc|core|identity|scale|factor")
 _LADDERS = re.compile(r"[0-9]+\^?(?: +[0-9]+\^?)+|[0-9]+\^")
+_CIRQ_OBSERVABLE = re.compile(r"\w*Pauli(?:Sum|String)\w*|Projector(?:String|Sum)|LinearDict")
+_DEEPEST = 8
+"""How far down among metadata terms are looked for."""
 
 
 class _Object(list):
     """A JSON object as its (key, value) pairs, since a dict would drop a repeated label."""
 
 
-def sum_of_json(file: TextFile, order: str | None) -> OperatorSum:
-    """The sum of the one collection of terms that the file holds, at any depth."""
+def sums_of_json(
+    file: TextFile, order: str | None, labels: Sequence[str]
+) -> dict[str, OperatorSum]:
+    """Each sum that the file holds, at any depth, by its path of keys.
 
+    `labels` name the qubits in index order, for the operators that Cirq saved.
+    """
+    content = parse_json(file, object_pairs_hook=_Object)
+    sums = {}
+    for path, node in _collections(file, content, ""):
+        if isinstance(node, list):
+            found = [_sum_of_items(file, node, order)]
+        else:
+            found = _decoded(file, node, labels)
+        for index, each in enumerate(found):
+            name = path if len(found) == 1 else f"{path}/{index}"
+            if name in sums:
+                raise file.error(None, f"its JSON holds several sums under {name!r}. Rename one.")
+            sums[name] = each
+    if not sums:
+        fields = dict(content) if isinstance(content, _Object) else {}
+        kind = fields.get("cirq_type") or fields.get("__class__") or fields.get("__type__")
+        held = f"a saved {kind!s:.40}, and " if kind else ""
+        raise file.error(None, f"its JSON holds {held}no terms. {_SHAPES}")
+    return sums
+
+
+def _sum_of_items(file: TextFile, items: list, order: str | None) -> OperatorSum:
     def blame(place: int | None, cause: str) -> SacsError:
         return file.error(None, cause if place is None else f"term {place} of its JSON: {cause}")
 
-    found = _collections(file, parse_json(file, object_pairs_hook=_Object), "")
-    if not found:
-        raise blame(None, f"its JSON holds no terms. {_SHAPES}")
-    if len(found) > 1:
-        names = " and ".join(repr(name) for name, _ in found[:2])
-        raise blame(None, f"its JSON holds several sums, such as {names}. Save one to a file.")
     entries = []
-    for place, item in enumerate(found[0][1], 1):
+    for place, item in enumerate(items, 1):
         try:
             entries.append(Entry(place, *_term(item)))
         except SacsError as error:
@@ -53,12 +78,52 @@ def sum_of_json(file: TextFile, order: str | None) -> OperatorSum:
     return sum_of_entries(entries, order, blame)
 
 
-def _collections(file: TextFile, node: Any, path: str) -> list[tuple[str, list]]:
-    """Each list of terms in `node` with its path of keys. What surrounds them is metadata."""
-    if not isinstance(node, list) or path.count("/") > 8:
+def _decoded(file: TextFile, fields: dict, labels: Sequence[str]) -> list[OperatorSum]:
+    """What an SDK saved. Cirq's plugin takes its JSON as it takes its objects."""
+    try:
+        if "cirq_type" not in fields:
+            return qiskit_forms.sums_of_encoded(fields)
+        operator = as_operator(fields, labels, len(labels) or None)
+    except SacsError as error:
+        raise file.error(None, str(error)) from error
+    if operator is None:
+        cause = f"it holds Cirq's {fields['cirq_type']}.{registry().advice('cirq')}"
+        raise file.error(None, cause)
+    return [operator]
+
+
+def _saved_objects(node: Any, path: str) -> list[tuple[str, list | dict]]:
+    """The observables that an SDK saved in `node`, each as a dict, with its path of keys."""
+    if not isinstance(node, list) or path.count("/") > _DEEPEST:
+        return []
+    fields = dict(node) if isinstance(node, _Object) else dict(enumerate(node))
+    if not _is_saved(node):
+        return [each for key in fields for each in _saved_objects(fields[key], f"{path}/{key}")]
+    if qiskit_forms.is_encoded(fields) or _CIRQ_OBSERVABLE.fullmatch(str(fields.get("cirq_type"))):
+        return [(path, _as_dicts(node))]
+    return []
+
+
+def _is_saved(node: list) -> bool:
+    """Whether it is an object of any kind that Cirq or Qiskit saved."""
+    return isinstance(node, _Object) and any(key in ("cirq_type", "__type__") for key, _ in node)
+
+
+def _as_dicts(node: Any) -> Any:
+    if isinstance(node, _Object):
+        return {key: _as_dicts(value) for key, value in node}
+    return list(map(_as_dicts, node)) if isinstance(node, list) else node
+
+
+def _collections(file: TextFile, node: Any, path: str) -> list[tuple[str, list | dict]]:
+    """Each list of terms or saved object in `node`, with its path of keys. The rest is metadata."""
+    if not isinstance(node, list) or path.count("/") > _DEEPEST:
         return []
     if not isinstance(node, _Object):
-        return [(path, node)] if any(map(_has_label, node)) else []
+        return [(path, node)] if any(map(_has_label, node)) else _saved_objects(node, path)
+    if _is_saved(node) and (saved := _saved_objects(node, path)):
+        return saved
+    found: list[tuple[str, list | dict]]
     labelled = [_is_label(key) and not re.fullmatch("[xyz]+", key) for key, _ in node if key]
     if any(labelled) or (node and all(_is_label(key) for key, _ in node)):
         return [(path, [list(pair) for pair in node])]
@@ -88,7 +153,17 @@ def _has_label(item: Any) -> bool:
         return any(_role(key) == "label" and _is_label(value) for key, value in item)
     if type(item) is not list or (len(item) == 2 and type(item[1]) is list and len(item[1]) == 3):
         return False
+    if len(item) == 2 and _is_by_qubit(item[0]):
+        return bool(item[0]) or not isinstance(item[1], _Object | None)
     return any(map(_is_label, item)) and not all(map(_is_label, item))
+
+
+def _is_by_qubit(value: Any) -> bool:
+    """Whether it is a Pauli string as HamLib's are saved, such as {"0": "X", "2": "Z"}."""
+    return isinstance(value, _Object) and all(
+        re.fullmatch("[0-9]{1,9}", qubit) and letter in ("I", "X", "Y", "Z")
+        for qubit, letter in value
+    )
 
 
 def _is_label(value: Any) -> bool:
@@ -113,6 +188,9 @@ def _term(item: Any) -> tuple[str, complex]:
         item = [label, fields["coefficient"] if list(fields) == ["coefficient"] else fields]
         item[1:1] = [] if qubits is None else [qubits]
     match item:
+        case [letters, value] if _is_by_qubit(letters):
+            label = " ".join(letter + qubit for qubit, letter in letters)
+            return _bracketed(label), _coefficient(value)
         case [str(label), value] if _is_label(label) or not _is_label(value):
             return _bracketed(label), _coefficient(value)
         case [value, str(label)]:
@@ -143,8 +221,13 @@ def _placed(letters: str, qubits: list) -> str:
 
 
 def _coefficient(value: Any) -> complex:
-    if isinstance(value, _Object):
-        value = _record(value)
+    match _as_dicts(value) if isinstance(value, _Object) else None:
+        case {"__type__": "complex", "__value__": parts}:
+            value = parts
+        case {"cirq_type": "complex", "real": real, "imag": imaginary}:
+            value = [real, imaginary]
+        case dict():
+            value = _record(value)
     if isinstance(value, dict) and value and value.keys() <= {"real", "imaginary"}:
         value = [value.get("real", 0), value.get("imaginary", 0)]
     parts = value if type(value) is list and len(value) == 2 else [value, 0]

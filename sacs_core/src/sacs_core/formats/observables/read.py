@@ -2,12 +2,16 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from sacs_core.checks import one_of
+from sacs_core.errors import SacsError
+from sacs_core.formats.observables import hamlib, qiskit_forms
 from sacs_core.formats.observables.alternating import alternating_entries
 from sacs_core.formats.observables.fcidump import read as fcidump
-from sacs_core.formats.observables.json_terms import sum_of_json
+from sacs_core.formats.observables.json_terms import sums_of_json
 from sacs_core.formats.observables.tables import looks_tabular, table_entries
 from sacs_core.formats.observables.terms import sum_of_entries, sum_of_text
 from sacs_core.formats.shadows import huang
@@ -22,14 +26,20 @@ _OPENFERMION_TITLE = re.compile(r"\A(\s*)(?:Qubit|Fermion)Operator:", re.IGNOREC
 _JSON = re.compile(r'\{|\[["\[{]')  # Other brackets start a term, such as [0^ 1].
 
 
-def read_observable(path: FilePath, *, order: str | None = None) -> OperatorSum:
+def read_observable(
+    path: FilePath, *, order: str | None = None, qubits: Sequence[Any] | None = None
+) -> OperatorSum:
     """Read the sum of a file's terms. The format is told from the content.
 
     Args:
-        path: A file of operator text, ours or as OpenFermion or PennyLane prints it; a CSV of
-            labels and coefficients; labels and coefficients on alternate lines; JSON; or an
-            FCIDUMP, whose spin-up modes then come first.
+        path: A file of operator text, ours or as OpenFermion, PennyLane or Qiskit prints it; a CSV
+            of labels and coefficients; labels and coefficients on alternate lines; JSON, also
+            Cirq's and Qiskit Runtime's; an FCIDUMP, whose spin-up modes then come first; or
+            HamLib's HDF5, where "file.hdf5/name" picks a dataset.
         order: For dense labels such as XIZ, "cirq" if qubit 0 is first and "qiskit" if it is last.
+            What Qiskit itself printed or encoded is always in its order.
+        qubits: For Cirq's JSON, the measured qubits in index order. By default only line qubits
+            are read, each as its own number.
 
     Returns:
         A `PauliSum`, `MajoranaSum` or `FermionSum`, as the file's notation is.
@@ -39,26 +49,43 @@ def read_observable(path: FilePath, *, order: str | None = None) -> OperatorSum:
     >>> sacs.formats.read_observable("h.json", order="cirq")
     PauliSum("0.4 Z0 - 0.3 X0 X1")
     """
+    if container := hamlib.hdf5_file(path):
+        [operator] = hamlib.read_sums(path, container, only_one=True).values()
+        return operator
     if huang.has_observables(file := _read(path, order)):
         cause = "it is Huang's list of separate observables, not a sum. Use read_observables."
         raise file.error(None, cause)
-    return _parse_sum(file, order)
+    sums = _parse_sums(file, order, qubits)
+    if len(sums) > 1:
+        names = " and ".join(map(repr, list(sums)[:2]))
+        cause = f"its JSON holds several sums, such as {names}. Use read_observables."
+        raise file.error(None, cause)
+    return sums.popitem()[1]
 
 
-def read_observables(path: FilePath, *, order: str | None = None) -> dict[str, OperatorSum]:
+def read_observables(
+    path: FilePath, *, order: str | None = None, qubits: Sequence[Any] | None = None
+) -> dict[str, OperatorSum]:
     """Read a file's observables by name, ready for `estimate`.
 
     Args:
         path: Huang's list of observables, or any file that `read_observable` takes.
         order: For dense labels such as XIZ, "cirq" if qubit 0 is first and "qiskit" if it is last.
+        qubits: For Cirq's JSON, the measured qubits in index order.
 
     Returns:
         For Huang's list, a Pauli string for each line, named as in "X0 Y1", with coefficient 1: a
-        line's last number is a sampling weight. For any other file its one sum, under the file's
-        name without its ending.
+        line's last number is a sampling weight. For HDF5, and for JSON with several sums, each
+        under its place in the file. For any other file its one sum, under the file's name without
+        its ending.
     """
+    if container := hamlib.hdf5_file(path):
+        return hamlib.read_sums(path, container, only_one=False)
     if not huang.has_observables(file := _read(path, order)):
-        return {Path(file.name).stem: _parse_sum(file, order)}
+        sums = _parse_sums(file, order, qubits)
+        if len(sums) == 1:
+            return {Path(file.name).stem: sums.popitem()[1]}
+        return {place.removeprefix("/"): operator for place, operator in sums.items()}
     named: dict[str, OperatorSum] = {}
     seen: Counter[str] = Counter()
     for string in huang.parse_observables(file):
@@ -74,9 +101,20 @@ def _read(path: FilePath, order: str | None) -> TextFile:
     return read_text(path, comments=fcidump.COMMENTS, size_limit=fcidump.SIZE_LIMIT)
 
 
-def _parse_sum(file: TextFile, order: str | None) -> OperatorSum:
+def _parse_sums(
+    file: TextFile, order: str | None, qubits: Sequence[Any] | None
+) -> dict[str, OperatorSum]:
+    """The file's sums by their places in it. Only JSON can hold more than one."""
+    if isinstance(qubits, str | set | frozenset) or not isinstance(qubits, Iterable | None):
+        raise SacsError(f"qubits= takes a list of Cirq qubits in order, not {qubits!r}.")
     if _JSON.match(json_start(file)):
-        return sum_of_json(file, order)
+        return sums_of_json(file, order, [] if qubits is None else list(map(str, qubits)))
+    return {"": _parse_sum(file, order)}
+
+
+def _parse_sum(file: TextFile, order: str | None) -> OperatorSum:
+    if qiskit_forms.is_printed(file):
+        return qiskit_forms.sum_of_printed(file)
     if fcidump.is_fcidump(file):
         return fcidump.parse_fcidump(file).hamiltonian
     if huang.has_subsystems(file):

@@ -7,6 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from sacs_core.checks import fits_in_memory
+from sacs_core.formats.shadows.histograms import repeated
 from sacs_core.formats.shadows.importing import letter_codes
 from sacs_core.formats.shadows.six_outcomes import read_six_outcomes
 from sacs_core.formats.text.cells import Cells, split_cells
@@ -56,10 +57,7 @@ def parse_table(
         raise file.error(None, "all its counts are 0. Check that it is the right file.")
     if columns["counts"][0] == table.width - 1:
         file.warn_if_unfinished()
-    # A histogram has no order in time, so all that remains is to keep equal bases together.
-    rows = np.lexsort(bases.T)
-    rows = np.repeat(rows, counts[rows])
-    return bases[rows], bits[rows]
+    return repeated(bases, bits, counts)
 
 
 def _bases_and_bits(

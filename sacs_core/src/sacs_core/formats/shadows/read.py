@@ -1,12 +1,13 @@
 """A shadow from a file in any known format."""
 
+from functools import partial
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
-from sacs_core.formats.shadows import huang, saved
+from sacs_core.formats.shadows import histograms, huang, saved
 from sacs_core.formats.shadows.importing import pauli_shadow
 from sacs_core.formats.shadows.measurements import OUTCOMES, parse_table
 from sacs_core.formats.text.file import FilePath, read_text
@@ -28,8 +29,8 @@ def read_shadow(
     """Read a shadow, and tell its format from its content.
 
     It may be a file or folder of ours; Huang's measurements; a CSV of bases and bits, or of
-    outcomes 0 to 5, with qubit 0 first; or another library's arrays as .npz, .npy or JSON.
-    Pickles are refused.
+    outcomes 0 to 5, with qubit 0 first; counts by basis as JSON; or another library's arrays as
+    .npz, .npy or JSON. Pickles are refused.
 
     Args:
         path: The file or folder.
@@ -63,8 +64,10 @@ def read_shadow(
 
     file = read_text(path)
     if json_start(file).startswith(("{", "[")):
-        content = parse_json(file)
+        content = parse_json(file, object_pairs_hook=partial(histograms.without_lost_counts, file))
         with reading(source):
+            if tables := histograms.find_histograms(content):
+                return histograms.from_histograms(tables, shots, uniform)
             return saved.from_saved(content, shots, uniform)
     if huang.has_measurements(file):
         bases, bits = huang.parse_measurements(file, outcomes or "eigenvalues")

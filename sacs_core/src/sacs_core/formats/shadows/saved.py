@@ -103,7 +103,7 @@ def from_saved(content: Any, shots: ArrayLike | None, uniform: bool | None) -> S
     raise SacsError(
         f"it holds {', '.join(content)[:200] or 'nothing'}. Expected bits and recipes; bit_strings "
         "and pauli_strings; unitaries and bits; permutations, signs and bits; RandomMeas.jl's "
-        "measurement_results; or outcomes alone."
+        "measurement_results; outcomes alone; or counts by basis."
     )
 
 

@@ -30,10 +30,21 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NOT_TEXT = {
     b"PK\x03\x04": "it is a workbook or a zip archive. Save or unpack it as CSV or text.",
     b"\xd0\xcf\x11\xe0": "it is an Office document. Save it as CSV or text.",
     b"\x1f\x8b": "it is compressed with gzip. Unpack it first.",
+    b"\xfd7zXZ": "it is compressed with xz. Unpack it first.",
+    HDF5_SIGNATURE: "it is an HDF5 file. Of those, only HamLib's operators are read, as "
+    "observables. Load any other with h5py, and pass its arrays.",
+    b"\x93NUMPY": "it is a NumPy array, not text. Load it with numpy.load, and pass the array.",
+    b"MATLAB 5.0 MAT": "it is a MATLAB file. Load it with SciPy, and pass its arrays.",
+    b"MATLAB 7.3 MAT": "it is a MATLAB file. Load it with h5py, and pass its arrays.",
+    **dict.fromkeys(
+        [b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"],
+        "it is a pickle, and reading one can run any code. If you trust it, load it yourself.",
+    ),
 }
 _ACCOUNTING = re.compile(rf"\(\s*{UNSIGNED}\s*\)")
 _SPREADSHEET_ERROR = re.compile(r"#(?:NAME\?|REF!|VALUE!|DIV/0!|NUM!|N/A|#{3,}(?=[,;]))")

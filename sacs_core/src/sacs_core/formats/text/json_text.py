@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any
 
+from sacs_core.errors import SacsError
 from sacs_core.formats.text.file import TextFile
 from sacs_core.operators.spelling import plain
 
@@ -23,6 +24,8 @@ def parse_json(file: TextFile, **options: Any) -> Any:
         raise file.error(None, cause)
     try:
         return json.loads(_COMMENT_LINE.sub("", plain(file.raw)), **options)
+    except SacsError:  # From a hook among the options.
+        raise
     except json.JSONDecodeError as error:
         raise file.error(error.lineno, f"it is not valid JSON: {error.msg}.") from error
     except (RecursionError, ValueError) as error:

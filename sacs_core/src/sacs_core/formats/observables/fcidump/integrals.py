@@ -48,14 +48,19 @@ class Integrals:
         return self.indices @ (1 << 15 * np.arange(self.indices.shape[1], dtype=np.int64))
 
 
+def term_by_term(one: Integrals, two: Integrals, constant: complex) -> FermionSum:
+    """`hamiltonian` without arrays, which needs no order of the spins."""
+    p, q, r, s = two.indices.T
+    hops = ladder_terms([one.indices[:, 0]], [one.indices[:, 1]], one.values)
+    pairs = ladder_terms([p, r], [s, q], two.values / 2)
+    total = FermionSum._of_keys(hops) + FermionSum._of_keys(pairs)
+    return (total + total.adjoint()) / 2 + constant
+
+
 def hamiltonian(one: Integrals, two: Integrals, constant: complex, n: int) -> FermionSum:
     """constant + sum h[p,q] p^ q + 1/2 sum (pq|rs) p^ r^ s q, over 2n modes with spin up first."""
     if n > _MOST_IN_ARRAYS:
-        p, q, r, s = two.indices.T
-        hops = ladder_terms([one.indices[:, 0]], [one.indices[:, 1]], one.values)
-        pairs = ladder_terms([p, r], [s, q], two.values / 2)
-        total = FermionSum._of_keys(hops) + FermionSum._of_keys(pairs)
-        return (total + total.adjoint()) / 2 + constant
+        return term_by_term(one, two, constant)
     # The terms of `molecular_hamiltonian`, in its order, on which planned settings depend.
     blocks = []
     for part, n_blocks, adjoint in ((one, 2, (0, 2, 1)), (two, 3, (0, 2, 1, 4, 3))):

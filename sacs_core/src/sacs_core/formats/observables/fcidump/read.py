@@ -8,7 +8,7 @@ import numpy as np
 from sacs_core.checks import one_of
 from sacs_core.findings import report
 from sacs_core.formats.observables.fcidump.header import START, Header, read_header
-from sacs_core.formats.observables.fcidump.integrals import Integrals, hamiltonian
+from sacs_core.formats.observables.fcidump.integrals import Integrals, hamiltonian, term_by_term
 from sacs_core.formats.observables.fcidump.spins import Listing, over_modes
 from sacs_core.formats.text.file import FilePath, TextFile, read_text
 from sacs_core.operators.chemistry import SPIN_ORDERS, reorder_spins
@@ -27,7 +27,8 @@ class Fcidump:
     Args:
         hamiltonian: The Hamiltonian on 2 * `n_orbitals` modes, with the core energy.
         n_orbitals: The number of orbitals of each spin.
-        electrons: The numbers of spin-up and spin-down electrons.
+        electrons: The numbers of spin-up and spin-down electrons. If the orbitals mix the spins,
+            only their total has a meaning.
     """
 
     hamiltonian: FermionSum = field(repr=False)
@@ -44,6 +45,7 @@ def read_fcidump(path: FilePath, *, spin_order: str = "blocked") -> Fcidump:
     Args:
         path: The file.
         spin_order: "blocked" puts spin up on modes 0 to n - 1, and "interleaved" on the even ones.
+            Orbitals that mix the spins keep the file's order.
 
     Returns:
         The `hamiltonian`, `n_orbitals` and `electrons`.
@@ -65,10 +67,12 @@ def is_fcidump(file: TextFile) -> bool:
 def parse_fcidump(file: TextFile, spin_order: str = "blocked") -> Fcidump:
     """`read_fcidump` for a file that is already decoded."""
     header = read_header(file)
-    n, (one, two, constants) = over_modes(header, _listing(header))
+    n, listing = over_modes(header, _listing(header))
     electrons = header.electrons(n)
-    core = _core_energy(file, Listing(one, two, constants))
-    blocked = hamiltonian(one, two, core, n)
+    core = _core_energy(file, listing)
+    if listing.mixes_spins:
+        return Fcidump(term_by_term(listing.one, listing.two, core), n, electrons)
+    blocked = hamiltonian(listing.one, listing.two, core, n)
     return Fcidump(reorder_spins(blocked, n, source="blocked", target=spin_order), n, electrons)
 
 
@@ -99,7 +103,8 @@ def _listing(header: Header) -> Listing:
             raise file.error(number, f"{indices} names no integral. Orbitals count from 1.")
         if count != 1:  # An orbital energy is no part of the Hamiltonian.
             kinds[count].append((indices[:count], value, number))
-    return Listing(*(_as_integrals(rows, count) for count, rows in kinds.items()))
+    one, two, constants = (_as_integrals(rows, count) for count, rows in kinds.items())
+    return Listing(one, two, constants)
 
 
 def _words(text: str) -> list[str]:
@@ -122,7 +127,7 @@ def _as_integrals(rows: list, count: int) -> Integrals:
 
 def _core_energy(file: TextFile, listing: Listing) -> float:
     """It is written last, so a file without it may be cut off. Lattice models often have none."""
-    one, two, constants = listing
+    one, two, constants, _ = listing
     if len(constants):
         value = constants.values[0]
         if (wrong := abs(constants.values - value.real) > 1e-7 * max(1, abs(value))).any():

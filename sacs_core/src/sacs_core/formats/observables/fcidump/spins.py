@@ -1,7 +1,8 @@
 """The three ways in which an FCIDUMP file gives the two spins.
 
 A restricted file has one set of integrals for both. An unrestricted one has either five blocks, as
-Molpro writes them, or indices that count spin orbitals, as NECI, HANDE and Psi4 do.
+Molpro writes them, or indices that count spin orbitals, as NECI, HANDE and Psi4 do. General spin
+orbitals are counted in that way too, but have no spin up and down.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from sacs_core.findings import report
 from sacs_core.formats.observables.fcidump.header import Header
 from sacs_core.formats.observables.fcidump.integrals import Integrals
+from sacs_core.formats.observables.fcidump.partners import has_spin_partners
 from sacs_core.formats.observables.fcidump.symmetry import complete_one_body, complete_two_body
 
 
@@ -22,6 +24,8 @@ class Listing(NamedTuple):
     one: Integrals
     two: Integrals
     constants: Integrals
+    mixes_spins: bool = False
+    """True for general spin orbitals, of which none is spin up or down."""
 
 
 def over_modes(header: Header, listing: Listing) -> tuple[int, Listing]:
@@ -32,17 +36,18 @@ def over_modes(header: Header, listing: Listing) -> tuple[int, Listing]:
     n, momenta = header.n_indices, header.momenta()
     if header.unrestricted_key is None:
         header.electrons(n)
-        _refuse_unmarked_spin_orbitals(header, listing)
         one = complete_one_body(header.file, listing.one)
         two = complete_two_body(header, listing.two, momenta)
+        _refuse_unmarked_spin_orbitals(header, Listing(one, two, listing.constants))
         shifts = [[0, 0, 0, 0], [0, 0, n, n], [n, n, 0, 0], [n, n, n, n]]
         first, *others = (two.at(two.indices + shift) for shift in shifts)
         return n, Listing(one + one.at(one.indices + n), sum(others, first), listing.constants)
     if len(listing.constants) > 1:
-        one, two, constants = _from_blocks(header, listing)
+        one, two, constants, _ = _from_blocks(header, listing)
         momenta = None if momenta is None else np.tile(momenta, 2)
+    elif (modes := _modes_of_spin_orbitals(header, listing)) is None:
+        return n // 2, _of_general_spins(header, listing)
     else:
-        modes = _modes_of_spin_orbitals(header, listing)
         one, two = (part.at(modes[part.indices]) for part in listing[:2])
         n, constants = n // 2, listing.constants
         momenta = None if momenta is None else momenta[np.argsort(modes)]
@@ -52,7 +57,7 @@ def over_modes(header: Header, listing: Listing) -> tuple[int, Listing]:
 
 def _from_blocks(header: Header, listing: Listing) -> Listing:
     """The blocks are up-up, down-down and up-down, then h for up and for down. Zeros end each."""
-    file, n, (one, two, constants) = header.file, header.n_indices, listing
+    file, n, (one, two, constants, _) = header.file, header.n_indices, listing
     layout = (
         "An unrestricted file has the two-electron integrals for up-up, down-down and up-down, "
         "then the one-electron ones for up and down. '0.0 0 0 0 0' ends each block."
@@ -76,18 +81,31 @@ def _from_blocks(header: Header, listing: Listing) -> Listing:
     )
 
 
-def _modes_of_spin_orbitals(header: Header, listing: Listing) -> np.ndarray:
-    """The mode of each index. The spins take turns, or else spin up is the first half."""
+def _modes_of_spin_orbitals(header: Header, listing: Listing) -> np.ndarray | None:
+    """The mode of each index, if the spins take turns, or else spin up is the first half."""
     indices, (n, odd) = np.arange(header.n_indices), divmod(header.n_indices, 2)
     for modes in () if odd else (indices // 2 + indices % 2 * n, indices):
         spins = (modes >= n)[_pairs(listing)]
         if (spins[:, 0] == spins[:, 1]).all():
             return modes
-    raise header.file.error(
-        header.values[key := header.unrestricted_key or ""].number,
+    return None
+
+
+def _of_general_spins(header: Header, listing: Listing) -> Listing:
+    """Spin orbitals between all of which electrons move. Each index stays its own mode."""
+    file, n, key = header.file, header.n_indices, header.unrestricted_key or ""
+    neither = file.error(
+        header.values[key].number,
         f"{key} marks unrestricted orbitals, but the file has neither a block for each spin nor "
         f"indices that count spin orbitals. It may be cut off. If it is restricted, remove {key}.",
     )
+    if n % 2 or not len(listing.one):
+        raise neither
+    one = complete_one_body(file, listing.one)
+    two = complete_two_body(header, listing.two, header.momenta())
+    if not has_spin_partners(one, two, n):
+        raise neither
+    return Listing(one, two, listing.constants, mixes_spins=True)
 
 
 def _pairs(listing: Listing) -> np.ndarray:
@@ -100,11 +118,20 @@ def _pairs(listing: Listing) -> np.ndarray:
 def _refuse_unmarked_spin_orbitals(header: Header, listing: Listing) -> None:
     """block2 writes spin orbitals under the same header as spatial ones, with IGENERAL=1.
 
-    They show as two equal halves between which no electron moves, or as pairs of equal energy.
+    They show as spin partners, in any file. With that key, two equal halves between which no
+    electron moves are suspect too, and so are pairs of equal energy.
     """
     n = header.n_indices
-    may_be = n > 2 and n % 2 == 0 and header.integers("NELEC")[0] <= n
-    if not (may_be and header.is_set("IGENERAL")) or header.states_spin:
+    if n <= 2 or header.integers("NELEC")[0] > n or header.states_spin:
+        return
+    remedy = "Add UHF=.TRUE. to the header if they do, or UHF=.FALSE. if they do not."
+    if has_spin_partners(listing.one, listing.two, n):
+        raise header.file.error(
+            header.values["NORB"].number,
+            "two of its orbitals have the same charge and no exchange, as only opposite spins do, "
+            f"so the indices seem to count spin orbitals. {remedy}",
+        )
+    if n % 2 or not header.is_set("IGENERAL"):
         return
     line, pairs = header.values["IGENERAL"].number, _pairs(listing)
     graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(n, n))
@@ -113,7 +140,7 @@ def _refuse_unmarked_spin_orbitals(header: Header, listing: Listing) -> None:
         raise header.file.error(
             line,
             "no electron moves between two halves of the orbitals, so the indices may count spin "
-            "orbitals. Add UHF=.TRUE. to the header if they do, or UHF=.FALSE. if they do not.",
+            f"orbitals. {remedy}",
         )
     diagonal = listing.one[listing.one.indices[:, 0] == listing.one.indices[:, 1]]
     energies = np.sort(diagonal.values.real)

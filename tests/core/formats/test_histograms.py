@@ -1,0 +1,72 @@
+import json
+from itertools import product
+
+import numpy as np
+import pytest
+
+import sacs_core as sacs
+
+SHOTS = 400
+
+
+def histograms():
+    """Exact counts of |1> on qubit 0 and of Y's eigenstate +1 on qubit 1."""
+    chances = [{"Z": [0, 1]}, {"Y": [1, 0]}]
+    counts = {}
+    for basis in product("XYZ", repeat=2):
+        joint = np.outer(*(chances[q].get(basis[q], [0.5, 0.5]) for q in range(2)))
+        counts["".join(basis)] = {f"{a}{b}": int(SHOTS * joint[a, b]) for a, b in np.ndindex(2, 2)}
+    return counts
+
+
+COUNTS = histograms()
+FREQUENCIES = {
+    basis: {bits: n / SHOTS for bits, n in each.items()} for basis, each in COUNTS.items()
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        text = content if isinstance(content, str) else json.dumps(content)
+        (path := tmp_path / "counts.txt").write_text(text)
+        return sacs.formats.read_shadow(path, **options)
+
+    return read
+
+
+def test_counts_give_what_the_same_csv_gives(read):
+    rows = [f"{basis},{bits},{n}\n" for basis, each in COUNTS.items() for bits, n in each.items()]
+    terms = ["Z0", "Y1", "Z0 Y1", "Y0 Z1"]
+    expected = sacs.estimate(read("basis,bits,count\n" + "".join(rows)), terms)
+    assert expected.value == pytest.approx([-1, 1, -1, 0])
+    among_metadata = {"x": 1.5, "device": {"name": "mine"}, "counts": COUNTS}
+    for shadow in (read(COUNTS), read(among_metadata), read(FREQUENCIES, shots=SHOTS)):
+        found = sacs.estimate(shadow, terms)
+        assert shadow.n_snapshots == 9 * SHOTS
+        assert found.value == pytest.approx(expected.value)
+    assert sacs.estimate(read(COUNTS), terms).stderr == pytest.approx(expected.stderr)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (FREQUENCIES, {}, "frequencies.*shots="),
+        ({"ZZ": {"01": 1.0}}, {}, "frequencies"),
+        (FREQUENCIES, {"shots": 10}, "2.5 shots"),
+        ({"ZZ": {"01": 2.5}}, {}, "not a whole number"),
+        ({"ZZ": {"01": -1}}, {}, "not a count"),
+        ({"ZZ": {"01": "many"}}, {}, "not a count"),
+        ({"ZZ": {"01": 0}}, {}, "all its counts are 0"),
+        ({"ZZ": {"1": 5}}, {}, "2 bits"),
+        ({"ZI": {"01": 5}}, {}, "'ZI' is not a basis"),
+        ({"ZZ": {"01": 5}, "X": {"0": 5}}, {}, "'X' is not a basis"),
+        ({"first": COUNTS, "second": COUNTS}, {}, "several sets"),
+        ('{"ZZ": {"01": 5}, "ZZ": {"10": 5}}', {}, "'ZZ' is listed twice"),
+        ({"Z" * 500: {f"{i:0500b}": 2**32 - 1 for i in range(9)}}, {}, "Check the counts"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_refusals(read, content, options, message):
+    with pytest.raises(sacs.SacsError, match=f"counts.txt.*{message}"):
+        read(content, **options)

@@ -42,7 +42,10 @@ def test_fermionic_ensembles_and_the_primitive_warn():
 def test_a_stated_order_or_named_qubits_leave_no_doubt():
     result = sacs.measure(CIRCUIT, ENERGY, snapshots=4000, qubits=SNAKE, seed=1)
     assert abs(result.value - LEVELS[:2].sum()) < 4 * result.stderr
-    assert not sacs.measure(CIRCUIT, [cirq.Z(SNAKE[2])], snapshots=500, seed=1).findings
+    named = {"z": cirq.Z(SNAKE[2]), "m": sacs.MatrixObservable(np.diag([1, -1]), SNAKE[2:3])}
+    for observables in (named, named.values()):
+        found = sacs.measure(CIRCUIT, observables, snapshots=500, seed=1).findings
+        assert "qubit_order" not in [each.code for each in found]
 
 
 GRID, LINE = cirq.GridQubit.rect(2, 3), cirq.LineQubit.range(6)

@@ -48,13 +48,13 @@ def convert_observable(
     """`observable` on the qubits with these `labels`, or None if it is not Cirq's."""
     if (strings := pauli_strings(observable)) is not None:
         return _of_strings(strings, labels)
-    if isinstance(observable, cirq.LinearDict):
-        terms = (
-            _coefficient(weight, key) * _of_key(key, labels, n_qubits)
-            for key, weight in observable.items()
-        )
-        return sum(terms, PauliSum())
-    return None
+    if not isinstance(observable, cirq.LinearDict):
+        return None
+    terms: dict[tuple, complex] = {}
+    for key, weight in observable.items():
+        for term, value in _of_key(key, labels, n_qubits).terms.items():
+            terms[term] = terms.get(term, 0) + _coefficient(weight, key) * value
+    return PauliSum(terms)
 
 
 def _of_strings(strings: list[cirq.PauliString], labels: Sequence[str]) -> PauliSum:

@@ -12,6 +12,20 @@ from qiskit_nature.second_q.properties import ParticleNumber
 
 import sacs_core as sacs
 
+
+class Spins(dict):
+    """An unknown library's operator that is a mapping."""
+
+
+class Terms:
+    """One that lists its terms' labels when iterated."""
+
+    coeffs = (0.5, 2)
+
+    def __iter__(self):
+        return iter(["Z0", "Z1"])
+
+
 STATE = sacs.Circuit(2, [sacs.Gate("x").on(0)])
 SHADOW = sacs.collect(STATE, sacs.PauliEnsemble(2), 400, seed=1)
 ENTRIES = {
@@ -56,6 +70,7 @@ def test_every_entry_has_the_guards(entry):
         {"const": 1, "Z0": "0.5"},
         {"+_0 -_0": np.array(0.5)},
         {"": 2.0},
+        Spins(Sz=0.5),
         Counter({"0^ 1": 1}),
         sacs.PauliSum("Z0 + 2").terms,
         of.FermionOperator("0^ 0").terms,
@@ -92,6 +107,7 @@ def test_collections_of_observables_are_still_read(observables, values):
         (of.InteractionRDM(np.eye(2), np.ones([2] * 4)), "openfermion's InteractionRDM is not"),
         ([ParticleNumber(1)], "qiskit_nature's ParticleNumber is not"),
         (pd.Series({"Z0": 0.5}), "pandas's Series is not"),
+        (Terms(), "Terms is not"),
         (b"Z0", "bytes is not"),
         (np.eye(2), "ndarray is not.*MatrixObservable"),
         ([("ZI", 0.5)], r"\('ZI', 0.5\) looks like a term"),

@@ -214,7 +214,7 @@ def test_binary_files_are_named(tmp_path):
 
 def test_files_on_the_command_line(library, tmp_path):
     flipped = sacs.Circuit(3, [sacs.Gate("x").on(1)])
-    sacs.collect(flipped, sacs.PauliEnsemble(3), 3000, seed=1).save(data := tmp_path / "run.npz")
+    sacs.collect(flipped, sacs.PauliEnsemble(3), 3000, seed=1, out=(data := tmp_path / "run"))
     (printed := tmp_path / "printed.txt").write_text(str(SparsePauliOp(["IZZ", "ZII"], [2, 0.5])))
     with h5py.File(library, "a") as file:
         file["field"] = str(of.QubitOperator("Z1", 4.0))

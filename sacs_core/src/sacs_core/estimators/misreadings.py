@@ -1,7 +1,8 @@
 """Guards against reading an observable as something else than its author meant."""
 
 import re
-from collections.abc import Iterator, Mapping, MappingView, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence
 from numbers import Number
 from typing import Any
 
@@ -34,8 +35,7 @@ def items_of(observables: Any) -> list[object]:
         if _maps_terms(observables):
             raise not_an_observable(observables)
         return list(observables.values())
-    is_numeric = isinstance(observables, np.ndarray) and observables.dtype.kind in "biufc"
-    if is_numeric or isinstance(observables, set | frozenset) or not np.iterable(observables):
+    if not _is_collection(observables):
         raise not_an_observable(observables)
     items = list(observables)
     if items and not _is_plain(observables) and all(map(_is_number, items)):
@@ -55,15 +55,15 @@ def not_an_observable(value: Any, within: object = ()) -> SacsError:
     kind = type(value)
     library = kind.__module__.partition(".")[0]
     name = kind.__name__ if library in ("builtins", "sacs_core") else f"{library}'s {kind.__name__}"
-    cause = f"An object of type {name} is not an observable."
     if isinstance(value, tuple | list) and len(value) in (2, 3) and _is_number(value[-1]):
         return SacsError(
             f"{repr(value)[:60]} looks like a term with its coefficient, and is not an observable. "
             'Give the operator that it came from, or a sum such as PauliSum({"Z0 Z1": 0.5}).'
         )
     return SacsError(
-        f"{cause} Give a PauliSum, FermionSum or MajoranaSum, another library's operator, a "
-        f"MatrixObservable, or a list or dict of them.{registry().advice_for(value)}"
+        f"An object of type {name} is not an observable. Give a PauliSum, FermionSum or "
+        "MajoranaSum, another library's operator, a MatrixObservable, or a list or dict of them."
+        f"{registry().advice_for(value)}"
     )
 
 
@@ -92,27 +92,36 @@ def report_numbering(
     doubt = ""
     if has_modes or (ensemble is not None and ensemble._measures_modes):
         doubt = state.mode_doubt
-    if not doubt and ensemble is None and _goes_by_index(given):
+    if not doubt and state.index_doubt and ensemble is None and _goes_by_index(given):
         doubt = state.index_doubt
     if doubt:
         report("qubit_order", "doubt", doubt)
 
 
-def _goes_by_index(given: object) -> bool:
+def _goes_by_index(given: Any) -> bool:
     """Whether any of the observables numbers its qubits, rather than naming an SDK's."""
     if isinstance(given, MatrixObservable):
         return any(isinstance(qubit, Number) for qubit in given.qubits)
-    if type(given) is dict:
-        return any(map(_goes_by_index, given.values()))
-    if isinstance(given, list | tuple):
+    if isinstance(given, Mapping) and not _maps_terms(given):
+        given = given.values()
+    if _is_plain(given) and not isinstance(given, Mapping):
         return any(map(_goes_by_index, given))
     return not (isinstance(given, Number | PooledObservable) or comes_from(given, "cirq"))
 
 
+def _is_collection(value: object) -> bool:
+    """Whether it has items in an order. Those of an unknown library's sum would be its terms."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0 and value.dtype.kind not in "biufc"
+    is_a_sum = any(hasattr(value, name) for name in ("terms", "coeffs", "coefficients"))
+    return isinstance(value, Iterable) and not (is_a_sum or isinstance(value, set | frozenset))
+
+
 def _is_plain(collection: object) -> bool:
     """Whether its type says that it is only a collection, and no operator."""
-    plain = list | tuple | range | Mapping | MappingView | Iterator | np.ndarray
-    return isinstance(collection, plain) or comes_from(collection, "collections")
+    if isinstance(collection, Iterator):  # OpenFermion's operators are iterators too.
+        return type(collection).__module__ in ("builtins", "itertools")
+    return isinstance(collection, list | tuple | range | deque | Mapping | MappingView | np.ndarray)
 
 
 def _is_number(value: object) -> bool:
@@ -122,9 +131,11 @@ def _is_number(value: object) -> bool:
 
 
 def _maps_terms(mapping: Mapping) -> bool:
-    """Whether it may be one operator: all values are numbers, and not every key is a mere name."""
+    """Whether it may be one operator: it has only numbers, and is no plain dict of mere names."""
+    is_standard = type(mapping).__module__ in ("builtins", "collections")
     has_only_names = all(isinstance(key, str) and _NAME.fullmatch(key) for key in mapping)
-    return not has_only_names and all(map(_is_number, mapping.values()))
+    has_only_numbers = bool(mapping) and all(map(_is_number, mapping.values()))
+    return has_only_numbers and not (is_standard and has_only_names)
 
 
 def _ambiguous(mapping: Mapping) -> SacsError:

@@ -96,7 +96,7 @@ def _saved_objects(node: Any, path: str) -> list[tuple[str, list | dict]]:
     """The observables that an SDK saved in `node`, each as a dict, with its path of keys."""
     if not isinstance(node, list) or path.count("/") > _DEEPEST:
         return []
-    fields = dict(node) if isinstance(node, _Object) else dict(enumerate(node))
+    fields: dict = dict(node) if isinstance(node, _Object) else dict(enumerate(node))
     if not _is_saved(node):
         return [each for key in fields for each in _saved_objects(fields[key], f"{path}/{key}")]
     if qiskit_forms.is_encoded(fields) or _CIRQ_OBSERVABLE.fullmatch(str(fields.get("cirq_type"))):

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -94,7 +93,7 @@ def _rows(table: dict) -> list[tuple[str, str, float]]:
                     f"{bits[:60]!r} in {basis!r} is not a string of {width} bits. Give a 0 or 1 "
                     "for each qubit, with qubit 0 first."
                 )
-            if isinstance(count, bool) or not isinstance(count, Real) or not 0 <= count < 2**32:
+            if type(count) not in (int, float) or not 0 <= count < 2**32:
                 raise SacsError(f"{bits!r} in {basis!r} has {count!r:.40}, which is not a count.")
             rows.append((basis, bits, count))
     if not any(count for *_, count in rows):

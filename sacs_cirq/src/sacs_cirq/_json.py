@@ -41,7 +41,7 @@ def read_observable(content: dict[str, Any]) -> object:
         return cirq.read_json(json_text=text)
     except Exception as error:  # As above.
         raise SacsError(
-            f"Cirq cannot read this {content['cirq_type']} ({error}). Save it with cirq.to_json."
+            f"Cirq cannot read this {content['cirq_type']} ({error!r}). Save it with cirq.to_json."
         ) from error
 
 

@@ -41,7 +41,8 @@ def test_counts_give_what_the_same_csv_gives(read):
     expected = sacs.estimate(read("basis,bits,count\n" + "".join(rows)), terms)
     assert expected.value == pytest.approx([-1, 1, -1, 0])
     among_metadata = {"x": 1.5, "device": {"name": "mine"}, "counts": COUNTS}
-    for shadow in (read(COUNTS), read(among_metadata), read(FREQUENCIES, shots=SHOTS)):
+    as_text = {basis: {bits: str(n) for bits, n in each.items()} for basis, each in COUNTS.items()}
+    for shadow in (read(as_text), read(among_metadata), read(FREQUENCIES, shots=SHOTS)):
         found = sacs.estimate(shadow, terms)
         assert shadow.n_snapshots == 9 * SHOTS
         assert found.value == pytest.approx(expected.value)

@@ -136,6 +136,8 @@ REFUSED = {
     "garbled": (with_coefficients(b"abc"), "encoded Qiskit operator is damaged"),
     "oversized": (with_coefficients(zlib.compress(bytes(10**7))), "damaged"),
     "several": (encoded([OPERATOR, OPERATOR]), "several sums.*read_observables"),
+    "wrapped": (encoded(OPERATOR).replace('"SparsePauliOp"', '"Other"'), "a saved Other"),
+    "evolution": (cirq.to_json(cirq.PauliStringPhasor(cirq.X(A) * cirq.Z(B))), "not a product"),
     "matrix": (encoded(Operator(np.eye(2))), "a saved Operator"),
     "circuit": (cirq.to_json(cirq.Circuit(cirq.X(A))), "a saved Circuit"),
     "placeless": (cirq.to_json(cirq.DensePauliString("XZ")), "no qubits"),

@@ -5,13 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sacs_core.backends.registry import as_operator, registry
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
-from sacs_core.formats.observables import qiskit_forms
+from sacs_core.formats.observables import sdk_json
 from sacs_core.formats.observables.terms import DENSE, LABEL, Entry, sum_of_entries
 from sacs_core.formats.text.file import TextFile
-from sacs_core.formats.text.json_text import parse_json
+from sacs_core.formats.text.json_text import DEEPEST, JsonObject, as_dicts, parse_json
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.spelling import parse_number
 
@@ -29,13 +28,6 @@ _FIELDS = {
 }
 _OFFSET = re.compile("const|offset|shift|nuc|core|identity|scale|factor")
 _LADDERS = re.compile(r"[0-9]+\^?(?: +[0-9]+\^?)+|[0-9]+\^")
-_CIRQ_OBSERVABLE = re.compile(r"\w*Pauli(?:Sum|String)\w*|Projector(?:String|Sum)|LinearDict")
-_DEEPEST = 8
-"""How far down among metadata terms are looked for."""
-
-
-class _Object(list):
-    """A JSON object as its (key, value) pairs, since a dict would drop a repeated label."""
 
 
 def sums_of_json(
@@ -45,20 +37,20 @@ def sums_of_json(
 
     `labels` name the qubits in index order, for the operators that Cirq saved.
     """
-    content = parse_json(file, object_pairs_hook=_Object)
+    content = parse_json(file, object_pairs_hook=JsonObject)
     sums = {}
     for path, node in _collections(file, content, ""):
         if isinstance(node, list):
             found = [_sum_of_items(file, node, order)]
         else:
-            found = _decoded(file, node, labels)
+            found = sdk_json.decoded(file, node, labels)
         for index, each in enumerate(found):
             name = path if len(found) == 1 else f"{path}/{index}"
             if name in sums:
                 raise file.error(None, f"its JSON holds several sums under {name!r}. Rename one.")
             sums[name] = each
     if not sums:
-        fields = dict(content) if isinstance(content, _Object) else {}
+        fields = dict(content) if isinstance(content, JsonObject) else {}
         kind = fields.get("cirq_type") or fields.get("__class__") or fields.get("__type__")
         held = f"a saved {kind!s:.40}, and " if kind else ""
         raise file.error(None, f"its JSON holds {held}no terms. {_SHAPES}")
@@ -78,50 +70,13 @@ def _sum_of_items(file: TextFile, items: list, order: str | None) -> OperatorSum
     return sum_of_entries(entries, order, blame)
 
 
-def _decoded(file: TextFile, fields: dict, labels: Sequence[str]) -> list[OperatorSum]:
-    """What an SDK saved. Cirq's plugin takes its JSON as it takes its objects."""
-    try:
-        if "cirq_type" not in fields:
-            return qiskit_forms.sums_of_encoded(fields)
-        operator = as_operator(fields, labels, len(labels) or None)
-    except SacsError as error:
-        raise file.error(None, str(error)) from error
-    if operator is None:
-        cause = f"it holds Cirq's {fields['cirq_type']}.{registry().advice('cirq')}"
-        raise file.error(None, cause)
-    return [operator]
-
-
-def _saved_objects(node: Any, path: str) -> list[tuple[str, list | dict]]:
-    """The observables that an SDK saved in `node`, each as a dict, with its path of keys."""
-    if not isinstance(node, list) or path.count("/") > _DEEPEST:
-        return []
-    fields: dict = dict(node) if isinstance(node, _Object) else dict(enumerate(node))
-    if not _is_saved(node):
-        return [each for key in fields for each in _saved_objects(fields[key], f"{path}/{key}")]
-    if qiskit_forms.is_encoded(fields) or _CIRQ_OBSERVABLE.fullmatch(str(fields.get("cirq_type"))):
-        return [(path, _as_dicts(node))]
-    return []
-
-
-def _is_saved(node: list) -> bool:
-    """Whether it is an object of any kind that Cirq or Qiskit saved."""
-    return isinstance(node, _Object) and any(key in ("cirq_type", "__type__") for key, _ in node)
-
-
-def _as_dicts(node: Any) -> Any:
-    if isinstance(node, _Object):
-        return {key: _as_dicts(value) for key, value in node}
-    return list(map(_as_dicts, node)) if isinstance(node, list) else node
-
-
 def _collections(file: TextFile, node: Any, path: str) -> list[tuple[str, list | dict]]:
     """Each list of terms or saved object in `node`, with its path of keys. The rest is metadata."""
-    if not isinstance(node, list) or path.count("/") > _DEEPEST:
+    if not isinstance(node, list) or path.count("/") > DEEPEST:
         return []
-    if not isinstance(node, _Object):
-        return [(path, node)] if any(map(_has_label, node)) else _saved_objects(node, path)
-    if _is_saved(node) and (saved := _saved_objects(node, path)):
+    if not isinstance(node, JsonObject):
+        return [(path, node)] if any(map(_has_label, node)) else sdk_json.observables_in(node, path)
+    if sdk_json.is_saved(node) and (saved := sdk_json.observables_in(node, path)):
         return saved
     found: list[tuple[str, list | dict]]
     labelled = [_is_label(key) and not re.fullmatch("[xyz]+", key) for key, _ in node if key]
@@ -135,6 +90,8 @@ def _collections(file: TextFile, node: Any, path: str) -> list[tuple[str, list |
         found = [(path, [list(pair) for pair in zip(labels, values, strict=True)])]
     else:
         found = [each for key, value in node for each in _collections(file, value, f"{path}/{key}")]
+    if sdk_json.is_saved(node):  # A part of an unknown object is not what that object means.
+        found = [(place, each) for place, each in found if isinstance(each, list)]
     for key, value in node if found else ():
         if _OFFSET.search(key.lower()) and isinstance(value, float | int) and value:
             report(
@@ -149,18 +106,18 @@ def _collections(file: TextFile, node: Any, path: str) -> list[tuple[str, list |
 
 def _has_label(item: Any) -> bool:
     """Whether `item` is meant as a term. Atoms, such as ["I", [0, 0, 1]], are not."""
-    if isinstance(item, _Object):
+    if isinstance(item, JsonObject):
         return any(_role(key) == "label" and _is_label(value) for key, value in item)
     if type(item) is not list or (len(item) == 2 and type(item[1]) is list and len(item[1]) == 3):
         return False
     if len(item) == 2 and _is_by_qubit(item[0]):
-        return bool(item[0]) or not isinstance(item[1], _Object | None)
+        return bool(item[0]) or not isinstance(item[1], JsonObject | None)
     return any(map(_is_label, item)) and not all(map(_is_label, item))
 
 
 def _is_by_qubit(value: Any) -> bool:
     """Whether it is a Pauli string as HamLib's are saved, such as {"0": "X", "2": "Z"}."""
-    return isinstance(value, _Object) and all(
+    return isinstance(value, JsonObject) and all(
         re.fullmatch("[0-9]{1,9}", qubit) and letter in ("I", "X", "Y", "Z")
         for qubit, letter in value
     )
@@ -182,7 +139,7 @@ def _role(key: str) -> str | None:
 
 def _term(item: Any) -> tuple[str, complex]:
     """The label and the coefficient of a pair, a triple or a record."""
-    if isinstance(item, _Object):
+    if isinstance(item, JsonObject):
         fields = _record(item)
         label, qubits = fields.pop("label", None), fields.pop("qubits", None)
         item = [label, fields["coefficient"] if list(fields) == ["coefficient"] else fields]
@@ -202,7 +159,7 @@ def _term(item: Any) -> tuple[str, complex]:
     raise SacsError("it is not a label with a coefficient.")
 
 
-def _record(item: _Object) -> dict[str, Any]:
+def _record(item: JsonObject) -> dict[str, Any]:
     """A record's values by their roles. An unknown key could change the term, so it is refused."""
     fields: dict[str, Any] = {}
     for key, value in item:
@@ -221,7 +178,7 @@ def _placed(letters: str, qubits: list) -> str:
 
 
 def _coefficient(value: Any) -> complex:
-    match _as_dicts(value) if isinstance(value, _Object) else None:
+    match as_dicts(value) if isinstance(value, JsonObject) else None:
         case {"__type__": "complex", "__value__": parts}:
             value = parts
         case {"cirq_type": "complex", "real": real, "imag": imaginary}:

@@ -56,9 +56,9 @@ def from_histograms(tables: list[dict], shots: ArrayLike | None, uniform: bool |
         raise SacsError("it holds several sets of counts by basis. Save one to a file.")
     rows = _rows(tables[0])
     bases, bits, values = zip(*rows, strict=True)
-    has_frequencies = all(np.isclose(sum(each.values()), 1) for each in tables[0].values())
     counts = np.array(values, float)
-    if has_frequencies and any(isinstance(value, float) for value in values):
+    totals = np.bincount(np.unique(bases, return_inverse=True)[1], counts)
+    if np.allclose(totals, 1) and any(isinstance(value, float) for value in values):
         if shots is None:
             raise SacsError(
                 "it holds frequencies, and error bars need counts. Give the shots of each basis "
@@ -93,6 +93,8 @@ def _rows(table: dict) -> list[tuple[str, str, float]]:
                     f"{bits[:60]!r} in {basis!r} is not a string of {width} bits. Give a 0 or 1 "
                     "for each qubit, with qubit 0 first."
                 )
+            if isinstance(count, str) and re.fullmatch("[0-9]{1,10}", count):
+                count = int(count)
             if type(count) not in (int, float) or not 0 <= count < 2**32:
                 raise SacsError(f"{bits!r} in {basis!r} has {count!r:.40}, which is not a count.")
             rows.append((basis, bits, count))

@@ -10,6 +10,19 @@ from sacs_core.operators.spelling import plain
 
 _SIZE_LIMIT = 2**28
 _COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//).*", re.MULTILINE)
+DEEPEST = 8
+"""How far down among metadata a reader looks for its data."""
+
+
+class JsonObject(list):
+    """A JSON object as its (key, value) pairs, since a dict would drop a repeated key."""
+
+
+def as_dicts(node: Any) -> Any:
+    """`node` with a dict for each `JsonObject` in it."""
+    if isinstance(node, JsonObject):
+        return {key: as_dicts(value) for key, value in node}
+    return list(map(as_dicts, node)) if isinstance(node, list) else node
 
 
 def json_start(file: TextFile) -> str:

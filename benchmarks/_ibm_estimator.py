@@ -1,0 +1,56 @@
+"""IBM Runtime's own Estimator on a quench, run locally on Aer's density matrices.
+
+It gets every benefit of the doubt. Its calibration of the readout is not counted in its shots, and
+PEA and PEC are handed the exact noise in place of learning it. At level 2 it runs on the device
+that its twirling would make with endlessly many randomisations: the Pauli noise as it is, and the
+readout symmetric. So one randomisation does, which saves hours.
+"""
+
+import numpy as np
+from _quenches import PAULIS, Quench
+from qiskit.quantum_info import PauliLindbladMap
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.executor_estimator import Estimator
+
+BASES = 2
+"""One for the Z's and one for the X's. IBM's `default_shots` is for each basis and each scale."""
+SCALES = 3
+RANDOMISATIONS = {"pea": 150, "pec": 450}
+"""For each basis and scale. These methods sample their noise, so few would add to their error."""
+
+
+def ibm_values(case: Quench, method: str, shots: int) -> np.ndarray:
+    """The estimates of `method`, which is "level 2", "pea" or "pec", from `shots` in all.
+
+    It is not seeded. With a seed all scales would share their shot noise, which then cancels.
+    """
+    injects = method != "level 2"
+    model = case.noise_model(0 if injects else 1, is_symmetric=True)
+    estimator = Estimator(AerSimulator(noise_model=model, method="density_matrix"))
+    options, pubs = estimator.options, [(case.circuit, case.observables)]
+    options.resilience_level = 1 if method == "pec" else 2
+    options.default_shots = shots // (BASES if method == "pec" else BASES * SCALES)
+    options.simulator.angle_decimals = 12
+    options.twirling.num_randomizations = RANDOMISATIONS.get(method, 1)
+    if method == "pea":
+        options.resilience.zne.amplifier = "pea"
+    if method == "pec":
+        options.resilience.pec_mitigation = True
+    if injects:
+        options.simulator.warn_absent = False
+        layers = estimator.find_unique_layers(pubs)
+        options.resilience.layer_noise_model = [(each, _noise_of(each, case)) for each in layers]
+    return np.asarray(estimator.run(pubs).result()[0].data.evs)
+
+
+def _noise_of(layer, case: Quench) -> PauliLindbladMap:
+    """The noise of a boxed layer of CZ gates, on the box's qubits in ascending order."""
+    qubits = [case.circuit.find_bit(qubit).index for qubit in layer.qubits]
+    body, terms = layer.operation.body, []
+    for gate in body.data:
+        if gate.name == "cz":
+            bond = min(qubits[body.find_bit(qubit).index] for qubit in gate.qubits)
+            place = sorted(qubits).index(bond)
+            rates = zip(PAULIS[1:], case.rates[bond, 1:], strict=True)
+            terms += [(pauli, [place + 1, place], rate) for pauli, rate in rates]
+    return PauliLindbladMap.from_sparse_list(terms, len(qubits))

@@ -109,7 +109,7 @@ def test_a_rule_that_fits_the_curve_removes_what_the_line_leaves(curve, scales, 
 
 
 def test_the_terms_own_decay_gives_the_systematic_error_without_a_symmetry():
-    result = estimate(shadow_of("exponential"), mitigation=None)
+    result = estimate(shadow_of("exponential"), mitigation=None, extrapolation="linear")
     assert result.mitigation is None
     assert abs(abs(result.value - XX) - result.systematic) < 5 * result.stderr < result.systematic
 
@@ -151,7 +151,7 @@ def test_error_bars_match_the_scatter_over_seeds(options):
 def test_density_matrices_and_purities_are_extrapolated():
     shadow, vector = shadow_of("line"), STATE.state_vector()
     exact = np.outer(vector, vector.conj())
-    rho = sacs.qubit_rdm(shadow, [0, 1])
+    rho = sacs.qubit_rdm(shadow, [0, 1], extrapolation="linear")
     assert rho.systematic.shape == rho.by_scale[3].value.shape == (4, 4)
     assert rho.value == pytest.approx(1.5 * rho.by_scale[1].value - 0.5 * rho.by_scale[3].value)
     assert np.abs(rho.value - exact).max() < np.abs(rho.raw_value - exact).max() / 2
@@ -161,10 +161,10 @@ def test_density_matrices_and_purities_are_extrapolated():
     assert hopping.by_scale[3].value[0, 1] == hopping.by_scale[3].value[1, 0].conjugate()
     assert hopping.systematic[0, 1] == hopping.systematic[1, 0] > 0
     entropy, purity = sacs.renyi_entropy(shadow, [0, 1]), sacs.purity(shadow, [0, 1])
-    assert purity.value == pytest.approx(
-        1.5 * purity.by_scale[1].value - purity.by_scale[3].value / 2
-    )
-    assert 0 < 1 - purity.value < min(0.75 * (1 - purity.raw_value), 3 * purity.systematic + 0.2)
+    line = 1.5 * purity.by_scale[1].value - purity.by_scale[3].value / 2
+    assert sacs.purity(shadow, [0, 1], extrapolation="linear").value == pytest.approx(line)
+    assert abs(purity.value - 1) < 1 - line
+    assert abs(1 - purity.value) < min(0.75 * (1 - purity.raw_value), 3 * purity.systematic + 0.2)
     assert entropy.by_scale[3].value == pytest.approx(-np.log(purity.by_scale[3].value))
     assert entropy.systematic == pytest.approx(purity.systematic / purity.value)
 

@@ -1,8 +1,9 @@
-"""The weights with which values at several noise scales give the value at none.
+"""The rules of extrapolation, and the weights of those that are plain polynomials.
 
-Every rule fits a polynomial in x(s) = (1 - exp(-k s)) / k to the values at the scales s, and reads
-it at s = 0. For the rate k = 0, x is the scale itself. A positive rate suits a value that levels
-off as noise grows, as exp(-k s) does. Any rate removes the first order of the noise exactly.
+The rule "exponential" learns its curves from the data, in `exponential.py`. Every other rule fits
+a polynomial in x(s) = (1 - exp(-k s)) / k to the values at the scales s, and reads it at s = 0. For
+the rate k = 0, x is the scale itself. A positive rate suits a value that levels off as noise grows,
+as exp(-k s) does. Any rate removes the first order of the noise exactly.
 """
 
 from __future__ import annotations
@@ -13,9 +14,12 @@ import numpy as np
 
 from sacs_core.errors import SacsError
 
-RULES = ("auto", "linear", "quadratic", "symmetry")
+RULES = ("auto", "linear", "quadratic", "exponential", "symmetry")
 LOWEST_RATIO = 0.2
 """If less than this share of the signal is left at the top scale, the curve is mostly guesswork."""
+# Scales are too close for a parabola if its weights add up, in size, to more than this. They give
+# 3.5 for (1, 3, 5), 7 for (1, 2, 3), 17 for (1, 1.5, 2), and 33 for (1, 1.2, 1.6).
+_MOST_MAGNIFICATION = 10
 
 
 class Rule(NamedTuple):
@@ -27,21 +31,31 @@ class Rule(NamedTuple):
     snapshots: np.ndarray
 
     @classmethod
-    def of(cls, name: str, snapshots: dict[float, int]) -> Rule:
+    def of(cls, name: str, snapshots: dict[float, int], *, is_polynomial: bool = True) -> Rule:
         """The rule that the option `extrapolation` names.
 
-        "auto" is the polynomial in the scale that the data fixes, up to a parabola. What remains
-        after adjustment can bend either way, so any other curve would be an assumption.
+        "auto" is "exponential", unless the recipe asks for what `is_polynomial`. Either has the
+        degree 2 only if three scales lie far enough apart.
         """
-        most = min(2, len(snapshots) - 1)
+        scales, counts = np.array(list(snapshots.items()), float).T
+        most = min(2, len(scales) - 1)
         if name == "quadratic" and most < 2:
             raise SacsError(
                 'extrapolation="quadratic" needs three noise scales. Collect with noise_scales='
                 '(1, 3, 5), or use extrapolation="linear".'
             )
-        name = ("linear", "quadratic")[most - 1] if name == "auto" else name
-        scales, counts = np.array(list(snapshots.items()), float).T
-        return cls(name, 1 if name == "linear" else most, scales, counts)
+        highest = cls(name, most, scales, counts)
+        if name in ("quadratic", "symmetry"):
+            return highest
+        are_close = np.abs(highest.plain_weights()).sum() > _MOST_MAGNIFICATION
+        degree = 1 if name == "linear" or are_close else most
+        if name == "auto":
+            name = ("linear", "quadratic")[degree - 1] if is_polynomial else "exponential"
+        return cls(name, degree, scales, counts)
+
+    def plain_weights(self) -> np.ndarray:
+        """The `weights` of the polynomial in the scale itself, of shape (scales,)."""
+        return self.weights(np.zeros(1))[:, 0]
 
     def weights(self, rates: np.ndarray) -> np.ndarray:
         """The weights w for which the value at no noise is the sum over s of w[s] value[s].

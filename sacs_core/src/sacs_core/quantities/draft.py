@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sacs_core.ensembles.terms import BLANK, lengths, unique_rows
+from sacs_core.estimators.columns import Columns
 from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.origin import ELSEWHERE
@@ -33,11 +35,49 @@ class Parts(NamedTuple):
     """Each number's place among the fidelities, if it has one."""
     power: int = 1
     """The power of its fidelity that each number was divided by."""
+    kinds: np.ndarray | None = None
+    """A number from 0 up for each, which those that decay alike share. None if no two do."""
+    bodies: np.ndarray | float = 2
+    """On how many qubits or particles each acts."""
+
+    def kind_of_each(self) -> np.ndarray:
+        return np.arange(len(self.numbers)) if self.kinds is None else self.kinds
 
     @classmethod
-    def whole(cls, numbers: Linearised) -> Parts:
-        """Values that cannot be taken apart."""
-        return cls(numbers, diagonal(np.ones(len(numbers))))
+    def whole(cls, values: Linearised, constants: np.ndarray | float = 0.0) -> Parts:
+        """Values that cannot be taken apart, but for their `constants`, which noise leaves."""
+        numbers = Linearised(values.value - constants, values.slopes)
+        return cls(numbers, diagonal(np.ones(len(values))), constants)
+
+    @classmethod
+    def of_terms(cls, terms: Terms, adjusted: Linearised, constants: np.ndarray) -> Parts:
+        """The observables that `terms` were counted for, given the `adjusted` column means."""
+        columns = terms.counted.columns
+        own, irreps = columns.observed, terms.irrep_of_column[columns.observed]
+        shapes = _shapes(columns)[own]
+        kinds = unique_rows(shapes)[1] if len(own) else None
+        return cls(
+            adjusted[own], columns.weights[:, own], constants, irreps, 1, kinds, shapes[:, 0]
+        )
+
+
+def _shapes(columns: Columns) -> np.ndarray:
+    """For each column its bodies, and a number that tells unlike ones of as many bodies apart.
+
+    For a term on qubits that is the number of its Z's, since dephasing and decay treat those
+    differently. A column whose letters say nothing of qubits counts as two bodies, and as unlike
+    all others.
+    """
+    terms, letters = columns.terms, columns.ensemble.letters_per_qubit
+    count = len(columns.rates)
+    shapes = np.stack([np.full(count, 2), terms.shape[1] + 1 + np.arange(count)], axis=1)
+    if letters == 3:
+        is_z = (terms != BLANK) & (terms % 3 == 2)
+        shapes[: len(terms)] = np.stack([lengths(terms), is_z.sum(axis=1)], axis=1)
+    elif letters == 2:  # The two Majoranas of one mode make its Z.
+        is_z = (terms[:, 1:] != BLANK) & (terms[:, 1:] // 2 == terms[:, :-1] // 2)
+        shapes[: len(terms)] = np.stack([(lengths(terms) + 1) // 2, is_z.sum(axis=1)], axis=1)
+    return shapes
 
 
 class Draft(NamedTuple):
@@ -51,11 +91,11 @@ class Draft(NamedTuple):
     if_unmeasured: str
     """What to say is missing, should unmeasured terms make most of an error."""
     parts: Parts | None = None
-    """What `adjusted` is made of. Only extrapolation needs it."""
+    """What `adjusted` is made of. Only extrapolation and the systematic error need it."""
     by_scale: dict[float, Draft] | None = None
     """If `adjusted` is extrapolated, the drafts that it was extrapolated from."""
     shifts: np.ndarray | None = None
-    """How far other curves through `by_scale` would move `adjusted`. Shape (curves, values)."""
+    """How far other readings of the data would move `adjusted`. Shape (readings, values)."""
 
 
 def account(terms: Terms) -> dict[str, Any]:

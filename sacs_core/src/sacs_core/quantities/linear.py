@@ -74,10 +74,9 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
         raw_groups, adjusted_groups = _sums_by_group(terms, groups)
         raw = linearised_median(raw_groups + constants, raw, batches.source)
         adjusted = linearised_median(adjusted_groups + constants, adjusted, batches.source)
-    elif options.is_extrapolated:
-        observed = columns.observed
-        irreps = terms.irrep_of_column[observed]
-        parts = Parts(by_column[observed], columns.weights[:, observed], constants, irreps)
+        parts = Parts.whole(adjusted, constants)
+    elif options.is_extrapolated or options.recipe._gate_loss is not None:
+        parts = Parts.of_terms(terms, by_column, constants)
     missing = columns.describe(batches.totals.hits == 0) or "some terms of the symmetry"
     return Draft(raw, adjusted, account(terms), f"No setting measured {missing}", parts)
 

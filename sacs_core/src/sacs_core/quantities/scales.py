@@ -7,33 +7,32 @@ selects a curve in `mitigation/extrapolation.py`. The *top* scale is the highest
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sacs_core.errors import SacsError
-from sacs_core.findings import report
+from sacs_core.mitigation.exponential import exponential
 from sacs_core.mitigation.extrapolation import LOWEST_RATIO, Rule
-from sacs_core.mitigation.fidelities import Fidelities, linearised_values, origin_of
+from sacs_core.mitigation.fidelities import linearised_values, of_gates
+from sacs_core.mitigation.recipe import Recipe
+from sacs_core.mitigation.seen_scale import Losses
+from sacs_core.quantities import systematic
 from sacs_core.quantities.draft import Draft, Parts
 from sacs_core.quantities.options import Options
+from sacs_core.quantities.scale_checks import check_top_scale
 from sacs_core.shadow.by_scale import by_scale
 from sacs_core.shadow.shadow import Shadow
-from sacs_core.statistics.guards import FEWEST_ERRORS
 from sacs_core.statistics.linearised import Linearised, chain, diagonal, picks
 
 # An adjusted value levels off no faster than its fidelity falls, and perhaps not at all. The rule
 # "symmetry" takes the middle.
 _GUIDED_RATE = 0.5
-# The systematic error is at least this share of what the polynomial's highest order corrected.
-_LEAST_REMAINDER = 0.25
 # The step in the rate, for a derivative by finite differences.
 _STEP = 1e-5
-# Advice aims at a fidelity so many errors from zero, which clears the guard with room to spare.
-_ENOUGH_ERRORS = 1.5 * FEWEST_ERRORS
 
 
 def across_scales(
@@ -49,12 +48,9 @@ def across_scales(
                 "This shadow has no noise scales to extrapolate from. Collect with "
                 "noise_scales=(1, 3), or do not name an extrapolation."
             )
-        loss = options.recipe._gate_loss
-        if loss is None:
+        if options.recipe._gate_loss is None:
             return draft
-        shifts = np.zeros((4, len(draft.raw)), draft.adjusted.value.dtype)
-        shifts[0] = loss * draft.adjusted.value
-        return draft._replace(shifts=shifts)
+        return draft._replace(shifts=systematic.without_scales(draft, options.recipe))
     drafts: dict[float, Draft] = {}
     for scale in plan.scales:
         if len(parts.get(scale, ())) < 2:
@@ -74,36 +70,90 @@ def _extrapolated(drafts: dict[float, Draft], options: Options) -> Draft:
     """One draft at no noise, from `drafts` by ascending scale. Its raw values are the lowest's."""
     first, *_, top = listed = list(drafts.values())
     snapshots = {scale: draft.account["n_snapshots"] for scale, draft in drafts.items()}
-    rule = Rule.of(options.recipe.extrapolation, snapshots)
+    recipe = options.recipe
+    rule = Rule.of(recipe.extrapolation, snapshots, is_polynomial=_suits_polynomial(recipe))
     parts = [draft.parts or Parts.whole(draft.adjusted) for draft in listed]
-    rates = _fidelity_rates(rule, first, top, parts[0])
-    if rule.name == "symmetry":
-        if not first.account["mitigation"]:
-            raise SacsError(
-                'extrapolation="symmetry" follows the fidelities, so it needs a mitigation. Give '
-                'one, or use extrapolation="auto".'
-            )
-        adjusted = _guided(rule, parts, rates)
+    low, high = (draft.account["fidelities"] for draft in (first, top))
+    check_top_scale(rule, low, high, parts)
+    losses = _gate_losses(rule, first, top)
+    if rule.name == "exponential":
+        adjusted, shifts = _by_exponentials(rule, listed, parts, losses)
     else:
-        weights, size = rule.weights(np.zeros(1))[:, 0], len(first.raw)
-        terms = [
-            (diagonal(np.full(size, w)), each.adjusted)
-            for w, each in zip(weights, listed, strict=True)
-        ]
-        adjusted = chain(weights @ [each.adjusted.value for each in listed], *terms)
-    _warn_of_faint_top(rule, first.account["fidelities"], top.account["fidelities"], parts)
-    shifts = _other_readings(rule, listed, parts, rates.value, adjusted.value) - adjusted.value
-    accounts = [draft.account for draft in listed]
-    kept = sum(each["share_kept"] * each["n_snapshots"] for each in accounts)
-    account = first.account | {
-        "extrapolation": rule.name,
+        adjusted, shifts = _by_polynomial(rule, listed, parts, losses)
+    missing = next((each for each in listed if each.account["unmeasured"]), top).if_unmeasured
+    account = _joint_account([draft.account for draft in listed]) | {"extrapolation": rule.name}
+    return Draft(first.raw, adjusted, account, missing, by_scale=drafts, shifts=shifts)
+
+
+def _suits_polynomial(recipe: Recipe) -> bool:
+    """Whether a symmetry adjusts alone. What it leaves can bend either way, by no known law."""
+    return recipe.symmetry is not None and not recipe._is_calibrated
+
+
+def _joint_account(accounts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The lowest scale's account, with the counts of all."""
+    snapshots = sum(each["n_snapshots"] for each in accounts)
+    return accounts[0] | {
         "unmeasured": tuple(dict.fromkeys(t for each in accounts for t in each["unmeasured"])),
         "n_settings": sum(each["n_settings"] for each in accounts),
-        "n_snapshots": sum(snapshots.values()),
-        "share_kept": kept / sum(snapshots.values()),
+        "n_snapshots": snapshots,
+        "share_kept": sum(each["share_kept"] * each["n_snapshots"] for each in accounts)
+        / snapshots,
     }
-    missing = next((each for each in listed if each.account["unmeasured"]), top).if_unmeasured
-    return Draft(first.raw, adjusted, account, missing, by_scale=drafts, shifts=shifts)
+
+
+def _gate_losses(rule: Rule, first: Draft, top: Draft) -> Losses | None:
+    """What a symmetry saw of the preparation's noise, if a calibration tells that from the rest."""
+    low, high = (of_gates(draft.account["fidelities"]) for draft in (first, top))
+    if low is None or high is None:
+        return None
+    return Losses.of(low, high, (rule.scales[0], rule.scales[-1]))
+
+
+def _by_exponentials(
+    rule: Rule, drafts: Sequence[Draft], parts: Sequence[Parts], losses: Losses | None
+) -> tuple[Linearised, np.ndarray]:
+    """The entries by the rule "exponential", and their shifts."""
+    numbers, weights = [each.numbers for each in parts], parts[0].weights
+    unfolded = losses.unfolded() if losses else Linearised(np.zeros(1))
+    found = exponential(rule, numbers, parts[0].kind_of_each(), weights, unfolded)
+    # An entry has floors that its parts lack. So take the polynomial through the entries, and
+    # exchange its parts.
+    adjusted = chain(
+        weights @ found.numbers.value + parts[0].constants,
+        (weights, found.numbers),
+        (-weights, _polynomial(rule, numbers)),
+        (diagonal(np.ones(weights.shape[0])), _polynomial(rule, [d.adjusted for d in drafts])),
+    )
+    for slopes in adjusted.slopes.values():
+        slopes.eliminate_zeros()
+    return adjusted, systematic.of_exponentials(rule, parts, found, losses)
+
+
+def _by_polynomial(
+    rule: Rule, drafts: Sequence[Draft], parts: Sequence[Parts], losses: Losses | None
+) -> tuple[Linearised, np.ndarray]:
+    """The entries by any other rule, and their shifts."""
+    rates = _fidelity_rates(rule, drafts[0], drafts[-1], parts[0])
+    if rule.name != "symmetry":
+        adjusted = _polynomial(rule, [draft.adjusted for draft in drafts])
+    elif drafts[0].account["mitigation"]:
+        adjusted = _guided(rule, parts, rates)
+    else:
+        raise SacsError(
+            'extrapolation="symmetry" follows the fidelities, so it needs a mitigation. Give '
+            'one, or use extrapolation="auto".'
+        )
+    entries = np.array([draft.adjusted.value for draft in drafts])
+    shifts = systematic.of_polynomial(rule, entries, parts, rates.value, adjusted.value, losses)
+    return adjusted, shifts
+
+
+def _polynomial(rule: Rule, numbers: Sequence[Linearised]) -> Linearised:
+    """The polynomial in the scale through the `numbers` of each scale, read at 0."""
+    weights, size = rule.plain_weights(), len(numbers[0])
+    terms = [(diagonal(np.full(size, w)), each) for w, each in zip(weights, numbers, strict=True)]
+    return chain(weights @ [each.value for each in numbers], *terms)
 
 
 def _fidelity_rates(rule: Rule, first: Draft, top: Draft, parts: Parts) -> Linearised:
@@ -141,107 +191,3 @@ def _guided(rule: Rule, parts: Sequence[Parts], rates: Linearised) -> Linearised
     terms = [(diagonal(w), each.numbers) for w, each in zip(weights, parts, strict=True)]
     numbers = chain((weights * values).sum(axis=0), *terms, (diagonal(by_rate), rates))
     return numbers.weighted(parts[0].weights, parts[0].constants)
-
-
-def _other_readings(
-    rule: Rule,
-    drafts: Sequence[Draft],
-    parts: Sequence[Parts],
-    rates: np.ndarray,
-    value: np.ndarray,
-) -> np.ndarray:
-    """What other curves make of the same data, of shape (4, entries).
-
-    The data cannot tell these from the rule's own `value`, so the farthest is the systematic error:
-
-    - Each part levels off as fast as its fidelity falls.
-    - The entry levels off as fast as its own parts fall, which needs no symmetry.
-    - The polynomial in the scale of the highest degree that the data fixes, up to 2.
-    - The next order is `_LEAST_REMAINDER` of the last one that the rule corrected.
-    """
-    entries = np.array([draft.adjusted.value for draft in drafts])
-    numbers = np.array([each.numbers.value for each in parts])
-    by_fidelity = parts[0].weights @ (rule.weights(rates) * numbers).sum(axis=0)
-    by_decay = (rule.weights(rule.rates(_decay(parts))) * entries).sum(axis=0)
-    zero, simpler = np.zeros(1), rule.simpler()
-    plain = rule._replace(degree=min(2, len(drafts) - 1)).weights(zero)[:, 0] @ entries
-    last_order = value - simpler.weights(zero)[:, 0] @ entries[: len(simpler.scales)]
-    return np.array(
-        [by_fidelity + parts[0].constants, by_decay, plain, value + _LEAST_REMAINDER * last_order]
-    )
-
-
-def _decay(parts: Sequence[Parts], sizes: sparse.csr_array | None = None) -> np.ndarray:
-    """For each entry, the least-squares factor from its parts at the lowest scale to the top.
-
-    With l and h for a part's values at those two scales, the factor is
-
-        sum(size (Re(h conj(l)) + e)) / sum(size (|l|^2 + e))
-
-    over the parts. Here e is a few times the variance that l and h can have. So parts that are no
-    larger than their errors show no decay, and draw the factor towards 1.
-
-    Args:
-        parts: Those of each scale, in ascending order.
-        sizes: How much each part counts, of shape (entries, parts). By default, its squared weight.
-    """
-    low, high = parts[0].numbers, parts[-1].numbers
-    sizes = abs(parts[0].weights).power(2) if sizes is None else sizes
-    noise = FEWEST_ERRORS * (low.widest() + high.widest()) + 1e-300
-    overlap = (high.value * low.value.conj()).real
-    return sizes @ (overlap + noise) / np.maximum(sizes @ (np.abs(low.value) ** 2 + noise), 1e-300)
-
-
-def _warn_of_faint_top(
-    rule: Rule, first: Fidelities, top: Fidelities, parts: Sequence[Parts]
-) -> None:
-    """Warn if too little signal is left at the top scale, and name scales that keep enough."""
-    lowest, highest = rule.scales[[0, -1]]
-    found = []  # The rate of decay, the words for it, and the low fidelity over the top one's error
-    for irrep, (low, low_error) in first.items():
-        high, error = top[irrep]
-        is_lost = high <= FEWEST_ERRORS * error
-        if low > FEWEST_ERRORS * low_error and (is_lost or high + error < LOWEST_RATIO * low):
-            name = origin_of(first).ensemble.describe_irrep(irrep)
-            if high > low / 2:  # The scale is fine, and only the data is scarce.
-                report(
-                    "weak_fidelity",
-                    "doubt",
-                    f"At the noise scale {highest:g}, the fidelity of the {name} terms, "
-                    f"{high:.2g} ± {error:.1g}, cannot be told from zero well enough to divide by "
-                    "it.",
-                    f"Collect {math.ceil((_ENOUGH_ERRORS * error / high) ** 2)} times the "
-                    "settings. Fewer shots of each may do.",
-                )
-                return
-            said = (
-                f"The fidelity of the {name} terms falls from {low:.2g} to {high:.2g} ± {error:.1g}"
-            )
-            # Where the top is lost in its error, the fidelity at the lowest scale bounds the rate.
-            rate = -math.log(low) / lowest if is_lost else math.log(low / high) / (highest - lowest)
-            found.append((rate, said, low / max(error, 1e-12)))
-    # With no fidelities, or with one calibration for all scales, only the terms can show the decay.
-    if not (first and origin_of(first).provenance.spans != origin_of(top).provenance.spans):
-        (ratio,) = _decay(parts, sparse.csr_array(np.ones((1, len(parts[0].numbers)))))
-        if ratio < LOWEST_RATIO:
-            # So small a ratio is itself uncertain, so the advice allows for twice the rate.
-            rate = -2 * math.log(max(ratio, 0.1)) / (highest - lowest)
-            said = f"The measured terms fall to {max(ratio, 0):.0%} of their size"
-            found.append((rate, said, math.inf))
-    if not found:
-        return
-    rate, said, errors_from_zero = max(found)
-    # The variance of a straight line's intercept is least if about a third of the signal is left.
-    reach = min(1 / max(rate, 1e-9), (highest - 1) / 2)
-    better = np.linspace(1, 1 + max(reach, 0.1), min(3, len(rule.scales))).round(2)
-    left = errors_from_zero * math.exp(-max(rate, 0) * (better[-1] - lowest))
-    times = math.ceil((_ENOUGH_ERRORS / left) ** 2)
-    report(
-        "faint_top_scale",
-        "doubt",
-        f"{said} between the noise scales {lowest:g} and {highest:g}. That is too low to "
-        "extrapolate from, so the result and its systematic error are unreliable.",
-        f"Collect {f'{times} times the settings, ' * (times > 1)}with "
-        f"noise_scales=({', '.join(f'{scale:g}' for scale in better)}).",
-        options={"noise_scales": better.tolist()},
-    )

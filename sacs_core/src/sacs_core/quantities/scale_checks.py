@@ -1,0 +1,97 @@
+"""Whether the noise scales did their job: too much noise at the top one, or no more at all."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from sacs_core.findings import report
+from sacs_core.mitigation.extrapolation import LOWEST_RATIO, Rule
+from sacs_core.mitigation.fidelities import Fidelities, origin_of
+from sacs_core.quantities.draft import Parts
+from sacs_core.statistics.guards import FEWEST_ERRORS
+
+# Advice aims at a fidelity so many errors from zero, which clears the guard with room to spare.
+_ENOUGH_ERRORS = 1.5 * FEWEST_ERRORS
+
+
+def decay(parts: Sequence[Parts], sizes: sparse.csr_array | None = None) -> np.ndarray:
+    """For each entry, the least-squares factor from its parts at the lowest scale to the top.
+
+    With l and h for a part's values at those two scales, the factor is
+
+        sum(size (Re(h conj(l)) + e)) / sum(size (|l|^2 + e))
+
+    over the parts. Here e is a few times the variance that l and h can have. So parts that are no
+    larger than their errors show no decay, and draw the factor towards 1.
+
+    Args:
+        parts: Those of each scale, in ascending order.
+        sizes: How much each part counts, of shape (entries, parts). By default, its squared weight.
+    """
+    low, high = parts[0].numbers, parts[-1].numbers
+    sizes = abs(parts[0].weights).power(2) if sizes is None else sizes
+    noise = FEWEST_ERRORS * (low.widest() + high.widest()) + 1e-300
+    overlap = (high.value * low.value.conj()).real
+    return sizes @ (overlap + noise) / np.maximum(sizes @ (np.abs(low.value) ** 2 + noise), 1e-300)
+
+
+def _are_learned_anew(first: Fidelities, top: Fidelities) -> bool:
+    """Whether each scale has fidelities of its own, and not one calibration's or none."""
+    return bool(first) and origin_of(first).provenance.spans != origin_of(top).provenance.spans
+
+
+def check_top_scale(rule: Rule, first: Fidelities, top: Fidelities, parts: Sequence[Parts]) -> None:
+    """Warn if too little signal is left at the top scale, and name scales that keep enough."""
+    lowest, highest = rule.scales[[0, -1]]
+    found = []  # The rate of decay, the words for it, and the low fidelity over the top one's error
+    for irrep, (low, low_error) in first.items():
+        high, error = top[irrep]
+        is_lost = high <= FEWEST_ERRORS * error
+        if low > FEWEST_ERRORS * low_error and (is_lost or high + error < LOWEST_RATIO * low):
+            name = origin_of(first).ensemble.describe_irrep(irrep)
+            if high > low / 2:  # The scale is fine, and only the data is scarce.
+                report(
+                    "weak_fidelity",
+                    "doubt",
+                    f"At the noise scale {highest:g}, the fidelity of the {name} terms, "
+                    f"{high:.2g} ± {error:.1g}, cannot be told from zero well enough to divide by "
+                    "it.",
+                    f"Collect {math.ceil((_ENOUGH_ERRORS * error / high) ** 2)} times the "
+                    "settings. Fewer shots of each may do.",
+                )
+                return
+            said = (
+                f"The fidelity of the {name} terms falls from {low:.2g} to {high:.2g} ± {error:.1g}"
+            )
+            # Where the top is lost in its error, the fidelity at the lowest scale bounds the rate.
+            rate = -math.log(low) / lowest if is_lost else math.log(low / high) / (highest - lowest)
+            found.append((rate, said, low / max(error, 1e-12)))
+    # With no fidelities, or with one calibration for all scales, only the terms can show the decay.
+    if len(parts[0].numbers) and not _are_learned_anew(first, top):
+        (ratio,) = decay(parts, sparse.csr_array(np.ones((1, len(parts[0].numbers)))))
+        if ratio < LOWEST_RATIO:
+            # So small a ratio is itself uncertain, so the advice allows for twice the rate.
+            rate = -2 * math.log(max(ratio, 0.1)) / (highest - lowest)
+            said = f"The measured terms fall to {max(ratio, 0):.0%} of their size"
+            found.append((rate, said, math.inf))
+    if not found:
+        return
+    rate, said, errors_from_zero = max(found)
+    # The variance of a straight line's intercept is least if about a third of the signal is left.
+    reach = min(1 / max(rate, 1e-9), (highest - 1) / 2)
+    better = np.linspace(1, 1 + max(reach, 0.1), min(3, len(rule.scales))).round(2)
+    left = errors_from_zero * math.exp(-max(rate, 0) * (better[-1] - lowest))
+    times = math.ceil((_ENOUGH_ERRORS / left) ** 2)
+    report(
+        "faint_top_scale",
+        "doubt",
+        f"{said} between the noise scales {lowest:g} and {highest:g}. That is too low to "
+        "extrapolate from, so the result and its systematic error are unreliable.",
+        f"Collect {f'{times} times the settings, ' * (times > 1)}with "
+        f"noise_scales=({', '.join(f'{scale:g}' for scale in better)}).",
+        options={"noise_scales": better.tolist()},
+    )

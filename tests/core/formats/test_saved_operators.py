@@ -113,6 +113,11 @@ def test_cirq_json_on_grid_qubits_needs_their_order(saved):
         read_observable(path)
 
 
+def test_a_header_is_no_printed_operator(saved):
+    table = saved("Terms of SparsePauliOp(H2)\nlabel,coefficient\nZ0,0.5\nX1,2")
+    assert read_observable(table) == sacs.PauliSum("0.5 Z0 + 2 X1")
+
+
 def test_terms_by_qubit(saved):
     terms = [[{}, 2.0], [{0: "X", 12: "Z"}, "(0.5+1j)"], [{1: "Y", 2: "I"}, [0, -0.25]]]
     expected = sacs.PauliSum("2 + (0.5+1j) X0 Z12 - 0.25j Y1")

@@ -111,7 +111,7 @@ def _has_label(item: Any) -> bool:
     if type(item) is not list or (len(item) == 2 and type(item[1]) is list and len(item[1]) == 3):
         return False
     if len(item) == 2 and _is_by_qubit(item[0]):
-        return bool(item[0]) or not isinstance(item[1], JsonObject | None)
+        return bool(item[0]) or isinstance(item[1], int | float)
     return any(map(_is_label, item)) and not all(map(_is_label, item))
 
 

@@ -20,7 +20,7 @@ from sacs_core.formats.text.file import TextFile
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.spelling import parse_number
 
-_START = re.compile(r"SparsePauliOp\(|Pauli\(|<SparseObservable ")
+_START = re.compile(r"SparsePauliOp\(\s*\[|Pauli\(['\"]|<SparseObservable ")
 _PAULI_OP = re.compile(r"SparsePauliOp\(\[([^\[\]]*)\],coeffs=\[([^\[\]]*)\]\)")
 _PAULI = re.compile(r"Pauli\(['\"]([^'\"]*)['\"]\)")
 _OBSERVABLE = re.compile(r"<SparseObservablewith([0-9]{1,9})terms?on[0-9]+qubits?:([^<>]*)>")

@@ -118,6 +118,22 @@ class CirqState(State):
         moments = (moment for layer in layers for moment in layer.moments)
         return Circuit.from_moments(self.n_qubits, moments)
 
+    def _global_phase(self) -> float:
+        operations = (each for moment in without_initial_resets(self.circuit) for each in moment)
+        return sum(map(_dropped_phase, operations))
+
+
+def _dropped_phase(operation: cirq.Operation) -> float:
+    """The angle by which `operation` is ahead of its translation."""
+    if isinstance(inner := operation.untagged, cirq.CircuitOperation):
+        return sum(map(_dropped_phase, inner.mapped_circuit().all_operations()))
+    qubits = operation.qubits
+    if not qubits:
+        return float(np.angle(cirq.unitary(operation).item()))
+    ours = Circuit(len(qubits), _translate(operation, {q: i for i, q in enumerate(qubits)}))
+    theirs = cirq.Circuit(operation).final_state_vector(qubit_order=qubits, dtype=np.complex128)
+    return float(np.angle(np.vdot(ours.state_vector(), theirs)))
+
 
 def _check_finite(circuit: cirq.AbstractCircuit) -> None:
     """Refuse angles that are not finite. Cirq takes them, and may then sample from NaN."""

@@ -1,3 +1,4 @@
+from . import chemistry as chemistry
 from . import formats as formats
 from . import models as models
 from . import plots as plots

@@ -10,7 +10,15 @@ from qiskit.quantum_info import Operator
 from qiskit.transpiler.passes import UnrollForLoops
 
 from sacs_core import Circuit, Gate, SacsError
-from sacs_qiskit._walk import CHANNELS, Placed, is_standard, leaves, rewrite, standard_gates
+from sacs_qiskit._walk import (
+    CHANNELS,
+    Placed,
+    definition,
+    is_standard,
+    leaves,
+    rewrite,
+    standard_gates,
+)
 
 _SHARED = "x y z h s sdg t rx ry rz cx cz swap iswap rxx ryy rzz".split()  # noqa: SIM905
 _QISKIT_NAMES = {**{name: name for name in _SHARED}, "cphase": "cp"}
@@ -88,7 +96,7 @@ def lower_to_ir(circuit: QuantumCircuit) -> Circuit:
             return []
         if name in ("measure", "reset", *CHANNELS):
             raise refuse(name)
-        if len(qubits) > 2 or not (is_standard(operation) or name == "unitary"):
+        if not _is_kept_whole(operation):
             return None
         touched.update(qubits)
         return [(operation, qubits)]
@@ -100,6 +108,25 @@ def lower_to_ir(circuit: QuantumCircuit) -> Circuit:
             raise refuse(instruction.name)
     gates = leaves(rewrite(circuit, rule))
     return Circuit(circuit.num_qubits, (_our_gate(gate).on(*qubits) for gate, qubits in gates))
+
+
+def dropped_phase(circuit: QuantumCircuit) -> float:
+    """The global phases of `circuit` and of the definitions in it, which `lower_to_ir` drops."""
+    if circuit.has_control_flow_op():
+        circuit = UnrollForLoops()(circuit)
+    phase = float(circuit.global_phase)
+    for operation in (instruction.operation for instruction in circuit.data):
+        if operation.name == "global_phase":
+            phase += float(operation.params[0])
+        elif operation.name == "box":
+            phase += dropped_phase(operation.body)
+        elif operation.name not in ("barrier", "delay", "reset") and not _is_kept_whole(operation):
+            phase += dropped_phase(definition(operation))
+    return phase
+
+
+def _is_kept_whole(operation: Operation) -> bool:
+    return operation.num_qubits <= 2 and (is_standard(operation) or operation.name == "unitary")
 
 
 def _our_gate(gate: QiskitGate) -> Gate:

@@ -15,7 +15,7 @@ from qiskit.quantum_info import Statevector
 from sacs_core import Circuit, SacsError, StateVector
 from sacs_core.plugin import State, as_state, comes_from, digest, report
 from sacs_qiskit import _private
-from sacs_qiskit._convert import lower_to_ir, to_qiskit
+from sacs_qiskit._convert import dropped_phase, lower_to_ir, to_qiskit
 from sacs_qiskit._walk import Placed, definition, indices, is_standard, moved, rewrite, used_qubits
 
 _IDENTITIES = re.compile(r"UUID\([^)]*\)|uid=\d+| at 0x[0-9a-f]+")
@@ -77,6 +77,9 @@ class QiskitState(State):
                 "them, you can also give the circuit as it was before transpiling."
             )
         return lower_to_ir(circuit)
+
+    def _global_phase(self) -> float:
+        return dropped_phase(self.circuit)
 
 
 def from_qiskit(circuit: QuantumCircuit, *, qubits: Sequence[Any] | None = None) -> Circuit:

@@ -75,6 +75,6 @@ def test_damaged_plans_and_foreign_settings_are_refused(with_ancillas):
 
 def test_tables_are_refused_with_a_remedy(with_ancillas):
     shadow = sacs.collect(sector_state([2, 2], [1, 1], 0), with_ancillas, 60, seed=1)
-    for table in (sacs.local_expectations, sacs.fermion_rdm):
+    for table, k in ((sacs.local_expectations, 1), (sacs.fermion_rdm, 3)):
         with pytest.raises(sacs.SacsError, match="SpinAdaptedEnsemble"):
-            table(shadow, 1)
+            table(shadow, k)

@@ -167,8 +167,11 @@ def as_state(
         The state as backends take it.
     """
     from sacs_core.circuits.circuit import Circuit
+    from sacs_core.states.ci import from_ffsim
     from sacs_core.states.state import CircuitState, State
 
+    if comes_from(state, "ffsim") and type(state).__name__ == "StateVector":
+        state = from_ffsim(state)
     if isinstance(state, Circuit | State):
         if qubits is not None:
             raise SacsError(
@@ -185,7 +188,8 @@ def as_state(
     if wrapped is None:
         raise SacsError(
             f"A {type(state).__name__} is not a state. Give a Cirq, Qiskit or SACS circuit, or "
-            f"wrap amplitudes in StateVector.{registry().advice_for(state)}"
+            "wrap amplitudes in StateVector, or a CI vector in chemistry.ci_state()."
+            f"{registry().advice_for(state)}"
         )
     if reread:
         wrapped.reread = reread

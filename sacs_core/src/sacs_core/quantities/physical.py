@@ -50,3 +50,15 @@ def with_projection(result: Estimate, project: Callable[[np.ndarray], np.ndarray
         resamples=None if result.resamples is None else project(result.resamples),
         assumptions=(*result.assumptions, _PROJECTED),
     )
+
+
+def with_fit(result: Estimate, fit: Callable[[Estimate], np.ndarray]) -> Estimate:
+    """`with_projection` for a `fit` that is too slow to repeat. The resamples move along."""
+    value, scales = fit(result), result.by_scale
+    return replace(
+        result,
+        value=value,
+        by_scale=scales and {scale: with_fit(each, fit) for scale, each in scales.items()},
+        resamples=None if result.resamples is None else result.resamples + (value - result.value),
+        assumptions=(*result.assumptions, _PROJECTED),
+    )

@@ -1,13 +1,75 @@
 """Which expectation value stands at each index of an RDM, in our convention and others'."""
 
+from __future__ import annotations
+
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from sacs_core.checks import one_of
+from sacs_core.ensembles.terms import subsets
 from sacs_core.errors import SacsError
+from sacs_core.quantities.rdm_terms import place_among
+from sacs_core.results.estimate import Estimate
+from sacs_core.results.record import picked
 
 CONVENTIONS = ("sacs", "openfermion", "pyscf", "ffsim")
+
+
+class Layout(NamedTuple):
+    """A density matrix as a list of distinct entries, from which all the others follow.
+
+    Exchanging two modes changes an entry's sign, and exchanging the created modes with the
+    annihilated ones conjugates it. So only about one entry in eight of a 2-RDM is estimated.
+    """
+
+    modes: np.ndarray
+    """Shape (spins, distinct entries, 2k), in the sense of `entry_modes`."""
+    place: np.ndarray
+    """For each index of the matrix, its distinct entry."""
+    signs: np.ndarray
+    """For each index the factor on that, which is 0 where a mode repeats."""
+    conjugated: np.ndarray
+    """For each index, whether it is the conjugate."""
+
+    @classmethod
+    def of(
+        cls, n_modes: int, k: int, convention: str, up: range | None, spin_summed: bool
+    ) -> Layout:
+        """The layout of the `k`-body matrix. The arguments are those of `entry_modes`."""
+        modes = entry_modes(n_modes, k, convention, up, spin_summed)
+        created, annihilated = modes[0, ..., :k], modes[0, ..., k:]
+        if spin_summed:
+            # Each body has a spin of its own, so the bodies can be exchanged only as wholes.
+            digits = (n_modes**2) ** np.arange(k)
+            keys = np.sort(created * n_modes + annihilated) @ digits
+            conjugates = np.sort(annihilated * n_modes + created) @ digits
+            signs = np.ones(keys.shape, int)
+        else:
+            sets = subsets(range(n_modes), k)
+            row, row_signs = place_among(created, sets, n_modes)
+            column, column_signs = place_among(annihilated, sets, n_modes)
+            keys, conjugates = row * len(sets) + column, column * len(sets) + row
+            signs = row_signs * column_signs
+
+        candidates = np.flatnonzero((signs != 0) & (keys <= conjugates))
+        distinct, firsts = np.unique(keys.ravel()[candidates], return_index=True)
+        chosen = candidates[firsts]
+        place = np.searchsorted(distinct, np.minimum(keys, conjugates)) * (signs != 0)
+        if len(chosen):
+            signs = signs * signs.ravel()[chosen][place]
+        return cls(modes.reshape(len(modes), -1, 2 * k)[:, chosen], place, signs, keys > conjugates)
+
+    @property
+    def size(self) -> int:
+        """The number of distinct entries."""
+        return self.modes.shape[1]
+
+    def matrix(self, flat: Estimate, first: int = 0) -> Estimate:
+        """The whole matrix, from the distinct entries that start at `first` in `flat`."""
+        place = (first + self.place) * (self.signs != 0)
+        return picked(flat, place, signs=self.signs, conjugated=self.conjugated)
 
 
 def entry_modes(

@@ -25,21 +25,10 @@ from sacs_core.quantities.path import vetted_terms
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import BATCHES
 from sacs_core.statistics.linearised import Linearised
-from sacs_core.statistics.moves import StoredMoves, Support
+from sacs_core.statistics.moves import SharedMoves, Support
 
 _MOST_QUBITS_ACROSS = 12
 """Beyond this, pairs of settings cost much time, and add nothing to pairs of shots."""
-
-
-class _SharedMoves(StoredMoves):
-    """The moves of numbers that all rest on the same settings.
-
-    `Support.through` assumes that no two numbers share a setting, and would count too many behind a
-    sum of these. So the count is capped at the shadow's own.
-    """
-
-    def support_of(self, slopes: sparse.csr_array) -> Support:
-        return super().support_of(slopes).at_most(self.support.settings.max())
 
 
 def weighted_purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> Draft:
@@ -70,7 +59,7 @@ def weighted_purities(shadow: Shadow, subsystems: list[list[int]], options: Opti
         widest.append((sums @ 3.0**overlaps.sizes) ** 2 / len(shadow))
     support = Support(np.concatenate(widest), np.full(sum(map(len, values)), float(len(shadow))))
     squares = Linearised.of(
-        np.concatenate(values), _SharedMoves(batches.source, support, np.vstack(moves))
+        np.concatenate(values), SharedMoves(batches.source, support, np.vstack(moves))
     )
 
     scales = np.array([0.5 ** len(each) for each in subsystems])

@@ -56,6 +56,10 @@ class State(ABC):
         """
         return self.to_circuit().state_vector()
 
+    def _global_phase(self) -> float:
+        """The angle by which the SDK's own amplitudes are ahead of those of `to_circuit`."""
+        return 0.0
+
 
 class CircuitState(State):
     """The state that a `Circuit` prepares."""

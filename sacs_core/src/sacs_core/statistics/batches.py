@@ -30,6 +30,8 @@ _BLOCK_BYTES = 2**25
 _CHUNK = 1024
 # Counts beyond this size are tallied again when they are needed, instead of being kept.
 _KEPT_BYTES = 400 * 2**20
+# So are those of a small shadow, which are mostly zeros and quick to tally.
+_ALWAYS_KEPT_BYTES, _KEPT_BYTES_PER_SNAPSHOT = 2**25, 2**13
 
 Selection = Callable[[Snapshots], np.ndarray]
 """A picklable function that gives True for each snapshot to keep."""
@@ -151,6 +153,7 @@ class Batches:
         self._kept: list[Block] = []
 
         totals, sizes, keep = np.zeros((3, len(terms) + len(pools))), [], True
+        room = min(_KEPT_BYTES, _ALWAYS_KEPT_BYTES + _KEPT_BYTES_PER_SNAPSHOT * shadow.n_snapshots)
         self.settings, self._squared_shots = 0, 0.0
         self.by_assignment = np.zeros(len(shadow.provenance.assignments))
         for block, block_totals, shots, by_assignment in self._count(self._counter):
@@ -159,7 +162,7 @@ class Batches:
             self.settings += int(np.count_nonzero(shots))
             self._squared_shots += np.square(shots, dtype=float).sum()
             self.by_assignment += by_assignment
-            keep &= self.count * (block.counts[0].nbytes + block.pooled[0].nbytes) <= _KEPT_BYTES
+            keep &= self.count * (block.counts[0].nbytes + block.pooled[0].nbytes) <= room
             self._kept = [*self._kept, block] if keep else []
         self.totals, self.snapshots = Totals(*totals), np.concatenate(sizes)
         self._counter = replace(self._counter, needs_totals=False)

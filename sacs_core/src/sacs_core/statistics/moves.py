@@ -107,6 +107,17 @@ class StoredMoves(Moves):
         return slopes @ self.array, self.support_of(slopes)
 
 
+class SharedMoves(StoredMoves):
+    """The moves of numbers that all rest on the same settings.
+
+    `Support.through` assumes that no two numbers share a setting, and would count too many behind a
+    sum of these. So the count is capped at the shadow's own.
+    """
+
+    def support_of(self, slopes: sparse.csr_array) -> Support:
+        return super().support_of(slopes).at_most(self.support.settings.max())
+
+
 @dataclass(frozen=True, eq=False)
 class Floors:
     """Independent variables of variance 1, for errors that the batches' scatter cannot show.

@@ -108,10 +108,18 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
     def __repr__(self) -> str:
         modes, particles = (" + ".join(map(str, row)) for row in (self.space.sizes, self.particles))
         ancillas = f", ancillas={self.ancillas}" * bool(self.ancillas)
-        n_bases = len({each.tobytes() for each in self.rotations})  # Rounds repeat them.
         return (
-            f"<OrbitalEnsemble: {n_bases:,} bases for {particles} particles in {modes} "
-            f"modes{ancillas}>"
+            f"<OrbitalEnsemble: {self.n_distinct_bases:,} bases for {particles} particles in "
+            f"{modes} modes{ancillas}>"
+        )
+
+    @cached_property
+    def n_distinct_bases(self) -> int:
+        """After how many bases the list repeats itself, as it does for each round."""
+        total = len(self.rotations)
+        periods = (size for size in range(1, total + 1) if not total % size)
+        return next(
+            n for n in periods if np.allclose(self.rotations[n:], self.rotations[:-n], 0, 1e-13)
         )
 
     def with_ancillas(self, ancillas: int) -> Ensemble:
@@ -175,11 +183,15 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
 
     def expand(self, operator: OperatorSum) -> dict[Term, complex]:
         constant, weights = self._expander.weights_for(coordinates(self.space, operator))
-        bases, products = np.nonzero(weights)
-        members = self.span.products.members[products]
-        terms = np.where(members == BLANK, BLANK, bases[:, None] * self.n_measured + members)
-        values = weights[bases, products].tolist()
-        return {(): constant, **dict(zip(as_tuples(terms), values, strict=True))}
+        used = np.flatnonzero(weights)
+        terms, values = as_tuples(self.product_terms()[used]), weights.ravel()[used].tolist()
+        return {(): constant, **dict(zip(terms, values, strict=True))}
+
+    def product_terms(self) -> np.ndarray:
+        """The term of every product of Z, basis by basis."""
+        members = self.span.products.members
+        firsts = np.arange(len(self.rotations))[:, None, None] * self.n_measured
+        return np.where(members == BLANK, BLANK, firsts + members).reshape(-1, 2).astype(np.int32)
 
     def expand_majoranas(self, products: np.ndarray) -> NoReturn:
         self._refuse_tables()
@@ -192,8 +204,8 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
 
     def _refuse_tables(self) -> NoReturn:
         raise SacsError(
-            f"{self!r} was planned for certain observables, and cannot give every term of a table "
-            "or a density matrix. Collect with a SpinAdaptedEnsemble or a MatchgateEnsemble."
+            f"{self!r} was planned for certain observables, and cannot give every term of a table. "
+            "Collect with a SpinAdaptedEnsemble or a MatchgateEnsemble."
         )
 
     def labels(self, terms: np.ndarray) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 from sacs_core.checks import real_number, whole_number
 from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
+from sacs_core.ensembles.orbital.moments import Outcomes, flip_rate, moments
 from sacs_core.ensembles.orbital.products import Products
 from sacs_core.ensembles.orbital.reading import coordinates
 from sacs_core.ensembles.orbital.space import OperatorSpace
@@ -19,9 +20,9 @@ from sacs_core.ensembles.orbital.tally import occupations
 from sacs_core.errors import SacsError
 from sacs_core.mitigation.sectors import ParticleNumber
 from sacs_core.operators.base import OperatorSum
+from sacs_core.planning.orbitals.beliefs import belief, updated
 from sacs_core.planning.orbitals.factors import cover
 from sacs_core.planning.orbitals.guesses import hartree_fock, warm_state
-from sacs_core.planning.orbitals.moments import Outcomes, belief, flip_rate, moments, updated
 from sacs_core.planning.orbitals.weights import Freedom, Problem, freedom
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.states.gaussian import SlaterDeterminant

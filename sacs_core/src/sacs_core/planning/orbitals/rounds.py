@@ -12,7 +12,7 @@ from sacs_core.ensembles.base import example_settings
 from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.ensembles.orbital.span import Span
 from sacs_core.errors import SacsError
-from sacs_core.planning.orbitals.moments import BELIEF_SNAPSHOTS
+from sacs_core.planning.orbitals.beliefs import BELIEF_SNAPSHOTS
 from sacs_core.planning.orbitals.plan import MOST_WEIGHTS, OrbitalPlan
 from sacs_core.shadow.shadow import Shadow, from_records, join
 

@@ -12,18 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, orth, qr, solve_triangular
 
+from sacs_core.ensembles.orbital.moments import Moments
 from sacs_core.ensembles.orbital.products import Products
 from sacs_core.ensembles.orbital.span import RANK_TOLERANCE, Span
 
 # The most two-body weights that are set free. The cost grows as the cube, to half a minute here.
 _MOST_FREE = 4600
-
-
-class Moments(NamedTuple):
-    """The products of one basis: their ideal means, and their covariance once adjusted."""
-
-    means: np.ndarray
-    covariance: np.ndarray
 
 
 class Freedom(NamedTuple):

@@ -1,0 +1,8 @@
+"""For molecules: density matrices, overlaps with determinants, CI vectors and operators."""
+
+from sacs_core.chemistry.determinants import overlaps
+from sacs_core.chemistry.operators import one_body_operator, spin_squared
+from sacs_core.chemistry.vacuum import with_vacuum
+from sacs_core.states.ci import ci_state
+
+__all__ = ["ci_state", "one_body_operator", "overlaps", "spin_squared", "with_vacuum"]

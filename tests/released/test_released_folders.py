@@ -106,7 +106,10 @@ def check_extends(folder, case, released):
     folder.check_continued(extended)
     folder.check_budget(extended, case.larger)
     check_agrees(extended, released)
-    if "precision" not in case.budget:  # The larger budget is twice the first.
+    has_state = any(each["source"] == "collect" for each in folder.manifests.values())
+    if "snapshots" in case.budget and case.stop and not has_state:
+        assert folder.snapshots("collect", "calibrate") == case.larger["snapshots"]
+    elif "precision" not in case.budget:  # The larger budget is twice the first.
         assert extended.snapshots == pytest.approx(2 * released["snapshots"], rel=0.05)
 
 

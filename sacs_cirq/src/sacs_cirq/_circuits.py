@@ -101,6 +101,9 @@ class CirqState(State):
             other_chain, self.mode_doubt = chain_doubts(self.circuit, self.qubits)
             self.index_doubt = other_chain or index_doubt(self.qubits)
 
+    def _emptied(self) -> "CirqState":
+        return CirqState(cirq.Circuit(), qubits=self.qubits)
+
     def fingerprint(self) -> str:
         parts: list[str | np.ndarray] = ["cirq", *self.qubit_labels]
         for moment in self.circuit:

@@ -16,7 +16,7 @@ def sample_expectation_values(
     program: cirq.AbstractCircuit,
     observables: object,
     *,
-    num_samples: int,
+    num_samples: int | None = None,
     **options: Any,
 ) -> list[list[float]]:
     """``sampler.sample_expectation_values(program, observables, ...)``, from shadows.
@@ -25,7 +25,7 @@ def sample_expectation_values(
         sampler: A `cirq.Sampler`, or anything else that `get_backend` takes.
         program: The circuit, which may have symbols.
         observables: One or a list.
-        num_samples: Snapshots for each parameter set.
+        num_samples: Snapshots for each parameter set, unless a `precision` is given.
         **options: `params`, `permit_terminal_measurements`, `mitigation`, `ensemble`, `shots`,
             `estimator`, `seed`, `qubits`, `executor` and the others of `sample_estimates`, which
             also gives error bars.
@@ -50,7 +50,7 @@ def sample_estimates(
     program: cirq.AbstractCircuit,
     observables: object,
     *,
-    num_samples: int,
+    num_samples: int | None = None,
     params: cirq.Sweepable = None,
     permit_terminal_measurements: bool = False,
     mitigation: Any = None,
@@ -67,8 +67,9 @@ def sample_estimates(
     Args:
         sampler: A `cirq.Sampler`, or anything else that `get_backend` takes.
         program: The circuit, which may have symbols.
-        observables: One or a list. They may act on qubits that the `program` leaves idle.
+        observables: One, or a list or dict. They may act on qubits that the `program` leaves idle.
         num_samples: Snapshots for each parameter set, rounded up to a multiple of `shots`.
+            Give either this or a `precision`.
         params: The parameter sets, as a sweep or as dicts.
         permit_terminal_measurements: Drop final measurements, rather than refuse them.
         mitigation: What to learn the noise from, as for `measure`.
@@ -78,7 +79,7 @@ def sample_estimates(
         seed: Fixes the whole sweep. The parameter sets get independent streams from it.
         qubits: The order of the circuit's qubits. By default they are sorted.
         executor: A `concurrent.futures` executor or a Dask client.
-        **options: Others of `measure`, such as `noise_scales`, `max_settings` and `out`.
+        **options: Others of `measure`, such as `precision`, `sector`, `noise_scales` and `out`.
 
     Returns:
         What `measure` gives for the list of resolved circuits.
@@ -90,12 +91,20 @@ def sample_estimates(
             "The circuit ends in measurements. Remove them, or give "
             "permit_terminal_measurements=True to have them dropped."
         )
+    if num_samples is not None:
+        if "snapshots" in options:
+            raise sacs.SacsError("num_samples= and snapshots= mean the same. Give one.")
+        options["snapshots"] = max(2, whole_number("num_samples", num_samples, minimum=1))
+    is_named = type(observables) is dict
     listed = list(observables) if isinstance(observables, list | tuple) else [observables]
+    if type(observables) is dict:
+        listed = list(observables.values())
     if not listed:
         raise sacs.SacsError("There are no observables. Give at least one.")
     strings = [string for each in listed for string in pauli_strings(each) or ()]
     used = program.all_qubits().union(*(string.qubits for string in strings))
-    calibrated = mitigation.shadow.ensemble if isinstance(mitigation, sacs.Calibration) else None
+    calibration = sacs.Recipe.of(mitigation).calibration
+    calibrated = calibration and calibration.shadow.ensemble
     order = qubit_order(used, qubits, getattr(ensemble or calibrated, "n_qubits", None))
     # Stating the order that `measure` would take anyway would silence its doubts about it.
     is_default = qubits is None and list(order) == sorted(program.all_qubits())
@@ -110,8 +119,7 @@ def sample_estimates(
         return []
     return sacs.measure(
         [cirq.resolve_parameters(program, resolver) for resolver in resolvers],
-        listed,
-        snapshots=max(2, whole_number("num_samples", num_samples, minimum=1)),
+        observables if is_named else listed,
         mitigation=mitigation,
         backend=sampler,
         seed=seed,

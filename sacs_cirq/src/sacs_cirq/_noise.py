@@ -1,5 +1,6 @@
 """A user's noise model, applied in the same way for every simulator."""
 
+import copy
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -40,11 +41,37 @@ def describe_noise(model: cirq.NoiseModel | None) -> dict[str, str]:
     """The model's name, and a digest that is the same in any process."""
     if model is None:
         return {}
+    name = type(model).__name__
     try:
-        contents = cirq.to_json(model)
+        return {"noise_model": f"{name} {digest(cirq.to_json(model))[:12]}"}
     except (TypeError, ValueError):
-        contents = re.sub(r" at 0x\w+", "", repr(vars(model)))
-    return {"noise_model": f"{type(model).__name__} {digest(contents)[:12]}"}
+        fields = digest(_without_addresses(vars(model)))[:12]
+    # Its rates may lie in a closure or a class, where only what it does to a circuit shows them.
+    return {"noise_model": f"{name} {fields}", "noise_model_action": _action(model)}
+
+
+def _without_addresses(value: object) -> str:
+    return re.sub(r" at 0x\w+", "", repr(value))
+
+
+def _action(model: cirq.NoiseModel) -> str:
+    """A digest of what the model does to common gates on a few common qubits."""
+    parts: list[str] = []
+    for a, b, c in (cirq.LineQubit.range(3), cirq.GridQubit.rect(1, 3, 5, 1)):
+        phased = cirq.PhasedXZGate(x_exponent=0.5, z_exponent=0.25, axis_phase_exponent=0)
+        singles = [gate.on_each(a, b, c) for gate in (cirq.X, cirq.H, cirq.ry(0.5), phased)]
+        pairs = [gate(b, end) for gate in (cirq.CZ, cirq.CX, cirq.SQRT_ISWAP) for end in (a, c)]
+        for operations in (*singles, *pairs, cirq.measure(a, b, c, key=KEY)):
+            try:
+                # Twice, since a model that draws its noise at random has no action to record.
+                first, second = (
+                    _without_addresses(cirq.Circuit(operations).with_noise(copy.deepcopy(model)))
+                    for _ in range(2)
+                )
+            except Exception:  # A model may know only its own qubits and gates.
+                continue
+            parts.append(first if first == second else "")
+    return digest(*parts)[:12]
 
 
 def noisy_operations(

@@ -82,6 +82,9 @@ class QsimBackend(Backend):
     def error_rates(self) -> ErrorRates:
         return error_rates(self.noise)
 
+    def width(self) -> int | None:
+        return self.target.width()
+
     def options(self) -> dict[str, Any]:
         return {**self._options, **self.target.describe()}
 

@@ -98,6 +98,9 @@ class SamplerBackend(Backend):
             return ErrorRates.of(self.target.chip())
         return error_rates(self.noise) if isinstance(self.source, _Reseeded) else ErrorRates()
 
+    def width(self) -> int | None:
+        return self.target.width()
+
     def options(self) -> dict[str, Any]:
         return {**self._noise_options, **self.target.describe(), **self._origin}
 

@@ -149,6 +149,9 @@ class Target:
             circuit = circuit.transform_qubits(dict(zip(own, qubits, strict=False)))
         return circuit, qubits
 
+    def width(self) -> int | None:
+        return None if self.device is None else len(self.device.metadata.qubit_set)
+
     def chip(self) -> Chip:
         """The qubits and couplers of the `device`, with the errors of its `calibration`."""
         return read_chip(self.device, self.calibration, self._entangler)

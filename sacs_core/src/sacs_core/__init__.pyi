@@ -13,12 +13,11 @@ from .circuits.gates import Gate as Gate
 from .circuits.gates import Operation as Operation
 from .collection.calibrate import calibrate as calibrate
 from .collection.collect import collect as collect
+from .collection.cost import Cost as Cost
 from .collection.ingest import ingest as ingest
 from .collection.prepare import Prepared as Prepared
 from .collection.prepare import prepare as prepare
 from .collection.prepare import prepare_calibration as prepare_calibration
-from .collection.preview import Cost as Cost
-from .collection.preview import preview as preview
 from .compiler.gaussian import gaussian_circuit as gaussian_circuit
 from .compiler.sqrt_iswap import lower_to_sqrt_iswap as lower_to_sqrt_iswap
 from .ensembles.clifford.ensemble import CliffordEnsemble as CliffordEnsemble
@@ -31,6 +30,7 @@ from .errors import SacsError as SacsError
 from .errors import SacsWarning as SacsWarning
 from .findings import Finding as Finding
 from .measuring.measure import measure as measure
+from .measuring.preview import preview as preview
 from .mitigation.calibration import Calibration as Calibration
 from .mitigation.fidelities import Fidelities as Fidelities
 from .mitigation.fidelities import Fidelity as Fidelity

@@ -144,6 +144,9 @@ class DeviceBackend(Backend):
             return _noise.error_rates(self.simulator["noise_model"])
         return ErrorRates()
 
+    def width(self) -> int | None:
+        return self.access.backend.num_qubits if self.has_target else None
+
     def options(self) -> dict[str, Any]:
         # The layout is left out: the shadow records the qubits themselves.
         options: dict[str, Any] = {

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from numbers import Real
 from os import PathLike
@@ -21,7 +22,7 @@ from qiskit.quantum_info import SparseObservable
 
 from sacs_core import PauliSum, SacsError
 from sacs_core.plugin import DEFAULT_SHOTS, Budget, Ensemble, Measurer, State, digest, whole_number
-from sacs_qiskit import _private
+from sacs_qiskit._estimator_job import CancellableJob
 from sacs_qiskit._observables import pauli_sum, pauli_terms
 from sacs_qiskit._pubs import with_qiskit_observables
 from sacs_qiskit._state import QiskitState
@@ -33,6 +34,7 @@ _FIELDS = {
     "raw_stds": "raw_stderr",
     "systematics": "systematic",
 }
+_ACCOUNTS = {"shadows": "shadow", "choices": "choice", "recipes": "recipe", "findings": "findings"}
 _naming = threading.Lock()
 
 
@@ -41,12 +43,13 @@ class ShadowEstimator(BaseEstimatorV2):
 
     It measures as `sacs_core.measure` does, until every standard error is at most the precision. A
     result's data has `evs` and `stds`, `raw_evs` and `raw_stds` from before the adjustment, and
-    with noise scales `systematics`. Its metadata has `shadows`, and `choices` that say how each was
-    measured. On a device, all the pubs of a call share its jobs.
+    with noise scales `systematics`. Its metadata has, for each parameter set, the `shadows`, their
+    `recipes` and `findings`, and `choices` that say how each was measured. On a device, all the
+    pubs of a call share its jobs. After ``job.cancel()`` or Ctrl-C, nothing more is sent.
 
     Args:
         backend: Anything that `sacs_core.get_backend` takes.
-        mitigation: A symmetry of every circuit's state, a calibration, "calibrate" or "ancillas".
+        mitigation: As for `measure`. A symmetry must be that of every circuit's state.
         ensemble: By default, the one with the least error for these observables on this backend.
         default_precision: The precision of a pub that states none.
         shots: Shots of each setting. Unless given, they suit the backend: 32 or more on hardware.
@@ -58,6 +61,9 @@ class ShadowEstimator(BaseEstimatorV2):
         sector: The particle number of every circuit's state, if the mitigation does not state it.
         noise_scales: Fold the circuits by these factors and extrapolate, as in `collect`.
         twirl: As in `collect`.
+        snapshots: The shots of each circuit in all, in place of the default precision.
+        progress: Called with the settings of a job that are done, and their total.
+        **options: The others of `measure`, such as `postselect`, `guess` and `extrapolation`.
 
     >>> from qiskit import QuantumCircuit
     >>> from sacs_qiskit import ShadowEstimator
@@ -82,6 +88,9 @@ class ShadowEstimator(BaseEstimatorV2):
         sector: Any = None,
         noise_scales: Sequence[float] | None = None,
         twirl: bool | None = None,
+        snapshots: int | None = None,
+        progress: Callable[[int, int], None] | None = None,
+        **options: Any,
     ) -> None:
         self._measurer = Measurer(
             backend,
@@ -92,15 +101,22 @@ class ShadowEstimator(BaseEstimatorV2):
             noise_scales=noise_scales,
             twirl=twirl,
             out=out,
+            **options,
         )
         self._default_precision = _checked_precision(default_precision)
         self._budget = Budget(
-            precision=self._default_precision,
+            precision=self._default_precision if snapshots is None else None,
+            snapshots=snapshots,
             max_settings=max_settings,
             shots=None if shots is DEFAULT_SHOTS else shots,
         )
+        self._progress = progress
         self._names: set[str] = set()
+        self._jobs: list[CancellableJob] = []
         self._seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_jobs": []}
 
     @property
     def default_precision(self) -> float:
@@ -122,23 +138,36 @@ class ShadowEstimator(BaseEstimatorV2):
         Returns:
             The job. Its ``result()`` has a ``PubResult`` for each pub, in order.
         """
-        precision = self._default_precision if precision is None else precision
+        precision = self._budget.precision if precision is None else _checked_precision(precision)
         pubs = map(with_qiskit_observables, pubs)
-        coerced = [EstimatorPub.coerce(pub, _checked_precision(precision)) for pub in pubs]
+        coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
         for pub in coerced:
-            _checked_precision(pub.precision)
+            if pub.precision is not None:
+                _checked_precision(pub.precision)
         # The seeds and the circuits are taken now, whenever the job's thread gets to them.
         bound = [pub.parameter_values.bind_all(pub.circuit) for pub in coerced]
-        job = PrimitiveJob(self._run, coerced, bound, self._seeds.spawn(len(coerced)))
-        _private.start(job)
-        return job
+        seeds = self._seeds.spawn(len(coerced))
+        self._jobs = [job for job in self._jobs if not job.is_idle]
+        stopping = [job for job in self._jobs if job.cancelled()]
+        self._jobs.append(CancellableJob(partial(self._run, coerced, bound, seeds, stopping)))
+        return self._jobs[-1]
 
     def _run(
         self,
         pubs: Sequence[EstimatorPub],
         bound: Sequence[np.ndarray],
         seeds: Sequence[np.random.SeedSequence],
+        stopping: Sequence[CancellableJob],
+        checkpoint: Callable[[], None],
     ) -> PrimitiveResult[PubResult]:
+        for job in stopping:  # This call may repeat that one, and then takes up its folders.
+            job.wait_until_idle()
+
+        def progress(done: int, total: int) -> None:
+            checkpoint()
+            if self._progress:
+                self._progress(done, total)
+
         taken: list[str] = []
         try:
             asked = [
@@ -146,7 +175,8 @@ class ShadowEstimator(BaseEstimatorV2):
             ]
             # A call that is repeated after a failure has later seeds than its folders.
             flat = [each[0] for pub in asked for each in pub]
-            answers = iter(self._measurer.run(flat, any_seed=True))
+            answers = iter(self._measurer.run(flat, progress=progress, any_seed=True))
+            checkpoint()
         except BaseException:
             self._names.difference_update(taken)  # So that repeating the call finds its folders.
             raise
@@ -180,8 +210,12 @@ class ShadowEstimator(BaseEstimatorV2):
             operators = [_on_logical_qubits(observables.flat[i], state) for i in wanted]
             taken.append(self._take_name(state, operators, taken))
             word = int(stream.spawn(1)[0].generate_state(1, np.uint64)[0]) >> 1
-            budget = replace(self._budget, precision=pub.precision)
-            yield self._measurer.request(taken[-1], state, operators, budget, word), here, entry
+            budget = self._budget
+            if pub.precision is not None:
+                budget = replace(budget, precision=pub.precision, snapshots=None)
+            name, series = taken[-1], f"{taken[-1 - index]}-shared" if circuits.size > 1 else None
+            request = self._measurer.request(name, state, operators, budget, word, series=series)
+            yield request, here, entry
 
     def _take_name(self, state: State, operators: list[PauliSum], taken: list[str]) -> str:
         """The folder of a shadow. A state that is measured again gets new shots, in a new one."""
@@ -202,17 +236,17 @@ def _pub_result(pub: EstimatorPub, shape: tuple[int, ...], answers: Sequence[Any
     data = {name: np.empty(pub.shape) for name in _FIELDS}
     if any(getattr(result, "systematic", None) is None for result, *_ in answers):
         del data["systematics"]
-    shadows, choices = np.empty(shape, object), np.empty(shape, object)
+    accounts = {name: np.empty(shape, object) for name in _ACCOUNTS}
     for index, (result, here, entry) in enumerate(answers):
         place = np.unravel_index(index, shape)
-        shadows[place], choices[place] = result.shadow, result.choice
+        for name, field in _ACCOUNTS.items():
+            accounts[name][place] = getattr(result, field)
         for name, field in _FIELDS.items():
             if (values := getattr(result, field, None)) is not None:
                 data[name][here] = np.real(values)[entry]
     metadata = {
         "target_precision": pub.precision,
-        "shadows": shadows,
-        "choices": choices,
+        **accounts,
         "circuit_metadata": pub.circuit.metadata,
     }
     return PubResult(DataBin(**data, shape=pub.shape), metadata)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Delay, Operation
-from qiskit.primitives import BaseSamplerV2, PrimitiveJob, StatevectorSampler
+from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.synthesis import TwoQubitBasisDecomposer
 from qiskit_aer import AerSimulator
@@ -25,10 +25,6 @@ _TESTED = "qiskit<2.7", "qiskit-aer<0.19"
 def append(circuit: QuantumCircuit, instruction: CircuitInstruction) -> None:
     """Append without the checks and the copy, which take most of the time of building a circuit."""
     read(circuit, "_append")(instruction)
-
-
-def start(job: PrimitiveJob) -> None:
-    read(job, "_submit")()
 
 
 def decompose(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Iterator, Sequence
 from numbers import Integral
@@ -64,6 +65,11 @@ class QiskitState(State):
         order = [*self.logical, *fresh[:ancillas], *others]
         places = {index: place for place, index in enumerate(order) if index in taken}
         return moved(self.circuit, places, len(order)), order
+
+    def _emptied(self) -> QiskitState:
+        emptied = copy.copy(self)
+        emptied.circuit = self.circuit.copy_empty_like()
+        return emptied
 
     def fingerprint(self) -> str:
         return digest(f"qiskit {self.logical}", *_describe(self.circuit))

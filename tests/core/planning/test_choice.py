@@ -98,7 +98,7 @@ def test_too_few_settings_to_cover_the_terms_fall_back_on_random_ones():
 )
 def test_a_swap_network_is_weighed_against_its_gates(spins, rates, has_network):
     energy = sacs.models.XXZChain(spins).hamiltonian()
-    scheme = best([energy], spins, symmetry=ZERO, sector=ZERO, rates=rates)
+    scheme = best([energy], spins, recipe=sacs.Recipe.of(ZERO), rates=rates)
     assert scheme.ensemble.swap_network == has_network
     assert ("all qubits are equally noisy" in scheme.reason) != has_network
 

@@ -66,6 +66,9 @@ class SycamoreBackend(Backend):
         chip = load_processor(self.processor, self.z_phase_errors).chip
         return ErrorRates.of(chip).averaged(self.assignments)
 
+    def width(self) -> int:
+        return len(load_processor(self.processor, self.z_phase_errors).chip.qubit_errors)
+
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)
         resumed._choice = self._choice.resuming(begun)

@@ -86,6 +86,14 @@ class Backend(ABC):
         """
         return ErrorRates()
 
+    def width(self) -> int | None:
+        """Say how many qubits the device has. `measure` adds no ancillas beyond them.
+
+        Returns:
+            Their number, or None if there is no limit or it is not known.
+        """
+        return None
+
     def options(self) -> dict[str, Any]:
         """List whatever changes the data. Runs that differ here are never mixed.
 

@@ -24,6 +24,10 @@ File = Annotated[Path, Argument(metavar="FILE", help="An experiment file, in TOM
 BackendName = Annotated[
     str | None, Option("--backend", metavar="NAME", help="A backend in place of the file's.")
 ]
+Mitigation = Annotated[
+    str | None,
+    Option(metavar="STEPS", help="auto, none, symmetry, calibrate, or calibrate,symmetry."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 
 
@@ -80,17 +84,20 @@ def run(
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show the jobs, shots, gates and time. Submit nothing.")
     ] = False,
+    mitigation: Mitigation = None,
 ) -> None:
     """Run an experiment, and show raw and adjusted estimates."""
     with command(file) as terminal:
         if dry_run:
             from sacs_core.cli.dry_run import show_costs
 
-            show_costs(terminal, file, backend, out, as_json)
+            show_costs(terminal, file, backend, mitigation, out, as_json)
             return
         from sacs_core.cli.run import run_file
 
-        run_file(terminal, file, backend, out, as_json, plot, no_plot, workers, scheduler)
+        run_file(
+            terminal, file, backend, mitigation, out, as_json, plot, no_plot, workers, scheduler
+        )
 
 
 @app.command()
@@ -112,12 +119,13 @@ def plan(
         Path | None, Option(metavar="DATA", help="A small stored run, for a sharp figure.")
     ] = None,
     as_json: AsJson = False,
+    mitigation: Mitigation = None,
 ) -> None:
     """Choose the ensemble, and count the settings for a precision."""
     with command(file) as terminal:
         from sacs_core.cli.plan import plan_file
 
-        plan_file(terminal, file, precision, confidence, fidelity, pilot, as_json)
+        plan_file(terminal, file, precision, confidence, fidelity, pilot, mitigation, as_json)
 
 
 @app.command()
@@ -206,8 +214,9 @@ def estimate(
         bool, Option("--pad-zeros", help="Restore leading zeros that a spreadsheet took.")
     ] = False,
     as_json: AsJson = False,
+    mitigation: Mitigation = None,
 ) -> None:
-    """Estimate observables from stored or foreign data."""
+    """Estimate from stored or foreign data. A run's folder brings its own recipe."""
     with command(experiment, as_flags=True) as terminal:
         from sacs_core.cli.estimate import estimate_stored
 
@@ -230,6 +239,7 @@ def estimate(
                 "spin_order": spin_order,
             },
             calibration=calibration,
+            mitigation=mitigation,
             estimation={
                 "estimator": estimator,
                 "postselect": postselect,

@@ -6,26 +6,32 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sacs_core.cli.terminal import Terminal
-from sacs_core.collection.preview import Cost, duration
+from sacs_core.collection.cost import Cost, duration
 from sacs_core.experiment.backends import make_backend
 from sacs_core.experiment.experiment import read_experiment
-from sacs_core.experiment.rounds import runs_of
+from sacs_core.experiment.running import Runs
+from sacs_core.findings import report
 from sacs_core.printing import printable
 
 
 def show_costs(
-    terminal: Terminal, file: Path, backend: str | None, out: Path | None, as_json: bool
+    terminal: Terminal,
+    file: Path,
+    backend: str | None,
+    mitigation: str | None,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
-    experiment = read_experiment(file, backend)
+    experiment = read_experiment(file, backend, mitigation)
     device = make_backend(experiment.file.backend, backend)
-    runs = runs_of(experiment, device, out and out.expanduser())
-    costs = runs.costs()
-    if experiment.file.sampling.snapshots and runs.ensemble.kind == "orbital":
-        terminal.warn("Orbital bases may take several rounds, and this is the cost of the first.")
+    costs = Runs(experiment, device, out and out.expanduser()).costs()
     if experiment.file.sampling.precision:
-        terminal.warn(
+        report(
+            "first_round_only",
+            "doubt",
             "With a precision, this is only the cost of the pilot, whose data decide how much "
-            "follows. Give sampling.snapshots to preview a whole run."
+            "follows.",
+            "Give sampling.snapshots to preview a whole run.",
         )
     total = _total(costs)
     if as_json:
@@ -34,7 +40,7 @@ def show_costs(
         terminal.say(json.dumps(document, indent=2, allow_nan=False))
     else:
         for name, cost in costs.items():
-            lines = [f"{name}: {runs.ensemble!r}", "", *str(cost).splitlines(), ""]
+            lines = [f"{name}:", "", *str(cost).splitlines(), ""]
             terminal.say("\n".join(map(printable, lines)))
         if len(costs) > 1:
             seconds = total["device_seconds"]

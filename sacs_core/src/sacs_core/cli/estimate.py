@@ -8,14 +8,24 @@ from typing import Any
 from sacs_core.cli import output
 from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
+from sacs_core.experiment.analysis import Analysis, make_analysis, make_recipe, make_symmetry
 from sacs_core.experiment.experiment import read_tables
-from sacs_core.experiment.quantities import Quantity, make_quantities
-from sacs_core.experiment.request import Request, make_request, make_symmetry
-from sacs_core.experiment.running import analyse, stored_calibration
-from sacs_core.experiment.schema import EstimationSection, ObservableSection, SymmetrySection
+from sacs_core.experiment.outcome import outcome_of
+from sacs_core.experiment.quantities import Quantity, estimate_all, make_quantities
+from sacs_core.experiment.schema import (
+    EstimationSection,
+    ObservableSection,
+    SymmetrySection,
+    mitigation_words,
+)
 from sacs_core.experiment.section import Mistake, Section, blame
+from sacs_core.findings import gathering, report
 from sacs_core.formats import read_shadow
+from sacs_core.measuring.stored import stored_calibration, stored_recipe, stored_symmetry
 from sacs_core.mitigation.calibration import Calibration
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.recipe import Recipe
+from sacs_core.results.record import with_findings
 
 
 def estimate_stored(
@@ -29,40 +39,95 @@ def estimate_stored(
     order: str | None,
     symmetry: Mapping[str, Any],
     calibration: Path | None,
+    mitigation: str | None,
     estimation: Mapping[str, Any],
     as_json: bool,
 ) -> None:
-    """What the flags give takes the place of what the `experiment` file gives."""
+    """The flags take the place of the `experiment` file, and that of the folder's own recipe."""
     if not (observables or files or experiment):
         raise SacsError('there is nothing to estimate. Add "Z0 Z1", --file or --experiment.')
     if data.suffix.lower() == ".toml":
         raise SacsError(f"{data} is an experiment file. Give a run's data, and --experiment.")
-    if runs := sorted(data.glob("steps-*/")):
+    if runs := sorted([*data.glob("steps-*/"), *data.glob("state-*/")]):
         raise SacsError(f"{data} holds a series. Name one of its runs, such as {runs[0]}.")
     file = read_tables(experiment) if experiment else None
     shadow = read_shadow(data, **reading)
-    n_qubits, request = shadow.ensemble.n_qubits, Request({}, None, EstimationSection())
+    n_qubits, analysis = shadow.ensemble.n_qubits, Analysis({}, Recipe(), EstimationSection())
     if file and experiment:
-        request = make_request(file, experiment.parent, n_qubits)
-    if given := _symmetry_table(**symmetry):
-        request = replace(request, symmetry=make_symmetry(_from_flags(SymmetrySection, given)))
-    if given := {key: value for key, value in estimation.items() if value is not None}:
-        merged = _from_flags(EstimationSection, request.estimation.given() | given)
-        request = replace(request, estimation=merged)
-    if observables or files:
-        spin_order = getattr(request.symmetry, "spin_order", "blocked")
-        quantities = _quantities(observables, files, order, n_qubits, spin_order)
-        request = replace(request, quantities=quantities)
-    zeros = None
+        analysis = make_analysis(file, experiment.parent, n_qubits)
     with blame("--calibration"):
-        if calibration:
-            zeros = Calibration(read_shadow(calibration))
-        elif file and file.calibration:
-            zeros = stored_calibration(data)
-    outcome = analyse((shadow, zeros), request)
+        zeros = Calibration(read_shadow(calibration)) if calibration else None
+    stated = None
+    if given := _symmetry_table(**symmetry):
+        stated = make_symmetry(_from_flags(SymmetrySection, given))
+
+    with gathering() as found:
+        recipe = None
+        if not (file or stated or mitigation):
+            recipe = _of_folder(data, zeros)
+        if recipe is None:
+            recipe = _as_told(data, analysis.recipe, stated, zeros, mitigation)
+    analysis = replace(analysis, recipe=recipe)
+    if given := {key: value for key, value in estimation.items() if value is not None}:
+        merged = _from_flags(EstimationSection, analysis.estimation.given() | given)
+        analysis = replace(analysis, estimation=merged)
+    if observables or files:
+        spin_order = recipe._charge.spin_order if recipe._charge else "blocked"
+        quantities = _quantities(observables, files, order, n_qubits, spin_order)
+        analysis = replace(analysis, quantities=quantities)
+    results = estimate_all(shadow, analysis.quantities, analysis.keywords())
+    outcome = outcome_of(
+        shadow, {name: with_findings(each, found) for name, each in results.items()}
+    )
     terminal.say(
         output.as_json([outcome], terminal.warnings) if as_json else output.as_table(outcome)
     )
+
+
+def _of_folder(data: Path, zeros: Calibration | None) -> Recipe | None:
+    """The recipe of the run in the folder `data`, if it has one."""
+    recipe = stored_recipe(data, zeros)
+    if recipe is not None:
+        report(
+            "stored_recipe",
+            "note",
+            f"The recipe is that of the run in {data}: {recipe}.",
+            "Give --mitigation for another.",
+        )
+    return recipe
+
+
+def _as_told(
+    data: Path,
+    of_file: Recipe,
+    stated: KnownValues | None,
+    zeros: Calibration | None,
+    mitigation: str | None,
+) -> Recipe:
+    """The recipe of the flags, with what they leave open taken from the file or else the folder."""
+    if of_file.is_open and not (stated or zeros or mitigation):
+        if (recipe := _of_folder(data, None)) is None:
+            raise Mistake("mitigation", f'"auto" did not measure {data}. Give --mitigation.')
+        return recipe
+    symmetry = stated or of_file.sector
+    if mitigation is not None:
+        with blame("--mitigation"):
+            words = mitigation_words(mitigation.split(","))
+            if "auto" in words:
+                raise SacsError("auto chooses before the shots. Leave it out for the run's recipe.")
+            if symmetry is None and "symmetry" in words:
+                symmetry = stored_symmetry(data)
+        recipe = make_recipe(words, symmetry, has_calibration=zeros is not None)
+    elif of_file.calibrates and of_file.symmetry:
+        recipe = make_recipe(["calibrate", "symmetry"], symmetry, has_calibration=True)
+    elif stated or zeros:
+        recipe = make_recipe(None, symmetry, has_calibration=bool(zeros or of_file.calibrates))
+    else:
+        recipe = of_file
+    if not recipe.calibrates:
+        return recipe
+    with blame("--calibration"):
+        return replace(recipe, calibration=zeros or stored_calibration(data))
 
 
 def _from_flags(section: type[Section], table: Mapping[str, Any]) -> Any:

@@ -8,9 +8,10 @@ from sacs_core.collection.ingest import ingest
 from sacs_core.collection.prepare import prepare, prepare_calibration
 from sacs_core.experiment.backends import backend_name, make_backend
 from sacs_core.experiment.experiment import read_experiment
-from sacs_core.experiment.running import run_folder, run_seed
+from sacs_core.experiment.running import run_name, run_seed
 from sacs_core.experiment.section import Mistake, blame
-from sacs_core.measuring.measurement import CALIBRATION_FOLDER
+from sacs_core.findings import report
+from sacs_core.measuring.journal import CALIBRATION_FOLDER
 from sacs_core.operators.pauli import LABEL_ORDERS
 from sacs_core.printing import printable
 from sacs_core.storage.folder import Folder
@@ -24,7 +25,11 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
         key = "sampling.precision" if sampling.precision else "sampling.snapshots"
         raise Mistake(key, "circuits need a count. Give sampling.settings, from 'sacs plan'.")
     if section.readout:
-        terminal.warn("backend.readout simulates errors, so it is left out of the circuits.")
+        report(
+            "simulated_noise_dropped",
+            "doubt",
+            "backend.readout simulates errors, so it is left out of the circuits.",
+        )
     backend = make_backend(section.model_copy(update={"readout": None}), override)
     compiler = None if backend_name(section, override) == "builtin" else backend
 
@@ -33,7 +38,7 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
             state,
             ensemble,
             sampling.settings,
-            out=run_folder(experiment, out, steps),
+            out=out / run_name(experiment, steps),
             shots=sampling.shots,
             seed=run_seed(experiment, steps),
             backend=compiler,
@@ -41,13 +46,14 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
         )
         for steps, state in experiment.states.items()
     ]
-    if zeros := experiment.file.calibration:
+    if experiment.analysis.recipe.calibrates:
+        zeros = experiment.file.calibration
         batches.append(
             prepare_calibration(
                 ensemble,
                 experiment.calibration_settings(sampling.settings),
                 out=out / CALIBRATION_FOLDER,
-                shots=zeros.shots or sampling.shots,
+                shots=(zeros and zeros.shots) or sampling.shots,
                 seed=sampling.seed,
                 backend=compiler,
             )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sacs_core.backends.readout import readout_in_words
-from sacs_core.experiment.running import Outcome
+from sacs_core.experiment.outcome import Outcome
 from sacs_core.findings import united
 from sacs_core.printing import aligned, printable
 from sacs_core.quantities.violation import Gauge
@@ -22,7 +22,7 @@ def as_table(outcome: Outcome) -> str:
     for name, result in outcome.estimates.items():
         for label, *cells in tables.rows(result, name, outcome.exact.get(name)):
             table.append([label, *[""] * (has_exact and name not in outcome.exact), *cells])
-    title = outcome.ensemble
+    title = outcome.title
     if "name" in outcome.backend:
         title += f" on {outcome.backend['name']}"
     if simulated := readout_in_words(outcome.backend):

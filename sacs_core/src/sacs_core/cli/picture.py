@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sacs_core import plots
-from sacs_core.experiment.running import Outcome
+from sacs_core.experiment.outcome import Outcome
 from sacs_core.plots.style import literal
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.tables import FIELDS

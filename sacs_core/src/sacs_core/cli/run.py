@@ -18,9 +18,10 @@ from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
 from sacs_core.experiment.backends import make_backend
 from sacs_core.experiment.experiment import read_experiment
-from sacs_core.experiment.rounds import runs_of
-from sacs_core.experiment.running import NamedProgress, Outcome
+from sacs_core.experiment.outcome import Outcome
+from sacs_core.experiment.running import NamedProgress, Runs
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.findings import report
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -29,6 +30,7 @@ def run_file(
     terminal: Terminal,
     file: Path,
     backend: str | None,
+    mitigation: str | None,
     out: Path | None,
     as_json: bool,
     plot: Path | None,
@@ -38,11 +40,11 @@ def run_file(
 ) -> None:
     out, plot = out and out.expanduser(), plot and plot.expanduser()
     _check_plot(plot, no_plot, out)
-    experiment = read_experiment(file, backend)
+    experiment = read_experiment(file, backend, mitigation)
     device = make_backend(experiment.file.backend, backend)
     outcomes: list[Outcome] = []
     with _executor(workers, scheduler) as executor:
-        runs = runs_of(experiment, device, out)
+        runs = Runs(experiment, device, out, executor)
         runs.claim_folders()
         terminal.show_warnings()
         terminal.on_interrupt = (
@@ -50,17 +52,18 @@ def run_file(
             if out
             else "With --out DIR, a run keeps its work and can continue."
         )
-        for steps in experiment.states:
-            terminal.context = f"Step {steps}: " if experiment.is_series else ""
-            with _progress_bars() as progress:
-                outcomes.append(runs.finish(steps, executor, progress))
-            if not as_json:
-                terminal.say(output.as_table(outcomes[-1]) + "\n")
-            terminal.show_warnings()
+        with runs.finishing() as finish:
+            for steps in experiment.states:
+                terminal.context = f"Step {steps}: " if experiment.is_series else ""
+                with _progress_bars() as progress:
+                    outcomes.append(finish(steps, progress))
+                if not as_json:
+                    terminal.say(output.as_table(outcomes[-1]) + "\n")
+                terminal.show_warnings()
         terminal.context = ""
     if not no_plot:
         default = out / "estimates.png" if out else Path(f"{file.stem}-estimates.png")
-        plot = _save_plot(terminal, outcomes, plot or default, file.name)
+        plot = _save_plot(outcomes, plot or default, file.name)
     if as_json:
         series = experiment.is_series
         terminal.say(output.as_json(outcomes, terminal.warnings, is_series=series, plot=plot))
@@ -80,13 +83,18 @@ def _check_plot(plot: Path | None, no_plot: bool, out: Path | None) -> None:
         raise Mistake("--plot", f"{plot.parent} is not a folder that can be written. Create it.")
 
 
-def _save_plot(terminal: Terminal, outcomes: list[Outcome], path: Path, title: str) -> Path | None:
+def _save_plot(outcomes: list[Outcome], path: Path, title: str) -> Path | None:
     try:
         from sacs_core.cli.picture import save_picture
 
         save_picture(outcomes, path, title)
     except Exception as error:  # No picture is worth the results of a run.
-        terminal.warn(f"The plot was not saved: {error} Choose another path with --plot.")
+        report(
+            "plot_not_saved",
+            "doubt",
+            f"The plot was not saved: {error}",
+            "Choose another path with --plot.",
+        )
         return None
     return path
 

@@ -33,12 +33,8 @@ class Terminal:
 
     def take(self, finding: Finding) -> None:
         """Keep a finding, in the command line's words, for the end of the output."""
-        if finding.severity != "note":
-            self.warn(str(finding))
-
-    def warn(self, message: str) -> None:
-        text = self.context + reworded(message, as_flags=self._as_flags)
-        if text not in self.warnings:
+        text = self.context + reworded(str(finding), as_flags=self._as_flags)
+        if finding.severity != "note" and text not in self.warnings:
             self.warnings.append(text)
 
     def show_warnings(self) -> None:

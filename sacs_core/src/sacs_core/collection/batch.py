@@ -11,7 +11,6 @@ from types import TracebackType
 from typing import Any
 
 from sacs_core.backends.backend import Backend
-from sacs_core.circuits.circuit import Circuit
 from sacs_core.collection.collect import execute
 from sacs_core.collection.queue import finish_queued
 from sacs_core.collection.run import Run
@@ -20,14 +19,12 @@ from sacs_core.collection.tasks import Task, bundles, rescue_folder
 from sacs_core.collection.varied import VariedRunner
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.runner import QueuedRunner
+from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Shadow, from_records, join
-from sacs_core.states.state import CircuitState, State
+from sacs_core.states.state import State
 from sacs_core.storage.atomic import as_path
 from sacs_core.storage.folder import Folder
 from sacs_core.storage.manifest import Manifest
-
-_MOST_OPEN = 200
-"""Each run in a batch holds a file open for its lock, and some systems allow only 256."""
 
 
 class Batch:
@@ -57,7 +54,8 @@ class Batch:
         self.backend, self.out = backend, None if out is None else as_path(out)
         self.is_hardware = False
         """Whether no seed brings the shots back. Known once a run has been added."""
-        self._shares_jobs = False
+        self.shares_jobs = False
+        """Whether several runs can go in one job, or wait in the queue together."""
         self._runs: dict[str, Run] = {}
         self._shots: dict[str, int] = {}
         self._in_memory: dict[str, Shadow] = {}
@@ -76,42 +74,38 @@ class Batch:
         self._rescue = None
         self._cleanup.__exit__(kind, error, trace)
 
-    @property
-    def is_full(self) -> bool:
-        """Whether to finish and `remove` runs before adding more. A simulator takes only one."""
-        return len(self._runs) >= (_MOST_OPEN if self._shares_jobs else 1)
-
     def add(
         self,
         name: str,
-        state: State | None,
+        state: State,
         ensemble: Ensemble,
         *,
         seed: int | None = None,
         noise: NoiseOptions | None = None,
-        beside: str | None = None,
+        beside: Provenance | None = None,
+        source: str = "collect",
     ) -> None:
         """Prepare a run. If its folder holds a beginning, that keeps its own seed and shots.
 
-        With None for the `state` it is a calibration. It takes the qubits of the run `beside`.
+        It takes the qubits of the run `beside`. A calibration has the `source` "calibrate".
         """
         if stored := self.manifest(name):
             seed, self._shots[name] = stored.seed, stored.shots
-        backend = self.backend.beside(self._runs[beside].provenance) if beside else self.backend
+        backend = self.backend.beside(beside) if beside else self.backend
         run = Run(
-            state or CircuitState(Circuit(ensemble.n_qubits)),
+            state,
             ensemble,
             backend,
             shots=1,
             seed=seed,
             noise=noise,
-            source="collect" if state else "calibrate",
+            source=source,
             out=self.out and self.out / name,
         )
         if not self._runs:
             plain = run.runner.base if isinstance(run.runner, VariedRunner) else run.runner
             self.is_hardware = not run.runner.seeded
-            self._shares_jobs = isinstance(plain, QueuedRunner) or plain.share(run.job(0, 1)) < 1
+            self.shares_jobs = isinstance(plain, QueuedRunner) or plain.share(run.job(0, 1)) < 1
         self._runs[name] = run
 
     def __contains__(self, name: str) -> bool:
@@ -136,6 +130,17 @@ class Batch:
             for kept in (self._runs, self._shots, self._in_memory):
                 kept.pop(name, None)
 
+    def shots(self, name: str, wished: int) -> int:
+        """The shots of each setting of a run: those that it began with, or else the `wished`."""
+        return self._shots.get(name, wished)
+
+    def claim(self, name: str, settings: int, shots: int) -> None:
+        """Find out now if the run's folder cannot be written, or holds another experiment."""
+        run, folder = self._runs[name], Folder(self.folder(name))
+        run.shots = self._shots.setdefault(name, shots)
+        with folder.locked():
+            run.seed = folder.claim(run.manifest(settings), any_seed=run.seed_is_drawn).seed
+
     def collect(
         self, settings: Mapping[str, int], *, shots: int | Mapping[str, int] = 1
     ) -> dict[str, Shadow]:
@@ -144,7 +149,7 @@ class Batch:
             own = shots[name] if isinstance(shots, Mapping) else shots
             self._runs[name].shots = self._shots.setdefault(name, own)
             self.progress(name, len(self._in_memory.get(name, ())), count)
-        if not self._shares_jobs and not self.is_hardware:
+        if not self.shares_jobs and not self.is_hardware:
             return {name: self._simulate(name, count) for name, count in settings.items()}
         if self.out is None and self._rescue is None:
             self._rescue = self._cleanup.enter_context(rescue_folder())

@@ -25,7 +25,8 @@ def calibrate(
 ) -> Calibration:
     """Measure |0...0> to learn the noise of the tails and the readout. It needs no symmetry.
 
-    It cannot see the noise of a preparation circuit.
+    It cannot see the noise of a preparation circuit. For an ensemble that reads each qubit in
+    place, all the settings are in Z, with random flips.
 
     Args:
         ensemble: The ensemble of the shadows that are to be adjusted.

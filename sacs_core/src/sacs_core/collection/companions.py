@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 from sacs_core.backends.backend import Backend
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.calibrating import noise_class
 from sacs_core.findings import report
 from sacs_core.shadow.provenance import Provenance
 
@@ -61,5 +62,5 @@ def _history(backend: Backend, ensemble: Ensemble) -> _History:
     if backend.device is None:
         return _History()
     return _histories.setdefault(backend.device, {}).setdefault(
-        repr(ensemble.at_random()), _History()
+        repr(noise_class(ensemble)), _History()
     )

@@ -24,6 +24,7 @@ from sacs_core.collection.replay import ReplayWatch
 from sacs_core.collection.scales import NoiseOptions
 from sacs_core.collection.varied import VariedRunner, prepare_runner
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.calibrating import calibration_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.runner import Job, Runner
 from sacs_core.shadow.provenance import Provenance
@@ -105,10 +106,14 @@ class Run:
     ) -> Run:
         """The run on |0...0> that calibrates `ensemble`."""
         zeros = CircuitState(Circuit(ensemble.n_qubits))
-        # Planned settings are made for other terms than the products of Z that calibrate.
+        settings = calibration_ensemble(ensemble)
+        if out is not None and (folder := Folder(as_path(out))).is_begun:
+            # Earlier releases calibrated every ensemble in random bases.
+            begun = folder.manifest.ensemble
+            settings = begun if begun == ensemble.at_random() else settings
         return cls(
             zeros,
-            ensemble.at_random(),
+            settings,
             backend,
             shots=shots,
             seed=seed,

@@ -128,6 +128,11 @@ class Ensemble(ABC):
                 arguments.append(f"{name}={value!r}")
         return f"{type(self).__name__}({', '.join(arguments)})"
 
+    @property
+    def _title(self) -> str:
+        """What it is, for a line of text."""
+        return repr(self)
+
     # Settings and circuits
 
     @property

@@ -64,6 +64,26 @@ class DiagonalPool(Pool):
         return totals[0], totals[1]
 
 
+@dataclass(frozen=True)
+class WholePool(Pool):
+    """A `pool` that counts only the snapshots that measure all its terms, and so favours none."""
+
+    pool: Pool
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return self.pool.size
+
+    @property
+    def irrep(self) -> Irrep:  # type: ignore[override]
+        return self.pool.irrep
+
+    def tally(self, snapshots: Snapshots) -> tuple[np.ndarray, np.ndarray]:
+        sums, hits = self.pool.tally(snapshots)
+        is_whole = np.isclose(hits, float(self.size), rtol=1e-9)
+        return sums * is_whole, hits * is_whole
+
+
 @kernel
 def _unions(factors: np.ndarray, group: np.ndarray, k: int) -> np.ndarray:
     """Add up the products of `k` Z's in `group` that each snapshot measured, without listing them.

@@ -3,39 +3,41 @@
 from contextlib import suppress
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.registry import make_ensemble
 from sacs_core.errors import SacsError
-from sacs_core.experiment.request import Request
+from sacs_core.experiment.analysis import Analysis
 from sacs_core.experiment.schema import ExperimentFile
 from sacs_core.experiment.section import Mistake, blame
-from sacs_core.mitigation.sectors import Sector
-from sacs_core.planning.choice import choose_ensemble
+from sacs_core.planning.choice import choose_ensemble, natural_ensemble
 from sacs_core.planning.derandomize import derandomize
 
 
-def ensemble_for(file: ExperimentFile, request: Request, n_qubits: int) -> Ensemble:
-    section, symmetry = file.ensemble, request.symmetry
+def ensemble_for(file: ExperimentFile, analysis: Analysis, n_qubits: int) -> Ensemble:
+    section, recipe = file.ensemble, analysis.recipe
+    symmetry = recipe.sector
     with blame("ensemble"):
         ensemble = _stated_ensemble(file, n_qubits)
     with blame(".".join(["symmetry", *(file.symmetry.given() if file.symmetry else ())])):
         natural = ensemble or make_ensemble("pauli", {"n_qubits": n_qubits})
-        if isinstance(symmetry, Sector):
-            symmetry.ones(natural)
+        if recipe._charge is not None:
+            recipe._charge.ones(natural)
         elif symmetry is not None:
             symmetry.probes(natural, [])
     # A calibration needs no ancillas, since every symmetry value of |0...0> is 1.
-    adjusting = None if file.calibration else symmetry
+    adjusting = None if recipe.calibrates else recipe.symmetry
     with blame("ensemble"):
         if ensemble is None:
-            ensemble = choose_ensemble(request.operators, symmetry, n_qubits)
-            if adjusting is None and ensemble.ancillas:
-                ensemble = ensemble.with_ancillas(0)
+            like = natural_ensemble(analysis.operators, symmetry, n_qubits)
+            if file.mitigation and adjusting is None and like.letters_per_qubit == 3:
+                like = PauliEnsemble(n_qubits)  # Only a symmetry alone needs a swap network.
+            ensemble = choose_ensemble(analysis.operators, adjusting, n_qubits, like=like)
         elif section and section.ancillas is None:
             # If no number of ancillas will do, the rehearsal names the observable at fault.
             with suppress(SacsError):
-                ensemble = choose_ensemble(request.operators, adjusting, n_qubits, like=ensemble)
-        if section and section.kind == "derandomized":
-            return _derandomized(file, request, ensemble)
+                ensemble = choose_ensemble(analysis.operators, adjusting, n_qubits, like=ensemble)
+        if section and section.is_planned:
+            return _derandomized(file, analysis, ensemble)
     return ensemble
 
 
@@ -58,8 +60,8 @@ def _stated_ensemble(file: ExperimentFile, n_qubits: int) -> Ensemble | None:
     return make_ensemble(kind, sizes | section.given("ancillas", "routing"))
 
 
-def _derandomized(file: ExperimentFile, request: Request, like: Ensemble) -> Ensemble:
-    for name, quantity in request.quantities.items():
+def _derandomized(file: ExperimentFile, analysis: Analysis, like: Ensemble) -> Ensemble:
+    for name, quantity in analysis.quantities.items():
         if quantity.function:
             raise SacsError(
                 f"derandomized settings are planned for sums of terms, which {name!r} is not. "
@@ -67,10 +69,10 @@ def _derandomized(file: ExperimentFile, request: Request, like: Ensemble) -> Ens
             )
     all_z = " ".join(f"Z{qubit}" for qubit in range(like.n_qubits))
     return derandomize(
-        request.means + [all_z] * bool(file.calibration),
+        analysis.means + [all_z] * analysis.recipe.calibrates,
         like.n_qubits,
         settings=file.sampling.first_settings,
-        symmetry=None if file.calibration else request.symmetry,
+        symmetry=None if analysis.recipe.calibrates else analysis.recipe.symmetry,
         ancillas=like.ancillas,
         swap_network=bool(file.ensemble and file.ensemble.swap_network),
     )

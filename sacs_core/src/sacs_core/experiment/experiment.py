@@ -1,21 +1,20 @@
 """An experiment file as the library's objects."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sacs_core.ensembles.base import Ensemble, example_settings
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.experiment.analysis import Analysis, make_analysis
 from sacs_core.experiment.backends import backend_name
 from sacs_core.experiment.document import read_document
 from sacs_core.experiment.ensembles import ensemble_for
-from sacs_core.experiment.quantities import estimate_all
-from sacs_core.experiment.request import Request, make_request
-from sacs_core.experiment.schema import ExperimentFile
+from sacs_core.experiment.schema import ExperimentFile, mitigation_words
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.experiment.states import make_model, make_states
-from sacs_core.measuring.rehearsal import Unmeasured, rehearsing
-from sacs_core.mitigation.calibration import Calibration
-from sacs_core.mitigation.sectors import Sector
+from sacs_core.measuring.rehearsal import rehearse
+from sacs_core.mitigation.postselection import check_selection
+from sacs_core.planning.needs import Budget, measuring_options
 from sacs_core.states.state import State
 
 
@@ -26,7 +25,8 @@ class Experiment:
     file: ExperimentFile
     states: Mapping[int | None, State]
     ensemble: Ensemble
-    request: Request
+    analysis: Analysis
+    guess: State | None = None
 
     @property
     def is_series(self) -> bool:
@@ -37,43 +37,64 @@ class Experiment:
         section = self.file.calibration
         return section.settings if section and section.settings else settings
 
+    def budget(self) -> Budget:
+        """What each state may spend. `Analysis.wanted` turns its precision into errors."""
+        sampling = self.file.sampling
+        if sampling.settings:
+            return Budget(snapshots=sampling.settings * sampling.shots, shots=sampling.shots)
+        has_shots = self.file.ensemble or "shots" in sampling.model_fields_set
+        return Budget(
+            precision=sampling.precision,
+            snapshots=sampling.snapshots,
+            max_settings=sampling.max_settings,
+            shots=sampling.shots if has_shots else None,
+        )
 
-def read_tables(path: Path) -> ExperimentFile:
-    return ExperimentFile.read(read_document(path))
+
+def read_tables(path: Path, mitigation: str | None = None) -> ExperimentFile:
+    """The tables of a file. `mitigation` has steps, between commas, in place of the file's own."""
+    document = read_document(path)
+    if mitigation is not None:
+        with blame("--mitigation"):
+            words = mitigation_words(mitigation.split(","))
+        kept = {key: value for key, value in document.items() if key.lower() != "mitigation"}
+        if not {"auto", "calibrate"} & set(words):
+            kept = {key: value for key, value in kept.items() if key.lower() != "calibration"}
+        document = kept | {"mitigation": list(words)}
+    return ExperimentFile.read(document)
 
 
-def read_experiment(path: Path, backend: str | None = None) -> Experiment:
+def read_experiment(
+    path: Path, backend: str | None = None, mitigation: str | None = None
+) -> Experiment:
     """A checked experiment. The SDK of `backend`, or of the file's own, reads its circuit."""
-    file = read_tables(path)
+    file = read_tables(path, mitigation)
     plugin = backend_name(file.backend, backend).partition(":")[0]
     states = make_states(file.state, make_model(file.state), path.parent, plugin)
+    guess = None
+    if file.guess:
+        try:
+            (guess,) = make_states(file.guess, make_model(file.guess), path.parent, plugin).values()
+        except Mistake as mistake:
+            raise Mistake(mistake.key.replace("state", "guess", 1), mistake.cause) from None
     n_qubits = next(iter(states.values())).n_qubits
-    request = make_request(file, path.parent, n_qubits)
-    experiment = Experiment(file, states, ensemble_for(file, request, n_qubits), request)
-    _rehearse(experiment)
+    analysis = make_analysis(file, path.parent, n_qubits)
+    experiment = Experiment(file, states, ensemble_for(file, analysis, n_qubits), analysis, guess)
+    _check_estimable(experiment)
     return experiment
 
 
-def _rehearse(experiment: Experiment) -> None:
-    """Refuse, by its key, whatever could not be estimated from the data."""
-    ensemble, request = experiment.ensemble, experiment.request
-    settings, calibration = experiment.file.sampling.first_settings, None
-    if (request.estimation.groups or 0) > settings:
+def _check_estimable(experiment: Experiment) -> None:
+    """Refuse, by its key, whatever could not be estimated from the file's own ensemble."""
+    file, analysis = experiment.file, experiment.analysis
+    settings, keywords = file.sampling.first_settings, analysis.keywords()
+    if (analysis.estimation.groups or 0) > settings:
         raise Mistake("estimation.groups", f"there are only {settings:,} settings. Use fewer.")
-    if request.estimation.postselect:
-        frames = ensemble.majorana_frames(example_settings(ensemble))
-        if frames is None or not isinstance(request.symmetry, Sector):
-            raise Mistake(
-                "estimation.postselect",
-                'it needs a particle number, and the ensemble "matchgate" or "spin_adapted".',
-            )
-    if experiment.file.calibration:
-        count = experiment.calibration_settings(settings)
-        calibration = Calibration(Unmeasured(ensemble.at_random(), count, "calibrate"))
-    shadow, options = Unmeasured(ensemble, settings), request.options(calibration)
-    is_chosen = not (experiment.file.ensemble or experiment.file.sampling.settings)
-    if is_chosen and options.get("postselect") == "number":
-        options["postselect"] = "parity"  # Only the orbital bases, yet to be planned, allow more.
-    for name, quantity in request.quantities.items():
-        with blame(f"observables.{name}"), rehearsing():
-            estimate_all(shadow, {name: quantity}, options)
+    if not (file.ensemble or file.sampling.settings):
+        keywords.pop("postselect", None)  # That depends on the bases, which are yet to be planned.
+    options = measuring_options(keywords | file.sampling.noise_options())
+    if options.recipe.postselect:
+        with blame("estimation.postselect"):
+            check_selection(experiment.ensemble, options.sector, options.recipe.postselect)
+    closed = replace(options.recipe, is_open=False)
+    rehearse(analysis.wanted(), experiment.ensemble, replace(options, recipe=closed), ())

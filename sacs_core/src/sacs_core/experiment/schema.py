@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from sacs_core.backends.readout import AmplitudeDamping, BitFlip, Depolarizing
-from sacs_core.checks import whole_number
+from sacs_core.checks import one_of, whole_number
 from sacs_core.collection.scales import NoiseOptions, checked_scales
 from sacs_core.ensembles.matchgate.ensembles import ROUTINGS
 from sacs_core.errors import SacsError
@@ -17,6 +17,7 @@ from sacs_core.experiment.section import (
     Whole,
     between,
     keyword,
+    positive,
     whole,
 )
 from sacs_core.mitigation.extrapolation import RULES
@@ -27,6 +28,7 @@ from sacs_core.quantities.options import ERROR_BARS, ESTIMATORS
 from sacs_core.quantities.rdm_conventions import CONVENTIONS
 
 PILOT_SETTINGS = 2000
+MITIGATIONS = ("auto", "calibrate", "symmetry", "none")
 READOUTS = {channel.kind: channel for channel in (BitFlip, Depolarizing, AmplitudeDamping)}
 _NOISE_KEYS = ("noise_scales", "twirl", "compensate")
 _MODEL_KEYS = {
@@ -71,6 +73,24 @@ def _numbers(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise SacsError(f"it must hold numbers, without quotes, not {value!r}.")
     return value
+
+
+def _precision(value: object) -> object:
+    """A number, or a table with one for each observable."""
+    if isinstance(value, dict):
+        return {name: _precision(each) for name, each in value.items()}
+    return positive(value)
+
+
+def mitigation_words(value: object) -> tuple[str, ...]:
+    """The steps that the key `mitigation` names."""
+    listed = value if isinstance(value, list) else [value]
+    words = tuple(word.strip().lower() if isinstance(word, str) else word for word in listed)
+    for word in words:
+        one_of("value", word, MITIGATIONS)
+    if len(set(words)) != len(words) or not words or ("none" in words and len(words) > 1):
+        raise SacsError('give each step once, as in ["calibrate", "symmetry"].')
+    return tuple(map(str, words))
 
 
 def _scales(value: object) -> tuple[float, ...]:
@@ -132,6 +152,14 @@ class EnsembleSection(Section):
     n_up: Count | None = None
     swap_network: bool | None = None
 
+    @property
+    def is_planned(self) -> bool:
+        return "swap_network" in _ENSEMBLE_KEYS[self.kind]
+
+    @property
+    def is_fermionic(self) -> bool:
+        return "routing" in _ENSEMBLE_KEYS[self.kind]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.only(["kind", *_ENSEMBLE_KEYS[self.kind]], f"the kind {self.kind!r}")
@@ -172,6 +200,7 @@ class SymmetrySection(Section):
 class CalibrationSection(Section):
     settings: Annotated[int, whole(2)] | None = None
     shots: Count | None = None
+    shared: bool | None = None
 
 
 class ObservableSection(Section):
@@ -251,7 +280,7 @@ class BackendSection(Section):
 
 class SamplingSection(Section):
     settings: Annotated[int, whole(2)] | None = None
-    precision: Annotated[float, between(0)] | None = None
+    precision: Annotated[Any, BeforeValidator(_precision)] = None
     snapshots: Annotated[int, whole(2)] | None = None
     max_settings: Annotated[int, whole(2)] | None = None
     confidence: Annotated[float, between(0, 1)] | None = None
@@ -286,7 +315,9 @@ class SamplingSection(Section):
 
 
 class ExperimentFile(Section):
+    mitigation: Annotated[Any, BeforeValidator(mitigation_words)] = None
     state: StateSection
+    guess: StateSection | None = None
     ensemble: EnsembleSection | None = None
     symmetry: SymmetrySection | None = None
     calibration: CalibrationSection | None = None
@@ -324,6 +355,16 @@ class ExperimentFile(Section):
                 "estimation.extrapolation", f"it needs sampling.noise_scales = {example}."
             )
         for key in ("operators", "ancillas"):
-            if self.calibration and getattr(self.symmetry, key, None):
-                raise Mistake(f"symmetry.{key}", "it cannot go with [calibration]. Keep one.")
+            if self.calibration and not self.mitigation and getattr(self.symmetry, key, None):
+                raise Mistake(
+                    f"symmetry.{key}",
+                    "it cannot go with [calibration] alone. Keep one, or begin the file with "
+                    'mitigation = ["calibrate", "symmetry"].',
+                )
+        if "auto" in (self.mitigation or ()) and self.sampling.settings:
+            raise Mistake(
+                "sampling.settings", 'with mitigation = "auto", give snapshots or a precision.'
+            )
+        if self.guess and isinstance(self.guess.steps, list):
+            raise Mistake("guess.steps", "a guess is one state. Give one number.")
         return self

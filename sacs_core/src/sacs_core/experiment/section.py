@@ -53,6 +53,10 @@ def between(low: float = -math.inf, high: float = math.inf) -> BeforeValidator:
     return BeforeValidator(lambda value: real_number("it", _unquoted(value), above=low, below=high))
 
 
+def positive(value: object) -> float:
+    return real_number("it", _unquoted(value), above=0)
+
+
 def keyword(choices: Collection[str]) -> BeforeValidator:
     """One of `choices`, in either letter case."""
 
@@ -90,6 +94,8 @@ class Section(BaseModel):
 
     @classmethod
     def advice_for(cls, unknown: str) -> str:
+        if unknown == "mitigation":
+            return "Put it at the top of the file, before the first table."
         return suggest(unknown, cls.model_fields)
 
     @classmethod

@@ -6,24 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
-from sacs_core.backends.registry import as_state
-from sacs_core.checks import whole_number
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError
-from sacs_core.estimators.misreadings import report_numbering
-from sacs_core.estimators.observables import as_operators
-from sacs_core.measuring.measurer import Measurer
-from sacs_core.measuring.request import child_seed
-from sacs_core.mitigation.sectors import Sector
-from sacs_core.planning.needs import Budget, as_guess
-from sacs_core.states.state import State
+from sacs_core.findings import gathering
+from sacs_core.measuring.calls import requests_of
+from sacs_core.mitigation.known_values import KnownValues
 
 
 def measure(
     state: object,
     observables: object,
     *,
-    precision: float | None = None,
+    precision: float | Sequence[float] | Mapping[str, float] | None = None,
     snapshots: int | None = None,
     mitigation: Any = None,
     backend: object = "builtin",
@@ -33,7 +26,7 @@ def measure(
     compensate: bool | Mapping[Any, Any] | None = None,
     max_settings: int | None = None,
     guess: object = None,
-    sector: Sector | None = None,
+    sector: KnownValues | None = None,
     qubits: Sequence[Any] | None = None,
     ensemble: Ensemble | None = None,
     shots: int | None = None,
@@ -49,13 +42,17 @@ def measure(
 
     Args:
         state: A Cirq, Qiskit or SACS circuit, or one of the built-in states. Or a list of them,
-            such as a time series: each gets the whole budget, and a device's jobs are shared.
+            such as a time series: each gets the whole budget, on the same qubits, and a device's
+            jobs are shared.
         observables: One observable, or a sequence or dict of them, as for `estimate`.
-        precision: Measure in rounds until every standard error is at most this.
+        precision: Measure in rounds until every standard error is at most this. A list or a dict
+            gives each observable its own.
         snapshots: In place of `precision`: the total of all shots, at all noise scales and with
             any calibration. It is rounded to whole settings: down, or up if `shots` is given.
         mitigation: As for `estimate`: a symmetry of the ideal state, a `Calibration`, or
-            "ancillas". "calibrate" spends a part of the budget on a calibration.
+            "ancillas". "calibrate" spends a part of the budget on a calibration, and with
+            ``["calibrate", symmetry]`` the symmetry learns what that leaves. A result's `recipe`
+            repeats its steps.
         backend: Anything that `get_backend` takes.
         seed: Fixes the settings and all simulated outcomes.
         noise_scales: Fold the circuit by these factors and extrapolate, as in `collect`.
@@ -74,7 +71,8 @@ def measure(
         executor: A `concurrent.futures` executor or a Dask client. The data does not depend on it.
         progress: Called with the settings done and their total, which grows with each round.
         **options: `estimator`, `postselect`, `extrapolation`, `error_bars`, `groups` and
-            `resamples`, as for `estimate`.
+            `resamples`, as for `estimate`. With `share_calibration`, a list of states has one
+            calibration for all.
 
     Returns:
         An `Estimate`, or a list with one for each state. Its `shadow` is the data, and its `choice`
@@ -89,44 +87,27 @@ def measure(
     >>> result.stderr <= 0.02, result.choice.split(":")[0]
     (True, '3 planned Pauli bases')
     """
-    budget = Budget(
-        precision=precision, snapshots=snapshots, max_settings=max_settings, shots=shots
-    )
-    seed = None if seed is None else whole_number("seed", seed)
-    is_list = isinstance(state, list | tuple)
-    given = list(state) if isinstance(state, list | tuple) else [state]
-    if not given:
-        raise SacsError("There are no states. Give at least one.")
-    states = [as_state(each, getattr(ensemble, "n_qubits", None), qubits) for each in given]
-    measurer = Measurer(
-        backend,
-        mitigation=mitigation,
-        ensemble=ensemble,
-        guess=as_guess(guess, states[0].n_qubits, qubits),
-        noise_scales=noise_scales,
-        twirl=twirl,
-        compensate=compensate,
-        out=out,
-        sector=sector,
-        executor=executor,
-        **options,
-    )
-    converted: dict[tuple, object] = {}  # So that a library's are read once for many states.
-    requests = []
-    for index, each in enumerate(states):
-        name, own = (f"state-{index}", child_seed(seed, index)) if is_list else (".", seed)
-        system = (each.n_qubits, each.qubit_labels, each.index_doubt, each.mode_doubt)
-        if system not in converted:
-            converted[system] = _converted(observables, each, ensemble)
-        requests.append(measurer.request(name, each, converted[system], budget, own))
-    results = measurer.run(requests, progress=progress)
-    return results if is_list else results[0]
-
-
-def _converted(observables: object, state: State, ensemble: Ensemble | None) -> object:
-    """The observables as our own sums. Only here is it still known how the user wrote them."""
-    operators, names, single = as_operators(observables, state.qubit_labels, state.n_qubits)
-    report_numbering(state, ensemble, observables, operators)
-    if isinstance(observables, Mapping) and not single:
-        return dict(zip(names, operators, strict=True))
-    return operators[0] if single else operators
+    with gathering():
+        measurer, requests = requests_of(
+            state,
+            observables,
+            precision=precision,
+            snapshots=snapshots,
+            mitigation=mitigation,
+            backend=backend,
+            seed=seed,
+            noise_scales=noise_scales,
+            twirl=twirl,
+            compensate=compensate,
+            max_settings=max_settings,
+            guess=guess,
+            sector=sector,
+            qubits=qubits,
+            ensemble=ensemble,
+            shots=shots,
+            out=out,
+            executor=executor,
+            **options,
+        )
+        results = measurer.run(requests, progress=progress)
+    return results if isinstance(state, list | tuple) else results[0]

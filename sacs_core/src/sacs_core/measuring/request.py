@@ -2,64 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sacs_core.collection.scales import NoiseOptions, shares
-from sacs_core.mitigation.calibration import Calibration
-from sacs_core.planning.needs import Budget
-from sacs_core.planning.scheme import Scheme
-from sacs_core.shadow.provenance import Provenance
+from sacs_core.estimators.observables import Operator
+from sacs_core.findings import Finding
+from sacs_core.measuring.journal import Journal
+from sacs_core.planning.decision import Decision
+from sacs_core.planning.needs import Needs
+from sacs_core.quantities.options import Options
+from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.states.state import State
 
+Results = Mapping[str, Estimate]
+Estimating = Callable[[Shadow, Mapping[str, Any]], Results]
+"""From a shadow and the keywords of an estimating function, to results by name."""
 
-class Verdict(NamedTuple):
-    """What the data so far gives."""
 
-    result: Any
-    growth: float = 1.0
-    """How many times as much data the precision asks for. At 1 or less it is met."""
-    reached: str = ""
-    """The error so far, for a message."""
-    is_sure: bool = True
-    """False if the error bars say little yet, so that `growth` is only a cautious step."""
+@dataclass(frozen=True, kw_only=True)
+class Wanted:
+    """What is to be estimated from a measurement.
+
+    Attributes:
+        operators: What the settings must measure.
+        estimate: Gives all the results.
+        rehearsals: Give them part by part, so that each part's refusal is found before any shot.
+        precisions: If a precision is the goal, the standard error that each operator may have.
+        allowed_errors: The same for the entries of each result, once their shapes are known.
+        needs_random_settings: Whether more is wanted than the means of the `operators`.
+    """
+
+    operators: Sequence[Operator]
+    estimate: Estimating
+    rehearsals: Sequence[Estimating]
+    precisions: np.ndarray | None = None
+    allowed_errors: Callable[[Results], Mapping[str, Any]] | None = None
+    needs_random_settings: bool = False
 
 
 class Calibrating(NamedTuple):
     """How to calibrate beside a run. What is left out is chosen to suit the run."""
 
-    ratio: float | None = None
-    """Random settings, for each of the run's."""
-    shots: int | None = None
     folder: str | None = None
-    """That of a calibration which several measurements share, with its own `seed`."""
+    """That of a calibration which several measurements share."""
     seed: int | None = None
+    """The seed of a shared one, if not that of the first measurement that uses it."""
+    shots: int | None = None
+    settings: int | None = None
+    """A fixed size, which is then no part of the budget."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What to measure, and how to tell when it is done.
+    """A measurement that has been checked and planned.
 
     Attributes:
         name: The folder of its data, within that of the batch.
-        schemes: The candidates, the best first. It takes the first that the backend can run.
-        judge: Estimates from the data so far.
-        calibrated_on: Where the fidelities were learned, if that was done beforehand.
+        options: Those of the estimates. Their recipe is the one that was asked for.
+        decisions: The candidates, the best first. It takes the first that the backend can run.
+        journal: What its folder has begun, if anything. There is then just one decision.
+        series: Requests with the same name here are measured on the same qubits.
+        findings: What was found while it was checked.
     """
 
     name: str
     state: State
-    schemes: Sequence[Scheme]
-    budget: Budget
-    judge: Callable[[Shadow, Calibration | None], Verdict]
+    wanted: Wanted
+    needs: Needs
+    options: Options
+    decisions: Sequence[Decision]
+    journal: Journal | None = None
     seed: int | None = None
-    noise: NoiseOptions | None = None
-    calibrating: Calibrating | None = None
-    calibrated_on: Provenance | None = None
+    series: str | None = None
+    calibrating: Calibrating
+    findings: tuple[Finding, ...] = ()
 
 
 def child_seed(seed: int | None, *key: int) -> int | None:
@@ -67,13 +87,3 @@ def child_seed(seed: int | None, *key: int) -> int | None:
     if seed is None:
         return None
     return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0]) >> 1
-
-
-def least_share(noise: NoiseOptions | None) -> float:
-    """The part of the settings that the rarest noise scale gets, less a margin for rounding."""
-    return 0.9 * float(shares(noise.scales).min()) if noise and len(noise.scales) > 1 else 1.0
-
-
-def run_name(name: str, index: int, *, is_orbital: bool) -> str:
-    """The folder of a measurement's run. A lone run has that of the measurement itself."""
-    return f"{name}/round-{index + 1}" if index or is_orbital else name

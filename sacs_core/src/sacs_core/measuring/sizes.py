@@ -87,7 +87,7 @@ class Sizer:
         scheme = self.scheme
         if not self.is_hardware and (scheme.ensemble.is_random or scheme.is_named):
             return 1
-        wanted = _HARDWARE_SETTINGS if self.is_hardware or scheme.orbitals else _SIMULATED_SETTINGS
+        wanted = _HARDWARE_SETTINGS if self.is_hardware or scheme.learns else _SIMULATED_SETTINGS
         shots = snapshots / max(wanted, self.enough)
         if self.is_hardware:
             shots = max(shots, min(_FEWEST_HARDWARE_SHOTS, snapshots / self.enough))

@@ -27,7 +27,7 @@ from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.scaled_pool import ScaledPool
 from sacs_core.ensembles.terms import as_tuples, subsets
 from sacs_core.estimators.observables import Observables
-from sacs_core.mitigation.laws import Charge, Laws
+from sacs_core.mitigation.laws import Charge, Law, Laws
 from sacs_core.statistics.guards import error_bars
 from sacs_core.statistics.linearised import Linearised, chain, concatenate, diagonal
 
@@ -120,11 +120,8 @@ class Gauges:
     ) -> tuple[list[Gauge], Linearised, Linearised | None, Linearised]:
         """A gauge for each law and charge that was measured, their values, shifts and reaches."""
         rows = np.flatnonzero(is_measured[: len(self.laws.others)])
-        gauges, values = [], [readings[rows]]
-        for law in (self.laws.others[row] for row in rows.tolist()):
-            # A value that is small beside its terms, or spread over many qubits, says less.
-            trust = (law.value / law.reach) ** 2 / len(law.qubits)
-            gauges.append(Gauge(law.qubits, law.bodies, trust))
+        gauges = [_of_law(self.laws.others[row]) for row in rows.tolist()]
+        values = [readings[rows]]
         shifted, shifts, reaches = [], [], [Linearised(np.empty(0))]
         for charge in self.laws.charges:
             own = [row for (each, _), row in self.averages.items() if each == charge]
@@ -132,13 +129,13 @@ class Gauges:
                 continue
             if uses_spread(charge):
                 square, shift, reach = _from_spread(charge, readings[np.array(own)])
-                gauges.append(Gauge(charge.qubits, 2, 1 / len(charge.qubits)))
+                gauges.append(_of_charge(charge, 2))
                 values.append(square)
-                shifted.append(gauges[-1]._replace(bodies=1))
+                shifted.append(_of_charge(charge, 1))
                 shifts.append(shift)
                 reaches.append(reach)
             else:
-                gauges.append(Gauge(charge.qubits, 1, 1 / len(charge.qubits)))
+                gauges.append(_of_charge(charge, 1))
                 values.append(self._ratio(charge, 1, readings))
         by_qubit = concatenate(shifts).weighted(_shares(shifted, self.n_qubits)) if shifts else None
         return gauges, concatenate(values), by_qubit, concatenate(reaches)
@@ -157,7 +154,7 @@ class Gauges:
         """Where a term would take a charge's first ratio k times, take its k-th ratio once."""
         entries, parts = exponents.tocoo(), [values]
         for charge, k in self.averages:
-            first = Gauge(charge.qubits, 1, 1 / len(charge.qubits))
+            first = _of_charge(charge, 1)
             if k > 1 and not uses_spread(charge) and first in gauges:
                 chosen = (entries.col == gauges.index(first)) & np.isclose(entries.data, k)
                 entries.col[chosen], entries.data[chosen] = len(gauges) + len(parts) - 1, 1
@@ -165,6 +162,26 @@ class Gauges:
         values = concatenate(parts)
         shape = (exponents.shape[0], len(values))
         return sparse.csr_array((entries.data, (entries.row, entries.col)), shape), values
+
+
+def law_exponents(laws: Laws, supports: Sequence[Any], n_qubits: int) -> sparse.csr_array:
+    """The power of each gauge in each support's factor, if all are measured: for a planner.
+
+    The columns are the other laws, and then the one-body factor f of each charge.
+    """
+    gauges = [*map(_of_law, laws.others), *(_of_charge(charge, 1) for charge in laws.charges)]
+    if not gauges:
+        return sparse.csr_array((len(supports), 0))
+    return _members(supports, n_qubits) @ _shares(gauges, n_qubits)
+
+
+def _of_law(law: Law) -> Gauge:
+    # A value that is small beside its terms, or spread over many qubits, says less.
+    return Gauge(law.qubits, law.bodies, (law.value / law.reach) ** 2 / len(law.qubits))
+
+
+def _of_charge(charge: Charge, bodies: int) -> Gauge:
+    return Gauge(charge.qubits, bodies, 1 / len(charge.qubits))
 
 
 def _orders(charge: Charge, supports: Sequence[Any]) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Irrep
+from sacs_core.errors import SacsError
 from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation.laws import Laws
 from sacs_core.states.state import State
@@ -84,6 +85,10 @@ class KnownValues(ABC):
         """What it says about particular qubits of an ensemble that reads them in place."""
         return None
 
+    def _least_qubits(self, qubit_labels: Sequence[str]) -> int:
+        """How many qubits the state must have, as far as the symmetry shows it."""
+        return 0
+
     def _assumed(self, ensemble: Ensemble, probes: Sequence[Probe]) -> tuple[str, ...]:
         """What learning from these `probes` assumes."""
         return self.assumptions(ensemble)
@@ -91,3 +96,10 @@ class KnownValues(ABC):
     def _credit(self, ensemble: Ensemble, probes: Sequence[Probe]) -> str:
         """What these `probes` really learn the fidelities from, for a result to name."""
         return repr(self)
+
+
+def check_symmetry(symmetry: object) -> None:
+    if not isinstance(symmetry, KnownValues | None):
+        raise SacsError(
+            f"symmetry must be a ParticleNumber, Magnetization or Symmetry, not {symmetry!r}."
+        )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.calibrating import noise_class
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.mitigation.known_values import KnownValues
@@ -88,7 +89,7 @@ class Origin:
     def check_applies_to(self, shadow: Shadow, postselect: str | None) -> None:
         """Refuse a `shadow` whose noise these fidelities do not describe."""
         ours, theirs = self.provenance, shadow.provenance
-        if self.ensemble.at_random() != shadow.ensemble.at_random():
+        if noise_class(self.ensemble) != noise_class(shadow.ensemble):
             raise SacsError(
                 f"These fidelities belong to {self.ensemble!r}, and the shadow to "
                 f"{shadow.ensemble!r}. Calibrate with the shadow's ensemble."
@@ -117,13 +118,7 @@ class Origin:
                 "Collect the two with different seeds.",
             )
         # The assignments, already compared, say all that the layout options do.
-        differing = set(ours.backend | theirs.backend) - {
-            "layout",
-            "assignments",
-            "engine",
-            "optimize",
-        }
-        if any(ours.backend.get(key) != theirs.backend.get(key) for key in differing):
+        if ours._other_options(theirs, ignoring={"layout", "assignments", "engine", "optimize"}):
             report(
                 "other_backend",
                 "doubt",

@@ -84,6 +84,34 @@ class Recipe:
                 "out: the mitigation already states it."
             )
 
+    @staticmethod
+    def of(mitigation: Mitigation = None, **steps: Any) -> Recipe:
+        """Make the recipe that a call's keywords stand for.
+
+        Args:
+            mitigation: Anything that `measure` takes as its `mitigation`.
+            **steps: `sector`, `postselect`, `noise_scales`, `twirl`, `compensate` and
+                `extrapolation`, as for `measure`. Each overrides that step of a given recipe.
+
+        Returns:
+            The recipe.
+
+        >>> print(sacs.Recipe.of(["calibrate", sacs.Magnetization(0)], noise_scales=(1, 3)))
+        calibrate; adjust by Magnetization(0); extrapolate from the noise scales 1, 3
+        """
+        given = {name: value for name, value in steps.items() if value is not None}
+        if isinstance(given.get("extrapolation"), str) and given["extrapolation"] == "auto":
+            del given["extrapolation"]
+        if isinstance(mitigation, Recipe):
+            return replace(_for_any_circuit(mitigation), **given)
+        slots: dict[str, Any] = {}
+        for step in mitigation if isinstance(mitigation, list | tuple) else [mitigation]:
+            if step is not None:
+                slot, value = _slot_of(step)
+                _check_vacant(slot, slots)
+                slots[slot] = value
+        return Recipe(**slots, **given)
+
     @property
     def _charge(self) -> Sector | None:
         """The state's particle number or magnetisation, if that is what is known about it."""
@@ -144,24 +172,6 @@ class Recipe:
 
     def __repr__(self) -> str:
         return f"<Recipe: {self}>"
-
-
-def parse_recipe(mitigation: Mitigation = None, **keywords: Any) -> Recipe:
-    """The recipe of a call's `KEYWORDS`. One that is given overrides that step of a `Recipe`."""
-    given = {name: value for name, value in keywords.items() if value is not None}
-    if isinstance(given.get("extrapolation"), str) and given["extrapolation"] == "auto":
-        del given["extrapolation"]
-    if isinstance(mitigation, Recipe):
-        return replace(_for_any_circuit(mitigation), **given)
-    steps = list(mitigation) if isinstance(mitigation, list | tuple) else [mitigation]
-    slots: dict[str, Any] = {}
-    for step in steps:
-        if step is None:
-            continue
-        slot, value = _slot_of(step)
-        _check_vacant(slot, slots)
-        slots[slot] = value
-    return Recipe(**slots, **given)
 
 
 def _slot_of(step: object) -> tuple[str, Any]:

@@ -100,6 +100,11 @@ class Sector(KnownValues):
     def _counts(self, ensemble: Ensemble) -> Counts:
         return [(range(ensemble.n_qubits), sum(self.ones(ensemble)))]
 
+    @property
+    def _is_by_spin(self) -> bool:
+        """Whether it counts each spin apart."""
+        return False
+
     def _laws(self, ensemble: Ensemble, qubit_labels: Sequence[str]) -> Laws:
         charges = [Charge(tuple(qubits), ones) for qubits, ones in self._counts(ensemble)]
         for qubits, ones in charges:
@@ -173,6 +178,10 @@ class ParticleNumber(Sector):
         if ensemble.n_qubits % 2:
             return None
         return spin_up_modes(ensemble.n_qubits, self.spin_order)
+
+    @property
+    def _is_by_spin(self) -> bool:
+        return self.total is None
 
     def _counts(self, ensemble: Ensemble) -> Counts:
         if (up := self.spin_up_modes(ensemble)) is None:

@@ -18,6 +18,7 @@ from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.laws import Law, Laws, sort_laws
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
+from sacs_core.printing import printable
 from sacs_core.states.state import State
 from sacs_core.states.vector import StateVector
 
@@ -105,21 +106,33 @@ class Symmetry(KnownValues):
             raise SacsError("The symmetry's values contradict each other. Check them.")
         return rows.terms, matrix, values
 
-    def _checked(
-        self, ensemble: Ensemble, qubit_labels: Sequence[str]
+    def _as_sums(
+        self, n_qubits: int | None, qubit_labels: Sequence[str]
     ) -> list[tuple[OperatorSum, float]]:
-        """The operators as our own sums, with their values. Raises if no state can have one."""
-        operators, names, _ = as_operators(self.operators, qubit_labels, ensemble.n_qubits)
+        """The operators as our own sums, with their values."""
+        operators, names, _ = as_operators(self.operators, qubit_labels, n_qubits)
         known = []
         for operator, name, value in zip(operators, names, self.values, strict=True):
             if not isinstance(operator, OperatorSum) or not operator.is_hermitian():
                 raise SacsError(f"A symmetry's operators must be Hermitian sums; {name} is not.")
+            known.append((operator, value))
+        return known
+
+    def _checked(
+        self, ensemble: Ensemble, qubit_labels: Sequence[str]
+    ) -> list[tuple[OperatorSum, float]]:
+        """`_as_sums`, unless no state can give one of the operators its value."""
+        known = self._as_sums(ensemble.n_qubits, qubit_labels)
+        for operator, value in known:
             expansion = expand(operator, ensemble)
             reach = sum(abs(weight) for term, weight in expansion.items() if term)
             if abs(value - expansion.get((), 0)) > reach * (1 + _TOLERANCE) + _TOLERANCE:
+                name = printable(str(operator), 60)
                 raise SacsError(f"No state gives {name} the value {value}. Check the symmetry.")
-            known.append((operator, value))
         return known
+
+    def _least_qubits(self, qubit_labels: Sequence[str]) -> int:
+        return max(operator.n_qubits for operator, _ in self._as_sums(None, qubit_labels))
 
     def _stated_laws(self, ensemble: Ensemble, qubit_labels: Sequence[str]) -> list[Law]:
         laws = []

@@ -4,15 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sacs_core.checks import whole_number
-from sacs_core.errors import SacsError
-from sacs_core.mitigation.known_values import KnownValues
-
-
-def check_symmetry(symmetry: object) -> None:
-    if not isinstance(symmetry, KnownValues | None):
-        raise SacsError(
-            f"symmetry must be a ParticleNumber, Magnetization or Symmetry, not {symmetry!r}."
-        )
 
 
 def labels_and_width(

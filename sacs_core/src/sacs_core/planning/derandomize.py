@@ -17,10 +17,10 @@ from sacs_core.ensembles.pauli.derandomized import (
 from sacs_core.ensembles.terms import Term, as_array, as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import as_operators, expand
-from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.known_values import KnownValues, check_symmetry
+from sacs_core.mitigation.sectors import sector_of
 from sacs_core.operators.base import OperatorSum
-from sacs_core.planning.arguments import check_symmetry, labels_and_width
+from sacs_core.planning.arguments import labels_and_width
 from sacs_core.planning.greedy_bases import choose_bases
 
 # A longer plan repeats a cycle. That keeps it small, and spreads every term's hits along the run.
@@ -93,8 +93,8 @@ def derandomize(
         ancillas=ancillas,
         swap_network=swap_network,
     )
-    if isinstance(symmetry, Sector):
-        symmetry.probes(plan, irreps)  # Raises now what `estimate` would raise after the run.
+    if sector := sector_of(symmetry):
+        sector.probes(plan, irreps)  # Raises now what `estimate` would raise after the run.
     return plan
 
 
@@ -124,10 +124,13 @@ def _probe_terms(
 ) -> list[Mapping[Term, float]]:
     """What to measure for the fidelities of `irreps`. The ancillas are always measured in Z."""
     first_ancilla = 3 * ensemble.n_qubits
-    if isinstance(symmetry, Sector):
+    if sector_of(symmetry):
         # Z on every qubit measures all the products of Z at once, so that the state's own
         # fluctuations cancel in their sum.
         return [{tuple(range(2, first_ancilla, 3)): 1.0}]
+    if (laws := symmetry._local_laws(ensemble, labels, irreps, False)) is not None:
+        of_charges = [{tuple(3 * q + 2 for q in each.qubits): 1.0} for each in laws.charges]
+        return [*of_charges, *(law.weights for law in laws.others)]
     expansions: list[Mapping[Term, float]] = []
     for operator, _ in symmetry.probes(ensemble, irreps, labels):
         if isinstance(operator, Pool):

@@ -26,6 +26,7 @@ _USUAL_MEAN = 0.5
 _LEAST_VARIANCE = 0.02
 """No term is taken to be surer than this, in case the guess is wrong about it."""
 _LEAST_FIDELITY = 1e-6
+_HIGHEST_FIDELITY = 0.98
 _UNADJUSTED_PART = 0.25
 """How much of a tail's gate noise is taken to depend on the setting, and so to stay as a bias."""
 
@@ -47,6 +48,11 @@ class Tail(NamedTuple):
     def fidelity(self) -> float:
         """The same with readout. A k-body term shrinks by its k-th power."""
         return max(_LEAST_FIDELITY, abs(1 - 2 * self.rates.readout) * self.gate_fidelity)
+
+    @property
+    def of_probes(self) -> float:
+        """The fidelity to plan a symmetry for. Noise that is not forecast makes it vary too."""
+        return min(self.fidelity, _HIGHEST_FIDELITY)
 
 
 @dataclass(frozen=True, eq=False)

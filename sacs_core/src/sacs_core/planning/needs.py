@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,16 +14,23 @@ from sacs_core.backends.error_rates import ErrorRates
 from sacs_core.backends.registry import as_state
 from sacs_core.checks import real_number, whole_number
 from sacs_core.circuits.circuit import Circuit
+from sacs_core.collection.scales import NoiseOptions, shares
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.errors import SacsError
+from sacs_core.ensembles.calibrating import noise_class
+from sacs_core.ensembles.counting import Irrep
+from sacs_core.errors import SacsError, suggest
 from sacs_core.estimators.observables import Operator
 from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.mitigation.sectors import Sector
-from sacs_core.quantities.options import Options
+from sacs_core.mitigation.laws import Laws
+from sacs_core.mitigation.recipe import KEYWORDS, Recipe
+from sacs_core.mitigation.sectors import Sector, sector_of
+from sacs_core.operators.base import OperatorSum
+from sacs_core.quantities.options import STATISTICS, Options
 from sacs_core.states.state import State
 
-_CALIBRATED_SHARE = 2 / 3
-"""The least that a calibration leaves of the settings."""
+MOST_CALIBRATION = 1 / 3
+"""The largest share of the settings that a calibration takes."""
+_FINEST_PRECISION = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,13 +38,13 @@ class Budget:
     """What may be spent on one state: either a `precision` or a number of `snapshots`.
 
     Attributes:
-        precision: The largest standard error.
+        precision: The largest standard error. Or one for each observable, in a list or by name.
         snapshots: The total of all shots.
         max_settings: The most settings.
         shots: The shots of each setting, if the user has fixed them.
     """
 
-    precision: float | None = None
+    precision: Any = None
     snapshots: int | None = None
     max_settings: int | None = None
     shots: int | None = None
@@ -48,7 +56,8 @@ class Budget:
                 "number of shots."
             )
         if self.precision is not None:
-            real_number("precision", self.precision, above=1e-12)
+            for each in _listed(self.precision):
+                real_number("precision", each, above=_FINEST_PRECISION)
         for name, minimum in (("snapshots", 2), ("max_settings", 2), ("shots", 1)):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole_number(name, value, minimum=minimum))
@@ -69,48 +78,176 @@ class Budget:
             The largest if there is a `precision`, since all must reach it, and otherwise their
             mean.
         """
-        return float(variances.max() if self.precision else variances.mean())
+        return float(variances.mean() if self.snapshots else variances.max())
+
+
+def _listed(precision: Any) -> list[Any]:
+    if isinstance(precision, Mapping):
+        return list(precision.values())
+    return list(precision) if np.ndim(precision) == 1 else [precision]
+
+
+def precision_of_each(precision: Any, names: Sequence[str]) -> np.ndarray:
+    """One number for each of the observables' `names`, from a number, a list or a dict."""
+    if isinstance(precision, Mapping):
+        for name in precision.keys() - names:
+            raise SacsError(
+                f"precision names {name!r}, which is no observable. {suggest(name, names)}"
+            )
+        for name in set(names) - precision.keys():
+            raise SacsError(f"precision has no entry for {name!r}. Give one for each observable.")
+        return np.array([precision[name] for name in names], float)
+    if np.ndim(precision) and len(precision) != len(names):
+        raise SacsError(
+            f"There are {len(names):,} observables and {len(precision):,} precisions. Give one "
+            "for each, or one number for all."
+        )
+    return np.full(len(names), precision, float)
+
+
+def on_one_scale(
+    operators: Sequence[Operator], precisions: np.ndarray
+) -> tuple[list[Operator], float]:
+    """The `operators`, each shrunk to need the finest of the `precisions`, and that one."""
+    finest = float(precisions.min())
+    scaled = [
+        operator * (finest / own)
+        if own > finest and isinstance(operator, OperatorSum)
+        else operator
+        for operator, own in zip(operators, precisions.tolist(), strict=True)
+    ]
+    return scaled, finest
+
+
+def noise_of(recipe: Recipe) -> NoiseOptions | None:
+    """How `recipe` treats the preparation, as collection takes it. It raises for bad options."""
+    return NoiseOptions.checked(recipe.noise_scales, recipe.twirl, recipe.compensate)
+
+
+def measuring_options(keywords: Mapping[str, Any]) -> Options:
+    """The checked options of `measure` and its kin: a whole recipe, and how to estimate."""
+    statistics = [name for name in STATISTICS if name != "seed"]
+    for name in keywords.keys() - {*KEYWORDS, *statistics}:
+        raise SacsError(f"Unknown option {name!r}. {suggest(name, [*KEYWORDS, *statistics])}")
+    recipe = Recipe.of(**{name: keywords[name] for name in keywords.keys() & KEYWORDS})
+    noise = noise_of(recipe)
+    scales = noise.scales if noise and recipe.noise_scales is not None else None
+    needed = (1, 3, 5) if recipe.extrapolation == "quadratic" else (1, 3)
+    if recipe.extrapolation != "auto" and len(scales or ()) < len(needed):
+        raise SacsError(
+            f'extrapolation="{recipe.extrapolation}" needs {len(needed)} noise scales. Give '
+            f"noise_scales={needed}, or do not name an extrapolation."
+        )
+    calibration = None if recipe.calibrates else recipe.calibration
+    recipe = replace(recipe, noise_scales=scales, calibration=calibration)
+    return Options(recipe, **{name: keywords[name] for name in keywords.keys() & statistics})
+
+
+def least_share(recipe: Recipe) -> float:
+    """The part of the settings that the rarest noise scale gets, less a margin for rounding."""
+    return 0.9 * float(shares(tuple(recipe.noise_scales)).min()) if recipe.noise_scales else 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """All that the choice of an ensemble depends on. The state itself is no part of it."""
+    """All that the choice of a measurement depends on.
+
+    Attributes:
+        budget: Its precision is one number, for all the `operators`.
+        labels: The names of the state's qubits.
+        guess: A state like the one to be measured.
+        gates: The two-qubit gates of the preparation on this backend, as far as they are known.
+        n_measured: The number of qubits and ancillas, if the backend's readout channel fixes it.
+        widest: The most that the backend has.
+        random_only: Whether the settings must be random, for the estimator or the quantities.
+        has_exact_fidelities: Whether to forecast without the fidelities' own errors, to be quick.
+    """
 
     operators: Sequence[Operator]
     n_qubits: int
     budget: Budget
+    recipe: Recipe = field(default_factory=Recipe)
     labels: Sequence[str] = ()
-    symmetry: KnownValues | None = None
-    """What the shadow itself must show the fidelities by."""
-    sector: Sector | None = None
-    is_calibrated: bool = False
-    """Whether other data gives the fidelities."""
-    tails: Ensemble | None = None
-    """The random ensemble whose tails must be used, because a calibration exists for them."""
     guess: State | None = None
     rates: ErrorRates = field(default_factory=ErrorRates.ideal)
+    gates: float = 0
     n_measured: int | None = None
-    """The number of qubits and ancillas, if the backend's readout channel fixes it."""
+    widest: float = math.inf
     random_only: bool = False
-    postselect: str | None = None
-    share: float = 1.0
-    """The least part of the settings that must give an estimate by itself, as a noise scale's."""
+    has_exact_fidelities: bool = False
+
+    @property
+    def symmetry(self) -> KnownValues | None:
+        """What the shadow itself must show fidelities by."""
+        return None if self.has_exact_fidelities else self.recipe.symmetry
+
+    @property
+    def adjusting_sector(self) -> Sector | None:
+        """That symmetry, if it is a particle number or a magnetisation."""
+        return sector_of(self.symmetry)
+
+    @property
+    def sector(self) -> Sector | None:
+        """The state's particle number or magnetisation, whether or not it adjusts."""
+        return self.recipe._charge
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether other data gives fidelities."""
+        return self.recipe._is_calibrated
 
     @property
     def is_adjusted(self) -> bool:
-        return self.is_calibrated or self.symmetry is not None
+        return self.recipe._adjusts
+
+    @property
+    def postselect(self) -> str | None:
+        return self.recipe.postselect
+
+    @property
+    def tails(self) -> Ensemble | None:
+        """The random ensemble whose tails must be used, because a calibration exists for them."""
+        origin = self.recipe._calibrated_on()
+        return None if origin is None else origin.ensemble.at_random()
+
+    @property
+    def share(self) -> float:
+        """The least part of the settings that must give an estimate by itself."""
+        return least_share(self.recipe) * (1 - MOST_CALIBRATION if self.recipe.calibrates else 1)
 
     @property
     def room(self) -> float:
         """The most settings that each estimate can have."""
         return float(np.floor(self.share * self.budget.most_settings))
 
+    @property
+    def gate_loss(self) -> float:
+        """The share by which the preparation's gates shrink a one-body term, roughly.
+
+        Each of its two-qubit gates acts on two of the qubits, and an error there spoils the term.
+        """
+        return -math.expm1(-2 * self.gates * self.rates.gate / self.n_qubits)
+
+    def local_laws(self, ensemble: Ensemble, irreps: Sequence[Irrep]) -> Laws | None:
+        """The laws that will map the noise of `ensemble`, or None if probes or nothing adjust."""
+        if self.symmetry is None:
+            return None
+        return self.symmetry._local_laws(ensemble, self.labels, irreps, self.is_calibrated)
+
     def with_exact_fidelities(self) -> Needs:
-        """These needs without the fidelities' own errors, which are slow to forecast."""
-        return replace(self, symmetry=None, is_calibrated=self.is_adjusted)
+        return replace(self, has_exact_fidelities=True)
 
     def allows(self, ensemble: Ensemble) -> bool:
-        return self.n_measured in (None, ensemble.n_measured)
+        """Whether the backend has just the qubits, or enough of them, for `ensemble`."""
+        is_too_wide = ensemble.n_measured > max(self.widest, self.n_qubits)
+        return self.n_measured in (None, ensemble.n_measured) and not is_too_wide
+
+    def check_calibration_serves(self, ensemble: Ensemble) -> None:
+        if self.tails is not None and noise_class(self.tails) != noise_class(ensemble):
+            raise SacsError(
+                f"These fidelities belong to {self.tails!r}, not to {ensemble!r}. Leave out "
+                "ensemble=, or calibrate with it."
+            )
 
 
 def needs_for(
@@ -121,9 +258,6 @@ def needs_for(
     options: Options,
     backend: Backend,
     *,
-    share: float = 1.0,
-    calibrates: bool = False,
-    tails: Ensemble | None = None,
     guess: State | None = None,
 ) -> Needs:
     """The needs of `operators`, to be estimated with these `options`."""
@@ -134,17 +268,13 @@ def needs_for(
         operators=list(operators),
         n_qubits=n_qubits,
         budget=budget,
+        recipe=options.recipe,
         labels=tuple(labels),
-        symmetry=options.recipe.symmetry,
-        sector=options.sector,
-        is_calibrated=calibrates or tails is not None,
-        tails=tails,
         guess=guess,
         rates=backend.error_rates().with_readout(readout),
         n_measured=len(readout.p) if readout and readout.p.ndim else None,
+        widest=backend.width() or math.inf,
         random_only=options.estimator in ("mean", "median_of_means"),
-        postselect=options.recipe.postselect,
-        share=share * (_CALIBRATED_SHARE if calibrates else 1),
     )
 
 

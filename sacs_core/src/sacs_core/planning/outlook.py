@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from sacs_core.backends.readout import BitFlip
 from sacs_core.collection.collect import collect
 from sacs_core.errors import SacsError
 from sacs_core.findings import withholding
+from sacs_core.mitigation.recipe import Recipe
+from sacs_core.planning.decision import decide
 from sacs_core.planning.forecast import Tail
-from sacs_core.planning.needs import Needs
-from sacs_core.planning.ranking import can_sample, rank_schemes
+from sacs_core.planning.needs import Needs, least_share
+from sacs_core.planning.ranking import can_sample, pauli_belief
 from sacs_core.planning.scheme import Scheme
 from sacs_core.quantities.expectations import estimate
 from sacs_core.statistics.guards import round_up
@@ -24,19 +27,22 @@ _TRIAL_SETTINGS, _TRIAL_SHOTS = 4096, 8
 class Outlook(NamedTuple):
     choice: str
     snapshots: int
+    recipe: Recipe
 
 
 def outlook(needs: Needs) -> Outlook:
     """The best scheme's reason, and the snapshots of the budget or those for its precision."""
-    scheme, budget = rank_schemes(needs)[0], needs.budget
+    decision, budget = decide(needs)[0], needs.budget
+    scheme, needs = decision.scheme, replace(needs, recipe=decision.recipe)
     if budget.precision is None:
-        return Outlook(scheme.reason, budget.snapshots or 0)
+        return Outlook(scheme.reason, budget.snapshots or 0, needs.recipe)
     variances = scheme.variances
-    if needs.guess is not None and not scheme.orbitals and can_sample(needs.guess, scheme.ensemble):
+    if needs.guess is not None and not scheme.learns and can_sample(needs.guess, scheme.ensemble):
         with suppress(SacsError), withholding():
             variances = _tried_on_guess(needs, scheme)
+    share = least_share(needs.recipe) * (1 - scheme.calibration_share * needs.recipe.calibrates)
     needed = max(scheme.enough_settings, float(variances.max()) / budget.precision**2)
-    return Outlook(scheme.reason, round_up(math.ceil(needed / needs.share)))
+    return Outlook(scheme.reason, round_up(math.ceil(needed / share)), needs.recipe)
 
 
 def _tried_on_guess(needs: Needs, scheme: Scheme) -> np.ndarray:
@@ -51,5 +57,9 @@ def _tried_on_guess(needs: Needs, scheme: Scheme) -> np.ndarray:
         backend=BuiltinBackend(readout=BitFlip((1 - fidelity) / 2)),
         seed=0,
     )
+    if needs.is_calibrated:
+        bodies = pauli_belief(needs)[0].terms.shape[1]
+        result = estimate(shadow, needs.operators, sector=needs.sector)
+        return result.stderr**2 * shadow.n_snapshots / fidelity ** (2 * bodies)
     result = estimate(shadow, needs.operators, mitigation=needs.symmetry, sector=needs.sector)
     return result.stderr**2 * shadow.n_snapshots

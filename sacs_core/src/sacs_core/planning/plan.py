@@ -20,10 +20,10 @@ from sacs_core.estimators.estimator import UNMEASURED_RISK
 from sacs_core.estimators.observables import as_operators
 from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
-from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.planning.arguments import check_symmetry, labels_and_width, stated_width
+from sacs_core.mitigation.known_values import KnownValues, check_symmetry
+from sacs_core.planning.arguments import labels_and_width, stated_width
 from sacs_core.planning.choice import choose_ensemble
-from sacs_core.planning.needs import Budget, Needs, as_guess, needs_for
+from sacs_core.planning.needs import Budget, Needs, as_guess, measuring_options, needs_for
 from sacs_core.planning.outlook import Outlook, outlook
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 from sacs_core.quantities.linear import estimate_sums
@@ -169,7 +169,7 @@ def plan(
             ensemble.n_qubits,
             labels,
             Budget(precision=max(allowed, 2e-12)),
-            Options.of({"mitigation": symmetry, **options}),
+            measuring_options({"mitigation": symmetry, **options}),
             BuiltinBackend(readout=flips) if backend is None else get_backend(backend),
             guess=as_guess(guess, ensemble.n_qubits, qubits),
         )
@@ -224,8 +224,8 @@ def calibration_variance(result: Estimate, pilot: Shadow) -> np.ndarray:
     origin = origin_of(result.fidelities)
     source = (origin.beneath or origin).provenance.spans
     own = by_scale(pilot).values() if pilot.provenance.noise else [pilot]
-    if any(source == part.provenance.spans for part in own):
-        return np.zeros(len(result.value))
+    if result.resamples is not None or any(source == part.provenance.spans for part in own):
+        return np.zeros(np.size(result.value))
     part = linearised(result).scaled(
         lambda key: key.source is not None and key.source.spans == source
     )

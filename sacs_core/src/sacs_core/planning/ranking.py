@@ -13,18 +13,15 @@ from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
-from sacs_core.mitigation.sectors import ParticleNumber, Sector
+from sacs_core.findings import report, withholding
 from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.choice import choose_ensemble, natural_ensemble
 from sacs_core.planning.forecast import Belief
 from sacs_core.planning.needs import Needs
-from sacs_core.planning.pauli_scheme import (
-    MOST_TERMS,
-    guessed_means,
-    pauli_scheme,
-    with_best_ancillas,
-)
-from sacs_core.planning.scheme import Scheme, orbital_scheme, plain_scheme
+from sacs_core.planning.orbital_scheme import orbital_scheme
+from sacs_core.planning.pauli_ancillas import with_best_ancillas
+from sacs_core.planning.pauli_scheme import MOST_TERMS, guessed_means, pauli_scheme
+from sacs_core.planning.scheme import Scheme, plain_scheme
 from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
 from sacs_core.states.state import State
@@ -35,52 +32,71 @@ _WIDEST_VECTOR = 18
 # Candidates that differ by less than this are told apart by their gates.
 _TIE = 1.02
 
+Candidate = tuple[str, Callable[[], Scheme]]
+"""A kind of scheme in words, and the function that plans it or says why it cannot be had."""
+
 
 def rank_schemes(needs: Needs) -> list[Scheme]:
-    """The ways to meet `needs`, the best first, each with its `reason`.
+    """The ways to meet `needs`, the best first, each with its reason. Refusals are reported.
 
     The order is that of the forecast mean squared error: the variance at the budget, plus the
     squared bias from the tail's gates and from uneven readout. But a tail in which most shots
     would suffer a gate error comes last, since nobody can forecast the bias that it leaves.
     """
     schemes: list[Scheme] = []
-    refusals: list[SacsError] = []
-    for candidate in _candidates(needs, schemes):
+    refusals: dict[str, SacsError] = {}
+    for kind, plan in _candidates(needs, schemes):
         try:
-            scheme = candidate()
+            scheme = plan()
             _check_fits(needs, scheme)
         except SacsError as refusal:
-            refusals.append(refusal)
+            refusals[kind] = refusal
         else:
             schemes.append(scheme)
     if not schemes:
-        _blame_readout(needs)
-        raise refusals[-1]  # That of the random ensemble, which can do the most.
+        _blame_backend(needs)
+        raise list(refusals.values())[-1]  # That of the random ensemble, which can do the most.
+    for kind, cause in refusals.items():
+        report_refused(kind, cause)
     errors = _errors(needs, schemes)
-    ranked = sorted(
-        schemes,
-        key=lambda each: (
-            _is_too_deep(needs, each),
-            errors[each] * (_TIE if each.tail_gates else 1),
-        ),
-    )
+
+    def rank(scheme: Scheme) -> tuple[bool, float]:
+        return is_too_deep(needs, scheme), errors[scheme] * (_TIE if scheme.tail_gates else 1)
+
+    ranked = sorted(schemes, key=rank)
     return [
-        replace(scheme, reason=_reason(needs, scheme, ranked[place + 1 :], errors))
+        replace(
+            scheme,
+            why=_why(needs, scheme, ranked[place + 1 :], errors),
+            caveat=_caveat(needs, scheme.ensemble),
+        )
         for place, scheme in enumerate(ranked)
     ]
 
 
-def _blame_readout(needs: Needs) -> None:
-    """Raise if only a list of readout rates, by fixing the ancillas, stands in the way."""
-    if needs.n_measured is None:
+def report_refused(kind: str, cause: SacsError) -> None:
+    report("scheme_refused", "note", f"Not measured in {kind}. {cause}")
+
+
+def _blame_backend(needs: Needs) -> None:
+    """Raise if only the backend's number of qubits, or of readout rates, stands in the way."""
+    if needs.n_measured is None and needs.widest == np.inf:
         return
     try:
-        needed = rank_schemes(replace(needs, n_measured=None))[0].ensemble.n_measured
+        with withholding():
+            best = rank_schemes(replace(needs, n_measured=None, widest=np.inf))
     except SacsError:
         return
+    if needs.n_measured is None:
+        fewest = min(scheme.ensemble.n_measured for scheme in best)
+        raise SacsError(
+            f"To adjust by {needs.symmetry!r} alone, this request needs {fewest} qubits with its "
+            f'ancillas, and the device has {needs.widest}. Use mitigation="auto", which needs none.'
+        )
     raise SacsError(
-        f"The readout channel has {needs.n_measured} rates, but this request needs {needed} "
-        "qubits, ancillas included. Give one rate, or one for each qubit and then each ancilla."
+        f"The readout channel has {needs.n_measured} rates, but this request needs "
+        f"{best[0].ensemble.n_measured} qubits, ancillas included. Give one rate, or one for each "
+        "qubit and then each ancilla."
     )
 
 
@@ -92,11 +108,11 @@ def can_sample(state: State, ensemble: Ensemble) -> bool:
     return not isinstance(state, GaussianState if is_pauli else MatrixProductState)
 
 
-def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Scheme]]:
+def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
     """Each candidate, yet to be planned. `found` holds those that have come of the earlier ones."""
-    pauli_kinds = (PauliEnsemble, SymmetrizedPauliEnsemble)
     can_plan = not needs.random_only and all(isinstance(o, OperatorSum) for o in needs.operators)
-    if can_plan and (needs.tails is None or isinstance(needs.tails, pauli_kinds)):
+    has_pauli_tails = isinstance(needs.tails, PauliEnsemble | SymmetrizedPauliEnsemble | None)
+    if can_plan and has_pauli_tails:
         yield from _planned_candidates(needs, found)
     if needs.postselect == "number":
         if not found:
@@ -106,51 +122,70 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Sche
             )
         return
     if needs.tails is not None:
-        yield partial(plain_scheme, needs, needs.tails)
+        yield "random settings", partial(plain_scheme, needs, needs.tails)
         return
     natural = natural_ensemble(needs.operators, needs.symmetry or needs.sector, needs.n_qubits)
     likes = [natural]
     if natural.letters_per_qubit == 3:
-        likes = [kind(needs.n_qubits) for kind in pauli_kinds[: 1 + (needs.symmetry is not None)]]
+        likes = [PauliEnsemble(needs.n_qubits)]
+        if _may_want_network(needs):
+            likes.append(SymmetrizedPauliEnsemble(needs.n_qubits))
     for like in likes:
         # A loser is still wanted for comparison, or if a simulator cannot sample the winner.
         is_fallback = len(found) < 2 or (needs.n_qubits > _WIDEST_VECTOR and like is natural)
         if is_fallback or _may_win(needs, like, found):
-            yield partial(_random_scheme, needs, like)
+            yield f"the random settings of {like!r}", partial(_random_scheme, needs, like)
 
 
-def _planned_candidates(needs: Needs, found: list[Scheme]) -> Iterator[Callable[[], Scheme]]:
+def _may_want_network(needs: Needs) -> bool:
+    """A swap network evens out the qubits for a symmetry. A calibration does so with no gates."""
+    return needs.symmetry is not None and not needs.is_calibrated
+
+
+def pauli_belief(needs: Needs) -> tuple[Observables, Belief]:
+    """The observables as Pauli strings, and what is believed of their means."""
     bare = PauliEnsemble(needs.n_qubits)
     rows = Observables.of(needs.operators, bare).without_rounding_errors()
-    if not (n_terms := len(rows.terms)):
-        return
     means, guess = None, needs.guess
-    if guess is not None and can_sample(guess, bare) and n_terms <= MOST_TERMS:
+    if guess is not None and can_sample(guess, bare) and 0 < len(rows.terms) <= MOST_TERMS:
         with suppress(SacsError):  # A mixed Gaussian state has no amplitudes.
             means = guessed_means(guess, rows.terms)
-    belief = Belief.of(rows, bare, means)
+    return rows, Belief.of(rows, bare, means)
+
+
+def _planned_candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
+    rows, belief = pauli_belief(needs)
+    if not (n_terms := len(rows.terms)):
+        return
 
     def planned(swap_network: bool) -> Scheme:
         like = needs.tails or with_best_ancillas(needs, rows, swap_network=swap_network)
         return pauli_scheme(needs, rows, belief, like)
 
-    is_worthwhile = needs.n_qubits <= _FEW_MODES or needs.postselect is not None
-    is_worthwhile |= n_terms > _LATTICE_TERMS_PER_MODE * needs.n_qubits
-    can_adjust = not needs.is_calibrated and needs.symmetry in (None, needs.sector)
-    if isinstance(needs.sector, ParticleNumber) and can_adjust and is_worthwhile:
-        yield partial(orbital_scheme, needs, belief)
+    if _may_want_orbitals(needs, n_terms):
+        yield "orbital bases", partial(orbital_scheme, needs, belief)
     if n_terms > MOST_TERMS or needs.postselect:
         return
     before = len(found)
-    yield partial(planned, False)
-    if len(found) > before and isinstance(needs.symmetry, Sector):
+    yield "planned Pauli bases", partial(planned, False)
+    if not _may_want_network(needs):
+        return
+    if len(found) > before and found[-1].assumes_even_readout:
         # At best, a network takes the bias away and leaves the variance.
         hopeful = replace(found[-1], biases=0 * found[-1].biases)
         errors = _errors(needs, [hopeful, *found])
-        if errors[hopeful] >= min(errors[each] for each in found if not _is_too_deep(needs, each)):
+        if errors[hopeful] >= min(errors[each] for each in found if not is_too_deep(needs, each)):
             return
-    if needs.symmetry is not None:
-        yield partial(planned, True)
+    yield "planned Pauli bases with a swap network", partial(planned, True)
+
+
+def _may_want_orbitals(needs: Needs, n_terms: int) -> bool:
+    if needs.sector is None or not needs.sector._counts_fermions:
+        return False
+    can_adjust = not needs.is_calibrated and needs.symmetry in (None, needs.sector)
+    is_small = needs.n_qubits <= _FEW_MODES
+    is_dense = n_terms > _LATTICE_TERMS_PER_MODE * needs.n_qubits
+    return can_adjust and (is_small or is_dense or needs.postselect is not None)
 
 
 def _may_win(needs: Needs, like: Ensemble, found: list[Scheme]) -> bool:
@@ -160,16 +195,27 @@ def _may_win(needs: Needs, like: Ensemble, found: list[Scheme]) -> bool:
     except SacsError:
         return False
     errors = _errors(needs, [hopeful, *found])
-    rivals = [errors[each] for each in found if not _is_too_deep(needs, each)]
+    rivals = [errors[each] for each in found if not is_too_deep(needs, each)]
     return errors[hopeful] < min(rivals, default=np.inf)
 
 
 def _random_scheme(needs: Needs, like: Ensemble) -> Scheme:
     if needs.n_measured and "ancillas" in like.parameters():
         ancillas = max(0, needs.n_measured - needs.n_qubits) // len(like.sectors)
-        return plain_scheme(needs, like.with_ancillas(ancillas))
-    chosen = choose_ensemble(needs.operators, needs.symmetry, None, needs.labels, like=like)
-    return plain_scheme(needs, chosen)
+        ensemble = like.with_ancillas(ancillas)
+    elif needs.is_calibrated and like._reads_in_place:
+        ensemble = like
+    else:
+        ensemble = choose_ensemble(
+            needs.operators, needs.symmetry, None, needs.labels, like=like, widest=needs.widest
+        )
+    scheme = plain_scheme(needs, ensemble)
+    if scheme.chance_of_nothing > 0.5:
+        raise SacsError(
+            f"{needs.room:,.0f} settings of {ensemble!r} would probably measure no term of some "
+            "observable. Allow far more, or leave out its longest terms."
+        )
+    return scheme
 
 
 def _check_fits(needs: Needs, scheme: Scheme) -> None:
@@ -178,11 +224,14 @@ def _check_fits(needs: Needs, scheme: Scheme) -> None:
             f"{scheme.name} would need at least {scheme.least_settings / needs.share:,.0f} "
             "settings. Allow more."
         )
-    if scheme.orbitals and not needs.allows(scheme.ensemble):
-        raise SacsError(f"{scheme.name} would need other ancillas than the readout has rates for.")
+    if scheme.learns and not needs.allows(scheme.ensemble):
+        raise SacsError(
+            f"They need {scheme.ensemble.n_measured} qubits with their ancillas, and the backend "
+            f"has {needs.n_measured or needs.widest}."
+        )
 
 
-def _is_too_deep(needs: Needs, scheme: Scheme) -> bool:
+def is_too_deep(needs: Needs, scheme: Scheme) -> bool:
     return scheme.tail_gates * needs.rates.gate > 1
 
 
@@ -190,27 +239,29 @@ def _errors(needs: Needs, schemes: list[Scheme]) -> dict[Scheme, float]:
     """Each one's mean squared error, at the budget or where the thriftiest meets the precision."""
     budget = needs.budget
     least = min(budget.overall(scheme.variances) for scheme in schemes)
-    snapshots = budget.snapshots or max(1, least / (budget.precision or 1) ** 2)
+    snapshots = budget.snapshots or max(1, least / budget.precision**2)
     return {each: budget.overall(each.variances / snapshots + each.biases) for each in schemes}
 
 
-def _reason(needs: Needs, scheme: Scheme, others: list[Scheme], errors: dict[Scheme, float]) -> str:
-    ensemble, line = scheme.ensemble, scheme.name
-    if extra := (ensemble.n_measured - ensemble.n_qubits) * (not ensemble.is_random):
-        line += f", with {extra} ancilla{'s' * (extra > 1)}"
+def _why(needs: Needs, scheme: Scheme, others: list[Scheme], errors: dict[Scheme, float]) -> str:
     if not others or not errors[scheme]:
-        line += ": the only kind of measurement that suits the request."
-    elif _is_too_deep(needs, rival := others[0]) and errors[rival] < errors[scheme]:
-        line += f": the tails of {rival.name} are too deep for this backend."
-    elif (ratio := np.sqrt(errors[rival] / errors[scheme])) < 1.05:
-        line += f": as accurate as {rival.name}"
-        line += ", with fewer gates." if scheme.tail_gates < rival.tail_gates else "."
-    else:
-        line += f": the error forecast for {rival.name} is {ratio:,.1f} times as large."
-    if needs.symmetry is needs.sector is not None and ensemble.sector_assumptions:
-        gates = ensemble.n_measured * (ensemble.n_measured - 1) // 2
-        line += (
-            f" Without a swap network of {gates:,} two-qubit gate{'s' * (gates != 1)}, the "
-            "adjustment assumes that all qubits are equally noisy."
-        )
-    return line
+        return "the only kind of measurement that suits the request."
+    rival = others[0]
+    if is_too_deep(needs, rival) and errors[rival] < errors[scheme]:
+        return f"the tails of {rival.name} are too deep for this backend."
+    ratio = np.sqrt(errors[rival] / errors[scheme])
+    if ratio >= 1.05:
+        return f"the error forecast for {rival.name} is {ratio:,.1f} times as large."
+    if scheme.tail_gates < rival.tail_gates:
+        return f"as accurate as {rival.name}, with fewer gates."
+    return f"as accurate as {rival.name}."
+
+
+def _caveat(needs: Needs, ensemble: Ensemble) -> str:
+    if not (_may_want_network(needs) and needs.adjusting_sector and ensemble.sector_assumptions):
+        return ""
+    gates = ensemble.n_measured * (ensemble.n_measured - 1) // 2
+    return (
+        f"Without a swap network of {gates:,} two-qubit gate{'s' * (gates != 1)}, the adjustment "
+        "assumes that all qubits are equally noisy."
+    )

@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
+from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import hit_rates, irreps_of
-from sacs_core.mitigation.sectors import ParticleNumber, Sector
+from sacs_core.estimators.observables import Observables
 from sacs_core.planning.forecast import Belief, Tail, sum_of_z_unevenness, tail_gates
-from sacs_core.planning.needs import Needs
-from sacs_core.planning.orbitals.plan import OrbitalPlan, plan_orbitals
+from sacs_core.planning.needs import MOST_CALIBRATION, Needs, least_share
 from sacs_core.planning.shadow_norms import observable_rows, probe_deviations
+from sacs_core.shadow.shadow import Shadow, join
 
 SETTINGS_PER_BASIS = 16
 """With many shots of each, so many random flips of a basis give an error bar to believe."""
 # A random ensemble should measure its rarest term this often, and have at least so many settings.
 _RANDOM_HITS, _RANDOM_SETTINGS = 40, 200
+# The share of a calibration in Z behind a swap network, and the least one, in case the backend's
+# readout is worse than it states.
+_CALIBRATION_OF_PLANNED, _LEAST_CALIBRATION = 0.2, 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,9 +40,12 @@ class Scheme:
         tail_gates: The two-qubit gates in a tail.
         least_settings: With fewer there is no estimate.
         enough_settings: With fewer, and many shots of each, the error bars may be doubtful.
-        orbitals: The plan, if each round is to learn an ensemble of its own from the last.
+        calibration_share: The part of the budget that a calibration should get, if there is one.
+        assumes_even_readout: Whether its symmetry is exact only if all qubits are equally noisy.
+        chance_of_nothing: The largest chance that no setting measures any term of an observable.
         is_named: Whether the user named the ensemble.
-        reason: The line that says what was chosen and why.
+        why: The end of the sentence that says why it was chosen.
+        caveat: A further sentence, if it was chosen at a price.
     """
 
     name: str
@@ -46,9 +55,42 @@ class Scheme:
     tail_gates: float
     least_settings: int
     enough_settings: int
-    orbitals: OrbitalPlan | None = None
+    calibration_share: float = MOST_CALIBRATION
+    assumes_even_readout: bool = False
+    chance_of_nothing: float = 0.0
     is_named: bool = False
-    reason: str = ""
+    why: str = ""
+    caveat: str = ""
+
+    learns: ClassVar[bool] = False
+    """Whether each round is a run of its own, with an ensemble that the earlier ones `refined`."""
+
+    @property
+    def reason(self) -> str:
+        """The line that says what was chosen and why."""
+        extra = self.ensemble.n_measured - self.ensemble.n_qubits
+        ancillas = ""
+        if extra and not (self.ensemble.is_random or self.is_named):
+            ancillas = f", with {extra} ancilla{'s' * (extra > 1)}"
+        return (
+            f"{self.name}{ancillas}{',' if self.is_named else ':'} {self.why} {self.caveat}".strip()
+        )
+
+    def ensemble_for(self, settings: int) -> Ensemble:
+        """The ensemble of a run that has so many `settings` at each noise scale."""
+        return self.ensemble
+
+    def refined(self, shadows: Sequence[Shadow]) -> Scheme:
+        """The scheme for a further run, given the `shadows` of all the earlier ones."""
+        return self
+
+    def round_sizes(self, snapshots: int, max_settings: int | None = None) -> list[int]:
+        """How it would like a number of `snapshots` to be split into rounds."""
+        return [snapshots]
+
+    def joined(self, shadows: Sequence[Shadow]) -> Shadow:
+        """The `shadows` of all its runs as one."""
+        return shadows[0] if len(shadows) == 1 else join(shadows)
 
 
 def plain_scheme(needs: Needs, ensemble: Ensemble) -> Scheme:
@@ -60,27 +102,38 @@ def plain_scheme(needs: Needs, ensemble: Ensemble) -> Scheme:
     bodies = np.array([_bodies(ensemble, irrep) for irrep in irreps], int)[index]
     variances = belief.stakes(tail.fidelity ** (bodies * needs.is_adjusted)) @ (1 / rates)
     biases = belief.gate_bias(tail, bodies, is_adjusted=needs.is_adjusted)
-    if needs.symmetry is not None and irreps and ensemble.is_random:
+    has_laws = needs.local_laws(ensemble, irreps) is not None
+    if (
+        needs.symmetry is not None
+        and irreps
+        and ensemble.is_random
+        and not (has_laws or needs.is_calibrated)
+    ):
         fidelity = tail.fidelity ** bodies.max()
         deviations = probe_deviations(ensemble, needs.symmetry, irreps, fidelity, needs.labels)
         # Irreps that share a probe share its error, and they are those with one deviation.
         distinct, groups = np.unique(deviations[index], return_inverse=True)
         variances += belief.by_group(groups) @ (distinct / tail.fidelity) ** 2
-    biases += uneven_readout_bias(needs, ensemble, belief, bodies)
+    biases += uneven_readout_bias(needs, ensemble, belief, bodies, has_laws=has_laws)
+    nothing = 0.0
     if ensemble.is_random:
         # A term that may go unmeasured adds an error that more shots of each setting do not lower.
         missed = np.exp(-np.minimum(needs.room * rates, 700))
         biases += belief.squares @ (missed / np.maximum(1 - missed, 1e-300))
+        hits = needs.room * ((belief.squares > 0) @ rates) if needs.room < np.inf else np.empty(0)
+        nothing = math.exp(-hits[hits > 0].min(initial=np.inf))
     least = getattr(ensemble, "n_settings", 2)
     enough = math.ceil(_RANDOM_HITS / rates.min(initial=1)) if ensemble.is_random else least
     return Scheme(
-        name=repr(ensemble),
+        name=ensemble._title,
         ensemble=ensemble,
         variances=variances,
         biases=biases,
         tail_gates=tail.gates,
         least_settings=least,
         enough_settings=max(_RANDOM_SETTINGS, enough),
+        calibration_share=calibration_share(needs, ensemble, rows, belief, variances),
+        chance_of_nothing=nothing,
     )
 
 
@@ -91,43 +144,45 @@ def _bodies(ensemble: Ensemble, irrep: object) -> int:
         return ensemble.n_measured
 
 
-def uneven_readout_bias(
-    needs: Needs, ensemble: Ensemble, belief: Belief, bodies: np.ndarray
-) -> np.ndarray | float:
-    """The squared bias of each observable, if a sector adjusts it as though all qubits were alike.
+def calibration_share(
+    needs: Needs, ensemble: Ensemble, rows: Observables, belief: Belief, variances: np.ndarray
+) -> float:
+    """The share c that minimises V / (1 - c) + W / c, which is sqrt(W) / (sqrt(V) + sqrt(W)).
 
-    Each term's fidelity differs from the mean, and so does the one that the sector shows.
+    V is the observables' variance per snapshot, and W what one shot of the calibration adds. Where
+    qubits are read in place, that shot gives each qubit's fidelity f the relative variance
+    1 / f^2 - 1, which moves all the terms on that qubit together.
     """
-    is_bare = isinstance(ensemble.at_random(), PauliEnsemble)
-    if not (is_bare and isinstance(needs.symmetry, Sector) and len(bodies)):
+    if not (ensemble._reads_in_place and needs.recipe.calibrates):
+        return MOST_CALIBRATION if ensemble.is_random else _CALIBRATION_OF_PLANNED
+    terms, places = np.nonzero(rows.terms != BLANK)
+    shape = (belief.parts.shape[1], ensemble.n_measured)
+    qubits = sparse.csr_array((np.ones(len(terms)), (terms, rows.terms[terms, places] // 3)), shape)
+    fidelity = Tail(0, ensemble.n_measured, needs.rates).of_probes
+    added = (abs(belief.parts) @ qubits).power(2).sum(axis=1) * (fidelity**-2 - 1)
+    own = needs.budget.overall(variances) / least_share(needs.recipe)
+    ratio = math.sqrt(needs.budget.overall(added) / max(own, 1e-300))
+    return float(np.clip(ratio / (1 + ratio), _LEAST_CALIBRATION, MOST_CALIBRATION))
+
+
+def assumes_even_readout(needs: Needs, ensemble: Ensemble, *, has_laws: bool) -> bool:
+    is_shared = has_laws or needs.adjusting_sector is not None
+    return ensemble._reads_in_place and is_shared and not needs.is_calibrated
+
+
+def uneven_readout_bias(
+    needs: Needs, ensemble: Ensemble, belief: Belief, bodies: np.ndarray, *, has_laws: bool
+) -> np.ndarray | float:
+    """The squared bias of each observable, if a symmetry adjusts as though all qubits were alike.
+
+    Each term's fidelity differs from the mean, and so does the one that the symmetry shows.
+    """
+    if not (assumes_even_readout(needs, ensemble, has_laws=has_laws) and len(bodies)):
         return 0.0
-    n, (ones,) = ensemble.n_measured, needs.symmetry.ones(ensemble)
-    weights, groups = np.unique(bodies, return_inverse=True)
-    of_probes = np.array([sum_of_z_unevenness(n, ones, k) for k in weights.tolist()])
-    relative = belief.parts.power(2) @ bodies + belief.by_group(groups) @ of_probes
+    relative = belief.parts.power(2) @ bodies
+    if needs.adjusting_sector is not None:
+        n, (ones,) = ensemble.n_measured, needs.adjusting_sector.ones(ensemble)
+        weights, groups = np.unique(bodies, return_inverse=True)
+        of_probes = np.array([sum_of_z_unevenness(n, ones, k) for k in weights.tolist()])
+        relative += belief.by_group(groups) @ of_probes
     return (2 * needs.rates.readout_spread) ** 2 * relative
-
-
-def orbital_scheme(needs: Needs, belief: Belief) -> Scheme:
-    """Orbital bases. The `belief` is about the observables' Pauli strings."""
-    assert isinstance(needs.sector, ParticleNumber)
-    plan = plan_orbitals(
-        needs.operators,  # type: ignore[arg-type]
-        needs.n_qubits,
-        needs.sector,
-        guess=needs.guess,
-        readout_error=min(0.4, needs.rates.readout),
-    )
-    ensemble, n_bases = plan.ensemble(plan.least_settings), len(plan.span.rotations)
-    tail = Tail(tail_gates(ensemble), ensemble.n_measured, needs.rates)
-    bodies = np.full(belief.parts.shape[1], 2)
-    return Scheme(
-        name=f"{n_bases:,} orbital bases",
-        ensemble=ensemble,
-        variances=plan.variances / max(tail.gate_fidelity, 1e-6) ** 4,
-        biases=belief.gate_bias(tail, bodies, is_adjusted=needs.is_adjusted),
-        tail_gates=tail.gates,
-        least_settings=plan.least_settings,
-        enough_settings=SETTINGS_PER_BASIS * n_bases,
-        orbitals=plan,
-    )

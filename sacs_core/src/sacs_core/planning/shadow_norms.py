@@ -14,7 +14,7 @@ from sacs_core.estimators.columns import hit_rates, irreps_of
 from sacs_core.estimators.observables import Observables, Operator
 from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.mitigation.sectors import Sector, measurable
+from sacs_core.mitigation.sectors import measurable, sector_of
 from sacs_core.states.gaussian import SlaterDeterminant
 from sacs_core.states.mps import MatrixProductState
 
@@ -26,7 +26,7 @@ def observable_rows(
 ) -> Observables:
     """The `operators` as weights on the ensemble's terms, less those that the sector makes zero."""
     rows = Observables.of(operators, ensemble)
-    return measurable(ensemble, rows, symmetry if isinstance(symmetry, Sector) else None)
+    return measurable(ensemble, rows, sector_of(symmetry))
 
 
 def worst_deviation(
@@ -64,13 +64,14 @@ def probe_deviations(
     particle number or magnetisation the scatter is simulated. For any other symmetry it is bounded.
     """
     probes = symmetry.probes(ensemble, irreps, labels)
-    if not isinstance(symmetry, Sector) or not irreps:
+    sector = sector_of(symmetry)
+    if sector is None or not irreps:
         return np.array([_triangle_bound(ensemble, probe) for probe in probes])
     # The square of a sector's symmetry is again a function of the particle numbers, so its variance
     # is the same in every state of the sector. A basis state therefore stands in for the user's.
     bodies = max(sum(ensemble.bodies(irrep)) for irrep in irreps)
     noisy = BuiltinBackend(readout=BitFlip((1 - fidelity ** (1 / bodies)) / 2))
-    state = _basis_state(ensemble, symmetry.ones(ensemble))
+    state = _basis_state(ensemble, sector.ones(ensemble))
     snapshots = collect(state, ensemble, _STAND_IN_SETTINGS, backend=noisy, seed=0).snapshots()
     deviations = {}
     for pool, value in dict.fromkeys(probes):

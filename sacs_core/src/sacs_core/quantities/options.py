@@ -7,7 +7,7 @@ from typing import Any, Self
 from sacs_core.checks import one_of, whole_number
 from sacs_core.errors import SacsError, suggest
 from sacs_core.estimators import estimator
-from sacs_core.mitigation.recipe import Recipe, parse_recipe
+from sacs_core.mitigation.recipe import Recipe
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.shadow.shadow import Shadow
 
@@ -44,7 +44,7 @@ class Options:
         names = [*_OF_RECIPE, *STATISTICS]
         for name in keywords.keys() - names:
             raise SacsError(f"Unknown option {name!r}. {suggest(name, names)}")
-        recipe = parse_recipe(**{name: keywords[name] for name in keywords.keys() & _OF_RECIPE})
+        recipe = Recipe.of(**{name: keywords[name] for name in keywords.keys() & _OF_RECIPE})
         if recipe.is_open or (recipe.calibrates and recipe.calibration is None):
             raise SacsError(
                 'mitigation="auto" and "calibrate" take shots of their own, so only measure() has '

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sacs_core.findings import Finding
 from sacs_core.shadow.scales import NoisePlan
+
+_ACTION = "noise_model_action"
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,19 @@ class Provenance:
             A copy whose `backend` names no engine.
         """
         return replace(self, backend={k: v for k, v in self.backend.items() if k != "engine"})
+
+    def _other_options(self, other: Provenance, *, ignoring: Collection[str]) -> list[str]:
+        """The names of the backend's options in which the two differ.
+
+        Earlier releases did not record a noise model's action, so that counts only if both have it.
+        """
+        ours, theirs = self.backend, other.backend
+        names = dict.fromkeys([*ours, *theirs])
+        if _ACTION not in ours or _ACTION not in theirs:
+            names.pop(_ACTION, None)
+        return [
+            name for name in names if name not in ignoring and ours.get(name) != theirs.get(name)
+        ]
 
     def repeats_settings(self) -> bool:
         """Look for data that would be counted twice.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import itertools
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +21,13 @@ from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.scales import variant_numbers
 
 _NONE = np.empty(0, np.int64)
+_COMPARED = {
+    "qubits": "qubit_labels",
+    "qubit assignments": "assignments",
+    "assumptions": "assumptions",
+    "noise scales": "noise",
+}
+_DIGEST = re.compile(r"(?<![.\d])[0-9a-f]{12}")
 
 
 class Records(NamedTuple):
@@ -263,22 +271,28 @@ class Described(Protocol):
 
 
 def differences(first: Described, second: Described) -> list[str]:
-    """Why the two are not one experiment, each as in "circuits: 'ab12' and 'cd34'"."""
-    one, other = first.provenance.without_engine(), second.provenance.without_engine()
-    pairs: list[tuple[str, object, object]] = [
-        ("ensembles", first.ensemble, second.ensemble),
-        ("circuits", one.state[:16], other.state[:16]),
-        ("backends", one.backend, other.backend),
-        ("qubits", one.qubit_labels, other.qubit_labels),
-        ("qubit assignments", one.assignments, other.assignments),
-        ("assumptions", one.assumptions, other.assumptions),
-        ("noise scales", one.noise, other.noise),
-    ]
-    return [
-        f"{what}: {ours!r:.400} and {theirs!r:.400}"
-        for what, ours, theirs in pairs
-        if ours is not theirs and ours != theirs
-    ]
+    """Why the two are not one experiment, each as in "qubits: ('a', 'b') and ('b', 'a')"."""
+    one, other = first.provenance, second.provenance
+    found = []
+    if first.ensemble is not second.ensemble and first.ensemble != second.ensemble:
+        found.append(_both("ensembles", first.ensemble._title, second.ensemble._title))
+    if one.state[:16] != other.state[:16]:
+        found.append("circuits")
+    if options := one._other_options(other, ignoring={"engine"}):
+        pairs = [_both(name, one.backend.get(name), other.backend.get(name)) for name in options]
+        found.append(f"backends ({'; '.join(pairs)})")
+    for what, name in _COMPARED.items():
+        if getattr(one, name) != getattr(other, name):
+            found.append(_both(what, getattr(one, name), getattr(other, name)))
+    return found
+
+
+def _both(what: str, ours: object, theirs: object) -> str:
+    """Two values that differ, unless they are digests or look alike, and so tell a user nothing."""
+    shown = [f"{value!s:.400}" for value in (ours, theirs)]
+    if shown[0] == shown[1] or any(map(_DIGEST.search, shown)):
+        return what
+    return f"{what}: {shown[0]} and {shown[1]}"
 
 
 def pack_bits(bits: np.ndarray) -> np.ndarray:

@@ -48,6 +48,10 @@ class State(ABC):
             'backend "builtin".'
         )
 
+    def _emptied(self) -> State | None:
+        """|0...0> on the very qubits of an SDK's circuit, for a backend that goes by those."""
+        return None
+
     def to_vector(self) -> np.ndarray:
         """Write the state out in full.
 

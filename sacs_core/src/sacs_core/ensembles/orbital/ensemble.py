@@ -105,6 +105,10 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
         sector = {"sizes": list(self.space.sizes), "particles": list(self.particles)}
         return {**sector, "counts": self.counts.tolist(), **self._texts, "ancillas": self.ancillas}
 
+    @property
+    def _title(self) -> str:
+        return "orbital bases"
+
     def __repr__(self) -> str:
         modes, particles = (" + ".join(map(str, row)) for row in (self.space.sizes, self.particles))
         ancillas = f", ancillas={self.ancillas}" * bool(self.ancillas)

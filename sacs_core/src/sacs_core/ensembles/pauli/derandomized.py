@@ -8,6 +8,7 @@ import numpy as np
 from sacs_core.checks import fits_in_memory, true_or_false, whole_number
 from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
+from sacs_core.ensembles.diagonal import WholePool
 from sacs_core.ensembles.frames import PauliFrames
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
@@ -15,6 +16,8 @@ from sacs_core.errors import SacsError
 from sacs_core.operators.store import BYTES_PER_TERM
 
 _Z = 2
+# Listing a pool's terms is quick up to the first size, and takes minutes beyond the second.
+_LARGEST_LISTED, _LARGEST_LISTABLE = 20_000, 5 * 10**6
 _SHIFTS = np.array([0, 2, 4, 6], np.uint8)
 
 
@@ -62,6 +65,12 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
             f"<DerandomizedEnsemble: {self.n_qubits} qubits, {self.n_settings:,} settings{options}>"
         )
 
+    @property
+    def _title(self) -> str:
+        count = len(np.unique(self.bases, axis=0))
+        network = " and a swap network" if self.swap_network else ""
+        return f"{count:,} planned Pauli {'bases' if count > 1 else 'basis'}{network}"
+
     def at_random(self) -> PauliStringEnsemble:
         return self._random
 
@@ -103,19 +112,25 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
         return self._random._z_readings(snapshots)
 
     def diagonal_pool(self, irrep: Irrep) -> Pool:
-        return _listable(self._random.diagonal_pool(irrep))
+        return self._countable(self._random.diagonal_pool(irrep))
 
     def sector_pool(self, irrep: Irrep) -> Pool:
-        return _listable(self._random.sector_pool(irrep))
+        return self._countable(self._random.sector_pool(irrep))
 
-
-def _listable(pool: Pool) -> Pool:
-    fits_in_memory(
-        f"Adjusting planned settings with a list of {pool.size:,} products of Z",
-        BYTES_PER_TERM * pool.size,
-        "Leave out the longest Pauli strings, or use random settings.",
-    )
-    return pool
+    def _countable(self, pool: Pool) -> Pool:
+        """`pool`, to be listed term by term. A large one is counted whole, where that is sound."""
+        if pool.size <= _LARGEST_LISTED:
+            return pool
+        in_z = (self.bases == _Z).sum(axis=1) + self.ancillas
+        has_strays = ((in_z >= sum(self.bodies(pool.irrep))) & (in_z < self.n_measured)).any()
+        if (in_z == self.n_measured).any() and (not has_strays or pool.size > _LARGEST_LISTABLE):
+            return WholePool(pool)
+        fits_in_memory(
+            f"Adjusting planned settings with a list of {pool.size:,} products of Z",
+            BYTES_PER_TERM * pool.size,
+            "Leave out the longest Pauli strings, or use random settings.",
+        )
+        return pool
 
 
 def random_counterpart(

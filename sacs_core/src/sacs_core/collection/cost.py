@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
 from sacs_core.backends.readout import readout_in_words
-from sacs_core.backends.registry import as_state, get_backend
-from sacs_core.checks import whole_number
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.footprint import Footprint, Size
 from sacs_core.collection.run import Run
-from sacs_core.collection.scales import NoiseOptions
-from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.printing import listed
 from sacs_core.runner import Job
@@ -46,6 +41,9 @@ class Cost:
             the device states no durations.
         qubits: The device's name for each measured qubit, in the first assignment.
         gates_by_scale: With noise scales, `preparation_gates` at each.
+        recipe: For `measure`, what it would do against the noise, in words.
+        choice: For `measure`, how it would measure, and why.
+        forecast: For a precision, about how many executions all the rounds will take.
         simulated_readout: The readout error that SACS adds to the backend's bits, in words.
     """
 
@@ -60,6 +58,9 @@ class Cost:
     device_seconds: float | None
     qubits: tuple[str, ...] = ()
     gates_by_scale: Mapping[float, float] = field(default_factory=dict)
+    recipe: str = ""
+    choice: str = ""
+    forecast: int | None = None
     simulated_readout: str = ""
 
     def __str__(self) -> str:
@@ -72,6 +73,8 @@ class Cost:
             "Backend": self.backend,
             "Added noise": self.simulated_readout and f"simulated readout {self.simulated_readout}",
             "Qubits": listed(self.qubits, 24),
+            "Recipe": self.recipe,
+            "Measured in": self.choice,
             "Jobs": f"{self.jobs:,}",
             "Circuits": f"{self.circuits:,}",
             "Executions": f"{self.executions:,}",
@@ -83,53 +86,26 @@ class Cost:
             "Tail": size(self.tail_gates, self.tail_depth),
             "Device time": duration(self.device_seconds),
         }
+        if self.forecast is not None:
+            rows["Forecast"] = (
+                f"That is the first round, of about {self.forecast:,} executions in all"
+            )
         width = max(map(len, rows))
         return "\n".join(f"{name:{width}}   {text}" for name, text in rows.items() if text)
 
 
-def preview(
-    state: object,
-    ensemble: Ensemble,
-    settings: int,
-    *,
-    shots: int = 1,
-    backend: object = "builtin",
-    seed: int | None = None,
-    qubits: Sequence[Any] | None = None,
-    noise_scales: Sequence[float] | None = None,
-    twirl: bool | None = None,
-    compensate: bool | Mapping[Any, Any] | None = None,
-    out: str | PathLike[str] | None = None,
-) -> Cost:
-    """What `collect` would cost with the same arguments. Nothing is submitted, run or written.
-
-    Args:
-        state: A Cirq, Qiskit or SACS circuit, or one of the built-in states.
-        ensemble: Where the settings come from.
-        settings: Their number, over all noise scales.
-        shots: Shots of each setting.
-        backend: Anything that `get_backend` takes. The circuits are compiled for it.
-        seed: Picks the settings whose gates are counted.
-        qubits: The order of an SDK circuit's qubits.
-        noise_scales: Factors by which the circuit is folded, as in `collect`.
-        twirl: As in `collect`.
-        compensate: As in `collect`.
-        out: The run's folder. What it holds or has queued already is not counted.
-
-    Returns:
-        The jobs, circuits, executions, gates and time. Print it for a table.
-
-    >>> bell = sacs.Circuit(2, [sacs.Gate("h").on(0), sacs.Gate("cx").on(0, 1)])
-    >>> cost = sacs.preview(bell, sacs.PauliEnsemble(2), 500, shots=100)
-    >>> cost.executions, cost.preparation_gates, cost.tail_gates
-    (50000, 1.0, 0.0)
-    """
-    check_ensemble(ensemble)
-    settings = whole_number("settings", settings, minimum=1)
-    prepared, device = as_state(state, ensemble.n_qubits, qubits), get_backend(backend)
-    noise = NoiseOptions.checked(noise_scales, twirl, compensate)
-    run = Run(prepared, ensemble, device, shots=shots, seed=seed, noise=noise, out=out)
-    return cost_of(run, settings, out)
+def total_cost(costs: Sequence[Cost]) -> Cost:
+    """The cost of several runs together, with the gates and the qubits of the first."""
+    seconds = [cost.device_seconds for cost in costs]
+    forecasts = [cost.forecast for cost in costs if cost.forecast is not None]
+    return replace(
+        costs[0],
+        jobs=sum(cost.jobs for cost in costs),
+        circuits=sum(cost.circuits for cost in costs),
+        executions=sum(cost.executions for cost in costs),
+        device_seconds=None if None in seconds else sum(each or 0 for each in seconds),
+        forecast=sum(forecasts) if forecasts else None,
+    )
 
 
 def cost_of(run: Run, settings: int, out: str | PathLike[str] | None = None) -> Cost:

@@ -1,0 +1,78 @@
+"""From the arguments of `measure` to a request for each state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sacs_core.backends.registry import as_state
+from sacs_core.checks import whole_number
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.errors import SacsError
+from sacs_core.estimators.misreadings import report_numbering
+from sacs_core.estimators.observables import as_operators
+from sacs_core.findings import Finding, gathering
+from sacs_core.measuring.measurer import Measurer
+from sacs_core.measuring.request import Request, child_seed
+from sacs_core.planning.needs import Budget, as_guess
+from sacs_core.states.state import State
+
+
+def requests_of(
+    state: object,
+    observables: object,
+    *,
+    backend: object,
+    precision: Any = None,
+    snapshots: int | None = None,
+    max_settings: int | None = None,
+    shots: int | None = None,
+    seed: int | None = None,
+    guess: object = None,
+    qubits: Sequence[Any] | None = None,
+    ensemble: Ensemble | None = None,
+    **options: Any,
+) -> tuple[Measurer, list[Request]]:
+    """The orchestrator of a call, and its checked requests. A list of states is one series."""
+    budget = Budget(
+        precision=precision, snapshots=snapshots, max_settings=max_settings, shots=shots
+    )
+    seed = None if seed is None else whole_number("seed", seed)
+    is_list = isinstance(state, list | tuple)
+    given = list(state) if isinstance(state, list | tuple) else [state]
+    if not given:
+        raise SacsError("There are no states. Give at least one.")
+    states: list[tuple[State, list[Finding]]] = []
+    for each in given:
+        with gathering() as found:
+            states.append((as_state(each, getattr(ensemble, "n_qubits", None), qubits), found))
+    with gathering() as of_call:
+        guess = as_guess(guess, states[0][0].n_qubits, qubits)
+        measurer = Measurer(backend, ensemble=ensemble, guess=guess, **options)
+
+    converted: dict[tuple, tuple[object, list[Finding]]] = {}  # Read once for many states.
+    requests = []
+    for index, (each, of_state) in enumerate(states):
+        system = (each.n_qubits, each.qubit_labels, each.index_doubt, each.mode_doubt)
+        if system not in converted:
+            with gathering() as found:
+                converted[system] = _converted(observables, each, ensemble), found
+        sums, of_sums = converted[system]
+        if is_list:
+            own = child_seed(seed, index)
+            request = measurer.request(f"state-{index}", each, sums, budget, own, series=".")
+        else:
+            request = measurer.request(".", each, sums, budget, seed)
+        findings = (*of_state, *of_call, *of_sums, *request.findings)
+        requests.append(replace(request, findings=findings))
+    return measurer, requests
+
+
+def _converted(observables: object, state: State, ensemble: Ensemble | None) -> object:
+    """The observables as our own sums. Only here is it still known how the user wrote them."""
+    operators, names, single = as_operators(observables, state.qubit_labels, state.n_qubits)
+    report_numbering(state, ensemble, observables, operators)
+    if isinstance(observables, Mapping) and not single:
+        return dict(zip(names, operators, strict=True))
+    return operators[0] if single else operators

@@ -1,0 +1,75 @@
+"""A decision: the recipe and the scheme that a measurement follows from first shot to last."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from sacs_core.ensembles.base import Ensemble
+from sacs_core.errors import SacsError
+from sacs_core.findings import Finding, withholding
+from sacs_core.mitigation.recipe import Recipe
+from sacs_core.planning.needs import Needs
+from sacs_core.planning.orbital_scheme import OrbitalScheme, orbital_scheme
+from sacs_core.planning.pauli_scheme import check_measures
+from sacs_core.planning.ranking import pauli_belief, rank_schemes
+from sacs_core.planning.scheme import Scheme, plain_scheme
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """How to measure and what to do about the noise, with the `notes` that were made on the way."""
+
+    recipe: Recipe
+    scheme: Scheme
+    notes: tuple[Finding, ...] = ()
+
+
+def decide(needs: Needs, named: Ensemble | None = None) -> list[Decision]:
+    """The ways to meet `needs`, the best first. With a `named` ensemble there is just one."""
+    with withholding() as notes:
+        if named is None:
+            schemes = rank_schemes(needs)
+        else:
+            scheme = given_scheme(
+                needs, named, "Plan the settings with it, or leave out ensemble=."
+            )
+            schemes = [replace(scheme, is_named=True, why="as asked.")]
+    return [Decision(needs.recipe, scheme, tuple(notes)) for scheme in schemes]
+
+
+def given_scheme(needs: Needs, ensemble: Ensemble, remedy: str) -> Scheme:
+    """The scheme of an `ensemble` that is not up to us. If it cannot serve, `remedy` is advised."""
+    if ensemble.n_qubits != needs.n_qubits:
+        raise SacsError(
+            f"The state has {needs.n_qubits} qubits, but {ensemble!r} measures "
+            f"{ensemble.n_qubits}. Size the ensemble to the state; ancillas are not counted."
+        )
+    needs.check_calibration_serves(ensemble)
+    check_measures(needs, ensemble, remedy)
+    return plain_scheme(needs.with_exact_fidelities(), ensemble)
+
+
+def begun_scheme(
+    needs: Needs, rounds: Sequence[Ensemble], *, learns: bool, is_same_request: bool, remedy: str
+) -> Scheme:
+    """The scheme that goes on from the stored ensembles of some `rounds`.
+
+    One that `learns` is planned again. If today's planner would take other bases for the same
+    request, it keeps the stored ones, and learns no more.
+    """
+    if learns:
+        with suppress(SacsError):
+            planned = orbital_scheme(needs, pauli_belief(needs)[1])
+            if planned.plan is not None and planned.plan.has_bases_of(rounds[0]):
+                return planned
+        if not is_same_request:
+            raise SacsError(remedy)
+    try:
+        scheme = given_scheme(needs, rounds[-1], remedy)
+    except SacsError as error:
+        if remedy in str(error):
+            raise
+        raise SacsError(f"{error} {remedy}") from error
+    return OrbitalScheme(**vars(scheme)) if learns else scheme

@@ -45,7 +45,7 @@ def test_advice_names_flags(tmp_path):
     for arguments, advice in [
         (["data", "--file", "dense.csv"], "Give --order cirq if"),
         (["data", "ZZ"], 'as in "X0 Z2".'),
-        (["data", "Z0", "--postselect", "parity"], "so --postselect parity cannot"),
+        (["data", "Z0 Z1", "--postselect", "parity"], "so --postselect parity cannot"),
         (["data", "Z0", "--magnetization", 0], "ancillas = 1 under [ensemble]."),
         (["data", "Z0", "--calibration", "data"], "is not a calibration"),
         (["ones.csv", "Z0"], "--outcomes bits or --outcomes eigenvalues"),

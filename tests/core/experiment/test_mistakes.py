@@ -2,7 +2,7 @@
 
 import pytest
 
-from sacs_core.experiment import running
+from sacs_core.collection.batch import Batch
 from support.command_line import ELECTRONS, sacs_command, write_experiment
 
 XXZ = 'model = "xxz"\nspins = 4\nsteps = 1\n'
@@ -11,7 +11,7 @@ WIDE = {"state": 'model = "hubbard"\nsites = 50', "ensemble": 'kind = "matchgate
 
 @pytest.fixture(autouse=True)
 def no_shots(monkeypatch):
-    monkeypatch.setattr(running, "execute", lambda *_, **__: pytest.fail("Shots were spent."))
+    monkeypatch.setattr(Batch, "collect", lambda *_, **__: pytest.fail("Shots were spent."))
 
 
 @pytest.mark.parametrize(

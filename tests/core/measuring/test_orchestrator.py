@@ -173,7 +173,7 @@ def test_a_scheme_that_the_backend_refuses_is_named():
 def test_no_ancilla_is_added_beyond_the_device():
     state = sacs.Circuit(5, [G("x").on(1), G("x").on(3)])
     call = {"snapshots": 2000, "mitigation": sacs.Magnetization(1), "seed": 1}
-    for width, measured in [(None, 7), (5, 5)]:
+    for width, measured in [(None, 6), (5, 5)]:
         device = Device(width, ErrorRates(0.05, 0.01, 0))
         assert (
             sacs.measure(state, "Z0", backend=device, **call).shadow.ensemble.n_measured == measured

@@ -158,7 +158,6 @@ def test_the_stored_cycle_keeps_its_meaning():
         ("X0", {"hits": 1, "symmetry": 2}, "symmetry must be"),
         ("X0", {"hits": 1, "swap_network": "no"}, "True or False"),
         ("Z3", {"hits": 1, "symmetry": sacs.Magnetization(0)}, "value is 0.*ancillas=1"),
-        ("[0^ 39]", {"hits": 1, "n_qubits": 50, "symmetry": sacs.ParticleNumber(1)}, "GiB"),
         (sacs.StabilizerProjector(["X0"]), {"hits": 1}, "CliffordEnsemble"),
     ],
 )

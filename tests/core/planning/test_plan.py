@@ -90,7 +90,7 @@ def test_bad_requests(options):
 def test_a_calibration_error_does_not_shrink_with_the_settings():
     ensemble = sacs.PauliEnsemble(2)
     pilot = sacs.collect(sacs.Circuit(2), ensemble, 3000, backend=NOISE, seed=4)
-    options = {"mitigation": sacs.calibrate(ensemble, 20_000, backend=NOISE, seed=4)}
+    options = {"mitigation": sacs.calibrate(ensemble, 2200, backend=NOISE, seed=4)}
     with pytest.raises(sacs.SacsError, match="Calibrate with about"):
         sacs.plan("Z0 Z1", precision=0.02, pilot=pilot, **options)
     plan = sacs.plan("Z0 Z1", precision=0.035, pilot=pilot, **options)

@@ -12,7 +12,7 @@ ALL_CORES := -n auto --dist worksteal
 # uv compiles no bytecode, so a module must be allowed to keep its own when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint docs test-install test-oldest paper benchmarks
+.PHONY: demo test test-providers test-slow lint docs test-install test-oldest paper benchmarks
 
 demo: $(VENV)/core.installed
 	$(BIN)/sacs run examples/demo.toml
@@ -45,6 +45,18 @@ OLDEST_TESTS ?= tests/cirq_plugin tests/qiskit_plugin tests/released tests/core/
 test-oldest: $(OLDEST)/installed
 	$(ONE_THREAD) $(OLDEST)/bin/pytest $(ALL_CORES) $(OLDEST_TESTS)
 
+# Each vendor's real client, over a stand-in for its service. They pin different releases of Qiskit,
+# so each has an environment of its own. IBM's and Google's are in the main one.
+PROVIDERS ?= aqt braket ionq iqm
+PACKAGES_aqt := qiskit-aqt-provider cirq-aqt -e ./sacs_cirq
+PACKAGES_braket := qiskit-braket-provider
+PACKAGES_ionq := qiskit-ionq cirq-ionq -e ./sacs_cirq
+PACKAGES_iqm := "iqm-client[qiskit]"
+test-providers: $(VENV)/dev.installed $(PROVIDERS:%=.venv-providers/%/installed)
+	$(ONE_THREAD) $(BIN)/pytest tests/qiskit_plugin/test_ibm_*.py tests/cirq_plugin/test_quantum_engine.py
+	set -e; for name in $(PROVIDERS); do \
+		$(ONE_THREAD) .venv-providers/$$name/bin/pytest tests/providers/test_$$name*.py; done
+
 paper: $(VENV)/dev.installed
 	$(BIN)/python examples/paper/run.py
 
@@ -71,4 +83,9 @@ $(OLDEST)/installed: $(PROJECTS) tests/support/floors.py
 	$(OLDEST)/bin/python -m pip install --quiet --no-compile -r $(OLDEST)/floors.txt \
 		-e ".[clifford,dask,dmrg,pandas]" -e ./sacs_cirq -e ./sacs_qiskit \
 		cirq-ionq ffsim hypothesis pyscf pytest pytest-xdist qiskit-ibm-runtime
+	touch $@
+
+.venv-providers/%/installed: $(PROJECTS)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile -e . -e ./sacs_qiskit pytest $(PACKAGES_$*)
 	touch $@

@@ -174,7 +174,7 @@ def test_a_private_name_that_is_gone_is_an_error_and_not_a_fixed_seed():
 
 
 def test_private_names_of_the_sdk_are_used_in_one_file():
-    files = [p for p in Path(sacs_qiskit.__file__).parent.glob("*.py") if p.name != "_private.py"]
+    files = [p for p in Path(sacs_qiskit.__file__).parent.rglob("*.py") if p.name != "_private.py"]
     nodes = [node for path in files for node in ast.walk(ast.parse(path.read_text()))]
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     ours = {node.name for node in nodes if isinstance(node, ast.FunctionDef)} | {"_replace"}

@@ -26,14 +26,24 @@ def noiseless_simulator(simulator: cirq.Sampler) -> cirq.Sampler:
     return quiet
 
 
-def reseeded_ionq(sampler: cirq.Sampler, rng: np.random.RandomState) -> cirq.Sampler:
-    """A copy of a `cirq_ionq.Sampler` that draws a simulator's shots from `rng`."""
-    return _replaced(sampler, "_seed", rng)
+def configured_ionq(
+    sampler: cirq.Sampler, rng: np.random.RandomState, job_settings: dict[str, Any]
+) -> cirq.Sampler:
+    """A copy of a `cirq_ionq.Sampler` that sends these settings, and draws shots from `rng`."""
+    service = ionq_service(sampler)
+    if hasattr(service, "job_settings"):
+        service = _replaced(service, "job_settings", job_settings)
+    return _replaced(_replaced(sampler, "_seed", rng), "_service", service)
+
+
+def ionq_service(sampler: cirq.Sampler) -> Any:
+    return _read(sampler, "_service")
 
 
 def ionq_target(sampler: cirq.Sampler) -> str | None:
-    """Where a `cirq_ionq.Sampler` sends its circuits, such as "simulator" or "qpu"."""
-    return _read(sampler, "_target")
+    """Where a `cirq_ionq.Sampler` sends its circuits, such as "simulator" or "qpu.forte-1"."""
+    client = getattr(ionq_service(sampler), "_client", None)
+    return _read(sampler, "_target") or getattr(client, "default_target", None)
 
 
 def noise_properties(model: cirq.NoiseModel | None) -> Any:

@@ -3,8 +3,11 @@
 The processor is a real `EngineProcessor`, or the `SimulatedLocalProcessor` of a virtual machine.
 """
 
+import copy
+import threading
 import uuid
 from collections.abc import Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -33,12 +36,13 @@ def configuration(sampler: cirq_google.ProcessorSampler) -> dict[str, str]:
     return {name: getattr(sampler, name) for name in names if getattr(sampler, name)}
 
 
-def device_and_calibration(
+def look_up_configuration(
     sampler: cirq_google.ProcessorSampler, device: cirq.Device | None
-) -> tuple[cirq.Device | None, Calibration | None]:
+) -> tuple[cirq.Device | None, Calibration | None, str]:
     """The device and calibration of the sampler's configuration, or else of its processor.
 
-    A `device` that the user gave is kept.
+    A `device` that the user gave is kept. The third value is the id of the configuration's
+    snapshot, or "" if that is not known.
     """
     processor, chosen = sampler.processor, None
     if sampler.device_config_name and isinstance(processor, cirq_google.EngineProcessor):
@@ -57,7 +61,7 @@ def device_and_calibration(
     if not calibration:
         with suppress(EngineException):
             calibration = processor.get_current_calibration()
-    return device, calibration
+    return device, calibration, chosen.snapshot_id if chosen else sampler.snapshot_id
 
 
 class EngineRunner(CircuitRunner, QueuedRunner):
@@ -69,9 +73,10 @@ class EngineRunner(CircuitRunner, QueuedRunner):
         ensemble: Ensemble,
         target: Target,
         sampler: cirq_google.ProcessorSampler,
+        snapshot: str,
     ) -> None:
         super().__init__(state, ensemble, target, alike=False)
-        self._ensemble, self._processor = ensemble, sampler.processor
+        self._ensemble, self._processor, self._snapshot = ensemble, sampler.processor, snapshot
         self._configuration = {"device_config_name": "", **configuration(sampler)}
         self._project = getattr(self._processor, "project_id", "local")
         # A job that was sent over the Engine's stream reports back through its own object.
@@ -115,22 +120,22 @@ class EngineRunner(CircuitRunner, QueuedRunner):
         for runner, job in parts:
             starts.append(len(circuits))
             circuits += runner.circuits(job, _keys(len(circuits), len(job)))
-        name, submitted = self._send(circuits, parts[0][1].shots)
+        name, submitted = self._send(circuits, parts[0][1])
         queued = _Queued(name, submitted)
         tickets = [f"{name} {start}" if start else name for start in starts]
         for (runner, _), ticket in zip(parts, tickets, strict=True):
             runner._submitted[ticket] = queued
         return tickets
 
-    def _send(self, circuits: list[cirq.Circuit], shots: int) -> tuple[str, Any]:
+    def _send(self, circuits: list[cirq.Circuit], job: Job) -> tuple[str, Any]:
         # A virtual machine's own ids start afresh in each process, and could name another job.
-        name = f"sacs-{uuid.uuid4().hex}"
+        name = job.name or f"sacs-{uuid.uuid4().hex}"
         try:
             submitted = self._processor.run_sweep(
                 program=circuits if len(circuits) > 1 else circuits[0],
                 program_id=name,
                 job_id=name,
-                repetitions=shots,
+                repetitions=job.shots,
                 **self._configuration,
             )
         except (ValueError, EngineException) as error:
@@ -153,6 +158,20 @@ class EngineRunner(CircuitRunner, QueuedRunner):
         # A virtual machine's simulator may return its shots sorted.
         rng = np.random.default_rng(job.seed)
         return np.array([rng.permutation(bits)[:, 0] for bits in records])
+
+    def find_ticket(self, name: str, start: int, total: int) -> str | None:
+        try:
+            self._find(name).execution_status()
+        except JobLost:
+            return None
+        except EngineException as error:
+            if _status(error) != _NOT_FOUND:
+                raise
+            return None
+        return f"{self._project}/{name} {start}"
+
+    def receipt(self, ticket: str) -> dict[str, Any]:
+        return {"snapshot": self._snapshot} if self._snapshot else {}
 
     def _find(self, ticket: str) -> Any:
         """The job of an earlier call. A ticket that the user wrote may leave out the project."""
@@ -182,12 +201,35 @@ class _Queued:
     @cached_property
     def records(self) -> dict[str, np.ndarray]:
         try:
-            results = self._job.results()
+            results = _results(self._job)
         except Exception as error:
             if not _is_lost(self._job, error):
                 raise
             raise JobLost(f"The Engine job {self._name} has no results ({error}).") from error
         return {key: bits for result in results for key, bits in result.records.items()}
+
+
+def _results(job: Any) -> Sequence[cirq.Result]:
+    """Wait for a job in such a way that giving up leaves it in the queue.
+
+    The Engine cancels a streamed job when its own wait is interrupted or times out. So that wait
+    has no timeout, and is on a thread that Ctrl-C does not reach.
+    """
+    if not isinstance(job, cirq_google.EngineJob):
+        return job.results()
+    timeout, job.context = job.context.timeout, copy.copy(job.context)
+    job.context.timeout = None
+    outcome: Future[Sequence[cirq.Result]] = Future()
+
+    def wait() -> None:
+        try:
+            outcome.set_result(job.results())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # An executor's thread would hold up the exit until the job has run.
+    threading.Thread(target=wait, daemon=True).start()
+    return outcome.result(timeout)
 
 
 def _keys(first: int, count: int) -> list[str]:

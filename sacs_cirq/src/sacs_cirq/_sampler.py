@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import cirq
 import cirq_google
@@ -18,22 +18,25 @@ from sacs_cirq._noise import (
     noisy_operations,
     warn_of_noiseless_gates,
 )
-from sacs_cirq._private import ionq_target, noiseless_simulator, reseeded_ionq, reseeded_simulator
+from sacs_cirq._private import noiseless_simulator, reseeded_simulator
 from sacs_cirq._program import KEY, CircuitRunner
+from sacs_cirq._providers import provider_of
+from sacs_cirq._providers.base import Provider
 from sacs_cirq._qsim import QsimBackend
-from sacs_cirq._quantum_engine import EngineRunner, configuration, device_and_calibration
+from sacs_cirq._quantum_engine import EngineRunner, configuration, look_up_configuration
 from sacs_cirq._target import Target
 from sacs_core import SacsError
 from sacs_core.plugin import (
     Backend,
     Ensemble,
     ErrorRates,
+    Footprint,
     Job,
     Provenance,
     Readout,
     Runner,
     State,
-    comes_from,
+    Variant,
     report,
 )
 
@@ -72,13 +75,15 @@ class SamplerBackend(Backend):
         super().__init__(readout=readout)
         self.name = f"cirq:{type(sampler).__name__}"
         self._origin: dict[str, Any] = {}
-        calibration = None
+        calibration, self.snapshot = None, ""
         processor: Any = getattr(sampler, "processor", None)
         if hasattr(processor, "processor_id"):
             self._origin["processor"] = processor.processor_id
         if isinstance(sampler, cirq_google.ProcessorSampler):
             self._origin["configuration"] = configuration(sampler)
-            device, calibration = device_and_calibration(sampler, device)
+            device, calibration, self.snapshot = look_up_configuration(sampler, device)
+            if self.snapshot and not sampler.snapshot_id:
+                self._origin["snapshot"] = self.snapshot
             # The best qubits change with each of Google's calibrations.
             self.device = processor
         elif device is None and hasattr(processor, "get_device"):
@@ -89,9 +94,23 @@ class SamplerBackend(Backend):
         self.target = replace(target, calibration=calibration)
         self._noise_options = describe_noise(self.noise)
         if type(sampler) in _RESEEDABLE:
-            self.source: _Reseeded | _AsGiven = _Reseeded(sampler, self.noise)
+            self.source: Provider = _Reseeded(sampler, self.noise)
         else:
-            self.source = _IonQ(sampler) if comes_from(sampler, "cirq_ionq") else _AsGiven(sampler)
+            self.source = provider_of(sampler, gateset)
+        self.is_real, self._given_target = self.source.is_real, self.target
+        self.is_old_run = False
+        if self.source.gateset is not None:
+            self.target = self.target.on_ions(self.source.gateset)
+        if isinstance(self.target.layout, tuple):
+            self.check_exact("A layout")
+
+    def check_exact(self, what: str) -> None:
+        """Refuse `what`, such as "A layout", if the service would not run it as it is sent."""
+        if self.source.recompiles and not self.is_old_run:
+            raise SacsError(
+                f"{what} would not hold, because the service recompiles these circuits and chooses "
+                "their qubits. Take debiasing out of its job_settings."
+            )
 
     def error_rates(self) -> ErrorRates:
         if self.target.calibration:
@@ -102,14 +121,21 @@ class SamplerBackend(Backend):
         return self.target.width()
 
     def options(self) -> dict[str, Any]:
-        return {**self._noise_options, **self.target.describe(), **self._origin}
+        options = {**self._noise_options, **self.target.describe(), **self._origin}
+        if run_options := self.source.run_options():
+            options["run_options"] = run_options
+        return options
 
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)
-        resumed.target = self.target.resuming(begun)
+        if begun.backend.get("name") == self.name and "run_options" not in begun.backend:
+            resumed.source, resumed.target = self.source.for_old_run(), self._given_target
+            resumed.is_old_run = True
+        resumed.target = resumed.target.resuming(begun)
+        resumed._origin = self._with_snapshot_of(begun)
         if "processor" in begun.backend and "configuration" not in begun.backend:
-            resumed._origin = dict(self._origin)
-            if chosen := resumed._origin.pop("configuration", None):
+            chosen = resumed._origin.pop("configuration", None)
+            if chosen:
                 report(
                     "unrecorded_configuration",
                     "doubt",
@@ -119,6 +145,22 @@ class SamplerBackend(Backend):
                 )
         return resumed
 
+    def _with_snapshot_of(self, begun: Provenance) -> dict[str, Any]:
+        """A run name stands for the latest snapshot. A folder keeps the one that it began with."""
+        origin = dict(self._origin)
+        now, then = origin.pop("snapshot", None), begun.backend.get("snapshot")
+        if then is None:
+            return origin
+        if now not in (None, then):
+            report(
+                "snapshot_changed",
+                "doubt",
+                f"The run name stood for the snapshot {then!r} when this folder was begun, and "
+                f"now stands for {now!r}. New jobs run with that one.",
+                "Calibrate again, or give the sampler a snapshot_id and name a new folder.",
+            )
+        return origin | {"snapshot": then}
+
     def beside(self, other: Provenance) -> Backend:
         follower = copy.copy(self)
         follower.target = replace(self.target, companion=next(iter(other.assignments), ()))
@@ -127,16 +169,26 @@ class SamplerBackend(Backend):
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         # A subclass may do more in its own methods, which the queue would pass by.
         if type(sampler := self.source.sampler) is cirq_google.ProcessorSampler:
-            return EngineRunner(state, ensemble, self.target, sampler)
+            return EngineRunner(state, ensemble, self.target, sampler, self.snapshot)
         runner = _SamplerRunner(state, ensemble, self)
+        if self.source.recompiles:
+            if not any(runner.preparation):
+                self.check_exact("A calibration")
+            report(
+                "recompiled_circuits",
+                "doubt",
+                "The service may recompile these circuits and choose their qubits, so a "
+                "calibration or a symmetry may adjust them wrongly.",
+                "Begin a new folder, without debiasing in the job_settings.",
+            )
         warn_of_noiseless_gates(self.noise, runner, ensemble)
         return runner
 
 
-class _Reseeded:
+class _Reseeded(Provider):
     """A private copy of one of Cirq's simulators, which each job seeds afresh."""
 
-    circuits_per_job = 100
+    __reduce__ = object.__reduce__  # type: ignore[assignment]
 
     def __init__(self, simulator: cirq.Sampler, noise: cirq.NoiseModel | None) -> None:
         # An unseeded simulator holds the module numpy.random, which does not pickle.
@@ -154,65 +206,41 @@ class _Reseeded:
         return cirq.Circuit(noisy_operations(self._noise, circuit, list(circuit.all_qubits())))
 
 
-class _AsGiven:
-    """The user's own sampler, whose randomness is out of reach."""
-
-    circuits_per_job = 100
-
-    def __init__(self, sampler: cirq.Sampler) -> None:
-        self.sampler = sampler
-
-    def run(self, circuits: list[cirq.Circuit], shots: int, seed: np.ndarray) -> list[cirq.Result]:
-        return [result for (result,) in self.sampler.run_batch(circuits, repetitions=shots)]
-
-    def __reduce__(self) -> NoReturn:
-        raise SacsError(
-            f"SACS cannot reseed a {type(self.sampler).__name__}, so its copies in other "
-            "processes could repeat each other's randomness. Leave out executor=, or use "
-            '"cirq:qsim" or one of Cirq\'s own simulators.'
-        )
-
-
-class _IonQ(_AsGiven):
-    """IonQ's sampler, reseeded for each job.
-
-    It draws a simulator's shots in this process. Given a number as its seed, it would start from
-    that anew for every circuit.
-    """
-
-    def __init__(self, sampler: cirq.Sampler) -> None:
-        super().__init__(sampler)
-        # Each circuit is a paid job of its own, so it is stored before the next one can fail.
-        if ionq_target(sampler) != "simulator":
-            self.circuits_per_job = 1
-
-    def run(self, circuits: list[cirq.Circuit], shots: int, seed: np.ndarray) -> list[cirq.Result]:
-        rng = np.random.RandomState(seed)
-        results = _AsGiven(reseeded_ionq(self.sampler, rng)).run(circuits, shots, seed)
-        return [_unrounded(result, shots, rng) for result in results]
-
-
-def _unrounded(result: cirq.Result, shots: int, rng: np.random.RandomState) -> cirq.Result:
-    """Exactly `shots` rows. A device's counts are rounded probabilities, so they need not add up.
-
-    The rows come sorted, and are picked at even steps from a random start. That keeps each
-    outcome's share on average.
-    """
-    rows = result.measurements[KEY]
-    if not len(rows):
-        raise SacsError("IonQ rounded all the counts of a circuit to 0. Take more shots.")
-    picks = (np.arange(shots) * len(rows) + rng.randint(len(rows))) // shots
-    return cirq.ResultDict(measurements={KEY: rows if len(rows) == shots else rows[picks]})
-
-
 class _SamplerRunner(CircuitRunner):
     def __init__(self, state: State, ensemble: Ensemble, backend: SamplerBackend) -> None:
         self._name, self._source = backend.name, backend.source
+        self._check_exact = backend.check_exact
         self.seeded = isinstance(self._source, _Reseeded)
         alike = self.seeded and is_uniform(backend.noise)
         super().__init__(state, ensemble, backend.target, alike=alike)
 
+    def varied(self, variant: Variant) -> Runner:
+        self._check_exact("Folding or twirling")
+        if self._source.recompiles:
+            report(
+                "folds_recompiled",
+                "wrong",
+                "This folder was begun when SACS let the service recompile circuits, which "
+                "cancels their folds and twirls. Its noise does not grow with the scale.",
+                "Extrapolate nothing from it, and collect again in a new folder.",
+            )
+        return super().varied(variant)
+
+    def circuits(self, job: Job, keys: Sequence[str]) -> list[cirq.Circuit]:
+        return list(map(self._source.respelled, super().circuits(job, keys)))
+
+    def footprints(self, job: Job) -> list[Footprint]:
+        # Respelling keeps the two-qubit gates, but not the moment at which the tail begins.
+        plain = copy.copy(self)
+        plain._source = Provider(self._source.sampler)
+        return CircuitRunner.footprints(plain, job)
+
     def job_size(self, shots: int) -> int:
+        if shots > self._source.most_shots:
+            raise SacsError(
+                f"{self._name} takes at most {self._source.most_shots:,} shots of a circuit, not "
+                f"{shots:,}. Take more settings, with fewer shots each."
+            )
         return max(1, min(self._source.circuits_per_job, 2**18 // shots))
 
     def run(self, job: Job) -> np.ndarray:

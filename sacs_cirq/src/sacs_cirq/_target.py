@@ -68,6 +68,15 @@ class Target:
         rated = tuple({known.gate_type for known in errors if len(known.qubits) == 2})
         return cls(gateset, layout, device, phased_xz=True, rated=rated)
 
+    def on_ions(self, own: cirq.CompilationTargetGateset) -> Target:
+        """This target where all qubits are coupled, and SACS has its `own` gate set.
+
+        The vendors' gate sets and devices pass gates that their services do not run as they are.
+        """
+        is_kept = self.gateset and not comes_from(self.gateset, "cirq_ionq", "cirq_aqt")
+        layout = self.layout if isinstance(self.layout, tuple) else None
+        return Target(self.gateset if is_kept else own, layout)
+
     def describe(self) -> dict[str, Any]:
         name = self.gateset if isinstance(self.gateset, str) else type(self.gateset).__name__
         described = {"gateset": name} if self.gateset else {}

@@ -30,7 +30,7 @@ class IonQ(Provider):
         if is_native:
             self.dialect = dialects.ionq_pulses(self.backend)
         is_noisy = self.is_real or self._option("noise_model") != "ideal"
-        if is_noisy and not (is_native and mitigation.get("debiasing") is False):
+        if is_noisy and (mitigation.get("debiasing") or not is_native):
             self.recompiles = "debiasing"
 
     def check(self) -> None:

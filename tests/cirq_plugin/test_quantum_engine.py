@@ -1,15 +1,20 @@
 """Google's Engine as a queue, through its real classes."""
 
 import json
+import signal
 import socket
+import threading
+from concurrent.futures import Future
 
 import cirq
 import cirq_google
+import duet
 import numpy as np
 import pytest
 
 import sacs_core as sacs
 from sacs_cirq import _quantum_engine
+from sacs_core.collection import queue
 from sacs_core.collection.batch import Batch
 from sacs_core.plugin import JobLost, as_state
 from support.cirq_truth import lopsided, p_value
@@ -243,3 +248,57 @@ def test_a_virtual_machine_finds_its_jobs_while_it_lives(service, tmp_path, monk
             collect(first, out=tmp_path / folder, progress=interrupt)
         assert len(finish(sampler, out=tmp_path / folder)) == 4 * PER_JOB
     assert [len(each.processor.list_programs()) for each in (first, second)] == [8, 3]
+
+
+@batched
+def test_a_folder_records_its_snapshot_and_says_when_the_run_name_has_moved_on(service, tmp_path):
+    service.configurations["A"] = service.calibration
+    collect(service.sampler(**MONDAY), jobs=1, out=tmp_path)
+    service.snapshot = "second"
+    with finds("snapshot_changed", match="'first'.*'second'"):
+        shadow = collect(service.sampler(**MONDAY), jobs=2, out=tmp_path)
+    assert shadow.provenance.backend["snapshot"] == "first"
+    receipts = [json.loads(path.read_text()) for path in sorted(tmp_path.glob("job-*.json"))]
+    assert [receipt["snapshot"] for receipt in receipts] == ["first", "second"]
+
+
+def test_a_job_whose_id_was_lost_is_found_by_its_name(service, tmp_path, monkeypatch):
+    def die(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(queue, "_write_ticket", die)
+        with pytest.raises(KeyboardInterrupt):
+            collect(service.sampler(), out=tmp_path)
+    assert len(collect(service.sampler(), out=tmp_path)) == len(service.circuits) == 4 * PER_JOB
+
+
+@pytest.mark.parametrize("cause", [KeyboardInterrupt, TimeoutError])
+def test_giving_up_the_wait_does_not_cancel_a_streamed_job(service, tmp_path, cause):
+    sampler, pending = service.sampler(), duet.AwaitableFuture()
+    context = sampler.processor.context
+    context.client._stream_manager.submit = lambda *request: pending
+
+    def interrupt(callback):  # Cirq asks for this when it begins to wait.
+        Future.add_done_callback(pending, callback)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    if cause is TimeoutError:
+        context.timeout = 0.05
+    else:
+        pending.add_done_callback = interrupt
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(cause):
+            collect(sampler, jobs=1, out=tmp_path)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not pending.cancelled()  # The real stream cancels the job along with its future.
+    assert len(list(tmp_path.glob("*.ticket"))) == 1
+    pending.cancel()
+
+
+def test_only_the_real_engine_refuses_simulated_noise(service):
+    with pytest.raises(sacs.SacsError, match="real device"):
+        sacs.get_backend(service.sampler(), readout=sacs.BitFlip(0.1))
+    assert not sacs.get_backend(cirq.Simulator()).is_real

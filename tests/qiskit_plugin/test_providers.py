@@ -8,10 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit import Measure, library
+from qiskit.circuit import Gate, Measure, library
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers import BackendV2, Options
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Operator, Statevector
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit.transpiler import Target
@@ -22,7 +22,9 @@ from sacs_core.plugin import JobLost
 from sacs_core.storage.file import SETTINGS
 from sacs_core.storage.folder import Folder
 from sacs_qiskit._failures import wait_for_result
+from sacs_qiskit._providers import dialects
 from sacs_qiskit._results import _unrounded
+from sacs_qiskit._translate import Translator
 from support.findings import finds
 from support.qiskit_queue import assert_isa
 from support.qiskit_truth import check_backend_samples, make_job, runner_for, tangled, vector_of
@@ -202,3 +204,48 @@ def test_only_a_404_from_the_provider_makes_a_job_lost():
             wait_for_result(unreachable, "job")
         with pytest.raises(JobLost):
             wait_for_result(unknown, "job")
+
+
+@pytest.mark.parametrize("angle", [-7.0, -np.pi, -0.3, 0.0, np.pi / 2, 2.0, np.pi, 5.0])
+def test_any_angle_is_brought_into_aqts_ranges(angle):
+    circuit = QuantumCircuit(2)
+    circuit.r(angle, 3 * angle, 0)
+    circuit.rxx(angle, 1, 0)
+    written = dialects.aqt_angles(Provider()).write(circuit)
+    assert Operator(written).equiv(Operator(circuit))
+    limits = {"r": [np.pi, 2 * np.pi], "rxx": [np.pi / 2], "rz": [np.inf]}
+    for step in written.data:
+        assert all(0 <= a <= most for a, most in zip(step.params, limits[step.name], strict=True))
+
+
+def test_a_devices_own_gate_is_not_compiled_again():
+    class Own(Gate):
+        def __init__(self):
+            super().__init__("own", 2, [])
+            self.definition = tangled(2)
+
+    device, circuit = Provider(), QuantumCircuit(3)
+    device.target.add_instruction(Own())
+    circuit.append(Own(), [0, 1])
+    circuit.h(0)
+    assert Translator(device).run(circuit).count_ops().keys() == {"own", "r"}
+
+
+def test_run_options_reach_the_device_and_keep_a_folder_to_themselves(tmp_path):
+    class Tunable(Provider):
+        def run(self, circuits, *, shots, drive=0):
+            self.drive = drive
+            return super().run(circuits, shots=shots)
+
+    def collect(settings, **options):
+        backend = sacs.get_backend(device, **options)
+        sacs.collect(tangled(), sacs.PauliEnsemble(3), settings, backend=backend, out=tmp_path)
+
+    device = Tunable()
+    collect(1, run_options={"drive": 2})
+    assert device.drive == 2
+    with pytest.raises(sacs.SacsError, match="different backends.*'drive': 2"):
+        collect(2)
+    for bad in ({"shots": 5}, {"seed_simulator": 1}, "verbatim"):
+        with pytest.raises(sacs.SacsError, match="SACS sets|must be a dict"):
+            collect(2, run_options=bad)

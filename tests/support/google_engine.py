@@ -1,5 +1,7 @@
 """Google's real Engine classes over a service that is kept in memory. No socket is opened."""
 
+import re
+
 import cirq_google
 import duet
 import qsimcirq
@@ -29,6 +31,7 @@ class Service:
         self.device = cirq_google.GridDevice.from_proto(self.specification)
         self.calibration = engine.load_median_device_calibration(processor)
         self.configurations, self.fates, self.reachable = {}, {}, True
+        self.snapshot = "first"
         self.programs, self.jobs, self.results, self.circuits = {}, {}, {}, []
         self.simulator, self.offered = qsimcirq.QSimSimulator(seed=1), 0
 
@@ -49,7 +52,9 @@ class Service:
     def get_quantum_processor_config(self, request):
         calibration = _found(self.configurations, request.name.rpartition("/")[2])
         return quantum.QuantumProcessorConfig(
-            name=request.name,
+            name=re.sub(
+                "configAutomationRuns/[^/]*", f"configSnapshots/{self.snapshot}", request.name
+            ),
             device_specification=util.pack_any(self.specification),
             characterization=util.pack_any(calibration.to_proto()),
         )

@@ -26,7 +26,8 @@ CHANNEL, INSTANCE = "ibm_quantum_platform", "instance"
 class Cloud:
     """What IBM's servers would answer. ``fates[n]`` is what becomes of job number n.
 
-    A fate is "Failed", "Cancelled", "deleted", "empty", "refused" or "unreachable".
+    A fate is "Failed", "Cancelled", "deleted", "empty", "refused", "unreachable", or "unanswered":
+    it is queued, but the reply is lost.
     """
 
     _instance = INSTANCE
@@ -37,6 +38,7 @@ class Cloud:
         self.properties = (folder / fake.props_filename).read_text()
         stated = json.loads((folder / fake.conf_filename).read_text())
         self.requests, self.programs, self.downloads, self.fates = [], [], [], {}
+        self.submissions = []
         self.service = QiskitRuntimeService.__new__(QiskitRuntimeService)
         vars(self.service).update(
             _active_api_client=self,
@@ -44,6 +46,8 @@ class Cloud:
             _channel=CHANNEL,
             _account=SimpleNamespace(channel=CHANNEL),
             _check_instance_usage=lambda: None,
+            _backend_instance_groups=[],
+            _create_backend_obj=lambda *names, **options: self.device,
             backend=lambda *names, **options: self.device,
         )
         configuration = configuration_from_server_data(stated, use_fractional_gates=fractional)
@@ -74,14 +78,32 @@ class Cloud:
             assert "for_loop" not in item.circuit.count_ops()
         self.programs.append(program)
         self.requests.append((program_id, params["quantum_program"]))
-        return {"id": f"job-{len(self.programs) - 1}", "backend": backend_name}
+        self.submissions.append(options)
+        if self.fates.get(number := len(self.programs) - 1) == "unanswered":
+            del self.fates[number]
+            raise ConnectionError("the line is down")
+        return {"id": f"job-{number}", "backend": backend_name}
+
+    def jobs_get(self, job_tags, **filters):
+        numbers = [n for n, job in enumerate(self.submissions) if job_tags[0] in job["job_tags"]]
+        return {"jobs": [self.job_get(f"job-{n}") for n in numbers], "count": len(numbers)}
+
+    def job_metadata(self, job_id):
+        return {"usage": {"status": "complete", "qpu_charge_time_seconds": 7}}
+
+    def create_session(self, *details, **options):
+        return {"id": "session-0"}
+
+    def close_session(self, session_id):
+        pass
 
     def job_get(self, job_id, **options):
         fate = self.fates.get(number := int(job_id.removeprefix("job-")))
         if fate in ("deleted", "unreachable"):
             raise RequestsApiError(fate, 404 if fate == "deleted" else 503)
         state = {"status": fate if fate in ("Failed", "Cancelled") else "Completed"}
-        return {"id": job_id, "program": {"id": self.requests[number][0]}, "state": state}
+        program = {"id": self.requests[number][0]}
+        return {"id": job_id, "program": program, "state": state, "backend": self.device.name}
 
     def job_results(self, job_id):
         if (number := int(job_id.removeprefix("job-"))) in self.fates:

@@ -229,7 +229,13 @@ def _results(job: Any) -> Sequence[cirq.Result]:
 
     # An executor's thread would hold up the exit until the job has run.
     threading.Thread(target=wait, daemon=True).start()
-    return outcome.result(timeout)
+    try:
+        return outcome.result(timeout)
+    except TimeoutError:
+        raise TimeoutError(
+            f"The Engine job {job.job_id} has not finished within the Engine's timeout. It stays "
+            "in the queue: repeat the call to wait for it."
+        ) from None
 
 
 def _keys(first: int, count: int) -> list[str]:
@@ -244,6 +250,8 @@ def _status(error: BaseException) -> int | None:
 
 def _is_lost(queued: Any, failure: Exception) -> bool:
     """Whether the Engine says that no results will come. If it cannot be asked, they still may."""
+    if isinstance(failure, TimeoutError):
+        return False  # A streamed job may still be on its way, and unknown to the Engine.
     if _status(failure) == _NOT_FOUND:
         return True
     try:

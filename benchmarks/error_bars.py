@@ -4,6 +4,7 @@ A cell is an ensemble with a mitigation, an estimator, a quantity, a number of s
 shots, and a strength of asymmetric readout noise. Its results that carry no warning must cover the
 exact value at least 90% of the time at 1.96 error bars, and fewer than 1 in 500 may lie beyond 5. A
 cell that looks short of that is run again on fresh seeds, ten times as often, and judged by those.
+The root mean square of the errors, in error bars, is 1 for bars that are just wide enough.
 
 Run: python benchmarks/error_bars.py [--share 1]
 """
@@ -29,6 +30,13 @@ SETUPS: dict[str, tuple[Any, dict[str, Any]]] = {
     "symmetrised": (sacs.SymmetrizedPauliEnsemble(3), {"mitigation": sacs.Magnetization(1)}),
     "ancillas": (sacs.SymmetrizedPauliEnsemble(3, 2), {"mitigation": "ancillas"}),
     "planned": (None, {"mitigation": sacs.Magnetization(1)}),
+    "both": (sacs.PauliEnsemble(3), {"mitigation": ["calibrate", sacs.Magnetization(1)]}),
+    "both, planned": (None, {"mitigation": ["calibrate", sacs.Magnetization(1)]}),
+    "both, symmetrised": (
+        sacs.SymmetrizedPauliEnsemble(3),
+        {"mitigation": ["calibrate", sacs.Magnetization(1)]},
+    ),
+    "unitaries": (sacs.LocalUnitaryEnsemble(3), {"mitigation": "calibrate"}),
     "clifford": (sacs.CliffordEnsemble(3), {"mitigation": "calibrate"}),
     "matchgate": (sacs.MatchgateEnsemble(3), {"mitigation": ONE}),
     "parity": (sacs.MatchgateEnsemble(3), {"mitigation": ONE, "postselect": "parity"}),
@@ -55,6 +63,10 @@ class Cell(NamedTuple):
         return self.setup in ("matchgate", "parity", "spin-adapted")
 
     @property
+    def is_planned(self) -> bool:
+        return SETUPS[self.setup][0] is None
+
+    @property
     def snapshots(self) -> int:
         """Roughly, for one run."""
         return self.settings * {"unequal": 150, "one heavy": 1}.get(self.shots, self.shots)
@@ -62,7 +74,7 @@ class Cell(NamedTuple):
     @property
     def data(self) -> "Cell":
         """The same for all cells that can be estimated from the same shadows."""
-        return self._replace(estimator="", quantity=self.quantity * (self.setup == "planned"))
+        return self._replace(estimator="", quantity=self.quantity * self.is_planned)
 
     @property
     def is_healthy(self) -> bool:
@@ -76,9 +88,9 @@ def cells() -> list[Cell]:
 
 
 def _is_possible(cell: Cell) -> bool:
-    if cell.setup == "planned" and cell.estimator in ("mean", "median_of_means"):
+    if cell.is_planned and cell.estimator in ("mean", "median_of_means"):
         return False
-    no_purity = cell.is_fermionic or cell.setup in ("planned", "ancillas")
+    no_purity = cell.is_fermionic or cell.is_planned or cell.setup == "ancillas"
     if cell.quantity == "purity" and (no_purity or cell.estimator == "median_of_means"):
         return False
     return cell.snapshots <= MOST_SNAPSHOTS
@@ -111,8 +123,10 @@ def exact_value(cell: Cell) -> float:
 def shadows(cell: Cell, runs: int, seed: int) -> Iterator[tuple[sacs.Shadow, Any]]:
     """Independent shadows, each with its own calibration if it needs one."""
     ensemble, options = SETUPS[cell.setup]
+    mitigation = options.get("mitigation")
+    is_both = isinstance(mitigation, list)
     if ensemble is None:
-        planning = {"symmetry": options["mitigation"], "swap_network": True, "n_qubits": 3}
+        planning = {"symmetry": sacs.Magnetization(1), "swap_network": not is_both, "n_qubits": 3}
         ensemble = sacs.derandomize(SPINS[cell.quantity], settings=30, **planning)
     backend = sacs.get_backend("builtin", readout=sacs.AmplitudeDamping(DAMPING[cell.fidelities]))
     tenth = cell.settings // 10
@@ -134,11 +148,13 @@ def shadows(cell: Cell, runs: int, seed: int) -> Iterator[tuple[sacs.Shadow, Any
             cut(sacs.collect(state, ensemble, at_once * n, shots=s, seed=next(seeds), **common))
             for n, s in parts
         ]
-        mitigations = [options.get("mitigation")] * at_once
-        if options.get("mitigation") == "calibrate":
+        mitigations = [mitigation] * at_once
+        if is_both or mitigation == "calibrate":
             count, shots = at_once * cell.settings, parts[0][1]
             zeros = sacs.calibrate(ensemble, count, shots=shots, seed=next(seeds), **common)
             mitigations = [sacs.Calibration(part) for part in cut(zeros.shadow)]
+        if is_both:
+            mitigations = [[calibration, mitigation[1]] for calibration in mitigations]
         yield from zip(map(sacs.join, zip(*pieces, strict=True)), mitigations, strict=True)
 
 
@@ -176,7 +192,8 @@ def summary(found: np.ndarray) -> str:
     silent = found[~np.isnan(found)]
     return (
         f"{len(silent):,} of {len(found):,} silent, {np.mean(silent <= 1.96):.1%} covered, "
-        f"{np.sum(silent > 5)} beyond 5, worst {silent.max():.1f}"
+        f"{np.sum(silent > 5)} beyond 5, worst {silent.max():.1f}, "
+        f"root mean square {np.sqrt(np.mean(silent**2)):.2f}"
     )
 
 
@@ -185,9 +202,11 @@ def main() -> None:
     parser.add_argument("--share", type=float, default=0.1, help="of the cells, drawn at random")
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--setup", default="", help="only the setups whose names begin so")
     parser.add_argument("--most-snapshots", type=int, default=MOST_SNAPSHOTS, help="of a run")
     arguments = parser.parse_args()
     every = [cell for cell in cells() if cell.snapshots <= arguments.most_snapshots]
+    every = [cell for cell in every if cell.setup.startswith(arguments.setup)]
     order = np.random.default_rng(arguments.seed).permutation(len(every))
     chosen = [every[i] for i in order[: round(arguments.share * len(every))]]
     chosen.sort(key=lambda cell: zlib.crc32(repr(cell.data).encode()))

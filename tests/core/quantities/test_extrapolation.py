@@ -218,11 +218,8 @@ def test_a_faint_top_scale_is_warned_of_with_scales_that_work(mitigation):
     curve = "half the fidelity's rate"
     with finds("faint_top_scale", "too low to extrapolate") as caught:
         estimate(shadow_of(curve, (1, 9), 50_000), mitigation=mitigation)
-    advice = (
-        next(each.remedy for each in caught if each.code == "faint_top_scale")
-        .rpartition("noise_scales=")[2]
-        .strip("().")
-    )
+    (remedy,) = {each.remedy for each in caught if each.code == "faint_top_scale"}
+    advice = remedy.rpartition("noise_scales=")[2].strip("().")
     scales = tuple(map(float, advice.split(",")))
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -203,7 +203,7 @@ def test_a_planned_fidelity_that_never_varied_still_has_an_error():
     state, sector = sector_state([3], [1], seed=1), sacs.Magnetization(1)
     plan = sacs.derandomize("Z0 + Z1 + Z2", settings=40, symmetry=sector)
     result = sacs.estimate(sacs.collect(state, plan, 40, seed=1), "Z0 + Z1 + Z2", mitigation=sector)
-    assert result.fidelities[(0,)] == pytest.approx((1, 6 / 42))
+    assert result.fidelities[(0,)] == pytest.approx((1, 3 / 42))  # One flip moves it by 2.
     assert result.stderr < 1e-8
 
 

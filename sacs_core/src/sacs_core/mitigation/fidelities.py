@@ -35,11 +35,12 @@ from sacs_core.statistics.linearised import (
     product,
     quotient,
 )
-from sacs_core.statistics.moves import Floors, per
+from sacs_core.statistics.moves import Floors, per, row_sums
 from sacs_core.statistics.sources import Source
 from sacs_core.statistics.sweep import floors_of, spread, stored
 
 _MOST_SHARED_FLOORS = 2**21
+_STDERR, _WIDENING = range(2)
 
 
 class Fidelity(NamedTuple):
@@ -63,7 +64,7 @@ class Fidelities(Mapping[Irrep, Fidelity]):
     Args:
         irreps: The keys.
         values: The fidelity of each, with how the data moves it.
-        errors: The error bar of each.
+        errors: Shape (irreps, 2): the error bar of each, and the widening of its quotients.
         origin: The data and the symmetry that they were learned from.
         of_gates: With a symmetry on top of a calibration, the factor that the symmetry added.
     """
@@ -82,7 +83,7 @@ class Fidelities(Mapping[Irrep, Fidelity]):
 
     def __getitem__(self, irrep: Irrep) -> Fidelity:
         i = self._index[irrep]
-        return Fidelity(float(self._values.value[i]), float(self._errors[i]))
+        return Fidelity(float(self._values.value[i]), float(self._errors[i, _STDERR]))
 
     def __iter__(self) -> Iterator[Irrep]:
         return iter(sorted(self._index, key=lambda irrep: (np.size(irrep), irrep)))  # type: ignore[arg-type]
@@ -108,7 +109,7 @@ def origin_of(fidelities: Fidelities) -> Origin:
 
 
 def no_fidelities(origin: Origin) -> Fidelities:
-    return Fidelities([], Linearised(np.empty(0)), np.empty(0), origin)
+    return Fidelities([], Linearised(np.empty(0)), np.empty((0, 2)), origin)
 
 
 def learn(
@@ -138,15 +139,26 @@ def with_few_floors(divisors: Linearised, n_terms: int, source: Source) -> Linea
 
 
 def _errors(values: Linearised, origin: Origin) -> np.ndarray:
-    """The error bars of fidelities."""
-    bars = error_bars(values)
+    """For each fidelity, its error bar and the factor by which it widens those of its quotients.
+
+    Under twice `FEW_SETTINGS`, the settings may all have missed the bit flips that asymmetric noise
+    hurts most. A weak fidelity then comes out far too high, with little scatter. So as a divisor, f
+    is judged as if each of its n settings either kept or flipped the sign, which gives the error
+    sqrt((1 - f^2) / n). To be used, f must then exceed 0.78 for n = 10, and 0.67 for 20. With real
+    weights no such luck is to be had: every setting has some part in every term.
+    """
+    bars, sizes = error_bars(values), np.abs(values.value)
+    can_be_lucky = (bars.settings < 2 * FEW_SETTINGS) & (not origin.ensemble.has_real_weights)
+    by_luck = np.where(can_be_lucky, np.sqrt(per(np.maximum(0, 1 - sizes**2), bars.settings)), 0)
+    # A floor is a bound, and no chance by which f came out too high.
+    errors_from_zero = per(sizes, np.maximum(np.sqrt(bars.scatter), by_luck))
+
     # Too small an error would hide a weak divisor. So where few settings stand behind it, take
     # the error that the fidelity would have if every outcome were a coin flip.
     errors = np.where(bars.is_doubtful, np.sqrt(values.widest()), bars.stderr)
-    by_luck = _errors_by_luck(values.value, bars.settings, origin)
-    errors = np.maximum(errors, by_luck * (np.abs(values.value) < FEWEST_ERRORS * by_luck))
+    errors = np.where(errors_from_zero < FEWEST_ERRORS, np.maximum(errors, by_luck), errors)
     errors[errors < 1e-14] = 0  # Rounding, where every shot shows the ideal value.
-    return errors
+    return np.stack([errors, divisor_widening(errors_from_zero)], axis=1)
 
 
 def times(
@@ -166,26 +178,12 @@ def overlaid(calibration: Fidelities, learned: Fidelities) -> Fidelities:
         len(learned)
     )
     values = concatenate([calibration._values, learned._values])[rows]
-    errors = np.append(calibration._errors, learned._errors)[rows]
+    errors = np.vstack([calibration._errors, learned._errors])[rows]
     origin = learned._origin if learned else replace(learned._origin, credit=None)
     of_gates = quotient(values, calibration._values)
     return Fidelities(
         list(calibration._index), values, errors, origin.on_top_of(calibration._origin), of_gates
     )
-
-
-def _errors_by_luck(values: np.ndarray, settings: np.ndarray, origin: Origin) -> np.ndarray:
-    """The errors to assume for fidelities that a few lucky settings could have given, else 0.
-
-    Under twice `FEW_SETTINGS`, the settings may all have missed the bit flips that asymmetric noise
-    hurts most. A weak fidelity then comes out far too high, with little scatter. So as a divisor, f
-    is judged as if each of its n settings either kept or flipped the sign, which gives the error
-    sqrt((1 - f^2) / n). To be used, f must then exceed 0.78 for n = 10, and 0.67 for 20.
-
-    Real weights are exempt. There every setting has some part in every term, however few carry it.
-    """
-    is_few = (settings < 2 * FEW_SETTINGS) & (not origin.ensemble.has_real_weights)
-    return is_few * np.sqrt(per(np.maximum(0, 1 - values**2), settings))
 
 
 def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> Fidelities:
@@ -210,7 +208,7 @@ def union(first: Fidelities, second: Fidelities) -> Fidelities:
         return first if first is second else no_fidelities(first._origin)
     extra = select(second, [irrep for irrep in second._index if irrep not in first._index])
     values = concatenate([first._values, extra._values]) if extra else first._values
-    errors = np.append(first._errors, extra._errors)
+    errors = np.vstack([first._errors, extra._errors])
     return Fidelities([*first._index, *extra._index], values, errors, first._origin)
 
 
@@ -233,34 +231,43 @@ def of_gates(fidelities: Fidelities) -> Linearised | None:
 
 
 def divide(
-    raw: Linearised, fidelities: Fidelities, index: np.ndarray, power: int = 1
+    raw: Linearised,
+    fidelities: Fidelities,
+    index: np.ndarray,
+    power: int = 1,
+    least_fidelities: Callable[[], np.ndarray] | None = None,
 ) -> Linearised:
     """y = x / F^power for each number x of `raw`, with the errors of both.
 
-    To first order, dy = dx / F^power - power y dF / F. The errors are widened beyond that where F
-    is uncertain, above all where it is only a few of its own errors from zero.
+    To first order, dy = dx / F^power - power y dF / F. Both are widened by one factor, where F is
+    only a few of its own errors from zero.
 
     Args:
         raw: The numbers x, of shape (n,).
         fidelities: The divisors.
         index: For each number, the place of its F in ``values_of(fidelities)``. Shape (n,).
         power: 1 for means, and 2 for squared means.
+        least_fidelities: Gives the least F that each number allows. The floors of an F from the
+            same data then reach no further than from there to 1. It is called only if F has any.
     """
-    values = fidelities._values
-    sizes, found = np.abs(values.value), spread(values)
-    by_luck = _errors_by_luck(sizes, found.support.settings, fidelities._origin)
-    widening = divisor_widening(per(sizes, np.maximum(np.sqrt(found.scatter), by_luck)))[index]
-    # A floor is a bound, and not an error by which F came out too high. But F may lie two floors
-    # lower, and then magnifies the error of x by that much more. The slope on F grows alike if it
-    # has to cancel that on x.
-    magnified = (1 - np.minimum(0.5, 2 * per(np.sqrt(found.floors), sizes)))[index] ** -power
-    on_divisor = widening * (magnified if raw.sources & values.sources else 1)
+    values, widening = fidelities._values, fidelities._errors[index, _WIDENING]
     divisors = values.value[index]
     adjusted = raw.value / divisors**power
+    on_raw = diagonal(widening / divisors**power), raw
+    slopes = -power * widening * adjusted / divisors
+    floors = {key: each for key, each in floors_of(values).items() if key.source in raw.sources}
+    if not floors or least_fidelities is None:
+        return chain(adjusted, on_raw, (picks(slopes, index, len(values)), values))
+
+    reach = 2 * np.sqrt(sum(row_sums(each, each.data**2) for each in floors.values()))[index]
+    room = np.maximum(np.abs(divisors) - least_fidelities(), np.abs(1 - divisors))
+    on_floors = slopes * np.minimum(1, per(room, reach))
+    others = {key: each for key, each in values.slopes.items() if key not in floors}
     return chain(
         adjusted,
-        (diagonal(widening * magnified / divisors**power), raw),
-        (picks(-power * on_divisor * adjusted / divisors, index, len(values)), values),
+        on_raw,
+        (picks(slopes, index, len(values)), Linearised(values.value, others)),
+        (picks(on_floors, index, len(values)), Linearised(values.value, {**floors})),
     )
 
 
@@ -276,7 +283,8 @@ def warn_of_weak(
     them.
     """
     # No true fidelity exceeds 1, so one that does is no further from zero for it.
-    errors_from_zero = per(np.minimum(1, np.abs(values_of(fidelities))), fidelities._errors)
+    sizes = np.minimum(1, np.abs(values_of(fidelities)))
+    errors_from_zero = per(sizes, fidelities._errors[:, _STDERR])
     if errors_from_zero.min(initial=np.inf) >= FEWEST_ERRORS:
         return
     irrep, origin = list(fidelities._index)[errors_from_zero.argmin()], fidelities._origin

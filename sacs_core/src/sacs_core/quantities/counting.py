@@ -18,7 +18,7 @@ from sacs_core.estimators.estimator import Estimator, choose_estimator
 from sacs_core.estimators.means import linearised_means
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.probe import Probe
-from sacs_core.estimators.unseen import with_unseen_flips
+from sacs_core.estimators.unseen import least_sizes, with_unseen_flips
 from sacs_core.mitigation.checks import check_shots
 from sacs_core.mitigation.fidelities import Fidelities, divide
 from sacs_core.mitigation.postselection import selection
@@ -27,7 +27,7 @@ from sacs_core.quantities.options import Options
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import Batches
 from sacs_core.statistics.linearised import Linearised, plus
-from sacs_core.statistics.repeats import with_repeats_merged
+from sacs_core.statistics.repeats import with_repeats_merged, with_shots_apart
 
 
 class Counted(NamedTuple):
@@ -65,8 +65,17 @@ class Terms:
         """Each column's mean, with the noise undone."""
         if not self.fidelities:
             return self.counted.means
-        divided = divide(self.counted.means, self.fidelities, self.irrep_of_column)
+        means, index = self.counted.means, self.irrep_of_column
+        divided = divide(means, self.fidelities, index, least_fidelities=self._least_fidelities)
         return divided if self.offsets is None else plus(divided, self.offsets)
+
+    def _least_fidelities(self) -> np.ndarray:
+        """No true value exceeds 1, so a column's fidelity is at least its raw mean."""
+        _, _, columns, batches, _ = self.counted
+        least = least_sizes(batches)
+        # The floors of a symmetry's own terms are those of the fidelity, and must cancel in full.
+        least[columns.probes.indices] = least[columns.helping] = 0
+        return least
 
 
 def count(
@@ -86,6 +95,7 @@ def count(
     columns = Columns.of(
         shadow.ensemble, observables, probes, estimator, len(shadow) * useful_share, helpers
     )
+    shadow = with_shots_apart(shadow, options.estimator)
     batches = Batches(
         shadow,
         columns.terms,
@@ -109,5 +119,5 @@ def count(
         raise SacsError(f'No setting measured {missing}, so "hits" has no estimate. {remedy}')
     means = linearised_means(batches, estimator.exposure(columns.rates, batches.settings))
     if probes and not shadow.ensemble.is_random and shadow.ensemble.particles is None:
-        means = with_unseen_flips(means, columns.probes, batches)
+        means = with_unseen_flips(means, columns, batches)
     return Counted(shadow, estimator, columns, batches, means)

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from sacs_core.errors import SacsError
 from sacs_core.estimators.median import check_groups, linearised_median
 from sacs_core.estimators.observables import Observables, Operator
-from sacs_core.estimators.unseen import never_certain, with_one_unseen_outcome
+from sacs_core.estimators.unseen import with_unseen_outcome
 from sacs_core.mitigation.fidelities import values_of
 from sacs_core.mitigation.sectors import measurable
 from sacs_core.quantities.bounds import check_bounds
@@ -20,7 +19,6 @@ from sacs_core.quantities.options import Options
 from sacs_core.quantities.path import estimate_quantity, vetted_terms
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
-from sacs_core.statistics.linearised import Linearised
 
 
 def estimate_sums(
@@ -57,18 +55,11 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
     """
     shadow, _, columns, batches, means = terms.counted
 
-    def summed(numbers: Linearised, probes: sparse.csr_array | None = None) -> Linearised:
-        sums = numbers.weighted(columns.weights, constants)
-        if shadow.ensemble.is_random:
-            return sums
-        # Planned settings can show no scatter in a sum that is not certain. These two functions set
-        # the error that stands for outcomes not yet seen.
-        if shadow.ensemble.particles is not None:
-            return with_one_unseen_outcome(sums, columns.weights)
-        return never_certain(sums, columns.weights, batches, probes)
-
-    raw, by_column, parts = summed(means), terms.adjusted(), None
-    adjusted = summed(by_column, columns.probes) if terms.fidelities else raw
+    raw = adjusted = with_unseen_outcome(means, columns, constants, batches)
+    by_column, parts = terms.adjusted(), None
+    if terms.fidelities:
+        divisors = values_of(terms.fidelities)[terms.irrep_of_column]
+        adjusted = with_unseen_outcome(by_column, columns, constants, batches, divisors)
     if (groups := options.count_groups(len(shadow))) > 1:
         check_groups(columns.weights, columns.rates, batches.settings, groups)
         raw_groups, adjusted_groups = _sums_by_group(terms, groups)

@@ -35,6 +35,8 @@ class ErrorBars(NamedTuple):
     stderr: np.ndarray
     plain: np.ndarray
     """The standard error before any widening."""
+    scatter: np.ndarray
+    """The part of its square that is no floor."""
     settings: np.ndarray
     """How many independent settings stand behind it."""
     is_doubtful: np.ndarray
@@ -66,7 +68,7 @@ def error_bars(numbers: Linearised) -> ErrorBars:
     is_doubtful = few & (_MOST_WIDENING**2 * variance < widest)
     widened = np.where(few & ~is_doubtful, np.maximum(variance, widest), widened)
     share = unmeasured / np.where(variance > 0, variance, 1)
-    return ErrorBars(np.sqrt(widened), np.sqrt(variance), settings, is_doubtful, share)
+    return ErrorBars(np.sqrt(widened), np.sqrt(variance), scatter, settings, is_doubtful, share)
 
 
 def _student(freedom: np.ndarray) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""Shots of one setting that a hand-built shadow lists as settings of their own."""
+"""Which snapshots of other people's data are independent, whatever it lists as one setting.
+
+Random settings are the independent draws, so their repeats are merged. A plan draws nothing, and
+given its bases all snapshots are independent, so its shots are taken apart.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,15 @@ from sacs_core.ensembles.terms import unique_rows
 from sacs_core.findings import report
 from sacs_core.shadow.provenance import Span
 from sacs_core.shadow.shadow import Records, Shadow, from_records
+from sacs_core.statistics.guards import FEW_SETTINGS
 
 _OUR_OWN = ("collect", "calibrate")
+_TAKE_BASES_AS_GIVEN = ("auto", "hits")
 _TESTED_SETTINGS = 2**14
 # Fewer distinct settings than this, each repeated, are a plan and not random draws.
-_FEWEST_DRAWS = 16
+FEWEST_DRAWS = 16
+# With fewer planned settings than this, many terms would rest on a single one, with no error bar.
+FEWEST_PLANNED = 200
 
 
 def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
@@ -26,8 +34,8 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
     few rows cannot be merged, and bring a warning. Unless they are plain Pauli bases and the
     `estimator` takes those as given: the snapshots are then independent.
     """
-    spans, ensemble = shadow.provenance.spans, shadow.ensemble
-    if not ensemble.is_random or all(span.source.startswith(_OUR_OWN) for span in spans):
+    ensemble = shadow.ensemble
+    if not ensemble.is_random or _is_our_own(shadow):
         return shadow
     head = _fingerprints(ensemble, shadow[:_TESTED_SETTINGS].settings)
     if not (pairs := _equal_pairs(head)):
@@ -43,14 +51,13 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
         labels = unique_rows(shadow.settings)[1]
     else:
         return shadow
-    if (count := labels.max() + 1) >= _FEWEST_DRAWS:
+    if (count := labels.max() + 1) >= FEWEST_DRAWS:
         return (
             shadow
             if count == len(shadow)
             else with_repeats_merged(_merged(shadow, labels), estimator)
         )
-    frames = ensemble.pauli_frames(shadow.settings)
-    if estimator not in ("auto", "hits") or frames is None or frames.flips.any():
+    if estimator not in _TAKE_BASES_AS_GIVEN or _plain_bases(shadow) is None:
         report(
             "repeated_settings",
             "doubt",
@@ -59,6 +66,48 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
             "Give the repeats as shots of one setting.",
         )
     return shadow
+
+
+def with_shots_apart(shadow: Shadow, estimator: str) -> Shadow:
+    """`shadow`, with each shot as a setting if it is a small plan of plain Pauli bases.
+
+    Full tomography is a plan, though it passes for uniformly random. A plan that repeats each basis
+    often enough is left alone, since the scatter of the repeats shows any drift.
+    """
+    if estimator not in _TAKE_BASES_AS_GIVEN or shadow.n_snapshots == len(shadow):
+        return shadow
+    if _is_our_own(shadow) or (bases := _plain_bases(shadow)) is None:
+        return shadow
+    repeats = np.bincount(unique_rows(bases)[1])
+    is_tomography = len(repeats) == 3 ** bases.shape[1] and repeats.min() == repeats.max()
+    is_small = len(shadow) < (FEWEST_DRAWS if shadow.ensemble.is_random else FEWEST_PLANNED)
+    if not (is_tomography or is_small) or repeats.min() >= 2 * FEW_SETTINGS:
+        return shadow
+    records = shadow.records
+    # Shuffled, so that each basis reaches many batches.
+    order = np.random.default_rng(0).permutation(shadow.n_snapshots)
+    rows = np.repeat(np.arange(len(shadow)), records.shots)[order]
+    shots = np.ones(len(rows), np.uint32)
+    apart = Records(
+        records.settings[rows], shots, records.assignment[rows], records.packed_bits[order]
+    )
+    return _regrouped(shadow, apart)
+
+
+def _is_our_own(shadow: Shadow) -> bool:
+    return all(span.source.startswith(_OUR_OWN) for span in shadow.provenance.spans)
+
+
+def _plain_bases(shadow: Shadow) -> np.ndarray | None:
+    """Each setting's Pauli bases. None if it chose anything more, which its shots would share."""
+    frames = shadow.ensemble.pauli_frames(shadow.settings)
+    if (
+        frames is None
+        or frames.flips.any()
+        or (frames.destinations != frames.destinations[0]).any()
+    ):
+        return None
+    return frames.bases
 
 
 def _fingerprints(ensemble: Ensemble, settings: np.ndarray) -> np.ndarray:
@@ -89,5 +138,9 @@ def _merged(shadow: Shadow, labels: np.ndarray) -> Shadow:
         records.assignment[firsts],
         records.packed_bits[np.argsort(np.repeat(labels, records.shots), kind="stable")],
     )
-    span = Span(f"merged from {shadow.provenance.spans}", None, 0, len(firsts))
-    return from_records(shadow.ensemble, merged, replace(shadow.provenance, spans=(span,)))
+    return _regrouped(shadow, merged)
+
+
+def _regrouped(shadow: Shadow, records: Records) -> Shadow:
+    span = Span(f"regrouped from {shadow.provenance.spans}", None, 0, len(records.shots))
+    return from_records(shadow.ensemble, records, replace(shadow.provenance, spans=(span,)))

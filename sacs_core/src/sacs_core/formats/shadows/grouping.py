@@ -16,13 +16,10 @@ from sacs_core.checks import whole_number
 from sacs_core.ensembles.bitwise import random_words
 from sacs_core.errors import SacsError
 from sacs_core.formats.shadows.uniformity import Choices, is_unlikely
+from sacs_core.statistics.repeats import FEWEST_DRAWS, FEWEST_PLANNED
 
 # Mistaking a coincidence for repeats only widens an error bar, so less evidence will do.
 _COINCIDENCE = 1e-3
-# Fewer repeated settings than this cannot show that they are random, and are usually a plan.
-_FEWEST_RANDOM = 16
-# With fewer planned settings than this, many terms would rest on a single one, with no error bar.
-_FEWEST_PLANNED = 200
 
 
 class Grouping(NamedTuple):
@@ -69,13 +66,13 @@ def _detect(labels: np.ndarray, choices: Choices, uniform: bool | None) -> tuple
     repeats = len(labels) - len(labels) // size
     if repeats * math.log(choices.n_possible) < -math.log(_COINCIDENCE):
         size = 1
-    planned = _in_order(labels, size if len(labels) // size >= _FEWEST_PLANNED else 1)
+    planned = _in_order(labels, size if len(labels) // size >= FEWEST_PLANNED else 1)
 
     counts = np.bincount(choices.labels)
     if len(counts) == choices.n_possible > 1 and (counts == counts[0]).all():
         return planned, True  # Every basis equally often: the mean has no bias.
     for grouping in _candidates(labels, choices.n_possible, runs, size):
-        enough = uniform or len(grouping.shots) >= min(_FEWEST_RANDOM, len(labels))
+        enough = uniform or len(grouping.shots) >= min(FEWEST_DRAWS, len(labels))
         if enough and choices.look_uniform(grouping.heads, grouping.shots):
             return grouping, True
     return (_gathered(labels) if uniform else planned), False

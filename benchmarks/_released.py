@@ -9,17 +9,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-COMMIT = "5df32b1"
 _PACKAGES = ("sacs_core/src", "sacs_cirq/src", "sacs_qiskit/src")
 
 
 @contextmanager
-def released_environment() -> Iterator[dict[str, str]]:
-    """Environment variables with which a subprocess imports the released version."""
-    command = ["git", "archive", COMMIT, *_PACKAGES]
+def released_environment(commit: str = "5df32b1") -> Iterator[dict[str, str]]:
+    """Environment variables with which a subprocess imports the release with this `commit`."""
+    command = ["git", "archive", commit, *_PACKAGES]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)
     if archive.returncode:
-        raise SystemExit(f"This needs a git checkout that has the commit {COMMIT}.")
+        raise SystemExit(f"This needs a git checkout that has the commit {commit}.")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")

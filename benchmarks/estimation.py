@@ -1,7 +1,9 @@
-"""Estimation beside the released version: CPU time and peak memory on the same data.
+"""Estimation beside the release 71661bc: CPU time and peak memory on the same data.
 
 Each version runs in a process of its own, on one core. They take turns, so that a machine whose
 speed drifts slows both alike, and the ratio is the median over those turns.
+
+A second table shows how a calibration with a symmetry on top scales with the qubits.
 
 Run: python benchmarks/estimation.py
 """
@@ -18,11 +20,12 @@ from typing import Any
 
 import kernels
 import numba
+import numpy as np
 from _released import released_environment
 
 import sacs_core as sacs
 
-SNAPSHOTS, TURNS = 10**6, 15
+RELEASE, SNAPSHOTS, TURNS = "71661bc", 10**6, 15
 
 
 def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
@@ -64,22 +67,55 @@ def ask(process: subprocess.Popen) -> list[Any] | None:
     return json.loads(process.stdout.readline())
 
 
-def main() -> None:
-    if "--serve" in sys.argv:
-        serve()
-        input()
-        print(json.dumps(None))
-        return
+def beside_release() -> None:
     start = partial(subprocess.Popen, [sys.executable, __file__, "--serve"], text=True)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     turns: dict[str, list[Any]] = {}
-    with released_environment() as env, start(env=env, **pipes) as old, start(**pipes) as new:
+    with released_environment(RELEASE) as env, start(env=env, **pipes) as old, start(**pipes) as new:
         for before, now in iter(lambda: (ask(old), ask(new)), (None, None)):
             turns.setdefault(now[0], []).append((*now[1:], now[1] / before[1], now[2] / before[2]))
     print(f"{'':28}{'seconds':>9}{'of released':>13}{'MB':>7}{'of released':>13}")
     for name, found in turns.items():
         seconds, megabytes, slower, larger = map(statistics.median, zip(*found, strict=True))
         print(f"{name:28}{seconds:9.3f}{slower:13.2f}{megabytes:7.1f}{larger:13.2f}")
+
+
+def composed_job(n: int, is_planned: bool, snapshots: int = 10**5) -> Callable[[], Any]:
+    """Z Z Z and X Z X on each three neighbours of a Neel state, with uneven readout error."""
+    terms = [f"{end}{q} Z{q + 1} {end}{q + 2}" for q in range(n - 2) for end in "ZX"]
+    neel = sacs.Circuit(n, [sacs.Gate("x").on(q) for q in range(1, n, 2)])
+    sector = sacs.Magnetization(n % 2)
+    ensemble = sacs.PauliEnsemble(n)
+    if is_planned:
+        ensemble = sacs.derandomize(terms, settings=12)
+    readout = sacs.BitFlip(np.linspace(0.005, 0.03, n).tolist())
+    job = {"backend": sacs.get_backend("builtin", readout=readout), "shots": 20}
+    shadow = sacs.collect(neel, ensemble, snapshots // 20, seed=1, **job)
+    calibration = sacs.calibrate(ensemble, snapshots // 20, seed=2, **job)
+    return partial(sacs.estimate, shadow, terms, mitigation=[calibration, sector])
+
+
+def composed_by_qubits() -> None:
+    numba.config.NUMBA_NUM_THREADS = 1
+    print(f"\n{'[calibration, symmetry]':28}{'seconds':>9}{'ms a qubit':>13}")
+    for bases in ("random", "planned"):
+        for n in (25, 50, 100, 200):
+            work, times = composed_job(n, bases == "planned"), []
+            for _ in range(3):
+                start = time.process_time()
+                work()
+                times.append(time.process_time() - start)
+            print(f"{f'{n} qubits, {bases} bases':28}{min(times):9.3f}{1000 * min(times) / n:13.2f}")
+
+
+def main() -> None:
+    if "--serve" in sys.argv:
+        serve()
+        input()
+        print(json.dumps(None))
+        return
+    beside_release()
+    composed_by_qubits()
 
 
 if __name__ == "__main__":

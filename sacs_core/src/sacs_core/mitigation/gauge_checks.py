@@ -72,11 +72,14 @@ def check_independence(calibration: Calibration, pool: Pool) -> None:
     head = head_of(calibration.shadow, _TESTED_SNAPSHOTS)
     snapshots = head.snapshots()
     own = ScaledPool(head.ensemble, pool.qubits, 2, pool.fidelities)
-    counted, outcomes, hits = own.readings(snapshots)
-    deviations = outcomes - hits
-    pairs = deviations.sum(axis=0) ** 2 - (deviations**2).sum(axis=0)
-    exposure = max((hits.mean() ** 2) * len(pairs) * len(pool.qubits), 1e-300)
-    by_setting = np.bincount(snapshots.rows[counted], pairs) / exposure
+    pairs, shares_hit = np.zeros((2, len(snapshots.rows)))
+    is_counted = np.zeros(len(pairs), bool)
+    for counted, outcomes, hits in own.readings(snapshots):
+        deviations = outcomes - hits
+        pairs[counted] = deviations.sum(axis=0) ** 2 - (deviations**2).sum(axis=0)
+        shares_hit[counted], is_counted[counted] = hits.mean(axis=0), True
+    exposure = max(shares_hit.sum() ** 2 / max(1, is_counted.sum()) * len(pool.qubits), 1e-300)
+    by_setting = np.bincount(snapshots.rows, pairs) / exposure
     bias, error = by_setting.sum(), np.sqrt(len(by_setting)) * by_setting.std()
     if abs(bias) > _HARMLESS + significant_errors(1) * error:
         report(

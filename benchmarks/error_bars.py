@@ -6,14 +6,19 @@ exact value at least 90% of the time at 1.96 error bars, and fewer than 1 in 500
 cell that looks short of that is run again on fresh seeds, ten times as often, and judged by those.
 The root mean square of the errors, in error bars, is 1 for bars that are just wide enough.
 
-Run: python benchmarks/error_bars.py [--share 1]
+Every state has its stated symmetry and every calibration is right, so each finding that calls a
+result wrong is a false alarm.
+
+Run: python benchmarks/error_bars.py [--share 1 --most-snapshots 1000000]
 """
 
 import argparse
 import itertools
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -27,6 +32,10 @@ ONE, ONE_UP = sacs.ParticleNumber(1), sacs.ParticleNumber(up=1, down=0)
 SETUPS: dict[str, tuple[Any, dict[str, Any]]] = {
     "pauli, raw": (sacs.PauliEnsemble(3), {}),
     "pauli, calibrated": (sacs.PauliEnsemble(3), {"mitigation": "calibrate"}),
+    "pauli, checked": (
+        sacs.PauliEnsemble(3),
+        {"mitigation": "calibrate", "sector": sacs.Magnetization(1)},
+    ),
     "symmetrised": (sacs.SymmetrizedPauliEnsemble(3), {"mitigation": sacs.Magnetization(1)}),
     "ancillas": (sacs.SymmetrizedPauliEnsemble(3, 2), {"mitigation": "ancillas"}),
     "planned": (None, {"mitigation": sacs.Magnetization(1)}),
@@ -163,47 +172,72 @@ def kept_shadows(data: Cell, runs: int, repeat: int) -> list[tuple[sacs.Shadow, 
     return list(shadows(data, runs, zlib.crc32(repr((*data, repeat)).encode())))[:runs]
 
 
-def misses(cell: Cell, runs: int, repeat: int = 0) -> np.ndarray:
-    """For each run, its error over its error bar. NaN if it warned or was refused."""
-    exact, found = exact_value(cell), []
+def results(cell: Cell, runs: int, repeat: int) -> Iterator[sacs.Estimate | None]:
+    """For each run its result, or None if it was refused."""
     choice = {"error_bars" if cell.estimator == "bootstrap" else "estimator": cell.estimator}
+    function, what = sacs.purity, [1, 2]
+    if cell.quantity != "purity":
+        function, what = sacs.estimate, (FERMIONS if cell.is_fermionic else SPINS)[cell.quantity]
     for shadow, mitigation in kept_shadows(cell.data, runs, repeat):
         options = {**SETUPS[cell.setup][1], "mitigation": mitigation, **choice}
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", sacs.SacsWarning)
-            try:
-                if cell.quantity == "purity":
-                    result = sacs.purity(shadow, [1, 2], **options)
-                else:
-                    observable = (FERMIONS if cell.is_fermionic else SPINS)[cell.quantity]
-                    result = sacs.estimate(shadow, observable, **options)
-                found.append(abs(result.value - exact) / max(result.stderr, 1e-12))
-            except (sacs.SacsError, sacs.SacsWarning):
-                found.append(np.nan)
-    return np.array(found)
+        result = None
+        with warnings.catch_warnings(), suppress(sacs.SacsError):
+            warnings.simplefilter("ignore", sacs.SacsWarning)
+            result = function(shadow, what, **options)
+        yield result
 
 
-def falls_short(found: np.ndarray) -> bool:
-    silent = found[~np.isnan(found)]
-    return bool(len(silent)) and (np.mean(silent <= 1.96) < 0.9 or np.mean(silent > 5) >= 1 / 500)
+class Runs(NamedTuple):
+    misses: np.ndarray
+    """For each run, its error over its error bar. NaN if it warned or was refused."""
+    alarms: list[str]
+    """For each run that was called wrong, the code of that finding."""
+
+    @classmethod
+    def of(cls, cell: Cell, runs: int, repeat: int = 0) -> "Runs":
+        exact, misses, alarms = exact_value(cell), np.full(runs, np.nan), []
+        for run, result in enumerate(results(cell, runs, repeat)):
+            if result is None:
+                continue
+            codes = {finding.severity: finding.code for finding in result.findings}
+            if "wrong" in codes:
+                alarms.append(codes["wrong"])
+            elif "doubt" not in codes:
+                misses[run] = abs(result.value - exact) / max(result.stderr, 1e-12)
+        return cls(misses, alarms)
+
+    @property
+    def silent(self) -> np.ndarray:
+        """The misses of the runs that carry no warning."""
+        return self.misses[~np.isnan(self.misses)]
+
+    @property
+    def falls_short(self) -> bool:
+        silent = self.silent
+        return bool(len(silent)) and (np.mean(silent > 1.96) > 0.1 or np.mean(silent > 5) >= 0.002)
 
 
-def summary(found: np.ndarray) -> str:
-    silent = found[~np.isnan(found)]
-    return (
-        f"{len(silent):,} of {len(found):,} silent, {np.mean(silent <= 1.96):.1%} covered, "
-        f"{np.sum(silent > 5)} beyond 5, worst {silent.max():.1f}, "
-        f"root mean square {np.sqrt(np.mean(silent**2)):.2f}"
-    )
+def print_table(title: str, groups: dict[str, list[Runs]]) -> None:
+    headings = ["Runs", "No warning", "Covered", "Beyond 5", "RMS", "False alarms"]
+    print(f"\n| {title} | {' | '.join(headings)} |\n|{'---|' * (1 + len(headings))}")
+    for name, group in groups.items():
+        if not any(len(runs.silent) for runs in group):
+            continue
+        silent = np.concatenate([runs.silent for runs in group])
+        print(
+            f"| {name} | {sum(len(runs.misses) for runs in group):,} | {len(silent):,} "
+            f"| {np.mean(silent <= 1.96):.1%} | {np.sum(silent > 5)} "
+            f"| {np.sqrt(np.mean(silent**2)):.2f} | {sum(len(runs.alarms) for runs in group)} |"
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--share", type=float, default=0.1, help="of the cells, drawn at random")
+    parser.add_argument("--share", type=float, default=0.03, help="of the cells, drawn at random")
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--setup", default="", help="only the setups whose names begin so")
-    parser.add_argument("--most-snapshots", type=int, default=MOST_SNAPSHOTS, help="of a run")
+    parser.add_argument("--most-snapshots", type=int, default=30_000, help="of a run")
     arguments = parser.parse_args()
     every = [cell for cell in cells() if cell.snapshots <= arguments.most_snapshots]
     every = [cell for cell in every if cell.setup.startswith(arguments.setup)]
@@ -211,26 +245,22 @@ def main() -> None:
     chosen = [every[i] for i in order[: round(arguments.share * len(every))]]
     chosen.sort(key=lambda cell: zlib.crc32(repr(cell.data).encode()))
 
-    found, short = {}, 0
+    found, again = {}, {}
     for cell in chosen:
-        found[cell] = misses(cell, arguments.runs, 2 * arguments.seed)
-        if falls_short(found[cell]):
-            again = misses(cell, 10 * arguments.runs, 2 * arguments.seed + 1)
-            short += falls_short(again)
-            verdict = f"SHORT, {summary(again)}" if falls_short(again) else "passes when run again"
-            print(f"{tuple(cell)}: {verdict}", flush=True)
-        if cell.is_healthy and np.isnan(found[cell]).any():
-            print(
-                f"{tuple(cell)}: healthy, and {np.isnan(found[cell]).mean():.0%} warned", flush=True
-            )
-    print(f"\n{len(chosen):,} of {len(every):,} cells, of which {short} fall short.")
-    print(f"All: {summary(np.concatenate(list(found.values())))}")
-    print(f"Healthy: {summary(np.concatenate([found[c] for c in chosen if c.is_healthy]))}")
+        found[cell] = Runs.of(cell, arguments.runs, 2 * arguments.seed)
+        if found[cell].alarms:
+            print(f"False alarms in {tuple(cell)}: {Counter(found[cell].alarms)}", flush=True)
+        if found[cell].falls_short:
+            again[cell] = Runs.of(cell, 10 * arguments.runs, 2 * arguments.seed + 1)
+    short = sum(runs.falls_short for runs in again.values())
+    print(f"{len(chosen):,} of {len(every):,} cells: {len(again)} run again, {short} fall short.")
+
+    groups = {"All": list(found.values()), "Healthy": [found[c] for c in found if c.is_healthy]}
     for field in Cell._fields:
         for value in dict.fromkeys(getattr(cell, field) for cell in every):
-            parts = [found[cell] for cell in chosen if getattr(cell, field) == value]
-            if parts and not np.isnan(np.concatenate(parts)).all():
-                print(f"  {field} {value}: {summary(np.concatenate(parts))}")
+            groups[f"{field}: {value}"] = [found[c] for c in found if getattr(c, field) == value]
+    print_table("Cells", groups)
+    print_table("Run again", {str(tuple(cell)): [runs] for cell, runs in again.items()})
 
 
 if __name__ == "__main__":

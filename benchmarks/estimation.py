@@ -71,7 +71,11 @@ def beside_release() -> None:
     start = partial(subprocess.Popen, [sys.executable, __file__, "--serve"], text=True)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     turns: dict[str, list[Any]] = {}
-    with released_environment(RELEASE) as env, start(env=env, **pipes) as old, start(**pipes) as new:
+    with (
+        released_environment(RELEASE) as env,
+        start(env=env, **pipes) as old,
+        start(**pipes) as new,
+    ):
         for before, now in iter(lambda: (ask(old), ask(new)), (None, None)):
             turns.setdefault(now[0], []).append((*now[1:], now[1] / before[1], now[2] / before[2]))
     print(f"{'':28}{'seconds':>9}{'of released':>13}{'MB':>7}{'of released':>13}")
@@ -105,7 +109,9 @@ def composed_by_qubits() -> None:
                 start = time.process_time()
                 work()
                 times.append(time.process_time() - start)
-            print(f"{f'{n} qubits, {bases} bases':28}{min(times):9.3f}{1000 * min(times) / n:13.2f}")
+            print(
+                f"{f'{n} qubits, {bases} bases':28}{min(times):9.3f}{1000 * min(times) / n:13.2f}"
+            )
 
 
 def main() -> None:

@@ -35,8 +35,7 @@ NOISE = noisy(sacs.AmplitudeDamping(0.1))
 )
 def test_a_slice_of_the_study(cell):
     cell = STUDY.Cell(*cell)
-    found = STUDY.misses(cell, 60)
-    silent = found[~np.isnan(found)]
+    silent = STUDY.Runs.of(cell, 60).silent
     assert len(silent) == 60 if cell.is_healthy else len(silent) > 0
     assert np.sum(silent > 1.96) <= binom.isf(0.001, len(silent), 0.05)
     assert np.sum(silent > 5) <= binom.isf(0.01, len(silent), 1 / 500)
@@ -60,7 +59,7 @@ def test_one_heavy_setting_warns_with_a_number_that_would_do():
 
 def test_a_fidelity_from_three_heavy_settings_is_never_trusted():
     cell = STUDY.Cell("parity", "hits", "nearly fixed", 30, "one heavy", "weak")
-    assert np.isnan(STUDY.misses(cell, 100)).all()
+    assert not len(STUDY.Runs.of(cell, 100).silent)
 
 
 @pytest.mark.parametrize(
@@ -76,8 +75,7 @@ def test_a_fidelity_from_three_heavy_settings_is_never_trusted():
     ids=str,
 )
 def test_runs_that_escape_a_warning_by_luck_are_covered(cell, runs):
-    found = STUDY.misses(STUDY.Cell(*cell), runs, repeat=17)
-    silent = found[~np.isnan(found)]
+    silent = STUDY.Runs.of(STUDY.Cell(*cell), runs, repeat=17).silent
     assert len(silent) >= 10
     assert np.sum(silent > 1.96) <= binom.isf(0.05, len(silent), 0.05)
     assert silent.max() < 5

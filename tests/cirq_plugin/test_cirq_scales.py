@@ -6,6 +6,7 @@ import qiskit
 
 import sacs_core as sacs
 from sacs_cirq import to_cirq
+from sacs_core.shadow.by_scale import by_scale
 from support.findings import finds
 from support.google_engine import BATCHES
 
@@ -170,3 +171,33 @@ def test_an_engines_sampler_is_compensated_by_its_own_calibration(tmp_path):
     programs = engine.get_processor("rainbow").list_programs()
     sent = programs[0].get_circuits() if BATCHES else [each.get_circuit() for each in programs]
     assert [len(entanglers(each)) for each in sent] == [2, 6, 2]
+
+
+class Crosstalk(cirq.NoiseModel):
+    def noisy_operation(self, operation):
+        if operation.qubits != tuple(LINE[:2]):
+            return operation
+        return [operation, cirq.ZZ(*LINE[1:]) ** (0.3 / np.pi)]
+
+
+@pytest.mark.parametrize("gate", [cirq.ZZ**0.2, cirq.CZ**0.3, cirq.SQRT_ISWAP])
+def test_the_twirl_of_other_gates_turns_crosstalk_into_a_decay(gate):
+    circuit = cirq.Circuit(cirq.H(LINE[2]), cirq.CZ(*LINE[1:]), gate.on(*LINE[:2]))
+    backend = sacs.get_backend("cirq:qsim", noise_model=Crosstalk())
+    options = {"noise_scales": (1, 3), "compensate": False, "backend": backend, "seed": 1}
+    shadow = sacs.collect(circuit, sacs.derandomize(["X2"], settings=1), 60, shots=200, **options)
+    result = sacs.estimate(by_scale(shadow)[3], "X2", estimator="hits")
+    # Without a twirl it is cos(0.9), or 0.62.
+    assert abs(result.value - np.cos(0.3) ** 3) < 4 * result.stderr < 0.2
+
+
+@pytest.mark.parametrize(("noise", "is_twirled"), [(cirq.depolarize(0.1), 0), (cirq.rx(0.1), 1)])
+def test_other_gates_are_not_twirled_under_noise_with_no_coherent_part(noise, is_twirled, tmp_path):
+    shadow, _ = prepared(CHAIN, tmp_path, backend=sacs.get_backend("cirq:qsim", noise_model=noise))
+    assert shadow.provenance.noise.twirled == is_twirled
+
+
+def test_a_gate_on_three_qubits_is_said_to_keep_its_coherent_errors(tmp_path):
+    backend = sacs.get_backend("cirq:qsim", noise_model=Crosstalk())
+    with finds("no_coherent_remedy"):
+        prepared(cirq.Circuit(cirq.CCZ(*LINE)), tmp_path, backend=backend)

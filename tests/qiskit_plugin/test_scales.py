@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import RZZGate, UnitaryGate
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector, random_unitary
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
+from qiskit_aer.noise import (
+    NoiseModel,
+    amplitude_damping_error,
+    coherent_unitary_error,
+    depolarizing_error,
+)
 
 import sacs_core as sacs
 from sacs_core.shadow.by_scale import by_scale
@@ -153,3 +158,30 @@ def test_what_cannot_be_inverted_is_refused(name):
     circuit.h(0)
     with pytest.raises(sacs.SacsError, match=f"'{name}', which cannot be inverted"):
         sacs.collect(circuit, ENSEMBLE, 4, noise_scales=(1, 3), backend="qiskit:aer")
+
+
+def ising_pair(error):
+    circuit, model = QuantumCircuit(2), NoiseModel()
+    circuit.h([0, 1])
+    circuit.rzz(0.5, 0, 1)
+    model.add_all_qubit_quantum_error(error, "rzz")
+    return circuit, sacs.get_backend("qiskit:aer", noise_model=model)
+
+
+def test_the_twirl_of_an_rzz_turns_an_error_in_its_angle_into_a_decay():
+    circuit, backend = ising_pair(coherent_unitary_error(RZZGate(0.3).to_matrix()))
+    plan = sacs.derandomize(["X0 X1"], settings=1)
+    for twirl, exact in ((False, np.cos(0.5 + 3 * 0.3)), (None, np.cos(0.5) * np.cos(0.3) ** 3)):
+        options = {"noise_scales": (1, 3), "twirl": twirl, "backend": backend, "seed": 2}
+        part = by_scale(sacs.collect(circuit, plan, 200, shots=200, **options))[3]
+        result = sacs.estimate(part, "X0", estimator="hits")
+        assert abs(result.value - exact) < 4 * result.stderr < 0.25
+
+
+def test_an_rzz_is_twirled_only_on_request_if_its_error_has_no_coherent_part():
+    decay = amplitude_damping_error(0.1)
+    circuit, backend = ising_pair(depolarizing_error(0.1, 2).compose(decay.tensor(decay)))
+    for twirl in (None, True):
+        options = {"noise_scales": (1, 3), "twirl": twirl, "backend": backend}
+        shadow = sacs.collect(circuit, sacs.PauliEnsemble(2), 2, **options)
+        assert shadow.provenance.noise.twirled == bool(twirl)

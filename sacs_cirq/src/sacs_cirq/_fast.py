@@ -18,7 +18,7 @@ import numpy as np
 from sacs_cirq._channels import Inexact, LocalNoise, Reader
 from sacs_cirq._circuits import cirq_operation
 from sacs_cirq._folding import moment_of
-from sacs_cirq._noise import is_uniform, noisy_operations
+from sacs_cirq._noise import is_incoherent, is_uniform, noisy_operations
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_cirq._target import Target
 from sacs_cirq._variants import TwirledRunner, with_preparations
@@ -70,6 +70,7 @@ class FastRunner(CircuitRunner):
         choice: EngineChoice,
     ) -> None:
         super().__init__(state, ensemble, target, alike=is_uniform(model))
+        self.is_incoherent = is_incoherent(model)
         self.local, self._model = LocalNoise.of(model), cirq.NO_NOISE if model is None else model
         self.threaded = self.local is not None
         self._reader = Reader(self.qubits)

@@ -1,7 +1,7 @@
 """The variants of a compiled Cirq preparation: folded, and twirled or compensated.
 
 *Folding* replaces a layer L by L L^-1 L, which adds noise and keeps the unitary. *Twirling* puts
-random Paulis around two-qubit Clifford gates. *Compensating* compiles against the calibrated
+random Paulis around two-qubit gates. *Compensating* compiles against the calibrated
 unitary of each sqrt-iSWAP. The core does all three on `Step`s, and this file translates to and from
 those.
 """
@@ -22,7 +22,6 @@ from sacs_core.plugin import (
     Skeletons,
     Step,
     Variant,
-    can_twirl,
     compensate,
     fold,
     is_sqrt_iswap,
@@ -43,6 +42,7 @@ class Folder:
 
     Args:
         published: The device's own calibration of its sqrt-iSWAP gates.
+        inverses: Whether the inverse of any gate runs as it is.
     """
 
     def __init__(
@@ -50,6 +50,8 @@ class Folder:
         circuit: cirq.AbstractCircuit,
         qubits: Sequence[cirq.Qid],
         published: Angles,
+        *,
+        inverses: bool = False,
     ) -> None:
         self._qubits, self._published = qubits, published
         self._index = {qubit: position for position, qubit in enumerate(qubits)}
@@ -59,14 +61,16 @@ class Folder:
             for moment in without_initial_resets(unrolled)
         ]
         self._steps = [step for moment in self._moments for step in self._with_one_wait(moment)]
-        self._skeletons = Skeletons(self._steps)
+        self._skeletons = Skeletons(self._steps, inverses=inverses)
         self.operations = lru_cache(_KEPT_SKELETONS)(self._written)
         """Gives the operation of each step of a skeleton, or the moment of a step of waits."""
 
-    def remedies(self) -> list[str]:
-        found = ["twirl"] * can_twirl(self._steps)
+    def remedies(self) -> set[str]:
+        found = self._skeletons.remedies()
+        if any(len(s.qubits) > 2 and not isinstance(s.gate, cirq.Moment) for s in self._steps):
+            found.add("untwirled")
         if any(map(is_sqrt_iswap, self._steps)):
-            found += ["compensate"] + ["calibration"] * bool(self._published)
+            found.update(["compensate"], ["calibration"] * bool(self._published))
         return found
 
     def moments(self, variant: Variant, layout: Sequence[cirq.Qid] = ()) -> list[cirq.Moment]:

@@ -11,7 +11,7 @@ import numpy as np
 from sacs_cirq._private import noise_properties
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Ensemble, ErrorRates, digest, report
+from sacs_core.plugin import Channel, Ensemble, ErrorRates, digest, report
 
 
 def as_noise_model(noise: Any) -> cirq.NoiseModel | None:
@@ -28,6 +28,14 @@ def as_noise_model(noise: Any) -> cirq.NoiseModel | None:
 def is_uniform(model: cirq.NoiseModel | None) -> bool:
     """Whether the model is known to treat every qubit alike."""
     return model is None or type(model) is cirq.ConstantQubitNoiseModel
+
+
+def is_incoherent(model: cirq.NoiseModel | None) -> bool:
+    """Whether the model is known to have no coherent errors."""
+    if model is None or not is_uniform(model):
+        return model is None
+    kraus = cirq.kraus(model.qubit_noise_gate, None)  # type: ignore[attr-defined]
+    return kraus is not None and not Channel(kraus).is_coherent
 
 
 def error_rates(model: cirq.NoiseModel | None) -> ErrorRates:

@@ -26,6 +26,8 @@ class CircuitRunner(Runner, Foldable):
     ... with no device are the default, and are not recorded.
     """
 
+    is_incoherent = False
+    """Whether the gates are known to have no coherent errors."""
     _interleaved: Sequence[cirq.Circuit] = ()
     """In a job of several variants, the preparation of each setting."""
 
@@ -69,10 +71,12 @@ class CircuitRunner(Runner, Foldable):
 
     @cached_property
     def _folder(self) -> Folder:
-        return Folder(self.preparation, self.qubits, published_angles(self.target.calibration))
+        published = published_angles(self.target.calibration)
+        is_free = self.target.gateset is None and self.target.device is None
+        return Folder(self.preparation, self.qubits, published, inverses=is_free)
 
-    def remedies(self) -> list[str]:
-        return self._folder.remedies()
+    def remedies(self) -> set[str]:
+        return self._folder.remedies().union(["incoherent"] * self.is_incoherent)
 
     def varied(self, variant: Variant) -> Runner:
         moments = [new for old in self._folder.moments(variant) for new in self._compiled(old)]

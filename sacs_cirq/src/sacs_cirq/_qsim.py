@@ -16,6 +16,7 @@ from sacs_cirq._noise import (
     as_noise_model,
     describe_noise,
     error_rates,
+    is_incoherent,
     is_uniform,
     noisy_operations,
     warn_of_noiseless_gates,
@@ -112,6 +113,7 @@ class QsimRunner(CircuitRunner):
 
     def __init__(self, state: State, ensemble: Ensemble, backend: QsimBackend) -> None:
         super().__init__(state, ensemble, backend.target, alike=is_uniform(backend.noise))
+        self.is_incoherent = is_incoherent(backend.noise)
         self._noise = backend.noise
         self._engine = Engine(self.qubits, backend.qsim_options)
 

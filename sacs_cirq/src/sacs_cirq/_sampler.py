@@ -14,6 +14,7 @@ from sacs_cirq._noise import (
     as_noise_model,
     describe_noise,
     error_rates,
+    is_incoherent,
     is_uniform,
     noisy_operations,
     warn_of_noiseless_gates,
@@ -213,6 +214,7 @@ class _SamplerRunner(CircuitRunner):
         self.seeded = isinstance(self._source, _Reseeded)
         alike = self.seeded and is_uniform(backend.noise)
         super().__init__(state, ensemble, backend.target, alike=alike)
+        self.is_incoherent = self.seeded and is_incoherent(backend.noise)
 
     def varied(self, variant: Variant) -> Runner:
         self._check_exact("Folding or twirling")

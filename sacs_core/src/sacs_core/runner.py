@@ -233,8 +233,9 @@ class Foldable(ABC):
         """Say what can be done about this preparation's coherent errors.
 
         Returns:
-            "twirl" if it has Clifford two-qubit gates, "compensate" if it has sqrt-iSWAP gates, and
-            "calibration" too if the device publishes their angles.
+            The words of `Skeletons.remedies`. Add "untwirled" for a gate on three or more qubits,
+            "compensate" for sqrt-iSWAP gates, "calibration" too if the device publishes their
+            angles, and "incoherent" if the gates are known to have no coherent errors.
         """
 
     @abstractmethod

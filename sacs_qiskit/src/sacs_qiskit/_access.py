@@ -10,6 +10,7 @@ from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
@@ -103,6 +104,13 @@ class Access:
     def is_aer(self) -> bool:
         """Whether a job would only be handed to Aer, which SACS can do faster and seed safely."""
         return self.sampler is None and self.runs_on_aer and _has_stock_run(self.backend, *_QISKIT)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether this is one of Qiskit's own simulators, which have no noise."""
+        if self.sampler is not None:
+            return type(self.sampler) is StatevectorSampler
+        return type(self.backend) is BasicSimulator
 
     @property
     def runs_on_aer(self) -> bool:

@@ -113,6 +113,7 @@ class AerBackend(Backend):
             method=self.method,
             template=self.template,
             options=self.aer_options,
+            has_inverses=True,
         )
         runner = AerRunner(on_engine(simulation, self.engine), unrouted=unrouted)
         runner.engine = engine_label(runner.simulation, self.engine)
@@ -150,8 +151,11 @@ class AerRunner(Runner, Foldable):
         self.threaded = isinstance(simulation, FastSimulation)
         self._variant: Variant | None = None
 
-    def remedies(self) -> list[str]:
-        return self.simulation.folder.remedies()
+    def remedies(self) -> set[str]:
+        found = self.simulation.folder.remedies()
+        if found - {"twirl"} and self.simulation.noise.is_incoherent():  # It is slow to tell.
+            found.add("incoherent")
+        return found
 
     def varied(self, variant: Variant) -> Runner:
         runner = copy.copy(self)

@@ -58,6 +58,9 @@ class DirectRunner(ProgramRunner):
         if self.provider.most_seconds < math.inf:
             self._tail_seconds = longest_tail(programs[0], example, template=template)
 
+    def remedies(self) -> set[str]:
+        return super().remedies().union(["incoherent"] * self.access.is_ideal)
+
     def varied(self, variant: Variant) -> Self:
         self.provider.check_exact("Folding or twirling")
         if self.provider.recompiles:

@@ -1,7 +1,7 @@
 """The variants of a preparation that is in a device's own gates: folded, and twirled.
 
 *Folding* replaces a layer L by L L^-1 L, which adds noise and keeps the unitary. *Twirling* puts
-random Paulis around two-qubit Clifford gates. The core does both on `Step`s, and this file
+random Paulis around two-qubit gates. The core does both on `Step`s, and this file
 translates to and from those.
 """
 
@@ -22,7 +22,7 @@ from qiskit.quantum_info import Operator
 from qiskit.transpiler.passes import UnrollForLoops
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import Skeleton, Skeletons, Step, Variant, can_twirl
+from sacs_core.plugin import Skeleton, Skeletons, Step, Variant
 from sacs_qiskit import _private
 from sacs_qiskit._convert import matrix_of
 from sacs_qiskit._gates import QUARTER, euler_angles, make
@@ -50,11 +50,12 @@ class Folder:
             for gate, qubits in leaves(_only_gates(program.preparation))
         ]
         self._pieces: dict[tuple[object, ...], Piece] = {}
-        self._skeletons = Skeletons(self._steps)
+        self._skeletons = Skeletons(self._steps, inverses=program.has_inverses)
         self._written = cache(self._write)
 
-    def remedies(self) -> list[str]:
-        return ["twirl"] * can_twirl(self._steps)
+    def remedies(self) -> set[str]:
+        has_large = any(len(s.qubits) > 2 and s.gate.name not in _IDLE for s in self._steps)
+        return self._skeletons.remedies().union(["untwirled"] * has_large)
 
     def skeleton(self, variant: Variant) -> Skeleton:
         return self._skeletons.of(variant)

@@ -59,7 +59,7 @@ class ProgramRunner(Runner, Foldable):
     def _folders(self) -> list[Folder]:
         return list(map(Folder, self.programs))
 
-    def remedies(self) -> list[str]:
+    def remedies(self) -> set[str]:
         return self._folders[0].remedies()
 
     def varied(self, variant: Variant) -> Self:

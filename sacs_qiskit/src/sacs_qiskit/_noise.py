@@ -18,12 +18,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit import Operation, library
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Operator
+from qiskit.quantum_info import Kraus, Operator
 from qiskit.transpiler import PassManager
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import EngineChoice, ErrorRates, Tails, digest, report
+from sacs_core.plugin import Channel, EngineChoice, ErrorRates, Tails, digest, report
 from sacs_qiskit import _private
 from sacs_qiskit._gates import (
     ENTANGLERS,
@@ -108,6 +108,13 @@ class Noise:
             for error in self._errors()
             for circuit in as_circuits(error).circuits
             for instruction in circuit.data
+        )
+
+    def is_incoherent(self) -> bool:
+        """Whether the gates are known to have no coherent errors."""
+        return all(map(_private.is_for_delays, self._tables.passes)) and not any(
+            error.num_qubits > 2 or Channel(Kraus(error.to_quantumchannel()).data).is_coherent
+            for error in self._errors()
         )
 
     def native_gates(self, *, clifford: bool) -> NativeGates:

@@ -60,9 +60,10 @@ class Simulation:
         method: str,
         template: bool | None,
         options: Mapping[str, Any],
+        has_inverses: bool = False,
     ) -> None:
         self.noise, self.options, self.width = noise, dict(options), preparation.num_qubits
-        self.example = example
+        self.example, self._has_inverses = example, has_inverses
         self.is_named = method != "automatic"
         noise.drop_idle_passes(preparation)
         if not self.is_named and self.width >= _STABILIZER_FROM:
@@ -96,7 +97,8 @@ class Simulation:
         known = _known_gates(method)
         if not self.is_named and method == "statevector":
             known &= _known_gates("density_matrix") | {"initialize"}
-        return Program(self.noise.lower(preparation, gates, known), measured, gates)
+        lowered = self.noise.lower(preparation, gates, known)
+        return Program(lowered, measured, gates, has_inverses=self._has_inverses)
 
     @cached_property
     def folder(self) -> Folder:

@@ -70,6 +70,8 @@ class Program:
     """The device's, for the durations of its gates."""
     rest: float = 0.0
     """The seconds that the device waits between shots."""
+    has_inverses: bool = False
+    """Whether the inverse of any gate runs as it is. A device makes it from the gate itself."""
     is_merged: bool = False
     """Whether the preparation's gates were merged for a noise model: see `_merging.py`."""
 

@@ -80,7 +80,7 @@ class SycamoreRunner(Runner, Foldable):
         )
         return Folder(cirq.Circuit.from_moments(*moments), line, self.published())
 
-    def remedies(self) -> list[str]:
+    def remedies(self) -> set[str]:
         return self._folder.remedies()
 
     def varied(self, variant: Variant) -> Runner:

@@ -16,7 +16,7 @@ from sacs_core.circuits.folding import Step, Variant
 from sacs_core.circuits.gates import Gate, Operation
 from sacs_core.circuits.skeleton import Skeleton
 from sacs_core.circuits.tails import Tails
-from sacs_core.circuits.twirling import Skeletons, can_twirl
+from sacs_core.circuits.twirling import Skeletons
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.runner import Foldable, Job, Runner
@@ -122,7 +122,7 @@ class GateNoiseRunner(Runner, Foldable):
         return self._pieces(tails.slots).joined(np.where(tails.choices, firsts + tails.choices, 0))
 
     def remedies(self) -> Collection[str]:
-        return ["twirl"] * can_twirl(self._steps)
+        return self._skeletons.remedies()
 
     def varied(self, variant: Variant) -> Runner:
         skeleton, runner = self._skeletons.of(variant), copy.copy(self)
@@ -132,7 +132,7 @@ class GateNoiseRunner(Runner, Foldable):
 
     @cached_property
     def _skeletons(self) -> Skeletons:
-        return Skeletons(self._steps)
+        return Skeletons(self._steps, inverses=True)
 
     def _engines_of(self, skeleton: Skeleton, is_twirled: bool) -> Callable[[Any], NoisyEngine]:
         pieces = NoisyCircuits.of(self._noisy(step.qubits, step.matrix) for step in skeleton.steps)

@@ -56,12 +56,14 @@ class Variant:
         twirl: The seed of the Pauli twirl, or None for no twirl.
         compensate: Whether to compile against calibrated gates: False, True for the device's own
             calibration, or the user's angles.
+        twirls_all: Whether the twirl also takes the gates that are not Clifford gates.
     """
 
     folds: tuple[int, ...] = (0,)
     seed: int = 0
     twirl: int | None = None
     compensate: Any = field(default=False, compare=False)
+    twirls_all: bool = False
 
     def fold_counts(self, layers: Sequence[Layer]) -> list[int]:
         """Deal the layers into the groups of `folds`, by size, so that the groups get equal noise.

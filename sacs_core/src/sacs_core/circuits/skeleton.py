@@ -10,14 +10,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from sacs_core.circuits.folding import Layer, Step, Variant
+from sacs_core.circuits.frames import DRAWS
 
 T = TypeVar("T")
 
-FRAME = 5
-"""The numbers in a *frame*, which says how one gate is twirled: the Pauli before it on each qubit,
-the Pauli after it on each, and 1 if the gate is replaced by its inverse. I, X, Y, Z are 0 to 3."""
-UNTWIRLED = -1
-"""The index of a number that is always 0, beside those of the frames."""
+_ONE_OPTION = np.zeros((DRAWS, DRAWS), int)
 
 
 class Slot(NamedTuple):
@@ -25,13 +22,13 @@ class Slot(NamedTuple):
 
     Attributes:
         options: The steps, all on the same qubits.
-        picks: For the numbers a and b that the slot reads, entry 4 a + b indexes `options`.
-        reads: Where a and b are among the frames of all gates, laid end to end.
+        picks: If the two `gates` draw the numbers a and b, the slot has ``options[picks[a, b]]``.
+        gates: Their positions among the gates that draw.
     """
 
     options: tuple[Step, ...]
-    picks: tuple[int, ...] = (0,) * 16
-    reads: tuple[int, int] = (UNTWIRLED, UNTWIRLED)
+    picks: np.ndarray = _ONE_OPTION
+    gates: tuple[int, int] = (0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +45,11 @@ class Skeleton:
     steps: list[Step]
     starts: list[int]
     _picks: np.ndarray
-    _reads: np.ndarray
-    _frames: np.ndarray
+    """The `Slot.picks` as indices into `steps`, flat and end to end. Empty for a single variant."""
+    _offsets: np.ndarray
+    """Where each slot's own begin in `_picks`."""
+    _gates: np.ndarray
+    """The `Slot.gates`, of shape (2, slots)."""
 
     @classmethod
     def of(cls, layers: Iterable[Layer]) -> Skeleton:
@@ -61,7 +61,11 @@ class Skeleton:
         Returns:
             A skeleton with one step for each slot.
         """
-        return assembled([[Slot((step,)) for step in layer] for layer in layers], [])
+        kept = [layer for layer in layers if layer]
+        steps = [step for layer in kept for step in layer]
+        starts = np.cumsum([0, *map(len, kept)]).tolist()
+        nothing = np.empty(0, int)
+        return cls(steps, starts, nothing, nothing, nothing)
 
     def choices(self, variant: Variant) -> np.ndarray:
         """Draw the twirl of a variant.
@@ -72,11 +76,11 @@ class Skeleton:
         Returns:
             For each slot, an index into `steps`.
         """
-        gates = len(self._frames)
-        strings = np.random.default_rng(variant.twirl or 0).integers(16, size=gates)
-        numbers = np.append(self._frames[np.arange(gates), strings], 0)
-        first, second = numbers[self._reads]
-        return self._picks[np.arange(len(first)), 4 * first + second]
+        if not len(self._picks):
+            return np.arange(len(self.steps))
+        rng = np.random.default_rng(variant.twirl or 0)
+        first, second = rng.integers(DRAWS, size=self._gates.max() + 1).take(self._gates)
+        return self._picks.take(self._offsets + DRAWS * first + second)
 
     def layers(self, variant: Variant, forms: Sequence[T]) -> list[list[T]]:
         """Write out a variant.
@@ -92,20 +96,21 @@ class Skeleton:
         return [chosen[start:stop] for start, stop in pairwise(self.starts)]
 
 
-def assembled(layers: Sequence[Sequence[Slot]], frames: Sequence[np.ndarray]) -> Skeleton:
-    """The skeleton of `layers`. Slots with the same tuple of options share their steps.
-
-    `frames` has an array of shape (16, `FRAME`) for each gate, of which a variant draws one row.
-    """
+def assembled(layers: Sequence[Sequence[Slot]]) -> Skeleton:
+    """The skeleton of `layers`. Slots with the same tuple of options have the same picks."""
     slots = [slot for layer in layers for slot in layer]
     steps: list[Step] = []
-    offsets: dict[int, int] = {}
-    for slot in slots:
-        if id(slot.options) not in offsets:
-            offsets[id(slot.options)] = len(steps)
-            steps += slot.options
-    picks = np.array([slot.picks for slot in slots], int).reshape(-1, 16)
-    picks += np.array([offsets[id(slot.options)] for slot in slots], int)[:, None]
-    reads = np.array([slot.reads for slot in slots], int).reshape(-1, 2).T
-    starts = np.cumsum([0, *(len(layer) for layer in layers if layer)]).tolist()
-    return Skeleton(steps, starts, picks, reads, np.array(frames, int).reshape(-1, 16, FRAME))
+    picks: list[np.ndarray] = []
+    offset_of: dict[int, int] = {}
+    for options, table, _ in slots:
+        if id(options) not in offset_of:
+            offset_of[id(options)] = len(picks) * table.size
+            picks.append(len(steps) + table)
+            steps += options
+    return Skeleton(
+        steps,
+        np.cumsum([0, *(len(layer) for layer in layers if layer)]).tolist(),
+        np.array(picks, np.int32).ravel(),
+        np.array([offset_of[id(slot.options)] for slot in slots], int),
+        np.array([slot.gates for slot in slots], int).reshape(-1, 2).T.copy(),
+    )

@@ -1,23 +1,33 @@
-"""Pauli twirling, which turns the coherent error of a two-qubit Clifford gate into a random one.
+"""Twirling, which turns the coherent error of a two-qubit gate into a random one.
 
-A gate G becomes P, G, G P G^ for a random Pauli string P. The Paulis are merged into the one-qubit
-gates on either side (randomised compiling, arXiv:1512.01098). So a one-qubit gate has at most 16
-forms, and a variant is only a choice among those: see `Skeleton`.
+A gate G becomes P, G, G P G^ for a random Pauli string P: see `frames.py`. The new gates are merged
+into the one-qubit gates on either side (randomised compiling, arXiv:1512.01098). So a one-qubit
+gate has only a few forms, and a variant is a choice among those: see `Skeleton`.
 """
 
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sacs_core.circuits.folding import Layer, Step, Variant, cycles, fold, inverse
-from sacs_core.circuits.gates import Gate
-from sacs_core.circuits.skeleton import FRAME, UNTWIRLED, Skeleton, Slot, assembled
+from sacs_core.circuits.frames import DRAWS, Frames, frames_of
+from sacs_core.circuits.skeleton import Skeleton, Slot, assembled
 
-_PAULIS = np.array([np.eye(2), *(Gate(name).matrix for name in "xyz")])
-_STRINGS = np.array([np.kron(first, second) for first in _PAULIS for second in _PAULIS])
-_IDENTITY = _PAULIS[0]
-_NO_FRAMES = np.zeros((16, FRAME), int)
+_IDENTITY = np.eye(2, dtype=complex)
+
+
+class _Side(NamedTuple):
+    """What the twirl of one gate puts on a qubit, before or after it."""
+
+    gate: int
+    """Its position among the gates that draw."""
+    turns: bytes
+    """The one-qubit gate for each draw, as in `Frames`."""
+
+
+_UNTWIRLED = _Side(0, np.array([_IDENTITY] * DRAWS).tobytes())
 
 
 def can_twirl(steps: Iterable[Step]) -> bool:
@@ -29,7 +39,7 @@ def can_twirl(steps: Iterable[Step]) -> bool:
     Returns:
         Whether any is a two-qubit Clifford gate, such as CZ, CX or ECR.
     """
-    return any(_frames(step).any() for step in steps)
+    return any(frames and frames.is_clifford for frames in map(frames_of, steps))
 
 
 def vary(steps: Iterable[Step], variant: Variant) -> list[Layer]:
@@ -51,12 +61,31 @@ class Skeletons:
 
     Args:
         steps: Its native instructions in time order, after all routing and optimising.
+        inverses: Whether the device has the inverse of each gate as a gate of its own, which a
+            twirl may then run in its place.
     """
 
-    def __init__(self, steps: Iterable[Step]) -> None:
-        self._cycles = cycles(steps)
+    def __init__(self, steps: Iterable[Step], *, inverses: bool = False) -> None:
+        self._cycles, self._inverses = cycles(steps), inverses
         self._made: dict[tuple[object, ...], Skeleton] = {}
-        self._turns: dict[tuple[object, ...], Slot] = {}
+        self._turns: dict[tuple[object, ...], tuple[tuple[Step, ...], np.ndarray]] = {}
+
+    def remedies(self) -> set[str]:
+        """Say what twirling can do here, for `Foldable.remedies`.
+
+        Returns:
+            "twirl" if there are Clifford two-qubit gates, and "twirl_all" if others can be
+            twirled. With those, "partial" if not by every Pauli string. "untwirled" if some cannot.
+        """
+        found = set()
+        for step in (step for _, others in self._cycles for step in others):
+            frames = frames_of(step, inverses=self._inverses)
+            if frames is not None:
+                found.add("twirl" if frames.is_clifford else "twirl_all")
+                found.update([] if frames.is_complete else ["partial"])
+            elif step.matrix is not None:
+                found.add("untwirled")
+        return found
 
     def of(self, variant: Variant) -> Skeleton:
         """Find the skeleton of a variant.
@@ -68,104 +97,107 @@ class Skeletons:
             The same object for all variants that differ only in the seed of their twirl.
         """
         deal = variant.seed if len(variant.folds) > 1 else None
-        key = (variant.folds, deal, variant.twirl is None)
+        key = (variant.folds, deal, variant.twirl is None, variant.twirls_all)
         if key in self._made:
             return self._made[key]
         if variant.twirl is None:
             layers = [layer for cycle in self._cycles for layer in cycle]
             skeleton = Skeleton.of(fold(layers, variant))
         else:
-            skeleton = self._twirled(variant.fold_counts([others for _, others in self._cycles]))
+            counts = variant.fold_counts([others for _, others in self._cycles])
+            skeleton = self._twirled(counts, twirls_all=variant.twirls_all)
         return self._made.setdefault(key, skeleton)
 
-    def _twirled(self, counts: list[int]) -> Skeleton:
+    def _twirled(self, counts: list[int], *, twirls_all: bool) -> Skeleton:
         """The skeleton in which cycle i is folded ``counts[i]`` times, and every copy is twirled.
 
-        A qubit *owes* what it must still get before its next two-qubit gate: the Pauli that ends
-        the twirl of its last one, as an index into the frames, and then its own one-qubit gates.
+        A qubit *owes* what it must still get before its next two-qubit gate: the end of the twirl
+        of its last one, and then its own one-qubit gates.
         """
-        owed: dict[int, tuple[int, np.ndarray]] = {}
-        nothing = (UNTWIRLED, _IDENTITY)
+        owed: dict[int, tuple[_Side, np.ndarray]] = {}
+        nothing = (_UNTWIRLED, _IDENTITY)
         layers: list[list[Slot]] = []
-        frames: list[np.ndarray] = []
+        position = 0
         for (turns, others), count in zip(self._cycles, counts, strict=True):
             for step in turns:
                 after, matrix = owed.get(step.qubits[0], nothing)
                 owed[step.qubits[0]] = after, step.matrix @ matrix
             qubits = [qubit for step in others for qubit in step.qubits] or list(owed)
-            forward = [Slot((step,)) for step in others]
-            backward = [Slot((step,)) for step in inverse(others)]
+            copies = [[self._gate(step, twirls_all) for step in others]]
+            if count:
+                backward = [self._gate(step, twirls_all) for step in inverse(others)]
+                copies += [backward, copies[0]] * count
             first: dict[int, np.ndarray] = {}
-            for gates in [forward, *[backward, forward] * count]:
-                before = _add_frames(gates, frames)
-                slots = []
+            for gates in copies:
+                slots, befores, afters = _numbered(gates, position)
+                position += len(gates)
+                turned = []
                 for qubit in qubits:
-                    if qubit in owed or qubit in before or qubit in first:
+                    if qubit in owed or qubit in befores or qubit in first:
                         after, matrix = owed.pop(qubit, nothing)
                         # A copy holds only Paulis, but must be as noisy as the gate it repeats.
                         like = first.setdefault(qubit, matrix)
-                        reads = (before.get(qubit, UNTWIRLED), after)
-                        slots.append(self._turn(qubit, matrix, like, reads))
-                owed |= {qubit: (index + 2, _IDENTITY) for qubit, index in before.items()}
-                layers += [slots, gates]
-        return assembled(layers, frames)
+                        before = befores.get(qubit, _UNTWIRLED)
+                        turned.append(self._turn(qubit, after, matrix, before, like))
+                owed |= {qubit: (after, _IDENTITY) for qubit, after in afters.items()}
+                layers += [turned, slots]
+        return assembled(layers)
+
+    def _gate(self, step: Step, twirls_all: bool) -> tuple[Slot, Frames | None]:
+        """The slot of a step that is no one-qubit gate, and its frames if it is twirled."""
+        frames = frames_of(step, inverses=self._inverses)
+        if frames is None or not (twirls_all or frames.is_clifford):
+            return Slot((step,)), None
+        if not frames.inverts.any():
+            return Slot((step,)), frames
+        return Slot((step, step.inverse()), np.tile(frames.inverts, (DRAWS, 1))), frames
 
     def _turn(
-        self, qubit: int, matrix: np.ndarray, like: np.ndarray, reads: tuple[int, int]
+        self, qubit: int, after: _Side, matrix: np.ndarray, before: _Side, like: np.ndarray
     ) -> Slot:
-        """The slot of a one-qubit gate between two Paulis. Equal gates share their options."""
-        data, sides = matrix.tobytes(), (reads[0] != UNTWIRLED, reads[1] != UNTWIRLED)
-        key = (qubit, data, like.tobytes(), sides)
+        """The slot of a one-qubit gate, `after` one twirled gate and `before` the next."""
+        factors = (before.turns, matrix.tobytes(), after.turns)
+        key = (qubit, factors, like.tobytes())
         if key not in self._turns:
-            forms, picks = _forms(data, *sides)
+            forms, picks = _forms(*factors)
             options = tuple(Step((qubit,), None, form, like=like) for form in forms)
-            self._turns[key] = Slot(options, picks)
-        options, picks, _ = self._turns[key]
-        return Slot(options, picks, reads)
+            self._turns[key] = options, picks
+        return Slot(*self._turns[key], (before.gate, after.gate))
 
 
-def _add_frames(gates: list[Slot], frames: list[np.ndarray]) -> dict[int, int]:
-    """Append the frames of a layer of `gates`. Give the index of the Pauli before each qubit."""
-    before: dict[int, int] = {}
-    for (step, *_), _, _ in gates:
-        own = _frames(step)
-        if own is not _NO_FRAMES:
-            start = FRAME * len(frames)
-            before |= {qubit: start + side for side, qubit in enumerate(step.qubits)}
-        frames.append(own)
-    return before
+def _numbered(
+    gates: list[tuple[Slot, Frames | None]], first: int
+) -> tuple[list[Slot], dict[int, _Side], dict[int, _Side]]:
+    """A layer whose gates draw from position `first` on, and what is before and after, by qubit."""
+    slots, befores, afters = [], {}, {}
+    for position, ((options, picks, _), frames) in enumerate(gates, first):
+        slots.append(Slot(options, picks, (position, position)))
+        for side, qubit in enumerate(options[0].qubits if frames else ()):
+            assert frames is not None
+            befores[qubit] = _Side(position, frames.before[side])
+            afters[qubit] = _Side(position, frames.after[side])
+    return slots, befores, afters
 
 
 @lru_cache(maxsize=4096)
-def _forms(
-    data: bytes, has_left: bool, has_right: bool
-) -> tuple[list[np.ndarray], tuple[int, ...]]:
-    """The gates P_a U P_b that differ by more than a phase, and the index of each at 4 a + b.
-
-    `data` holds U. A side that has no Pauli keeps the identity.
-    """
-    left, right = (_PAULIS[np.arange(4) * has] for has in (has_left, has_right))
-    gate = np.frombuffer(data, complex).reshape(2, 2)
-    products = (left[:, None] @ gate @ right).reshape(16, 2, 2)
-    # A^ B is a multiple of the identity if A and B are equal up to a phase.
-    ratios = products.conj().mT[:, None] @ products
-    is_equal = np.abs(ratios - ratios[..., :1, :1] * _IDENTITY).max(axis=(2, 3)) < 1e-13
-    distinct, picks = np.unique(is_equal.argmax(axis=1), return_inverse=True)
-    return list(products[distinct]), tuple(picks.tolist())
+def _forms(left: bytes, gate: bytes, right: bytes) -> tuple[list[np.ndarray], np.ndarray]:
+    """The distinct products L_a U R_b, and the index of each among them, of shape (a, b)."""
+    (lefts, rows), (rights, columns) = (_distinct(_matrices(each)) for each in (left, right))
+    products = lefts[:, None] @ _matrices(gate) @ rights
+    forms, picks = _distinct(products.reshape(-1, 2, 2))
+    return list(forms), picks.reshape(len(lefts), -1)[rows[:, None], columns]
 
 
-def _frames(step: Step) -> np.ndarray:
-    if step.matrix is None or len(step.qubits) != 2:
-        return _NO_FRAMES
-    return _frames_of(np.asarray(step.matrix, complex).tobytes())
+def _matrices(data: bytes) -> np.ndarray:
+    return np.frombuffer(data, complex).reshape(-1, 2, 2)
 
 
-@lru_cache(maxsize=1024)
-def _frames_of(data: bytes) -> np.ndarray:
-    """For each string P, the frame with P before the gate G and +-G P G^ after it."""
-    gate = np.frombuffer(data, complex).reshape(4, 4)
-    overlaps = np.abs(np.einsum("pij,qji->pq", gate @ _STRINGS @ gate.conj().T, _STRINGS)) / 4
-    if np.abs(overlaps - overlaps.round()).max() > 1e-9:
-        return _NO_FRAMES
-    before, after = np.arange(16), overlaps.argmax(axis=1)
-    return np.column_stack([*divmod(before, 4), *divmod(after, 4), np.zeros(16, int)])
+def _distinct(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `matrices` that differ by more than a phase, and the index of each among them."""
+    # The products of an entry with another's conjugate have no phase. Adding 0 turns -0 into 0.
+    entries = matrices.reshape(-1, 4)
+    keys = (entries[:, :, None] * entries[:, None].conj()).round(13) + 0j
+    first_with: dict[bytes, int] = {}
+    firsts = [first_with.setdefault(key.tobytes(), index) for index, key in enumerate(keys)]
+    distinct, indices = np.unique(firsts, return_inverse=True)
+    return matrices[distinct], indices

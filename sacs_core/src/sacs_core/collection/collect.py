@@ -52,7 +52,7 @@ def collect(
         noise_scales: Factors by which to multiply the circuit's noise, by folding its gates, such
             as ``(1, 3)``. Estimates are then extrapolated to no noise. `settings` is the total,
             and the scales take turns.
-        twirl: Whether to Pauli-twirl CZ, CX and ECR gates, which makes their coherent errors
+        twirl: Whether to twirl gates such as CZ, ECR and rzz, which makes their coherent errors
             random. By default, only with `noise_scales`.
         compensate: Whether to compile sqrt-iSWAP blocks against the gates that the device really
             has. By default, only with `noise_scales`. True takes the angles from its published

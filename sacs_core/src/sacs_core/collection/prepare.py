@@ -96,7 +96,7 @@ def prepare(
             plain ones of the SDK that `state` comes from.
         qubits: The order of an SDK circuit's qubits. Cirq's are otherwise sorted.
         noise_scales: Factors by which to multiply the circuit's noise, as for `collect`.
-        twirl: Whether to Pauli-twirl CZ, CX and ECR gates, as for `collect`.
+        twirl: Whether to twirl the two-qubit gates, as for `collect`.
         compensate: Whether to compile against calibrated sqrt-iSWAP gates, as for `collect`.
 
     Returns:

@@ -14,7 +14,7 @@ from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.folding import Step, Variant
 from sacs_core.circuits.gates import Gate, Operation
 from sacs_core.circuits.skeleton import Skeleton
-from sacs_core.circuits.twirling import Skeletons, can_twirl
+from sacs_core.circuits.twirling import Skeletons
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.runner import Foldable, Runner
@@ -49,11 +49,11 @@ class Refolded(Foldable):
                 "This circuit cannot be inverted, so it cannot be folded. Keep to unitary gates, "
                 f"or leave out noise_scales= and twirl=. {str(error).partition('. ')[0]}."
             ) from error
-        self._steps = [Step(each.qubits, each.gate, each.gate.matrix) for each in operations]
-        self._skeletons, self._moments = Skeletons(self._steps), cache(_moments)
+        steps = [Step(each.qubits, each.gate, each.gate.matrix) for each in operations]
+        self._skeletons, self._moments = Skeletons(steps, inverses=True), cache(_moments)
 
     def remedies(self) -> Collection[str]:
-        return ["twirl"] * can_twirl(self._steps)
+        return self._skeletons.remedies()
 
     def varied(self, variant: Variant) -> Runner:
         skeleton = self._skeletons.of(variant)

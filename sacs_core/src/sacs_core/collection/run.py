@@ -73,6 +73,7 @@ class Run:
             backend.readout.check_width(ensemble.n_measured)
         if out is not None and (folder := Folder(as_path(out))).is_begun:
             backend = backend.resuming(folder.manifest.provenance)
+            noise = noise and noise.resuming(folder.manifest.provenance.noise)
         else:
             backend = beside_companions(backend, ensemble, calibrates=source == "calibrate")
         self.state, self.ensemble, self.backend, self.source = state, ensemble, backend, source

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from sacs_core.checks import real_number, true_or_false
 from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.shadow.scales import NoisePlan
 from sacs_core.states.state import digest
 
@@ -26,6 +27,8 @@ class NoiseOptions:
     scales: tuple[float, ...] = (1,)
     twirl: bool | None = None
     compensate: Any = None
+    twirls_all: bool | None = None
+    """Whether gates that are not Clifford gates may be twirled, if that is settled already."""
 
     @classmethod
     def checked(cls, noise_scales: Any, twirl: Any, compensate: Any) -> NoiseOptions | None:
@@ -41,12 +44,18 @@ class NoiseOptions:
             return cls(checked_scales(noise_scales), twirl, compensate)
         return cls((1,), bool(twirl), compensate or False) if twirl or compensate else None
 
+    def resuming(self, begun: NoisePlan | None) -> NoiseOptions:
+        """The options with which a stored run goes on twirling the gates that it began with."""
+        if begun is None or (self.twirl and not begun.twirled):
+            return self
+        return replace(self, twirls_all=begun.twirls_all)
+
     def plan(self, remedies: Collection[str], backend: str) -> NoisePlan:
         """The plan on a backend that offers these `remedies` for this preparation."""
-        if self.twirl and "twirl" not in remedies:
+        if self.twirl and not {"twirl", "twirl_all"} & set(remedies):
             raise SacsError(
-                f"There is nothing to twirl: on {backend!r} this circuit has no CZ, CX or ECR "
-                "gate. Leave out twirl=True."
+                f"There is nothing to twirl: on {backend!r} this circuit has no gate like CZ, CX, "
+                "ECR, rzz or sqrt-iSWAP. Leave out twirl=True."
             )
         has_angles = isinstance(self.compensate, Mapping)
         if self.compensate and "compensate" not in remedies:
@@ -59,8 +68,56 @@ class NoiseOptions:
             compensation = "angles " + digest(*sorted(map(repr, self.compensate.items())))[:12]
         elif self.compensate or (self.compensate is None and "calibration" in remedies):
             compensation = "calibration"
-        twirled = "twirl" in remedies if self.twirl is None else bool(self.twirl)
-        return NoisePlan(self.scales, _cycle(shares(self.scales)), twirled, compensation)
+        if self.twirl and compensation and "twirl" not in remedies:
+            raise SacsError(
+                "sqrt-iSWAP gates are either compensated or twirled. Leave out twirl=True, or pass "
+                "compensate=False."
+            )
+        twirls_all = self.twirls_all
+        if twirls_all is None:
+            # Twirling gains nothing in these two cases: see benchmarks/twirling.py.
+            twirls_all = bool(self.twirl) or not {"incoherent", "calibration"} & set(remedies)
+        twirls_all &= self.twirl is not False and "twirl_all" in remedies and not compensation
+        twirled = twirls_all or (self.twirl is not False and "twirl" in remedies)
+        cycle = _cycle(shares(self.scales))
+        return NoisePlan(self.scales, cycle, twirled, compensation, twirls_all)
+
+    def report_coherent_errors(
+        self, plan: NoisePlan, remedies: Collection[str], backend: str
+    ) -> None:
+        """Say which coherent errors the `plan` leaves, since folding adds them up in amplitude."""
+        if "incoherent" in remedies or len(plan.scales) == 1:
+            return
+        harm = "Folding adds such errors up in amplitude, which the error bars do not cover."
+        if plan.compensation:  # It takes the place of any twirl.
+            left = {"untwirled", "twirl"}
+        else:
+            left = {"untwirled"}.union(["twirl"] * (not plan.twirled))
+            left.update(["twirl_all"] * (not plan.twirls_all))
+        is_left = not left.isdisjoint(remedies)
+        declined = ["twirl=False"] * (self.twirl is False)
+        declined += ["compensate=False"] * (self.compensate is False and "calibration" in remedies)
+        if is_left and declined:
+            options = " and ".join(declined)
+            message = f"With {options}, the gates keep any coherent errors. {harm}"
+            report("coherent_errors_left", "note", message, f"Leave out {options}.")
+        elif is_left:
+            report(
+                "no_coherent_remedy",
+                "doubt",
+                f"Some gates of this circuit are not twirled on {backend!r}, so they keep any "
+                f"coherent errors. {harm}",
+                "Compile the circuit to CZ, CX or ECR gates, and collect into a new folder if you "
+                "gave one. If the errors are known to be incoherent, pass twirl=False.",
+            )
+        elif "partial" in remedies and not plan.compensation:
+            report(
+                "coherent_errors_left",
+                "note",
+                "The twirl of this circuit's gates leaves those coherent errors that commute with "
+                f"it, such as a wrong angle. {harm}",
+                "For a full twirl, compile the circuit to CZ, CX or ECR gates.",
+            )
 
 
 def checked_scales(noise_scales: Any) -> tuple[float, ...]:

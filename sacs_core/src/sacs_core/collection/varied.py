@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -25,18 +26,24 @@ from sacs_core.states.state import State
 class VariedRunner(Runner):
     """A backend's runner for each variant, behind one runner that takes jobs with `variants`."""
 
-    def __init__(self, base: Runner, foldable: Foldable, options: NoiseOptions, name: str) -> None:
+    def __init__(
+        self, base: Runner, foldable: Foldable, options: NoiseOptions, backend: Backend
+    ) -> None:
         self.assignments, self.seeded, self.threaded = base.assignments, base.seeded, base.threaded
         self.engine, self.recorded = base.engine, base.recorded
-        remedies = foldable.remedies()
+        remedies, name = set(foldable.remedies()), backend.name
+        if isinstance(backend, BuiltinBackend):  # Its noise is incoherent, so it twirls if asked.
+            remedies.add("incoherent")
+            options = replace(options, twirl=bool(options.twirl))
         self.plan = options.plan(remedies, name)
+        options.report_coherent_errors(self.plan, remedies, name)
         is_left = options.compensate is None and not self.plan.compensation
         # Only a simulator that treats all qubits alike has no assignments.
         if "compensate" in remedies and is_left and self.assignments:
             report(
                 "unknown_gate_angles",
                 "doubt",
-                f"{name!r} publishes no angles for its sqrt-iSWAP gates, so their coherent errors "
+                f"{name!r} publishes no angles for its sqrt-iSWAP gates, so errors in those angles "
                 "stay, and folding may make the result worse.",
                 "Give them as compensate={pair: (theta, phi)}, or pass compensate=False if they "
                 "are small.",
@@ -51,7 +58,10 @@ class VariedRunner(Runner):
         self._varied = lru_cache(kept + 1)(foldable.varied)
         # The deepest variant shows at once what cannot be inverted, and sets the size of a job.
         twirl = 0 if self.plan.twirled else None
-        self._deepest = self._runner(Variant((max(max(patterns[-1])),), 0, twirl, self.compensate))
+        self._deepest = self._runner(self._variant((max(max(patterns[-1])),), 0, twirl))
+
+    def _variant(self, folds: tuple[int, ...], seed: int, twirl: int | None) -> Variant:
+        return Variant(folds, seed, twirl, self.compensate, self.plan.twirls_all)
 
     def _runner(self, variant: Variant) -> Runner:
         with self._lock:
@@ -76,8 +86,7 @@ class VariedRunner(Runner):
                 if self.plan.twirled:
                     rng = np.random.default_rng([seed, level, pick])
                     pattern, twirl = edges[:-1].searchsorted(rng.random()), int(rng.integers(2**63))
-                variant = Variant(patterns[pattern], seed, twirl, self.compensate)
-                variants[rows[picks == pick]] = variant
+                variants[rows[picks == pick]] = self._variant(patterns[pattern], seed, twirl)
         return variants.tolist()
 
     def job_size(self, shots: int) -> int:
@@ -155,7 +164,5 @@ def prepare_runner(
     if options is None:
         return base
     foldable = base if isinstance(base, Foldable) else Refolded(backend, state, ensemble, base)
-    if isinstance(backend, BuiltinBackend) and options.twirl is None:
-        options = NoiseOptions(options.scales, False, options.compensate)  # Its gates are exact.
     kind = VariedQueue if isinstance(base, QueuedRunner) else VariedRunner
-    return kind(base, foldable, options, backend.name)
+    return kind(base, foldable, options, backend)

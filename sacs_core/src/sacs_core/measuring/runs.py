@@ -61,6 +61,8 @@ class Runs:
         elif self._recipe.calibrates and (stored := batch.manifest(zeros)):
             leader = stored.provenance
         noise = noise_of(self._recipe)
+        if noise and index:  # The runs are joined, so all twirl the gates that the first did.
+            noise = noise.resuming(self.first.provenance.noise)
         batch.add(name, request.state, ensemble, seed=seed, noise=noise, beside=leader)
         self.count += 1
         ours, given = batch.run(name).provenance, self._recipe._calibrated_on()

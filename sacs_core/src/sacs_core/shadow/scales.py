@@ -20,12 +20,14 @@ class NoisePlan:
         twirled: Whether the preparation is Pauli-twirled.
         compensation: What the gates were compiled against: "calibration" for the device's own, a
             digest of the user's angles, or None.
+        twirls_all: Whether the twirl takes more than the Clifford gates.
     """
 
     scales: tuple[float, ...] = (1,)
     cycle: tuple[int, ...] = (0,)
     twirled: bool = False
     compensation: str | None = None
+    twirls_all: bool = False
 
     def levels(self, settings: np.ndarray) -> np.ndarray:
         """The index into `scales` of the settings with these numbers."""
@@ -37,7 +39,7 @@ class NoisePlan:
         return cycles * self.cycle.count(level) + self.cycle[:rest].count(level)
 
     def __repr__(self) -> str:
-        twirled = ", twirled" * self.twirled
+        twirled = ", twirled" * self.twirled + " beyond Clifford gates" * self.twirls_all
         compensated = f", compensated ({self.compensation})" if self.compensation else ""
         return f"{self.scales}{twirled}{compensated}"
 

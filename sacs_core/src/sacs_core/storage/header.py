@@ -84,7 +84,7 @@ def decode_ensemble(document: dict[str, Any]) -> Ensemble:
 
 
 def encode_provenance(provenance: Provenance) -> dict[str, Any]:
-    noise = {"noise": asdict(provenance.noise)} if provenance.noise else {}
+    noise = {"noise": _encode_noise(provenance.noise)} if provenance.noise else {}
     return {
         "state": provenance.state,
         "backend": provenance.backend,
@@ -117,6 +117,13 @@ def decode_provenance(header: dict[str, Any]) -> Provenance:
     )
 
 
+def _encode_noise(plan: NoisePlan) -> dict[str, Any]:
+    document = asdict(plan)
+    if not plan.twirls_all:
+        del document["twirls_all"]
+    return document
+
+
 def _noise(document: dict[str, Any]) -> NoisePlan:
     scales, compensation = typed(document["scales"], list), document["compensation"]
     numbers = all(type(scale) in (int, float) and 1 <= scale < math.inf for scale in scales)
@@ -126,9 +133,10 @@ def _noise(document: dict[str, Any]) -> NoisePlan:
     if not scales or set(cycle) != set(range(len(scales))):
         raise ValueError("the cycle does not go through the noise scales")
     twirled = typed(document["twirled"], bool)
-    return NoisePlan(
-        tuple(scales), cycle, twirled, None if compensation is None else typed(compensation, str)
-    )
+    if compensation is not None:
+        typed(compensation, str)
+    twirls_all = typed(document.get("twirls_all", False), bool)
+    return NoisePlan(tuple(scales), cycle, twirled, compensation, twirls_all)
 
 
 def _strings(values: object) -> tuple[str, ...]:

@@ -86,6 +86,15 @@ class Channel:
         channel.gate = gate
         return channel
 
+    @property
+    def is_coherent(self) -> bool:
+        """Whether the channel has a part that is a rotation, as Pauli noise and decay have not.
+
+        To first order, its angle about a Pauli string P is Im sum_k tr(K_k)* tr(P K_k).
+        """
+        traces = np.einsum("pij,kji->kp", _BASES[self.kraus.shape[1]], self.kraus)
+        return bool(np.abs((traces[:, 0].conj() @ traces).imag).max() > 1e-9)
+
     @cached_property
     def superoperator(self) -> np.ndarray:
         """The channel as a 4 x 4 or 16 x 16 matrix on rho, with each qubit's row and column bit."""

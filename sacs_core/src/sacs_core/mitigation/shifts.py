@@ -16,7 +16,7 @@ from sacs_core.statistics.linearised import Linearised, chain
 
 # A term of k letters has up to 2^k remainders. Longer terms keep their shift, which is of the order
 # of s times a shorter product, and is left to extrapolation.
-_LONGEST = 4
+LONGEST_SHIFTED = 4
 
 
 class Remainders(NamedTuple):
@@ -33,8 +33,8 @@ class Remainders(NamedTuple):
 
     @classmethod
     def of(cls, terms: np.ndarray) -> Remainders:
-        short = np.flatnonzero(lengths(terms) <= _LONGEST)
-        letters = terms[short, :_LONGEST]
+        short = np.flatnonzero(lengths(terms) <= LONGEST_SHIFTED)
+        letters = terms[short, :LONGEST_SHIFTED]
         is_z = (letters != BLANK) & (letters % 3 == 2)
         width = letters.shape[1]
         masks = (np.arange(1, 2**width)[:, None] >> np.arange(width)) & 1 == 1

@@ -26,7 +26,7 @@ from sacs_core.mitigation.sectors import planned_sector
 from sacs_core.quantities.options import Options
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import Batches
-from sacs_core.statistics.linearised import Linearised, plus
+from sacs_core.statistics.linearised import Linearised, chain, diagonal, plus
 from sacs_core.statistics.repeats import with_repeats_merged, with_shots_apart
 
 
@@ -68,6 +68,17 @@ class Terms:
         means, index = self.counted.means, self.irrep_of_column
         divided = divide(means, self.fidelities, index, least_fidelities=self._least_fidelities)
         return divided if self.offsets is None else plus(divided, self.offsets)
+
+    def shifts_of_squares(self) -> Linearised:
+        """What its offset o adds to the square of each adjusted mean y: y^2 - (y - o)^2."""
+        assert self.offsets is not None
+        adjusted, offsets = self.adjusted(), self.offsets
+        unshifted = adjusted.value - offsets.value
+        return chain(
+            adjusted.value**2 - unshifted**2,
+            (diagonal(2 * offsets.value), adjusted),
+            (diagonal(2 * unshifted), offsets),
+        )
 
     def _least_fidelities(self) -> np.ndarray:
         """No true value exceeds 1, so a column's fidelity is at least its raw mean."""

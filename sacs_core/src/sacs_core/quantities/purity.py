@@ -27,6 +27,7 @@ from sacs_core.results.functions import elementwise
 from sacs_core.results.record import keeps_findings
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.guards import FEWEST_ERRORS
+from sacs_core.statistics.linearised import plus
 
 
 def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
@@ -97,6 +98,8 @@ def _purities(shadow: Shadow, subsystems: list[list[int]], options: Options) -> 
     raw = adjusted = squares.weighted(weights, scales)
     if terms.fidelities:
         squares = divide(squares, terms.fidelities, parts[:, 1], power=2)
+        if terms.offsets is not None:
+            squares = plus(squares, terms.shifts_of_squares().weighted(sums))
         adjusted = squares.weighted(weights, scales)
     missing = columns.describe(is_unpaired) or "some terms of the symmetry"
     made_of = Parts(squares, weights, scales, parts[:, 1], power=2)

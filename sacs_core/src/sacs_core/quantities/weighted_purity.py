@@ -8,6 +8,7 @@ adjustment divides each A_S by the square of its fidelity.
 settings, or from a *blend* of the two.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -19,12 +20,14 @@ from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.overlaps import Blend, Overlaps, blend
 from sacs_core.mitigation.fidelities import divide
+from sacs_core.mitigation.shifts import LONGEST_SHIFTED
 from sacs_core.quantities.draft import Draft, Parts, account
 from sacs_core.quantities.options import Options
 from sacs_core.quantities.path import vetted_terms
+from sacs_core.quantities.terms import measure_terms
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import BATCHES
-from sacs_core.statistics.linearised import Linearised
+from sacs_core.statistics.linearised import Linearised, plus
 from sacs_core.statistics.moves import SharedMoves, Support
 
 _MOST_QUBITS_ACROSS = 12
@@ -70,6 +73,8 @@ def weighted_purities(shadow: Shadow, subsystems: list[list[int]], options: Opti
     if is_adjusted:
         irreps = terms.irrep_of_column[columns.observed[index]]
         squares = divide(squares, terms.fidelities, irreps, power=2)
+        if terms.offsets is not None:
+            squares = plus(squares, _shifts_by_subset(shadow, subsystems, options))
         adjusted = squares.weighted(weights, scales)
     missing = "No setting measured some terms of the symmetry"
     return Draft(raw, adjusted, account(terms), missing, Parts(squares, weights, scales, irreps, 2))
@@ -81,6 +86,23 @@ def _z_products(qubits: list[int]) -> list[tuple[int, ...]]:
     for qubit in qubits:
         products += [tuple(sorted((*product, 3 * qubit + 2))) for product in products]
     return products[1:]
+
+
+def _shifts_by_subset(shadow: Shadow, subsystems: list[list[int]], options: Options) -> Linearised:
+    """What undoing the shift of each Z adds to each A_S. Only short strings need listing."""
+    strings, rows, n_rows = [], [], 0
+    for qubits in subsystems:
+        for row, product in enumerate(_z_products(qubits), n_rows):
+            if len(product) <= LONGEST_SHIFTED:
+                own = list(itertools.product(*((z - 2, z - 1, z) for z in product)))
+                strings += own
+                rows += [row] * len(own)
+        n_rows += 2 ** len(qubits) - 1
+    distinct, index = unique_rows(as_array(strings))
+    terms = measure_terms(shadow, Observables.from_terms(distinct), options)
+    shifts, columns = terms.shifts_of_squares(), terms.counted.columns.observed[index]
+    sums = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (n_rows, len(shifts)))
+    return shifts.weighted(sums)
 
 
 def _blend_for(shadow: Shadow, n_qubits: int, options: Options, *, has_axes: bool) -> Blend:

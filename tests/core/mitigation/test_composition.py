@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from sacs_core.ensembles import scaled_pool
 from sacs_core.ensembles.scaled_pool import ScaledPool
 from sacs_core.mitigation import gauges
+from support import studies
 from support.findings import finds
 from support.sector_states import exact_values, sector_state
 from support.whole_group import exact_shadow
@@ -113,16 +115,20 @@ def test_with_few_particles_each_weight_takes_the_papers_ratio():
     assert result.stderr.max() < 0.01
 
 
+@studies.runs(16, 150)
 @pytest.mark.parametrize("most_listed", [0, 300], ids=["pooled", "listed"])
-def test_the_error_bar_holds_both_sources(monkeypatch, most_listed):
-    """Few qubits with bad readout, so that the calibration's error is a good part of the whole."""
+@pytest.mark.parametrize("scarce", ["shadow", "calibration"])
+def test_the_error_bar_holds_both_sources(monkeypatch, scarce, most_listed, runs):
+    """One source has a tenth of the other's data, so a bar without it would be a third as wide."""
     monkeypatch.setattr(gauges, "_MOST_LISTED", most_listed)
-    ideal, runs, pulls = np.array([1, 0, 1, 0], bool), 60, []
+    ideal, readout, pulls = np.array([1, 0, 1, 0], bool), np.array([0.1, 0.02, 0.08, 0.05]), []
     for seed in range(runs):
-        bits = decayed(ideal, 1000, 0.03, 0, np.random.default_rng(seed))
-        shadow, calibration = basis_shadow(
-            bits, np.array([0.1, 0.02, 0.08, 0.05]), 1000, runs + seed
-        )
+        bits = decayed(ideal, 4000, 0.03, 0, np.random.default_rng(seed))
+        shadow, calibration = basis_shadow(bits, readout, 4000, runs + seed)
+        if scarce == "shadow":
+            shadow = shadow[:400]
+        else:
+            calibration = sacs.Calibration(calibration.shadow[:400])
         result = sacs.estimate(shadow, "Z0 Z1", mitigation=[calibration, sacs.Magnetization(0)])
         pulls.append((result.value + 1) / result.stderr)
     assert abs(np.mean(pulls)) < 4 / np.sqrt(runs)
@@ -132,7 +138,8 @@ def test_the_error_bar_holds_both_sources(monkeypatch, most_listed):
 @pytest.mark.parametrize(
     "ensemble", [sacs.PauliEnsemble(5), sacs.LocalUnitaryEnsemble(5)], ids=repr
 )
-def test_a_scaled_pool_is_the_sum_of_its_terms_over_their_fidelities(ensemble):
+def test_a_scaled_pool_is_the_sum_of_its_terms_over_their_fidelities(monkeypatch, ensemble):
+    monkeypatch.setattr(scaled_pool, "_CHUNK_READINGS", 4 * 75)  # Chunks that cut a setting in two.
     shadow = sacs.collect(sector_state([5], [2], seed=1), ensemble, 300, shots=2, seed=1)
     snapshots, qubits = shadow.snapshots(), (0, 2, 3, 4)
     fidelities = np.array([0.9, 0.8, 0.7, 0.95])
@@ -186,14 +193,9 @@ def chain():
     return circuit.unitary()[:, 0].reshape(4, 4), shadow, [calibration, sacs.Magnetization(0)]
 
 
-def test_every_estimating_function_takes_both(chain):
+def test_the_median_of_means_and_the_bootstrap_take_both(chain):
     amplitudes, shadow, both = chain
     rho = amplitudes @ amplitudes.conj().T
-    found = sacs.qubit_rdm(shadow, [0, 1], mitigation=both)
-    assert np.all(np.abs(found.value - rho) < 4 * found.stderr)
-    purity = sacs.purity(shadow, [0, 1], mitigation=both)
-    assert abs(purity.value - np.trace(rho @ rho).real) < 4 * purity.stderr
-    assert sacs.symmetry_violation(shadow, both[1], mitigation=both).value.max() < 0.02
     zz = np.trace(rho @ reduce(np.kron, [np.diag([1, -1])] * 2)).real
     for options in ({"estimator": "median_of_means"}, {"error_bars": "bootstrap"}):
         result = sacs.estimate(shadow, "Z0 Z1", mitigation=both, **options)

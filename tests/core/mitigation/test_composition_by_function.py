@@ -62,8 +62,9 @@ def test_the_convergence_plot_ends_at_the_estimate():
     assert any(line.get_ydata()[-1] == pytest.approx(expected) for line in ax.lines)
 
 
-# Whole groups count the kept snapshots without their weights, which cancels in every ratio.
-@pytest.mark.filterwarnings("ignore:The fidelity of the")
+# Whole groups are small, and count the kept snapshots without their weights. That cancels in every
+# ratio, but makes the fidelities and the error bars meaningless.
+@pytest.mark.filterwarnings("ignore:The fidelity of the", "ignore:In effect only")
 @pytest.mark.parametrize(
     ("ensemble", "ones", "symmetry"),
     [

@@ -240,7 +240,8 @@ def test_a_virtual_machine_finds_its_jobs_while_it_lives(service, tmp_path, monk
         return virtual("chip", service.device).get_sampler("chip")
 
     def interrupt(done, total):
-        raise KeyboardInterrupt
+        if done:
+            raise KeyboardInterrupt
 
     first, second = machine(), machine()
     for folder, sampler in (("same", first), ("new", second)):

@@ -30,7 +30,7 @@ OF_OTHER_LIBRARIES = {
     "decompose",
     "complex",
 }
-OF_OTHER_LIBRARIES |= {"remove_final_measurements", "QiskitRuntimeService"}
+OF_OTHER_LIBRARIES |= {"remove_final_measurements", "QiskitRuntimeService", "verbatim"}
 
 
 @cache
@@ -67,7 +67,7 @@ def test_every_command_and_flag_that_a_message_names_exists():
 def test_every_key_that_the_command_line_names_is_in_its_table():
     assert set(TABLES["estimation"]) <= EstimationSection.model_fields.keys()
     assert set(TABLES["sampling"]) <= SamplingSection.model_fields.keys()
-    backends = (type(sacs.get_backend(name)) for name in ("qiskit:aer", "cirq:qsim"))
+    backends = (type(sacs.get_backend(name)) for name in ("builtin", "qiskit:aer", "cirq:qsim"))
     assert set(TABLES["backend"]) <= {k for b in backends for k in inspect.signature(b).parameters}
 
 
@@ -161,7 +161,7 @@ def test_a_weak_calibration_is_lengthened_and_gets_no_ancillas():
     ensemble, term = sacs.PauliEnsemble(4), "Z0 Z1 Z2"
     options = {"backend": sacs.get_backend("builtin", readout=sacs.BitFlip(0.15))}
     shadow = sacs.collect(CHAIN.trotter_circuit(1), ensemble, 5000, seed=1, **options)
-    short = sacs.calibrate(ensemble, 1000, seed=2, **options)
+    short = sacs.calibrate(ensemble, 60, seed=2, **options)
     with finds("weak_fidelity", r"settings of the calibration\.$") as caught:
         sacs.estimate(shadow, term, mitigation=short)
     settings = int(re.search(r"least ([\d,]+)", caught[0].remedy)[1].replace(",", ""))

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from sacs_core.cli.dry_run import show_costs
+from sacs_core.cli.run import _save_plot
+from sacs_core.cli.terminal import Terminal
 from support.command_line import run_json, sacs_command, write_experiment
+from support.findings import finds
 from support.runs import ENSEMBLE, STATE, Device, collect
 
 CHAIN = sacs.Circuit(3, [sacs.Gate("h").on(0), sacs.Gate("cx").on(0, 1), sacs.Gate("cx").on(1, 2)])
@@ -51,3 +55,10 @@ def test_a_dry_run_shows_every_run_and_writes_nothing(tmp_path):
 def test_a_dry_run_of_a_precision_says_that_it_is_the_pilots(tmp_path):
     path = write_experiment(tmp_path, sampling="precision = 0.01")
     assert "only the cost of the pilot" in run_json(path, "--dry-run")["warnings"][0]
+    with finds("first_round_only"):
+        show_costs(Terminal(), path, None, None, None, True)
+
+
+def test_a_picture_that_cannot_be_saved_costs_no_results(tmp_path):
+    with finds("plot_not_saved"):
+        assert _save_plot([], tmp_path / "picture.png", "") is None

@@ -57,8 +57,14 @@ def test_an_observable_heavier_than_the_calibration_covers():
     ensemble = sacs.PauliEnsemble(8)
     shadow = sacs.collect(sacs.Circuit(8), ensemble, 100_000, seed=3)
     heavy = " ".join(f"Z{qubit}" for qubit in range(8))
+    in_z = sacs.calibrate(ensemble, 50, seed=3)
+    assert sacs.estimate(shadow, heavy, mitigation=in_z).fidelities[tuple(range(8))].value == 1
+    # Earlier releases calibrated in random bases.
+    in_any = sacs.Calibration(
+        sacs.collect(sacs.Circuit(8), ensemble, 50, seed=4), sacs.Magnetization(8)
+    )
     with pytest.raises(sacs.SacsError, match="cannot be learned from 50 settings"):
-        sacs.estimate(shadow, heavy, mitigation=sacs.calibrate(ensemble, 50, seed=3))
+        sacs.estimate(shadow, heavy, mitigation=in_any)
 
 
 def test_doubtful_fidelities_warn(shadow):

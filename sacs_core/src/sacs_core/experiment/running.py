@@ -12,7 +12,7 @@ from sacs_core.experiment.experiment import Experiment
 from sacs_core.experiment.outcome import Outcome, exact_values, outcome_of
 from sacs_core.experiment.schema import PILOT_SETTINGS
 from sacs_core.experiment.section import Mistake, blame
-from sacs_core.measuring.journal import CALIBRATION_FOLDER
+from sacs_core.measuring.journal import CALIBRATION_FOLDER, PILOT_FOLDER
 from sacs_core.measuring.measurer import Measurer
 from sacs_core.measuring.preview import costs_of
 from sacs_core.measuring.replay import Contradiction
@@ -86,9 +86,11 @@ class Runs:
         )
         if not (file.ensemble and sampling.precision):
             return request
-        (named,) = request.decisions
-        with_pilot = replace(named.scheme, enough_settings=PILOT_SETTINGS)
-        return replace(request, decisions=[replace(named, scheme=with_pilot)])
+        decisions = [
+            replace(each, scheme=replace(each.scheme, enough_settings=PILOT_SETTINGS))
+            for each in request.decisions
+        ]
+        return replace(request, decisions=decisions)
 
     def _goal(self) -> str:
         precision = self.experiment.file.sampling.precision
@@ -119,7 +121,8 @@ class Runs:
             )
         with blame("--out"):
             for measurement in self._measurements:
-                measurement.claim()
+                if not measurement.request.awaits_pilot:  # Its pilot claims the folder.
+                    measurement.claim()
 
     @contextmanager
     def finishing(self) -> Iterator[Callable[[int | None, NamedProgress], Outcome]]:
@@ -146,7 +149,7 @@ class Runs:
 
 def _in_words(name: str) -> str:
     """The name of a run's folder as a title, such as "Step 2, round-1" for "steps-2/round-1"."""
-    words: Mapping[str, str] = {CALIBRATION_FOLDER: "Calibration"}
+    words: Mapping[str, str] = {CALIBRATION_FOLDER: "Calibration", PILOT_FOLDER: "Pilot"}
     parts = [words.get(part, part.replace("steps-", "Step ")) for part in Path(name).parts]
     return ", ".join(parts) or "Settings"
 

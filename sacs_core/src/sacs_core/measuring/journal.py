@@ -10,8 +10,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from sacs_core.backends.error_rates import ErrorRates
 from sacs_core.errors import SacsError
 from sacs_core.findings import Finding
 from sacs_core.measuring.sizes import Size
@@ -22,8 +23,16 @@ from sacs_core.storage.header import to_json, typed, whole
 from sacs_core.storage.manifest import Manifest
 
 JOURNAL = "sacs-measure.json"
-CALIBRATION_FOLDER = "calibration"
+CALIBRATION_FOLDER, PILOT_FOLDER = "calibration", "pilot"
 _FORMAT, _VERSION = "sacs-measure", 1
+
+
+class Pilot(NamedTuple):
+    """The `rates` that a first round found, and what it took from the budget."""
+
+    rates: ErrorRates
+    settings: int
+    snapshots: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +49,7 @@ class Journal:
         sizes: What each run is to reach in the latest round.
         looks: For each earlier round, its snapshots and how many times more its error asked for.
         notes: The findings that were made when the decision was.
+        pilot: The first round that the decision rests on, if this measurement paid for one.
     """
 
     recipe: Mapping[str, Any] | None = None
@@ -51,6 +61,7 @@ class Journal:
     sizes: tuple[Size, ...] = ()
     looks: tuple[tuple[int, float], ...] = ()
     notes: tuple[Finding, ...] = ()
+    pilot: Pilot | None = None
 
     def write(self, folder: Path) -> None:
         document = asdict(self) | {"notes": [note.to_dict() for note in self.notes]}
@@ -84,7 +95,12 @@ class Journal:
                 ),
                 looks=tuple((whole(done), float(growth)) for done, growth in document["looks"]),
                 notes=tuple(Finding(**note) for note in document["notes"]),
+                pilot=document["pilot"] and _pilot(*document["pilot"]),
             )
+
+
+def _pilot(rates: list[float], settings: int, snapshots: int) -> Pilot:
+    return Pilot(ErrorRates(*map(float, rates)), whole(settings), whole(snapshots))
 
 
 def _text_or_none(value: object) -> str | None:

@@ -38,7 +38,7 @@ def measure(
     """Choose how to measure `observables` in `state`, collect the shots, and estimate.
 
     It chooses among planned Pauli bases, orbital bases and the random ensembles, by the error that
-    it forecasts for each on this backend. The choice never depends on the state itself.
+    it forecasts for each on this backend.
 
     Args:
         state: A Cirq, Qiskit or SACS circuit, or one of the built-in states. Or a list of them,
@@ -49,10 +49,11 @@ def measure(
             gives each observable its own.
         snapshots: In place of `precision`: the total of all shots, at all noise scales and with
             any calibration. It is rounded to whole settings: down, or up if `shots` is given.
-        mitigation: As for `estimate`: a symmetry of the ideal state, a `Calibration`, or
-            "ancillas". "calibrate" spends a part of the budget on a calibration, and with
-            ``["calibrate", symmetry]`` the symmetry learns what that leaves. A result's `recipe`
-            repeats its steps.
+        mitigation: "auto" takes the steps with the least forecast error, beside any that the call
+            names, and gives a `systematic` error. Or name the steps: a symmetry of the ideal
+            state, a `Calibration` or "ancillas", as for `estimate`. "calibrate" spends a part of
+            the budget on a calibration, and with ``["calibrate", symmetry]`` the symmetry learns
+            what that leaves. A result's `recipe` repeats its steps.
         backend: Anything that `get_backend` takes.
         seed: Fixes the settings and all simulated outcomes.
         noise_scales: Fold the circuit by these factors and extrapolate, as in `collect`.
@@ -61,8 +62,8 @@ def measure(
         max_settings: The most settings, and so distinct circuits, for each state.
         guess: A state like the one to be measured, which the backend "builtin" can sample. It
             affects only the variance. Orbital bases otherwise start from Hartree-Fock.
-        sector: The state's particle number, when the mitigation does not state it. Orbital bases
-            need one or the other.
+        sector: A symmetry of the ideal state, when the mitigation does not state it. "auto" uses it
+            where that helps, and without it looks for a conserved magnetisation or particle number.
         qubits: The order of an SDK circuit's qubits. Cirq's are otherwise sorted.
         ensemble: One to use in place of the choice.
         shots: The shots of each setting, in place of the choice.

@@ -10,6 +10,7 @@ from sacs_core.collection.batch import Batch
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.findings import Finding, pass_on, report, united, withholding
+from sacs_core.measuring.hindsight import GATE_ASSUMPTION, gate_bias, without_false_blame
 from sacs_core.measuring.journal import Journal
 from sacs_core.measuring.judge import UNSURE_GROWTH, Verdict, judge
 from sacs_core.measuring.limited import shot_share, thinned
@@ -179,6 +180,7 @@ class Measurement:
             sizes=tuple(self.sizes),
             looks=tuple(self.schedule.looks),
             notes=self.decision.notes,
+            pilot=self.request.pilot,
         )
 
     def take(self, shadows: Mapping[str, Shadow], found: Sequence[Finding]) -> bool:
@@ -224,14 +226,24 @@ class Measurement:
             save(self.shadow, self._batch.folder(self.request.name) / JOINED_ROUNDS, overwrite=True)
 
     def _with_all_findings(self, results: Results) -> Results:
-        of_estimates = {finding for result in results.values() for finding in result.findings}
-        own = [
+        request, recipe = self.request, self.decision.recipe
+        self.findings = without_false_blame(self.findings, request, recipe)
+        bias = gate_bias(request, recipe, self.runs.first, results)
+        if bias is not None:
+            self.findings.append(bias)
+        finished = {}
+        for name, result in results.items():
+            own = without_false_blame(result.findings, request, recipe)
+            assumptions = (*result.assumptions, GATE_ASSUMPTION) if bias else result.assumptions
+            finished[name] = replace(result, findings=tuple(own), assumptions=assumptions)
+        of_estimates = {finding for result in finished.values() for finding in result.findings}
+        of_all = [
             finding
             for finding in self.findings
             if finding not in of_estimates and finding._entries is None
         ]
-        found = [*own, *self.request.findings, *self.decision.notes]
-        return {name: with_findings(result, found) for name, result in results.items()}
+        found = [*of_all, *request.findings, *self.decision.notes]
+        return {name: with_findings(result, found) for name, result in finished.items()}
 
     def _judge(self) -> Verdict:
         try:

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import threading
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.backends.registry import get_backend
 from sacs_core.checks import true_or_false
 from sacs_core.collection.batch import Batch
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.estimators.observables import as_operators
 from sacs_core.findings import gathering
-from sacs_core.measuring.journal import CALIBRATION_FOLDER, Journal, begun_in, stored_runs
-from sacs_core.measuring.rehearsal import rehearse
-from sacs_core.measuring.replay import replayed
+from sacs_core.measuring.decider import Decider
+from sacs_core.measuring.journal import CALIBRATION_FOLDER
 from sacs_core.measuring.request import Calibrating, Request, Results, Wanted
 from sacs_core.measuring.result import Measured
 from sacs_core.measuring.rounds import Rounds
-from sacs_core.measuring.runs import calibration_folder
-from sacs_core.planning.decision import Decision, decide
 from sacs_core.planning.needs import (
     Budget,
     Needs,
@@ -33,15 +27,13 @@ from sacs_core.planning.needs import (
     on_one_scale,
     precision_of_each,
 )
-from sacs_core.planning.ranking import can_sample
+from sacs_core.planning.preparation import with_preparation
 from sacs_core.quantities.expectations import estimate
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.states.state import State
 from sacs_core.storage.atomic import as_path
 
-_KEPT_CHOICES = 8
 _ONLY_RESULT = ""
-_choosing = threading.Lock()
 
 
 class Measurer:
@@ -86,15 +78,12 @@ class Measurer:
         if ensemble is not None:
             check_ensemble(ensemble)
         true_or_false("share_calibration", share_calibration)
-        self._backend, self._ensemble, self._guess = get_backend(backend), ensemble, guess
+        self._backend, self._guess = get_backend(backend), guess
         if given := self._options.recipe._calibrated_on():
             self._backend = self._backend.beside(given.provenance)
         self.out = None if out is None else as_path(out)
         self._shares_calibration = share_calibration
-        self._choices: deque[tuple[Needs, list[Decision]]] = deque(maxlen=_KEPT_CHOICES)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_choices": deque(maxlen=_KEPT_CHOICES)}
+        self._decider = Decider(self._backend, ensemble, self.out)
 
     def request(
         self,
@@ -140,30 +129,22 @@ class Measurer:
     ) -> Request:
         """`request`, for anything that is `wanted`."""
         with gathering() as found:
-            needs = self._needs(state, wanted, budget)
-            journal = None if self.out is None else begun_in(self.out / name)
-            if journal is None:
-                decisions = self._decisions(needs, state)
-            else:
-                decisions = [self._replayed(journal, name, needs, calibrating)]
-            recipe, ensemble = decisions[0].recipe, decisions[0].scheme.ensemble
-            rehearse(wanted, ensemble, replace(self._options, recipe=recipe), state.qubit_labels)
+            request = Request(
+                name=name,
+                state=state,
+                wanted=wanted,
+                needs=self._needs(state, wanted, budget),
+                options=self._options,
+                seed=seed,
+                series=series,
+                calibrating=calibrating,
+            )
+            request = self._decider.decided(request)
+            recipe, ensemble = request.decisions[0].recipe, request.decisions[0].scheme.ensemble
             for known in dict.fromkeys([recipe.symmetry, recipe.sector]):
                 if known is not None:
                     known.check_state(state, ensemble)
-        return Request(
-            name=name,
-            state=state,
-            wanted=wanted,
-            needs=needs,
-            options=self._options,
-            decisions=decisions,
-            journal=journal,
-            seed=seed,
-            series=series,
-            calibrating=calibrating,
-            findings=tuple(found),
-        )
+        return replace(request, findings=tuple(found))
 
     def _needs(self, state: State, wanted: Wanted, budget: Budget) -> Needs:
         operators = wanted.operators
@@ -181,25 +162,9 @@ class Measurer:
             self._backend,
             guess=self._guess,
         )
-        return replace(needs, random_only=True) if wanted.needs_random_settings else needs
-
-    def _decisions(self, needs: Needs, state: State) -> list[Decision]:
-        """The candidates. A time series and an optimiser ask for the same ones again and again."""
-        with _choosing:
-            decisions = next((known for asked, known in self._choices if asked == needs), None)
-            if decisions is None:
-                decisions = decide(needs, self._ensemble)
-                self._choices.append((needs, decisions))
-        if isinstance(self._backend, BuiltinBackend):
-            return sorted(decisions, key=lambda each: not can_sample(state, each.scheme.ensemble))
-        return decisions
-
-    def _replayed(
-        self, journal: Journal, name: str, needs: Needs, calibrating: Calibrating
-    ) -> Decision:
-        assert self.out is not None
-        zeros = stored_runs(self.out / calibration_folder(name, calibrating.folder))
-        return replayed(journal, self.out / name, needs, self._ensemble, bool(zeros))
+        if wanted.needs_random_settings:
+            needs = replace(needs, random_only=True)
+        return with_preparation(needs, state, self._backend)
 
     def run(
         self,
@@ -241,7 +206,7 @@ class Measurer:
 
     def _rounds(self, requests: Sequence[Request], *, any_seed: bool = False) -> Rounds:
         batch = Batch(self._backend, out=self.out, executor=self._options.executor)
-        return Rounds(requests, batch, any_seed=any_seed)
+        return Rounds(requests, batch, any_seed=any_seed, after_pilot=self._decider.after_pilot)
 
 
 def _means_of(observables: object, state: State, budget: Budget) -> Wanted:

@@ -55,7 +55,7 @@ def preview(
         compensate: As in `collect`.
         out: The folder. What it holds or has queued already is not counted.
         observables: Those of `measure` by name, so that `ensemble` can be its option.
-        **options: The other keywords of `measure`.
+        **options: The other keywords of `measure`, such as `snapshots` and `mitigation`.
 
     Returns:
         The jobs, circuits, executions, gates and time. Print it for a table. With a `precision`

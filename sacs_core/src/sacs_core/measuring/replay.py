@@ -61,7 +61,7 @@ def replayed(
         begun, asked = first.ensemble._title, named._title
         _refuse(folder, begun, f"other {asked}" if asked == begun else asked)
     if journal.recipe is None:
-        recipe = _without_journal(needs.recipe, first, has_calibration)
+        recipe = _without_journal(needs, first, has_calibration)
     else:
         recipe = _agreed(needs.recipe, journal, folder, first)
     scheme = begun_scheme(
@@ -108,14 +108,15 @@ def _agreed(asked: Recipe, journal: Journal, folder: Path, first: Manifest) -> R
         calibration=asked.calibration,
         fidelities=asked.fidelities,
         postselect=asked.postselect or stored.postselect,
-        twirl=asked.twirl,
-        compensate=asked.compensate,
+        twirl=stored.twirl if asked.twirl is None else asked.twirl,
+        compensate=stored.compensate if asked.compensate is None else asked.compensate,
         extrapolation=asked.extrapolation,
     )
 
 
-def _without_journal(asked: Recipe, first: Manifest, has_calibration: bool) -> Recipe:
-    """The `asked` recipe. If it is open, that which fits what the folder holds."""
+def _without_journal(needs: Needs, first: Manifest, has_calibration: bool) -> Recipe:
+    """The recipe that was asked for. If it is open, that which fits what the folder holds."""
+    asked, gate_loss = needs.recipe, needs.gate_loss
     if not asked.is_open:
         return asked
     noise = first.provenance.noise
@@ -126,6 +127,7 @@ def _without_journal(asked: Recipe, first: Manifest, has_calibration: bool) -> R
         calibrates=has_calibration,
         symmetry=asked.sector,
         noise_scales=asked.noise_scales or scales,
+        _gate_loss=gate_loss,
     )
 
 

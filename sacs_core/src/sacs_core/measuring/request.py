@@ -10,7 +10,7 @@ import numpy as np
 
 from sacs_core.estimators.observables import Operator
 from sacs_core.findings import Finding
-from sacs_core.measuring.journal import Journal
+from sacs_core.measuring.journal import Journal, Pilot
 from sacs_core.planning.decision import Decision
 from sacs_core.planning.needs import Needs
 from sacs_core.quantities.options import Options
@@ -67,6 +67,8 @@ class Request:
         journal: What its folder has begun, if anything. There is then just one decision.
         series: Requests with the same name here are measured on the same qubits.
         findings: What was found while it was checked.
+        awaits_pilot: Whether the decisions rest on typical rates, until a pilot finds others.
+        pilot: The one that it has paid for. Its needs hold what is left of the budget.
     """
 
     name: str
@@ -74,12 +76,14 @@ class Request:
     wanted: Wanted
     needs: Needs
     options: Options
-    decisions: Sequence[Decision]
+    decisions: Sequence[Decision] = ()
     journal: Journal | None = None
     seed: int | None = None
     series: str | None = None
     calibrating: Calibrating
     findings: tuple[Finding, ...] = ()
+    awaits_pilot: bool = False
+    pilot: Pilot | None = None
 
 
 def child_seed(seed: int | None, *key: int) -> int | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from sacs_core.collection.batch import Batch
 from sacs_core.findings import gathering, pass_on, report
@@ -20,11 +20,21 @@ _MOST_TOGETHER = 100
 class Rounds:
     """The measurements of some `requests`. Iterate over it to finish them, in order.
 
-    With `any_seed`, a folder that was begun with another seed keeps it, and is not refused.
+    Args:
+        any_seed: Whether a folder that was begun with another seed keeps it, and is not refused.
+        after_pilot: Runs a pilot in the batch, and gives the requests as decided by it.
     """
 
-    def __init__(self, requests: Sequence[Request], batch: Batch, *, any_seed: bool) -> None:
+    def __init__(
+        self,
+        requests: Sequence[Request],
+        batch: Batch,
+        *,
+        any_seed: bool,
+        after_pilot: Callable[[Sequence[Request], Batch], Sequence[Request]] | None = None,
+    ) -> None:
         self.requests, self.batch, self._any_seed = requests, batch, any_seed
+        self._after_pilot = after_pilot
         self._prepared: dict[int, Measurement] = {}
         self._leaders: dict[object, Provenance] = {}
 
@@ -35,6 +45,11 @@ class Rounds:
         return measurements
 
     def __iter__(self) -> Iterator[Measurement]:
+        if self._after_pilot and any(request.awaits_pilot for request in self.requests):
+            for measurement in self._prepared.values():
+                measurement.runs.release(keep_shared=False)
+            self._prepared, self._leaders = {}, {}
+            self.requests = self._after_pilot(self.requests, self.batch)
         group: list[int] = []
         for place in range(len(self.requests)):
             self._measurement(place)

@@ -92,8 +92,9 @@ def check_fidelities(shadow: Shadow, symmetry: KnownValues, fidelities: Fideliti
                 "impossible_fidelity",
                 "wrong",
                 f"The fidelity of the {name} terms is {value:.3g} ± {stderr:.2g}, and noise gives "
-                f"0 to 1. The state is probably not described by {symmetry!r}.",
-                _suggestion(shadow, sector) if sector else "Check the state.",
+                "0 to 1.",
+                f"The state is probably not described by {symmetry!r}. "
+                + (_suggestion(shadow, sector) if sector else "Check the state."),
             )
             return
 
@@ -136,7 +137,7 @@ def _suggestion(shadow: Shadow, sector: Sector) -> str:
         misfit = np.zeros((len(numbers), len(shrink)))
         for k in range(1, min(2, size) + 1):
             try:
-                mean, stderr = _average_z_product(head, qubits[:k])
+                mean, stderr = average_z_product(head, qubits[:k])
             except SacsError:
                 return "Check the state."
             ideal = np.array([krawtchouk(size, n, k) / math.comb(size, k) for n in numbers])
@@ -158,7 +159,7 @@ def z_product_irrep(ensemble: Ensemble, qubits: Sequence[int]) -> Irrep:
     return irrep
 
 
-def _average_z_product(shadow: Shadow, qubits: Sequence[int]) -> tuple[float, float]:
+def average_z_product(shadow: Shadow, qubits: Sequence[int]) -> tuple[float, float]:
     """The average of all products of Z like the one on `qubits`, and its error."""
     pool = shadow.ensemble.sector_pool(z_product_irrep(shadow.ensemble, qubits))
     batches = Batches(shadow, as_array([]), [pool])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,17 @@ from sacs_core.states.state import State
 Counts = Sequence[tuple[Sequence[int], int]]
 """Sets of qubits, each with the number of 1s that it must hold."""
 
+
+class _Moments(NamedTuple):
+    mean: float
+    variance: float
+
+
 _SIMULATED_QUBITS = 14
 # A leak of this weight, or an error of this size, moves no result by as much as its error bar.
 TOLERANCE = 1e-4
+# A symmetry that nobody stated is used only if it holds to the rounding of single precision.
+_PROVED = 1e-6
 _STRINGS_PER_QUBIT = 64
 # I, X, Z and Y, so that the low bit of a letter says whether it flips its qubit.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
@@ -51,6 +60,22 @@ def check_counts(
             f"The circuit's gates do not conserve {name} block by block, and it is too large to "
             "simulate. Its state probably lies outside that sector"
         )
+
+
+def definite_count(state: State, qubits: Sequence[int]) -> int | None:
+    """The number of 1s among `qubits`, if `state` can be proved to have the same in every shot."""
+    vector = small_vector(state)
+    if vector is not None:
+        mask = sum(len(vector) >> (qubit + 1) for qubit in qubits)
+        chances = np.bincount(np.bitwise_count(np.arange(len(vector)) & mask), np.abs(vector) ** 2)
+        return int(chances.argmax()) if chances.max() > 1 - _PROVED else None
+    try:
+        moments = _count_moments(state.to_circuit(), qubits)
+    except SacsError:
+        return None
+    if moments is None or moments.variance > _PROVED:
+        return None
+    return round(moments.mean)
 
 
 def report_lacking(cause: str) -> None:
@@ -95,7 +120,13 @@ def _check_vector(
 
 
 def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | None:
-    """The mean of (1s among `qubits` - `ones`)^2 after `circuit`, or None if it is out of reach.
+    """The mean of (1s among `qubits` - `ones`)^2 after `circuit`, or None if it is out of reach."""
+    moments = _count_moments(circuit, qubits)
+    return None if moments is None else moments.variance + (moments.mean - ones) ** 2
+
+
+def _count_moments(circuit: Circuit, qubits: Sequence[int]) -> _Moments | None:
+    """Those of the number of 1s among `qubits` after `circuit`, or None if they are out of reach.
 
     The sum of Z is carried backwards through the gates, as a sum of Pauli strings, and applied to
     |0...0>. Each block that conserves it gives it back unchanged, however that block was compiled.
@@ -116,15 +147,16 @@ def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | 
         if len(strings) > _STRINGS_PER_QUBIT * circuit.n_qubits:
             return None
     low_bits = int("01" * circuit.n_qubits, 2)
-    # Z - (qubits - 2 ones) is -2 times the excess of 1s, where Z is the sum. Apply it to |0...0>: a
-    # string gives the basis state of its flips, times i for each Y.
-    amplitudes: dict[int, complex] = {0: 2 * ones - len(qubits)}
+    # Apply the sum to |0...0>: a string gives the basis state of its flips, times i for each Y.
+    amplitudes: dict[int, complex] = {0: 0}
     for string, weight in strings.items():
         flips = string & low_bits
         amplitudes[flips] = (
             amplitudes.get(flips, 0) + weight * 1j ** (flips & string >> 1).bit_count()
         )
-    return sum(abs(amplitude) ** 2 for amplitude in amplitudes.values()) / 4
+    mean_of_z = amplitudes.pop(0).real
+    variance_of_z = sum(abs(amplitude) ** 2 for amplitude in amplitudes.values())
+    return _Moments((len(qubits) - mean_of_z) / 2, variance_of_z / 4)
 
 
 @lru_cache(maxsize=4096)

@@ -32,8 +32,8 @@ def check_gauges(noise: NoiseMap, symmetry: KnownValues) -> None:
         report(
             "impossible_fidelity",
             "wrong",
-            f"{shown} Noise gives 0 to 1, so the state probably lacks that symmetry.",
-            "Check the state.",
+            f"{shown} Noise gives 0 to 1.",
+            "The state probably lacks that symmetry. Check it.",
         )
     elif values[worst] < FEWEST_ERRORS * errors[worst]:
         report(

@@ -69,6 +69,14 @@ class KnownValues(ABC):
         """
         return
 
+    def _is_proved_in(self, state: State) -> bool:
+        """Whether the ideal `state` can be shown to have these values."""
+        return False
+
+    def _with_charges_of(self, state: State) -> "KnownValues":
+        """This symmetry, knowing which of its sums of Z are the same in every shot of `state`."""
+        return self
+
     def _local_laws(
         self,
         ensemble: Ensemble,

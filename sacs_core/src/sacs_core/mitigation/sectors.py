@@ -17,11 +17,12 @@ from sacs_core.checks import count_ones, one_of, whole_number
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.diagonal import krawtchouk
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation.ancillas import collect_with
-from sacs_core.mitigation.conservation import Counts, check_counts
+from sacs_core.mitigation.conservation import Counts, check_counts, definite_count
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.laws import Charge, Laws
 from sacs_core.operators.chemistry import SPIN_ORDERS
@@ -96,6 +97,10 @@ class Sector(KnownValues):
 
     def check_state(self, state: State, ensemble: Ensemble) -> None:
         check_counts(state, self._counts(ensemble), repr(self), partial(self.with_ones, ensemble))
+
+    def _is_proved_in(self, state: State) -> bool:
+        counts = self._counts(PauliEnsemble(state.n_qubits))
+        return all(definite_count(state, qubits) == ones for qubits, ones in counts)
 
     def _counts(self, ensemble: Ensemble) -> Counts:
         return [(range(ensemble.n_qubits), sum(self.ones(ensemble)))]

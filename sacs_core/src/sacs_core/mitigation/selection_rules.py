@@ -172,7 +172,7 @@ def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
     report(
         "data_outside_sector",
         "wrong",
-        f"The state does not seem to lie in the sector {sector!r}: {name} is {values[row]:.3g} ± "
+        f"The shots do not seem to lie in the sector {sector!r}: {name} is {values[row]:.3g} ± "
         f"{errors[row]:.2g} before adjustment, which neither that sector nor readout error "
         "allows. The adjusted values are not to be trusted.",
         "Check that the circuit conserves the symmetry, or adjust with calibrate() and state no "

@@ -27,6 +27,8 @@ def recipe_to_json(recipe: Recipe, n_qubits: int, labels: Sequence[str]) -> dict
         "sector": _symmetry_to_json(recipe.sector, n_qubits, labels),
         "noise_scales": list(recipe.noise_scales or ()),
         "extrapolation": recipe.extrapolation,
+        "twirl": recipe.twirl,
+        "compensate": recipe.compensate is True or None,
         "gate_loss": recipe._gate_loss,
     }
 
@@ -50,6 +52,8 @@ def recipe_from_json(document: Mapping[str, Any], sector: KnownValues | None = N
         sector=sector,
         noise_scales=tuple(document["noise_scales"]) or None,
         extrapolation=document["extrapolation"],
+        twirl=document["twirl"],
+        compensate=document["compensate"],
         _gate_loss=None if loss is None else float(loss),
     )
 

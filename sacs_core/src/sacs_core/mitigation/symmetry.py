@@ -1,6 +1,7 @@
 """A user's own symmetry, projected onto the irreps."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from numbers import Real
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Irrep
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.terms import as_tuples
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables, as_operators, expand
@@ -15,7 +17,7 @@ from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation import conservation
 from sacs_core.mitigation.ancillas import ANCILLAS, ancilla_products, most_bodies, remedy
 from sacs_core.mitigation.known_values import KnownValues
-from sacs_core.mitigation.laws import Law, Laws, sort_laws
+from sacs_core.mitigation.laws import Law, Laws, is_sum_of_z, sort_laws
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.printing import printable
@@ -169,16 +171,37 @@ class Symmetry(KnownValues):
         return None
 
     def check_state(self, state: State, ensemble: Ensemble) -> None:
-        if (vector := conservation.small_vector(state)) is None:
-            return
-        operators, names, _ = as_operators(self.operators, state.qubit_labels, state.n_qubits)
+        vector = conservation.small_vector(state)
+        mismatch = None if vector is None else self._mismatch(vector, state.qubit_labels)
+        if mismatch:
+            conservation.report_lacking(mismatch)
+
+    def _is_proved_in(self, state: State) -> bool:
+        vector = conservation.small_vector(state)
+        return vector is not None and not self._mismatch(vector, state.qubit_labels)
+
+    def _mismatch(self, vector: np.ndarray, qubit_labels: Sequence[str]) -> str | None:
+        """The first of the values that the state `vector` lacks, in words."""
+        state = StateVector(vector)
+        operators, names, _ = as_operators(self.operators, qubit_labels, state.n_qubits)
         for operator, name, value in zip(operators, names, self.values, strict=True):
-            found = StateVector(vector).expectation(operator)  # type: ignore[arg-type]
+            found = state.expectation(operator)  # type: ignore[arg-type]
             if abs(found - value) > conservation.TOLERANCE * max(1, abs(value)):
-                conservation.report_lacking(
-                    f"The ideal state gives {name} the value {found:.4g} and not {value:g}"
-                )
-                return
+                return f"The ideal state gives {name} the value {found:.4g} and not {value:g}"
+        return None
+
+    def _with_charges_of(self, state: State) -> KnownValues:
+        laws = self._stated_laws(PauliEnsemble(state.n_qubits), state.qubit_labels)
+        definite = frozenset(
+            position
+            for position, law in enumerate(laws)
+            if is_sum_of_z(law) and conservation.definite_count(state, law.qubits) is not None
+        )
+        if definite == self._definite:
+            return self
+        knowing = copy(self)
+        knowing._definite = definite
+        return knowing
 
     def _credit(self, ensemble: Ensemble, probes: Sequence[Probe]) -> str:
         if not (probes and ensemble.ancillas and ensemble.letters_per_qubit):

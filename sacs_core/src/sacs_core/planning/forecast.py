@@ -21,7 +21,7 @@ from sacs_core.ensembles.pauli.ensembles import SymmetrizedPauliEnsemble
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.estimators.observables import Observables
 
-_USUAL_MEAN = 0.5
+USUAL_MEAN = 0.5
 """The size that a term's mean is taken to have, with no guess."""
 _LEAST_VARIANCE = 0.02
 """No term is taken to be surer than this, in case the guess is wrong about it."""
@@ -85,9 +85,9 @@ class Belief:
         counts = np.diff(sizes.indptr)
         mixing = np.where((counts > ensemble.n_qubits) & (mixing > 0), np.minimum(mixing, 1), 1)
         mixing = np.repeat(np.maximum(mixing, _LEAST_VARIANCE), counts)
-        of_z = np.sqrt(np.maximum(1 - mixing, _USUAL_MEAN**2))
+        of_z = np.sqrt(np.maximum(1 - mixing, USUAL_MEAN**2))
         parts = sizes.copy()
-        parts.data *= np.where(is_z[sizes.indices], of_z, _USUAL_MEAN * np.sqrt(mixing))
+        parts.data *= np.where(is_z[sizes.indices], of_z, USUAL_MEAN * np.sqrt(mixing))
         return cls(squares, parts)
 
     def stakes(self, fidelities: np.ndarray) -> sparse.csr_array:

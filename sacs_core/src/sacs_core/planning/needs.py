@@ -133,7 +133,8 @@ def measuring_options(keywords: Mapping[str, Any]) -> Options:
     noise = noise_of(recipe)
     scales = noise.scales if noise and recipe.noise_scales is not None else None
     needed = (1, 3, 5) if recipe.extrapolation == "quadratic" else (1, 3)
-    if recipe.extrapolation != "auto" and len(scales or ()) < len(needed):
+    is_left_open = recipe.is_open and scales is None
+    if recipe.extrapolation != "auto" and len(scales or ()) < len(needed) and not is_left_open:
         raise SacsError(
             f'extrapolation="{recipe.extrapolation}" needs {len(needed)} noise scales. Give '
             f"noise_scales={needed}, or do not name an extrapolation."
@@ -157,6 +158,7 @@ class Needs:
         labels: The names of the state's qubits.
         guess: A state like the one to be measured.
         gates: The two-qubit gates of the preparation on this backend, as far as they are known.
+        remedies: What the backend can do about their coherent errors: see `Foldable.remedies`.
         n_measured: The number of qubits and ancillas, if the backend's readout channel fixes it.
         widest: The most that the backend has.
         random_only: Whether the settings must be random, for the estimator or the quantities.
@@ -171,6 +173,7 @@ class Needs:
     guess: State | None = None
     rates: ErrorRates = field(default_factory=ErrorRates.ideal)
     gates: float = 0
+    remedies: frozenset[str] = frozenset()
     n_measured: int | None = None
     widest: float = math.inf
     random_only: bool = False
@@ -220,13 +223,18 @@ class Needs:
         """The most settings that each estimate can have."""
         return float(np.floor(self.share * self.budget.most_settings))
 
+    def gate_decay(self, bodies: Any) -> Any:
+        """The k of the factor exp(-k) by which the preparation's gates shrink a term, roughly.
+
+        An error spoils a term if it falls on one of its `bodies` qubits, and each gate acts on two.
+        """
+        missed = (1 - 2 / max(2, self.n_qubits)) ** bodies
+        return self.gates * self.rates.gate * (1 - missed)
+
     @property
     def gate_loss(self) -> float:
-        """The share by which the preparation's gates shrink a one-body term, roughly.
-
-        Each of its two-qubit gates acts on two of the qubits, and an error there spoils the term.
-        """
-        return -math.expm1(-2 * self.gates * self.rates.gate / self.n_qubits)
+        """The share by which the preparation's gates shrink a one-body term."""
+        return -math.expm1(-self.gate_decay(1))
 
     def local_laws(self, ensemble: Ensemble, irreps: Sequence[Irrep]) -> Laws | None:
         """The laws that will map the noise of `ensemble`, or None if probes or nothing adjust."""

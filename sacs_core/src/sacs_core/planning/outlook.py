@@ -13,11 +13,13 @@ from sacs_core.collection.collect import collect
 from sacs_core.errors import SacsError
 from sacs_core.findings import withholding
 from sacs_core.mitigation.recipe import Recipe
+from sacs_core.planning.auto import choose
 from sacs_core.planning.decision import decide
 from sacs_core.planning.forecast import Tail
 from sacs_core.planning.needs import Needs, least_share
 from sacs_core.planning.ranking import can_sample, pauli_belief
 from sacs_core.planning.scheme import Scheme
+from sacs_core.planning.total_error import Exposure
 from sacs_core.quantities.expectations import estimate
 from sacs_core.statistics.guards import round_up
 
@@ -32,7 +34,7 @@ class Outlook(NamedTuple):
 
 def outlook(needs: Needs) -> Outlook:
     """The best scheme's reason, and the snapshots of the budget or those for its precision."""
-    decision, budget = decide(needs)[0], needs.budget
+    decision, budget = choose(needs, decide)[0], needs.budget
     scheme, needs = decision.scheme, replace(needs, recipe=decision.recipe)
     if budget.precision is None:
         return Outlook(scheme.reason, budget.snapshots or 0, needs.recipe)
@@ -40,8 +42,12 @@ def outlook(needs: Needs) -> Outlook:
     if needs.guess is not None and not scheme.learns and can_sample(needs.guess, scheme.ensemble):
         with suppress(SacsError), withholding():
             variances = _tried_on_guess(needs, scheme)
-    share = least_share(needs.recipe) * (1 - scheme.calibration_share * needs.recipe.calibrates)
-    needed = max(scheme.enough_settings, float(variances.max()) / budget.precision**2)
+    share = 1 - scheme.calibration_share * needs.recipe.calibrates
+    growth = Exposure.of(needs).variance_growth(needs.recipe)
+    needed = max(
+        scheme.enough_settings / least_share(needs.recipe),
+        growth * float(variances.max()) / budget.precision**2,
+    )
     return Outlook(scheme.reason, round_up(math.ceil(needed / share)), needs.recipe)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.backends.readout import BitFlip
-from sacs_core.backends.registry import get_backend
+from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import real_number
 from sacs_core.ensembles.base import Ensemble, check_ensemble
 from sacs_core.errors import SacsError
@@ -21,10 +21,12 @@ from sacs_core.estimators.observables import as_operators
 from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.known_values import KnownValues, check_symmetry
+from sacs_core.mitigation.recipe import KEYWORDS, Recipe
 from sacs_core.planning.arguments import labels_and_width, stated_width
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.needs import Budget, Needs, as_guess, measuring_options, needs_for
 from sacs_core.planning.outlook import Outlook, outlook
+from sacs_core.planning.preparation import with_preparation
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
 from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
@@ -43,7 +45,7 @@ _FEWEST_SETTINGS = 100
 class Plan:
     """What to pass to `collect`: the `ensemble`, `settings` and `shots`.
 
-    Beside that random ensemble, `choice` and `forecast` say what `measure` would do.
+    Beside that random ensemble, `recipe`, `choice` and `forecast` say what `measure` would do.
 
     Args:
         ensemble: The random ensemble, with its ancillas.
@@ -76,6 +78,11 @@ class Plan:
         return self._outlook.choice if self._outlook else None
 
     @property
+    def recipe(self) -> Recipe | None:
+        """What `measure` would do against the noise. None if an ensemble or a pilot was given."""
+        return self._outlook.recipe if self._outlook else None
+
+    @property
     def forecast(self) -> int | None:
         """About how many snapshots that `choice` takes, for the guess. It is not a bound."""
         return self._outlook.snapshots if self._outlook else None
@@ -99,7 +106,11 @@ class Plan:
         )
         if self.choice is None:
             return line
-        return f"{line}\nmeasure() needs about {self.forecast:,} snapshots, in {self.choice}"
+        return (
+            f"measure() needs about {self.forecast:,} snapshots, in {self.choice}\n"
+            f"Recipe: {self.recipe}.\n"
+            f"For collect(), {line}"
+        )
 
 
 def plan(
@@ -115,6 +126,7 @@ def plan(
     qubits: Sequence[Any] | None = None,
     backend: object = None,
     guess: object = None,
+    state: object = None,
     **options: Any,
 ) -> Plan:
     """The ensemble, ancillas and snapshots that put all `observables` within `precision` at once.
@@ -132,10 +144,12 @@ def plan(
             own ensemble and shots.
         backend: The one that `measure` would get. Without it, only readout has errors.
         guess: A state like the one to be measured, for a sharper `forecast`.
-        **options: With a pilot, those that `estimate` will get. Without one, only `sector`.
+        state: The circuit that `measure` would get. "auto" weighs its gates and finds its symmetry.
+        **options: With a pilot, those that `estimate` will get. Without one, the recipe that
+            `measure` would get: `mitigation`, `sector`, `postselect` and `noise_scales`.
 
     Returns:
-        A random ensemble with its count, and beside it the `choice` and `forecast` of `measure`.
+        The `recipe`, `choice` and `forecast` of `measure`, and a random ensemble with its count.
 
     >>> chain = sacs.models.HubbardChain(6)
     >>> half = sacs.ParticleNumber(up=3, down=3)
@@ -150,11 +164,14 @@ def plan(
         check_shadow(pilot)
     if ensemble is not None:
         check_ensemble(ensemble)
-    if pilot is None and (unused := sorted(options.keys() - {"sector"})):
+    if pilot is None and (unused := sorted(options.keys() - set(KEYWORDS))):
         raise SacsError(f"{unused[0]}= is not an option of plan() without a pilot shadow.")
     if pilot is not None and ensemble not in (None, pilot.ensemble):
         raise SacsError(f"The pilot was collected with {pilot.ensemble!r}. Leave ensemble= out.")
     labels, n_qubits = labels_and_width(qubits, n_qubits)
+    prepared = None if state is None else as_state(state, n_qubits, qubits)
+    if prepared is not None:
+        labels, n_qubits = prepared.qubit_labels or labels, prepared.n_qubits
     if pilot is not None:
         ensemble, labels = pilot.ensemble, pilot.provenance.qubit_labels or labels
     n_qubits = ensemble.n_qubits if ensemble else n_qubits or stated_width(observables)
@@ -164,15 +181,18 @@ def plan(
     if ensemble is None:
         ensemble = choose_ensemble(operators, symmetry, n_qubits, labels, fidelity=fidelity)
         flips = BitFlip((1 - math.sqrt(fidelity)) / 2)
+        device = BuiltinBackend(readout=flips) if backend is None else get_backend(backend)
         needs = needs_for(
             operators,
             ensemble.n_qubits,
             labels,
             Budget(precision=max(allowed, 2e-12)),
-            measuring_options({"mitigation": symmetry, **options}),
-            BuiltinBackend(readout=flips) if backend is None else get_backend(backend),
+            measuring_options(_recipe_keywords(symmetry, options)),
+            device,
             guess=as_guess(guess, ensemble.n_qubits, qubits),
         )
+        if prepared is not None:
+            needs = with_preparation(needs, prepared, device)
 
     rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
     bound = None
@@ -203,6 +223,11 @@ def plan(
         from_pilot=pilot is not None,
         _needs=needs,
     )
+
+
+def _recipe_keywords(symmetry: KnownValues | None, options: dict[str, Any]) -> dict[str, Any]:
+    """The `symmetry` is the mitigation, unless the `options` have one."""
+    return {"sector" if "mitigation" in options else "mitigation": symmetry, **options}
 
 
 def _scaled(pilot: Estimate, fixed_variance: np.ndarray, allowed_error: float) -> int:

@@ -26,7 +26,7 @@ SETTINGS_PER_BASIS = 16
 _RANDOM_HITS, _RANDOM_SETTINGS = 40, 200
 # The share of a calibration in Z behind a swap network, and the least one, in case the backend's
 # readout is worse than it states.
-_CALIBRATION_OF_PLANNED, _LEAST_CALIBRATION = 0.2, 0.05
+_CALIBRATION_OF_PLANNED, LEAST_CALIBRATION = 0.2, 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -162,7 +162,7 @@ def calibration_share(
     added = (abs(belief.parts) @ qubits).power(2).sum(axis=1) * (fidelity**-2 - 1)
     own = needs.budget.overall(variances) / least_share(needs.recipe)
     ratio = math.sqrt(needs.budget.overall(added) / max(own, 1e-300))
-    return float(np.clip(ratio / (1 + ratio), _LEAST_CALIBRATION, MOST_CALIBRATION))
+    return float(np.clip(ratio / (1 + ratio), LEAST_CALIBRATION, MOST_CALIBRATION))
 
 
 def assumes_even_readout(needs: Needs, ensemble: Ensemble, *, has_laws: bool) -> bool:

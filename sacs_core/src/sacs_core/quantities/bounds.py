@@ -56,10 +56,7 @@ def check_range(result: Estimate, values: np.ndarray, low: np.ndarray, high: np.
         return
     worst = int(excess.argmax())
     if result.mitigation:
-        cause = (
-            "The noise is not what the adjustment assumes, or the state lacks the symmetry, so the "
-            "error bar is far too small."
-        )
+        cause = "What the adjustment assumes does not hold, so the error bar is far too small."
         remedy = "symmetry_violation() shows how far the data breaks it."
     else:
         cause = "The settings are probably not random draws of this ensemble."

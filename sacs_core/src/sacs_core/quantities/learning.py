@@ -15,6 +15,7 @@ from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation.checks import check_fidelities
 from sacs_core.mitigation.fidelities import Fidelities, learn, origin_of, select
 from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.magnified import check_magnified
 from sacs_core.mitigation.origin import Origin, Shares
 from sacs_core.mitigation.recipe import Recipe
 from sacs_core.mitigation.sectors import sector_of
@@ -47,6 +48,9 @@ def count_and_learn(
     fidelities = learn(counted.means, counted.columns, irreps, origin)
     if not options.is_folded:  # Data that was spoiled by folding would suggest a wrong sector.
         check_fidelities(shadow, symmetry, fidelities)
+        sector = sector_of(symmetry)
+        if sector is not None:
+            check_magnified(shadow, sector, irreps)
     return counted, fidelities
 
 

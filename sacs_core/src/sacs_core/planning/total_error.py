@@ -1,0 +1,137 @@
+"""The error to expect from a whole recipe: its shot noise, and the bias that it leaves.
+
+A term with the ideal mean m is measured as m exp(-k), where the *decay* k comes from the gates of
+the preparation. Each step of a recipe removes a part of that bias, and adds variance. The figures
+here are rough, and only rank recipes: near the point where two of them cross, either will do.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sacs_core.collection.scales import shares
+from sacs_core.ensembles.terms import lengths
+from sacs_core.mitigation.recipe import Recipe
+from sacs_core.operators.base import OperatorSum
+from sacs_core.planning.forecast import USUAL_MEAN
+from sacs_core.planning.needs import Needs
+from sacs_core.planning.ranking import pauli_belief
+from sacs_core.planning.scheme import LEAST_CALIBRATION, Scheme
+
+_MOST_OBSERVABLES = 2000
+"""Of more, a sample is enough."""
+_LEFT_BY_GAUGE = 0.4
+"""A symmetry shows the mean decay near a term, and a term's own differs by about this share."""
+_LEFT_BY_POSTSELECTION = 0.55
+"""Eight of the fifteen Pauli errors of a gate change a parity. Pairs of errors go unseen."""
+_UNFOLDED, _UNFOLDED_UNSEEN = 0.2, 0.05
+"""The share of a device's noise that folding does not multiply, and what a symmetry leaves."""
+_CURVATURE = 1 / 8
+"""A term is a sum over paths whose decays scatter by about k / 2. An exponential through the scales
+1 and s then errs by s (k / 2)^2 / 2."""
+_LEFT_OF_TAILS = 0.5
+"""No scale multiplies the gates of a tail, and a fidelity corrects only their even part."""
+_DEEPEST = 20.0
+
+
+class Forecast(NamedTuple):
+    """The figures of the observables that the budget cares about: see `Budget.overall`."""
+
+    variance: float
+    """Of one snapshot, with those of the calibration and of all scales counted."""
+    squared_bias: float
+    calibration_share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """How much the observables have to lose to noise.
+
+    Attributes:
+        parts: Each term's coefficient times its likely mean, of shape (observables, terms).
+        bodies: The qubits of each term.
+    """
+
+    needs: Needs
+    parts: sparse.csr_array
+    bodies: np.ndarray
+
+    @classmethod
+    def of(cls, needs: Needs) -> Exposure:
+        operators = needs.operators[:: math.ceil(len(needs.operators) / _MOST_OBSERVABLES) or 1]
+        if not operators or not all(isinstance(each, OperatorSum) for each in operators):
+            # A projector sees every qubit.
+            return cls(needs, sparse.csr_array([[USUAL_MEAN]]), np.array([needs.n_qubits]))
+        rows, belief = pauli_belief(replace(needs, operators=operators))
+        return cls(needs, belief.parts, lengths(rows.terms))
+
+    @property
+    def decays(self) -> np.ndarray:
+        return self.needs.gate_decay(self.bodies)
+
+    @property
+    def usual_decay(self) -> float:
+        """That of the terms which matter most."""
+        weights = self.parts.power(2).sum(axis=0)
+        return float(weights @ self.decays / max(weights.sum(), 1e-300))
+
+    def biases(self, losses: np.ndarray) -> np.ndarray:
+        """The size of each observable's bias, if each term loses that share of its mean.
+
+        The signs of the terms are not known. They may all agree, as in a ground state's energy, or
+        be random. This is the geometric mean of the two cases.
+        """
+        agreeing = abs(self.parts) @ losses
+        random = np.sqrt(self.parts.power(2) @ losses**2)
+        return np.sqrt(agreeing * random)
+
+    def forecast(self, recipe: Recipe, scheme: Scheme) -> Forecast:
+        """What `recipe` leaves, if it measures by a `scheme` that was planned for it."""
+        budget = self.needs.budget
+        growth = self.variance_growth(recipe)
+        variance, share = budget.overall(scheme.variances) * growth, scheme.calibration_share
+        if recipe.calibrates:
+            # Only the state's part of the variance has grown: see `scheme.calibration_share`.
+            odds = share / (1 - share) / math.sqrt(growth)
+            share = max(LEAST_CALIBRATION, odds / (1 + odds))
+            variance /= (1 - share) ** 2
+        losses = self.left_of_gates(recipe) + self._left_of_tails(recipe, scheme)
+        if not recipe._adjusts:
+            losses = losses + 1 - abs(1 - 2 * self.needs.rates.readout) ** self.bodies
+        squared_bias = budget.overall(self.biases(np.minimum(losses, 1)) ** 2)
+        return Forecast(variance, squared_bias + budget.overall(scheme.biases), share)
+
+    def variance_growth(self, recipe: Recipe) -> float:
+        """The factor on the variance from undoing the decay, extrapolating and dropping shots."""
+        needs, scales = self.needs, np.array(recipe.noise_scales or (1,), float)
+        weights = np.linalg.pinv(np.vander(scales, min(3, len(scales)), increasing=True))[0]
+        growths = np.ones(len(scales))
+        if recipe.noise_scales or recipe.symmetry is not None:
+            growths = np.exp(np.minimum(2 * self.usual_decay * scales, _DEEPEST))
+        if recipe.postselect:
+            errors = needs.gates * needs.rates.gate * scales + needs.n_qubits * needs.rates.readout
+            growths = growths * 2 / (1 + np.exp(-errors))
+        return float(weights**2 @ (growths / shares(tuple(scales))))
+
+    def left_of_gates(self, recipe: Recipe) -> np.ndarray:
+        """The share of each term's mean by which the preparation's gates still bias it."""
+        decays, is_gauged = self.decays, self._is_gauged(recipe)
+        if recipe.postselect:
+            decays = _LEFT_BY_POSTSELECTION * decays
+        if not recipe.noise_scales:
+            return _LEFT_BY_GAUGE * decays if is_gauged else -np.expm1(-decays)
+        unfolded = _UNFOLDED_UNSEEN if is_gauged else _UNFOLDED
+        return np.hypot(unfolded * decays, _CURVATURE * max(recipe.noise_scales) * decays**2)
+
+    def _is_gauged(self, recipe: Recipe) -> bool:
+        """Whether a symmetry shows the gates' noise. It cannot once it has selected the shots."""
+        return recipe.symmetry is not None and recipe._is_calibrated and not recipe.postselect
+
+    def _left_of_tails(self, recipe: Recipe, scheme: Scheme) -> np.ndarray:
+        decays = replace(self.needs, gates=scheme.tail_gates).gate_decay(self.bodies)
+        return decays * (_LEFT_OF_TAILS if recipe._adjusts else 1)

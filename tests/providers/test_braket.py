@@ -211,6 +211,14 @@ def test_an_old_folder_goes_on_as_it_began(tmp_path):
     assert [("verbatim" in source) for source in aws.sources()] == [False] * 4
 
 
+def test_circuits_for_a_run_by_hand_fit_a_verbatim_box(tmp_path):
+    aws = AWS()
+    with finds("run_options_needed", match="verbatim"):
+        prepared = sacs.prepare(tangled(), PAULI, 2, backend=aws.backend, out=tmp_path)
+    aws.backend.run(prepared.circuits, shots=1, verbatim=True, disable_qubit_rewiring=True)
+    assert {name for each in aws.sources() for name, *_ in gates_of(each)} == {"prx", "cz"}
+
+
 def test_the_local_simulator_follows_the_born_rule():
     check_backend_samples(BraketLocalBackend(), tangled(), PAULI, vector_of(tangled()), settings=3)
     assert not sacs.get_backend(BraketLocalBackend()).is_real

@@ -142,9 +142,30 @@ def test_a_failed_job_is_submitted_again(device, tmp_path):
     assert len(sacs.collect(tangled(), PAULI, 2, backend=backend, out=tmp_path)) == 2
 
 
+def test_circuits_for_a_run_by_hand_keep_the_gates_of_the_device_that_was_given(device, tmp_path):
+    standard, native = device(), device(gateset="native")
+    folded = {"noise_scales": (1, 3), "out": tmp_path / "folded"}
+    with finds("recompiled_circuits"):
+        standard.run(sacs.prepare(tangled(), PAULI, 2, backend=standard, out=tmp_path).circuits)
+    with finds("recompiled_circuits"), pytest.raises(sacs.SacsError, match='gateset="native"'):
+        sacs.prepare(tangled(), PAULI, 2, backend=standard, **folded)
+    prepared = sacs.prepare(tangled(), PAULI, 2, backend=native, **folded)
+    assert len(sacs.ingest(prepared.folder, native.run(prepared.circuits, shots=1).result())) == 2
+    assert [each.client.jobs[0]["input"]["gateset"] for each in (standard, native)] == [
+        "qis",
+        "native",
+    ]
+
+
 def test_refusals(device):
-    with pytest.raises(sacs.SacsError, match="gives no bits"):
-        sacs.get_backend(device(dry_run=True))
+    for options in ({"dry_run": True}, {"extra_query_params": {"dry_run": True}}):
+        with pytest.raises(sacs.SacsError, match="gives no bits"):
+            sacs.get_backend(device(**options))
+    with pytest.raises(sacs.SacsError, match="as job_settings"):
+        sacs.get_backend(device(extra_query_params={"settings": {}}))
+    with pytest.raises(sacs.SacsError, match="fixed options.sampler_seed"):
+        sacs.get_backend(device("simulator", sampler_seed=1))
+    assert sacs.get_backend(device(sampler_seed=1)).is_real
     with pytest.raises(sacs.SacsError, match="real device"):
         sacs.get_backend(device(), readout=sacs.BitFlip(0.1))
     assert not sacs.get_backend(device("simulator")).is_real

@@ -175,3 +175,9 @@ def test_options_that_do_not_fit_ibm_are_refused(options, cause):
 def test_decoupling_is_only_ibms():
     with pytest.raises(sacs.SacsError, match="is for IBM's devices"):
         sacs.get_backend(line_device(), dynamical_decoupling=True)
+
+
+def test_circuits_for_a_run_by_hand_cannot_carry_decoupling(tmp_path):
+    backend = sacs.get_backend(Cloud().device, dynamical_decoupling=True)
+    with pytest.raises(sacs.SacsError, match="your own sampler"):
+        sacs.prepare(bell(), PAULI, 1, backend=backend, out=tmp_path)

@@ -22,7 +22,7 @@ from sacs_core.plugin import JobLost
 from sacs_core.storage.file import SETTINGS
 from sacs_core.storage.folder import Folder
 from sacs_qiskit._failures import wait_for_result
-from sacs_qiskit._providers import dialects
+from sacs_qiskit._providers import base, dialects
 from sacs_qiskit._results import _unrounded
 from sacs_qiskit._translate import Translator
 from support.findings import finds
@@ -249,3 +249,17 @@ def test_run_options_reach_the_device_and_keep_a_folder_to_themselves(tmp_path):
     for bad in ({"shots": 5}, {"seed_simulator": 1}, "verbatim"):
         with pytest.raises(sacs.SacsError, match="SACS sets|must be a dict"):
             collect(2, run_options=bad)
+
+
+def test_options_that_give_no_bits_are_refused():
+    with pytest.raises(sacs.SacsError, match="no bits"):
+        sacs.get_backend(Provider(), run_options={"meas_level": 1})
+
+
+def test_circuits_for_a_run_by_hand_name_the_options_that_sacs_would_add(tmp_path, monkeypatch):
+    monkeypatch.setattr(base.Provider, "set_up", lambda self: self.run_options.update(exact=True))
+    arguments = (tangled(), sacs.PauliEnsemble(3), 2)
+    with finds("run_options_needed", match="'exact': True"):
+        sacs.prepare(*arguments, backend=Provider(), out=tmp_path)
+    confirmed = sacs.get_backend(Provider(), run_options={"exact": True})
+    assert len(sacs.prepare(*arguments, backend=confirmed, out=tmp_path).circuits) == 2

@@ -14,23 +14,12 @@ from qiskit.providers.basic_provider import BasicSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
-from sacs_core.plugin import one_of
 from sacs_qiskit import _private
 from sacs_qiskit._providers import provider_kind
 from sacs_qiskit._providers.base import Provider, descends, look_up
 from sacs_qiskit._providers.ibm import needs_sampler, runtime_sampler, sampler_options
 
 _QISKIT = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
-_SEEDS = (
-    "seed",
-    "options.seed_simulator",
-    "options.simulator.seed_simulator",
-    "options.run_options.seed_simulator",
-)
-_IONQ_SEED = "options.sampler_seed"
-_VENDOR_SAMPLERS = ("qiskit_aqt_provider", "qiskit_braket_provider")
-_DECOUPLINGS = ("XX", "XpXm", "XY4")
-"""IBM's sequences of pulses for idle qubits. The first is its default."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +31,7 @@ class Access:
     run_options: dict[str, Any] = field(default_factory=dict)
     is_old_run: bool = False
     """Whether this continues a run that was begun before SACS set and recorded run options."""
+    is_by_hand: bool = False
     downloaded: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The result of the last shared job by its id, since each run in it asks for its own part."""
 
@@ -54,7 +44,7 @@ class Access:
             access = cls._of_sampler(runtime_sampler(device))
         else:
             access = cls._of_sampler(device)
-        if not (access.is_aer or access.takes_seed or descends(access.backend, "IBMBackend")):
+        if not (access.is_aer or access.takes_seed):
             access._refuse_fixed_seed()
         return access
 
@@ -64,9 +54,10 @@ class Access:
         if _has_stock_run(sampler, "qiskit", "qiskit_aer") and backend is not None:
             # These only call their backend, with one seed for every call.
             return cls(backend, _sampler_for(backend), dict(sampler.options.run_options or {}))
-        if _has_stock_run(sampler, *_VENDOR_SAMPLERS):
-            # These would compile our circuits again, and their jobs cannot be found by an id.
-            return cls(backend, None, _private.sampler_run_options(sampler))
+        kind = provider_kind(None, sampler)
+        options = kind.unwrapped_options(sampler) if _has_stock_run(sampler, kind.package) else None
+        if options is not None:
+            return cls(backend, None, options)
         is_plain = _has_stock_run(sampler, "qiskit_ibm_runtime") and not sampler_options(sampler)
         return cls(backend) if is_plain and cls(backend).is_aer else cls(backend, sampler)
 
@@ -74,9 +65,7 @@ class Access:
         """This access with a backend's options `run_options` and `dynamical_decoupling`."""
         access = self
         if decoupling is not None and decoupling is not False:
-            sequence = _DECOUPLINGS[0] if decoupling is True else decoupling
-            one_of("dynamical_decoupling", sequence, _DECOUPLINGS)
-            access = replace(access, sampler=self.provider.decoupled(str(sequence)))
+            access = replace(access, sampler=self.provider.decoupled(decoupling))
         if run_options is None:
             return access
         if not isinstance(run_options, Mapping):
@@ -94,7 +83,8 @@ class Access:
     @cached_property
     def provider(self) -> Provider:
         kind = provider_kind(self.backend, self.sampler)
-        return kind(self.backend, self.sampler, self.run_options, is_old_run=self.is_old_run)
+        use = {"is_old_run": self.is_old_run, "is_by_hand": self.is_by_hand}
+        return kind(self.backend, self.sampler, self.run_options, **use)
 
     @property
     def name(self) -> str:
@@ -133,10 +123,8 @@ class Access:
         return hasattr(look_up(self.backend, "options"), "seed_simulator")
 
     def _refuse_fixed_seed(self) -> None:
-        # IonQ's processors have the option too, and ignore it.
-        paths = _SEEDS if descends(self.backend, "IonQQPUBackend") else (*_SEEDS, _IONQ_SEED)
         for owner in (self.sampler, self.backend):
-            for path in paths:
+            for path in self.provider.seed_options:
                 if isinstance(look_up(owner, path), Integral):
                     raise SacsError(
                         f"This {type(owner).__name__} has a fixed {path}, so it would replay the "

@@ -83,10 +83,9 @@ class DeviceBackend(Backend):
         self.access, self.name = access, f"qiskit:{access.name}"
         self.is_real = not access.is_aer and access.provider.is_real
         self._has_run_options = bool(run_options)
-        access.provider.check()
-        if layout is not None or assignments is not None:
-            access.provider.check_exact("A layout")
+        self._decouples = bool(dynamical_decoupling)
         self.layout, self.assignments, self.template = layout, assignments, template
+        self._check_provider()
         self.has_target = _has_couplers(access.backend) or access.find_job is not None
         self.has_target &= access.backend is not None
         if not self.has_target and (layout is not None or assignments is not None):
@@ -107,6 +106,31 @@ class DeviceBackend(Backend):
         self.max_circuits = min(getattr(access.backend, "max_circuits", None) or most, most)
         if max_circuits is not None:
             self.max_circuits = whole_number("max_circuits", max_circuits, minimum=1)
+
+    def _check_provider(self) -> None:
+        self.access.provider.check()
+        if self.layout is not None or self.assignments is not None:
+            self.access.provider.check_exact("A layout")
+
+    def by_hand(self) -> Backend:
+        if self._decouples:
+            raise SacsError(
+                "dynamical_decoupling= is applied when a job is submitted, so the circuits would "
+                "not have it. Turn it on in your own sampler, and give that as the backend."
+            )
+        exporter = copy.copy(self)
+        exporter.access = replace(self.access, is_by_hand=True)
+        exporter._check_provider()
+        provider = exporter.access.provider
+        if provider.is_real and provider.run_options != self.access.run_options:
+            report(
+                "run_options_needed",
+                "doubt",
+                f"{self.access.name} recompiles these circuits and chooses their qubits, unless "
+                f"you run them with the options {provider.run_options}.",
+                "Do so, and give get_backend the same run_options= to confirm it.",
+            )
+        return exporter
 
     def resuming(self, begun: Provenance) -> Backend:
         resumed = copy.copy(self)
@@ -315,7 +339,7 @@ def _doubt_recompiled(provider: Provider, program: Program) -> None:
         "doubt",
         f"{provider.backend.name} recompiles these circuits and chooses their qubits, so a "
         "calibration or a symmetry may adjust them wrongly.",
-        f"Begin a new folder, with the device itself and without {provider.recompiles}.",
+        f"Begin a new folder, and give SACS {provider.exact_device}.",
     )
 
 

@@ -17,7 +17,6 @@ from qiskit_aer.noise import LocalNoisePass, NoiseModel, RelaxationNoisePass
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from sacs_core import SacsError
-from sacs_core.plugin import comes_from
 
 _TESTED = "qiskit<2.7", "qiskit-aer<0.19"
 
@@ -51,12 +50,6 @@ def hidden_backend(sampler: BaseSamplerV2) -> object:
     if isinstance(sampler, AerSampler):
         return read(sampler, "_backend")
     return getattr(sampler, "_backend", None)
-
-
-def sampler_run_options(sampler: BaseSamplerV2) -> dict[str, Any]:
-    """What Braket's sampler would pass to its device. AQT's passes nothing."""
-    is_brakets = comes_from(sampler, "qiskit_braket_provider")
-    return dict(read(sampler, "_options")) if is_brakets else {}
 
 
 def with_native_gates(backend: BackendV2) -> BackendV2:

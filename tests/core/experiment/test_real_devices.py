@@ -63,7 +63,14 @@ def test_simulated_noise_is_shown(job, flag):
 def test_a_preview_gives_the_range_of_uneven_rates():
     backend = sacs.get_backend("builtin", readout=sacs.Depolarizing([0.2, 0.01]))
     cost = sacs.preview(sacs.Circuit(2), sacs.PauliEnsemble(2), 1, backend=backend)
-    assert cost.simulated_readout == "depolarizing 0.01 to 0.2"
+    assert cost.added_noise == "simulated readout depolarizing 0.01 to 0.2"
+
+
+def test_a_preview_names_gate_noise_too():
+    noise = {"gate_noise": sacs.Depolarizing(0.01), "readout": sacs.BitFlip(0.1)}
+    backend = sacs.get_backend("builtin", **noise)
+    cost = sacs.preview(sacs.Circuit(2), sacs.PauliEnsemble(2), 1, backend=backend)
+    assert "simulated gate noise depolarizing 0.01 and readout bit_flip 0.1" in str(cost)
 
 
 def test_dropping_a_files_noise_or_options_is_a_finding(job):

@@ -78,6 +78,15 @@ class Backend(ABC):
         """
         return self
 
+    def by_hand(self) -> Backend:
+        """The backend that builds the circuits of `prepare`, which the user submits.
+
+        Returns:
+            A backend that counts on nothing that this one does when it submits a job. By default,
+            this one.
+        """
+        return self
+
     def error_rates(self) -> ErrorRates:
         """Say how noisy the backend is. `measure` weighs a tail's gates by this.
 

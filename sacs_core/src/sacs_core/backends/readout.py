@@ -122,12 +122,18 @@ class AmplitudeDamping(Readout):
         return np.zeros_like(self.p), self.p
 
 
-def readout_in_words(backend: Mapping[str, Any]) -> str:
-    """The simulated readout error in a `Backend.describe`, as in "bit_flip 0.05", or else ""."""
-    readout = backend.get("readout")
-    if not isinstance(readout, Mapping):
-        return ""
-    lowest, highest = np.min(readout["p"]), np.max(readout["p"])
+def simulated_noise(backend: Mapping[str, Any]) -> str:
+    """The channels of SACS in a `Backend.describe`, as in "simulated readout bit_flip 0.05"."""
+    # A plugin's option of that name may be anything.
+    on_gates = backend.get("gate_noise", ()) if backend.get("name") == "builtin" else ()
+    parts = [f"gate noise {_in_words(channel)}" for channel in on_gates]
+    if isinstance(backend.get("readout"), Mapping):
+        parts.append(f"readout {_in_words(backend['readout'])}")
+    return f"simulated {' and '.join(parts)}" if parts else ""
+
+
+def _in_words(channel: Mapping[str, Any]) -> str:
+    lowest, highest = np.min(channel["p"]), np.max(channel["p"])
     if lowest == highest:
-        return f"{readout['kind']} {lowest:g}"
-    return f"{readout['kind']} {lowest:g} to {highest:g}"
+        return f"{channel['kind']} {lowest:g}"
+    return f"{channel['kind']} {lowest:g} to {highest:g}"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.backends.readout import readout_in_words
+from sacs_core.backends.readout import simulated_noise
 from sacs_core.experiment.outcome import Outcome
 from sacs_core.findings import united
 from sacs_core.printing import aligned, printable
@@ -25,8 +25,9 @@ def as_table(outcome: Outcome) -> str:
     title = outcome.title
     if "name" in outcome.backend:
         title += f" on {outcome.backend['name']}"
-    if simulated := readout_in_words(outcome.backend):
-        title += f" with simulated readout {simulated}"
+    noise = simulated_noise(outcome.backend)
+    if noise:
+        title += f" with {noise}"
     if outcome.steps is not None:
         title += f", {outcome.steps} Trotter step{'s' * (outcome.steps != 1)}"
     if outcome.seed is not None:

@@ -8,7 +8,7 @@ from os import PathLike
 
 import numpy as np
 
-from sacs_core.backends.readout import readout_in_words
+from sacs_core.backends.readout import simulated_noise
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.footprint import Footprint, Size
 from sacs_core.collection.run import Run
@@ -44,7 +44,7 @@ class Cost:
         recipe: For `measure`, what it would do against the noise, in words.
         choice: For `measure`, how it would measure, and why.
         forecast: For a precision, about how many executions all the rounds will take.
-        simulated_readout: The readout error that SACS adds to the backend's bits, in words.
+        added_noise: The readout and gate errors that SACS simulates on the backend, in words.
     """
 
     backend: str
@@ -61,7 +61,7 @@ class Cost:
     recipe: str = ""
     choice: str = ""
     forecast: int | None = None
-    simulated_readout: str = ""
+    added_noise: str = ""
 
     def __str__(self) -> str:
         def size(gates: float | None, depth: float | None) -> str:
@@ -71,7 +71,7 @@ class Cost:
 
         rows = {
             "Backend": self.backend,
-            "Added noise": self.simulated_readout and f"simulated readout {self.simulated_readout}",
+            "Added noise": self.added_noise,
             "Qubits": listed(self.qubits, 24),
             "Recipe": self.recipe,
             "Measured in": self.choice,
@@ -142,7 +142,7 @@ def cost_of(run: Run, settings: int, out: str | PathLike[str] | None = None) -> 
         device_seconds=None if None in seconds else executions * float(np.mean(seconds)),
         qubits=next(iter(run.provenance.assignments), ()),
         gates_by_scale=by_scale,
-        simulated_readout=readout_in_words(run.provenance.backend),
+        added_noise=simulated_noise(run.provenance.backend),
     )
 
 

@@ -192,4 +192,4 @@ def _compiler(circuit: object, backend: object) -> Backend:
             "readout= simulates errors, so it cannot be part of circuits that run elsewhere. "
             "Leave it out, or use collect()."
         )
-    return compiler
+    return compiler.by_hand()

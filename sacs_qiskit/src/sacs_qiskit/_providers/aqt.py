@@ -9,6 +9,7 @@ from typing import Any
 from uuid import UUID
 
 from qiskit import QuantumCircuit
+from qiskit.primitives import BaseSamplerV2
 
 from sacs_core import SacsError
 from sacs_qiskit._failures import wait_for_result
@@ -20,6 +21,12 @@ _MOST_GATES = 1999
 
 
 class AQT(Provider):
+    package = "qiskit_aqt_provider"
+
+    @classmethod
+    def unwrapped_options(cls, sampler: BaseSamplerV2) -> dict[str, Any]:
+        return {}
+
     def set_up(self) -> None:
         self.dialect = dialects.aqt_angles(self.backend)
         self.most_shots = getattr(self.backend, "MAX_SHOTS", self.most_shots)

@@ -15,6 +15,9 @@ from sacs_core import SacsError
 from sacs_qiskit._failures import wait_for_result
 from sacs_qiskit._providers.dialects import Dialect
 
+_CLASSIFIED = 2
+"""Qiskit's `meas_level` at which results are bits."""
+
 
 class Provider:
     """A device that runs circuits as they are sent.
@@ -25,8 +28,11 @@ class Provider:
         run_options: The user's keywords for ``backend.run``.
         is_old_run: The run was begun by a release that neither set nor recorded run options. It
             must go on as it began, or its folder would mix two experiments.
+        is_by_hand: The user will submit the circuits, to the backend as they gave it.
     """
 
+    package = ""
+    """The provider's own, which defines its backends and samplers."""
     most_circuits = 80
     """In one job. Larger numbers of pubs have been reported to fail at IBM."""
     most_executions = 10**7
@@ -39,8 +45,10 @@ class Provider:
     """Run options that leave the data as it is, so that they may change within a folder."""
     dialect: Dialect | None = None
     """How to write circuits, if the target does not tell all that the device demands."""
-    recompiles = ""
-    """If the service may change the gates or move the qubits: the options that let it."""
+    recompiles = False
+    """Whether the service may change the gates or move the qubits."""
+    exact_device = ""
+    """What to give SACS so that it does not, in words."""
     gives_every_qubit = False
     """Whether `fetch` gives the bits of all the device's qubits, and not those of our register."""
 
@@ -51,25 +59,52 @@ class Provider:
         run_options: Mapping[str, Any],
         *,
         is_old_run: bool = False,
+        is_by_hand: bool = False,
     ) -> None:
         self.backend: Any = backend
         self.sampler: Any = sampler
-        self.run_options, self.is_old_run = dict(run_options), is_old_run
+        self.run_options = dict(run_options)
+        self.is_old_run, self.is_by_hand = is_old_run, is_by_hand
         self.may_set_options = sampler is None and not is_old_run
         self.set_up()
 
     def set_up(self) -> None:
         """Set this device's limits, dialect and run options."""
 
+    @classmethod
+    def unwrapped_options(cls, sampler: BaseSamplerV2) -> dict[str, Any] | None:
+        """If SACS should call the device behind the provider's own `sampler`: with which options.
+
+        Such a sampler would compile our circuits again, and its jobs cannot be found by an id.
+        """
+        return None
+
+    @property
+    def seed_options(self) -> tuple[str, ...]:
+        """Where a sampler or a backend may hold a seed that it replays for every circuit."""
+        return (
+            "seed",
+            "options.seed_simulator",
+            "options.simulator.seed_simulator",
+            "options.run_options.seed_simulator",
+            "options.sampler_seed",
+        )
+
     def check(self) -> None:
         """Refuse options under which a paid job would be of no use."""
+        level = self.run_options.get("meas_level", _CLASSIFIED)
+        if level != _CLASSIFIED:
+            raise SacsError(
+                f"With meas_level={level}, a device returns the readout's signals and no bits. "
+                "Leave it out."
+            )
 
     def check_exact(self, what: str) -> None:
         """Refuse `what`, such as "A layout", if the service would not run it as it is sent."""
         if self.recompiles and not self.is_old_run:
             raise SacsError(
                 f"{what} would not hold, because {self.backend.name} recompiles these circuits and "
-                f"chooses their qubits. Give SACS the device itself, without {self.recompiles}."
+                f"chooses their qubits. Give SACS {self.exact_device}."
             )
 
     @property
@@ -108,8 +143,8 @@ class Provider:
         """The shots that run when `shots` are asked for."""
         return max(shots, self.least_shots)
 
-    def decoupled(self, sequence: str) -> BaseSamplerV2:
-        """A sampler that fills the idle time of qubits with this sequence of pulses."""
+    def decoupled(self, sequence: object) -> BaseSamplerV2:
+        """A sampler that fills idle time with this sequence of pulses. True is the usual one."""
         raise SacsError("dynamical_decoupling= is for IBM's devices, real or fake. Leave it out.")
 
     def run(self, circuits: list[QuantumCircuit], shots: int, **more: Any) -> Any:

@@ -12,6 +12,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation, library
+from qiskit.primitives import BaseSamplerV2
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 
@@ -29,6 +30,8 @@ _SINGLE_TASKS = 64
 
 
 class Braket(Provider):
+    package = "qiskit_braket_provider"
+    exact_device = "the device itself, without verbatim=False or errorMitigation"
     harmless = (
         "poll_interval_seconds",
         "poll_timeout_seconds",
@@ -36,6 +39,10 @@ class Braket(Provider):
         "s3_destination_folder",
         "tags",
     )
+
+    @classmethod
+    def unwrapped_options(cls, sampler: BaseSamplerV2) -> dict[str, Any]:
+        return dict(_private.read(sampler, "_options"))
 
     def set_up(self) -> None:
         if descends(self.backend, "BraketAwsBackend"):
@@ -47,8 +54,7 @@ class Braket(Provider):
         if self.may_set_options and self.run_options.setdefault("verbatim", True):
             self.run_options["disable_qubit_rewiring"] = True
         debiases = "errorMitigation" in (self.run_options.get("device_parameters") or {})
-        if self.is_real and (debiases or not self.run_options.get("verbatim")):
-            self.recompiles = "verbatim=False or errorMitigation"
+        self.recompiles = self.is_real and (debiases or not self.run_options.get("verbatim"))
 
     def _read_limits(self) -> None:
         stated = self._device.properties
@@ -102,7 +108,7 @@ class Braket(Provider):
 
     def qubit_names(self) -> list[str] | None:
         labels = getattr(self.backend, "qubit_labels", None)
-        return None if self.is_old_run or not labels else list(map(str, labels))
+        return list(map(str, labels)) if labels and self.may_set_options else None
 
     def fetch(self, job_id: str, circuits: int) -> Result:
         """The provider's own `retrieve_job` cannot read a program set, and forgets the account."""

@@ -10,17 +10,25 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import BaseSamplerV2
 
 from sacs_core import SacsError
-from sacs_core.plugin import comes_from
+from sacs_core.plugin import comes_from, one_of
 from sacs_qiskit._providers.base import Provider, descends, look_up
 
 _LONGEST_JOB = 3 * 3600
 """The seconds after which IBM cancels any job, and gives no result for it."""
+_DECOUPLINGS = ("XX", "XpXm", "XY4")
+"""IBM's sequences of pulses for idle qubits. The first is its default."""
 # Runtime's options that leave the distribution of the bits as it is.
 _HARMLESS = ("default_shots", "environment", "max_execution_time", "seed_simulator")
 
 
 class IBM(Provider):
-    # Options are read when they are needed, since users set them on a sampler at any time.
+    """Options are read when they are needed, since users set them on a sampler at any time."""
+
+    package = "qiskit_ibm_runtime"
+
+    @property
+    def seed_options(self) -> tuple[str, ...]:
+        return () if descends(self.backend, "IBMBackend") else super().seed_options
 
     @property
     def most_seconds(self) -> float:
@@ -63,7 +71,9 @@ class IBM(Provider):
             each = ceil(shots / count) if isinstance(count, int) else max(64, ceil(shots / 32))
         return each * (count if isinstance(count, int) else ceil(shots / each))
 
-    def decoupled(self, sequence: str) -> BaseSamplerV2:
+    def decoupled(self, sequence: object) -> BaseSamplerV2:
+        sequence = _DECOUPLINGS[0] if sequence is True else sequence
+        one_of("dynamical_decoupling", sequence, _DECOUPLINGS)
         given = self.sampler or runtime_sampler(self.backend)
         if not comes_from(given, "qiskit_ibm_runtime"):
             raise SacsError("dynamical_decoupling= needs IBM's own sampler, or the device itself.")

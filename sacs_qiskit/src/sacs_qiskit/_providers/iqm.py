@@ -10,9 +10,11 @@ from sacs_qiskit._providers.base import Provider, descends, look_up
 
 
 class IQM(Provider):
+    package = "iqm"
     harmless = ("use_timeslot",)
 
     def check(self) -> None:
+        super().check()
         for path in ("heralding_mode", "circuit_compilation_options.heralding_mode"):
             mode = look_up(self.run_options, path)
             if getattr(mode, "value", mode) not in (None, "none"):

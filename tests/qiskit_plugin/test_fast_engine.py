@@ -206,8 +206,6 @@ def beyond(kind):
     elif kind == "3 qubits":
         circuit.ccx(0, 1, 2)
         made.add_all_qubit_quantum_error(noise.depolarizing_error(0.01, 3), "ccx")
-    elif kind == "readout error on several":
-        made.add_readout_error(np.kron(*READOUT), [0, 1])
     elif kind == "noise pass":
         made._custom_noise_passes.append(noise.LocalNoisePass(lambda operation, qubits: None))
     elif kind == "set_statevector":
@@ -222,7 +220,6 @@ def beyond(kind):
     [
         "control flow",
         "3 qubits",
-        "readout error on several",
         "noise pass",
         "set_statevector",
         "method=",

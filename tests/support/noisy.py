@@ -3,6 +3,12 @@
 import numpy as np
 from scipy.stats import chi2
 
+import sacs_core as sacs
+from sacs_core.plugin import Channel
+
+PAULIS = np.array([np.eye(2), *(sacs.Gate(name).matrix for name in "xyz")])
+STRINGS = {1: PAULIS, 2: np.array([np.kron(a, b) for a in PAULIS for b in PAULIS])}
+
 
 def _through(density, kraus, qubits):
     n, width = density.ndim // 2, len(qubits)
@@ -41,6 +47,16 @@ def exact_probabilities(simulator, tails, preparation=0):
             row = np.array([[1 - p, q], [p, 1 - q]]) @ row.reshape(2**qubit, 2, -1)
         rows.append(row.ravel())
     return np.array(rows)
+
+
+def twirled(channel):
+    """The average of P E(P rho P) P over the Pauli strings P, for the error E of a channel."""
+    size = channel.kraus.shape[1]
+    gate = np.eye(size) if channel.gate is None else channel.gate
+    error = channel.kraus @ gate.conj().T
+    return Channel.shortest(
+        np.concatenate([p @ error @ p @ gate for p in STRINGS[size // 2]]) / size
+    )
 
 
 def assert_follows(bits, probabilities):

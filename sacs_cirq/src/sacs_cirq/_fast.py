@@ -18,7 +18,7 @@ import numpy as np
 from sacs_cirq._channels import Inexact, LocalNoise, Reader
 from sacs_cirq._circuits import cirq_operation
 from sacs_cirq._folding import moment_of
-from sacs_cirq._noise import is_incoherent, is_uniform, noisy_operations
+from sacs_cirq._noise import OPERATION_SECONDS, is_incoherent, is_uniform, noisy_operations
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_cirq._target import Target
 from sacs_cirq._variants import TwirledRunner, with_preparations
@@ -149,6 +149,12 @@ class FastRunner(CircuitRunner):
     def job_size(self, shots: int) -> int:
         is_quick = self.local is not None and self.target.gateset is None
         return min(self._plain.job_size(shots), 1024 if is_quick else 128)
+
+    def seconds_per_setting(self, shots: int) -> float:
+        seconds = shots * self._plain.seconds_per_shot()
+        if self.local is None:
+            return seconds + OPERATION_SECONDS * len(self.qubits) * (len(self.preparation) + 2)
+        return seconds + OPERATION_SECONDS * len(self.qubits) * bool(self.target.gateset)
 
     def run(self, job: Job) -> np.ndarray:
         return self._sample(self.simulator, job)

@@ -11,7 +11,14 @@ import numpy as np
 from sacs_cirq._private import noise_properties
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Channel, Ensemble, ErrorRates, digest, report
+from sacs_core.plugin import Channel, Chip, Ensemble, ErrorRates, digest, report
+
+# Measured by benchmarks/wide.py: Cirq's handling of a noisy operation, and qsim's of an amplitude.
+OPERATION_SECONDS, _AMPLITUDE_SECONDS = 1e-4, 3e-10
+WIDE_REMEDY = (
+    'Use fewer qubits, Clifford gates with engine="clifford", or engine="auto" with a few layers '
+    "of gates and an ensemble without a swap network."
+)
 
 
 def as_noise_model(noise: Any) -> cirq.NoiseModel | None:
@@ -39,10 +46,52 @@ def is_incoherent(model: cirq.NoiseModel | None) -> bool:
 
 
 def error_rates(model: cirq.NoiseModel | None) -> ErrorRates:
-    """The error rates to plan with. A model cannot be asked for its own, so typical ones serve."""
+    """The rates of one of Cirq's own models. Any other cannot be asked, so typical ones serve."""
     if model is None:
         return ErrorRates.ideal()
-    return ErrorRates(readout_spread=0.0) if is_uniform(model) else ErrorRates()
+    if type(model) is cirq.ConstantQubitNoiseModel:
+        # The channel follows the moment of each gate on both its qubits, and the tail's moment.
+        channel = model.qubit_noise_gate
+        return ErrorRates(_flip_chance(channel), 0.0, 1 - _fidelity(channel) ** 2)
+    if type(model) is cirq.devices.InsertionNoiseModel:
+        return _inserted_rates(model)
+    properties = noise_properties(model)
+    if not getattr(properties, "readout_errors", None):
+        return ErrorRates()
+    qubits = {qubit: float(np.mean(both)) for qubit, both in properties.readout_errors.items()}
+    gates = properties.gate_pauli_errors.items()
+    pairs = {gate.qubits: error for gate, error in gates if len(gate.qubits) == 2}
+    return ErrorRates.of(Chip(qubits, pairs))
+
+
+def _inserted_rates(model: cirq.devices.InsertionNoiseModel) -> ErrorRates:
+    flips, pairs = [], []
+    for cause, error in model.ops_added.items():
+        if issubclass(cause.gate_type, cirq.MeasurementGate):
+            if model.prepend and len(error.qubits) == 1:  # Noise after it changes no bit.
+                flips.append(_flip_chance(error))
+        elif len(cause.qubits or error.qubits) == 2:
+            pairs.append(1 - _fidelity(error))
+    return ErrorRates(_mean(flips), float(np.std(flips or [0])), _mean(pairs))
+
+
+def _flip_chance(channel: cirq.Gate | cirq.Operation) -> float:
+    transitions = (np.abs(cirq.kraus(channel)) ** 2).sum(axis=0)
+    return float(transitions[0, 1] + transitions[1, 0]) / 2
+
+
+def _fidelity(channel: cirq.Gate | cirq.Operation) -> float:
+    return min(1.0, cirq.entanglement_fidelity(channel))
+
+
+def _mean(rates: Iterable[float]) -> float:
+    return float(np.mean([*rates] or [0]))
+
+
+def qsim_seconds(n_qubits: int, moments: int, shots: int) -> float:
+    """The forecast for one noisy circuit, with about two operations for each qubit and moment."""
+    operations = 2 * n_qubits * (moments + 2)
+    return operations * (OPERATION_SECONDS + shots * _AMPLITUDE_SECONDS * 2**n_qubits)
 
 
 def describe_noise(model: cirq.NoiseModel | None) -> dict[str, str]:

@@ -13,12 +13,14 @@ from sacs_cirq._circuits import CirqState
 from sacs_cirq._engine import Engine, Step, is_unitary
 from sacs_cirq._fast import FastRunner
 from sacs_cirq._noise import (
+    WIDE_REMEDY,
     as_noise_model,
     describe_noise,
     error_rates,
     is_incoherent,
     is_uniform,
     noisy_operations,
+    qsim_seconds,
     warn_of_noiseless_gates,
 )
 from sacs_cirq._program import CircuitRunner
@@ -142,13 +144,19 @@ class QsimRunner(CircuitRunner):
         most = 1024 if self._noise is None else 128
         return max(1, min(most, 2**26 >> len(self.qubits), 2**18 // shots))
 
-    def run(self, job: Job) -> np.ndarray:
+    def seconds_per_setting(self, shots: int) -> float:
+        self._check_memory()
+        if self._noise is None:
+            return 0.0
+        return qsim_seconds(len(self.qubits), len(self.preparation), shots)
+
+    def _check_memory(self) -> None:
         width = len(self.qubits)
-        fits_in_memory(
-            f"A state vector of {width} qubits",
-            32 << width,
-            "For a Clifford circuit, use backend=cirq.StabilizerSampler().",
-        )
+        fits_in_memory(f"A state vector of {width} qubits", 32 << width, WIDE_REMEDY)
+
+    def run(self, job: Job) -> np.ndarray:
+        self._check_memory()
+        width = len(self.qubits)
         rng = np.random.default_rng(job.seed)
         outcomes = np.empty((len(job), job.shots), np.int64)
         for row, steps in enumerate(self._noisy_rests(job) if self._noise else self._tails(job)):

@@ -47,6 +47,7 @@ from .operators.pauli import PauliSum as PauliSum
 from .planning.derandomize import derandomize as derandomize
 from .planning.plan import Plan as Plan
 from .planning.plan import plan as plan
+from .quantities.exact import exact_values as exact_values
 from .quantities.expectations import estimate as estimate
 from .quantities.expectations import local_expectations as local_expectations
 from .quantities.fermion_rdm import fermion_rdm as fermion_rdm

@@ -77,6 +77,17 @@ class Runner(ABC):
         """
         return max(1, min(1024, 2**20 // shots))
 
+    def seconds_per_setting(self, shots: int) -> float:
+        """Forecast a simulation's time, so that SACS can say at once if a run would take hours.
+
+        Args:
+            shots: The shots of each setting.
+
+        Returns:
+            The seconds on one core, to within a factor of a few. 0 if it is small or not known.
+        """
+        return 0.0
+
     def paid_shots(self, shots: int) -> int:
         """Say how many shots the device runs, if it has a minimum or rounds them up.
 

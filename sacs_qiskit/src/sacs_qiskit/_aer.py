@@ -32,7 +32,8 @@ from sacs_core.plugin import (
 from sacs_qiskit._fast import FastSimulation, engine_label, on_engine
 from sacs_qiskit._footprint import footprints
 from sacs_qiskit._merging import with_fewer_gates
-from sacs_qiskit._noise import Noise, check_model, error_rates, fingerprint
+from sacs_qiskit._noise import Noise, check_model, fingerprint
+from sacs_qiskit._rates import error_rates
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import as_qiskit_state
 from sacs_qiskit._tails import Program
@@ -84,7 +85,7 @@ class AerBackend(Backend):
         return resumed
 
     def error_rates(self) -> ErrorRates:
-        return error_rates(self.noise_model)
+        return error_rates(self.noise_model, self.layout)
 
     def options(self) -> dict[str, Any]:
         options: dict[str, Any] = {"method": self.method}
@@ -164,6 +165,9 @@ class AerRunner(Runner, Foldable):
 
     def job_size(self, shots: int) -> int:
         return self.simulation.job_size(shots)
+
+    def seconds_per_setting(self, shots: int) -> float:
+        return self.simulation.seconds_per_setting(shots)
 
     def run(self, job: Job) -> np.ndarray:
         if not self.unrouted:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ from sacs_qiskit import _noise, _private, _target
 from sacs_qiskit._access import Access
 from sacs_qiskit._aer import EXAMPLES, OUR_OPTIONS, AerBackend, check_switches, plain_cx
 from sacs_qiskit._calls import DirectRunner, QueueRunner
+from sacs_qiskit._fakes import FakeNoise
 from sacs_qiskit._gates import NativeGates
 from sacs_qiskit._jobs import ProgramRunner, SimulatedRunner
 from sacs_qiskit._merging import with_fewer_gates
@@ -39,6 +40,7 @@ from sacs_qiskit._placement import Placer, is_automatic
 from sacs_qiskit._providers.base import Provider
 from sacs_qiskit._providers.dialects import Dialect
 from sacs_qiskit._providers.ibm import needs_sampler, sampler_options
+from sacs_qiskit._rates import error_rates
 from sacs_qiskit._routing import Layout
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import QiskitState, as_qiskit_state
@@ -95,6 +97,10 @@ class DeviceBackend(Backend):
             self.device = access.backend
         self._companion: Provenance | None = None
         self.simulator = _simulator_options(access) if access.is_aer else {}
+        self._fake_noise = None
+        is_fake = access.is_aer and not isinstance(access.backend, AerSimulator)
+        if is_fake and self.simulator["noise_model"] is None:
+            self._fake_noise = FakeNoise(access.backend)
         self.engine = EngineChoice(engine, "aer")
         if not access.is_aer and (method is not None or engine != "auto"):
             option = "engine" if method is None else "method"
@@ -139,6 +145,8 @@ class DeviceBackend(Backend):
             resumed.optimize = begun.backend.get("optimize", False)
         if begun.backend.get("name") != self.name:
             return resumed
+        if self._fake_noise is not None:
+            resumed._fake_noise = self._fake_noise.resuming(begun.backend.get("noise_model"))
         if "run_options" not in begun.backend and not self._has_run_options:
             resumed.access = replace(self.access, is_old_run=True)
         resumed.has_target &= bool(begun.assignments)  # Earlier releases did not lay out for AQT.
@@ -165,7 +173,7 @@ class DeviceBackend(Backend):
             if any(stated := ErrorRates.of(_target.chip_of(target))):
                 return stated.averaged(self.assignments)
         if self.access.is_aer:
-            return _noise.error_rates(self.simulator["noise_model"])
+            return error_rates(self.simulator["noise_model"])
         return ErrorRates()
 
     def width(self) -> int | None:
@@ -181,7 +189,8 @@ class DeviceBackend(Backend):
         if self.access.is_aer:
             changed = {name: str(value) for name, value in self.simulator["aer_options"].items()}
             options |= {"method": self.simulator["method"], "aer_options": changed or None}
-            options["noise_model"] = self._noise_digest
+            fake = self._fake_noise
+            options["noise_model"] = self._model_digest if fake is None else fake.digest
         else:
             options["run_options"] = self.access.provider.recorded_options() or None
         return {name: value for name, value in options.items() if value is not None}
@@ -192,12 +201,9 @@ class DeviceBackend(Backend):
         return provider.dialect or Dialect(_target.with_true_target(provider.backend))
 
     @cached_property
-    def _noise_digest(self) -> str:
-        assert self.access.backend is not None
-        if self.simulator["noise_model"] is not None:
-            return _noise.fingerprint(self.simulator["noise_model"])
-        is_fake = not isinstance(self.access.backend, AerSimulator)
-        return _target.fingerprint(self.access.backend.target) if is_fake else "none"
+    def _model_digest(self) -> str:
+        model = self.simulator["noise_model"]
+        return "none" if model is None else _noise.fingerprint(model)
 
     def prepare(self, state: State, ensemble: Ensemble) -> Runner:
         example = ensemble.tails(ensemble.sample(EXAMPLES, np.random.default_rng(0)))
@@ -208,9 +214,7 @@ class DeviceBackend(Backend):
             _doubt_recompiled(provider, programs[0])
         runner: ProgramRunner
         if self.access.is_aer:
-            patches = cache(partial(_target.patch_noise, self.access.backend))
-            simulate = partial(self._simulate, example, patches)
-            runner = SimulatedRunner(programs, simulate, self.engine)
+            runner = SimulatedRunner(programs, partial(self._simulate, example), self.engine)
             runner.template = bool(self.template)
         else:
             kind = DirectRunner if self.access.find_job is None else QueueRunner
@@ -298,19 +302,15 @@ class DeviceBackend(Backend):
         noise.report_escapes(program, example)
         return program
 
-    def _simulate(
-        self, example: Tails, patches: Callable[[Layout], Any], program: Program
-    ) -> Simulation:
-        """`program` on Aer, with only the qubits that it uses. `patches` gives their noise."""
-        backend, model = self.access.backend, self.simulator["noise_model"]
-        assert backend is not None
+    def _simulate(self, example: Tails, program: Program) -> Simulation:
+        """`program` on Aer, with only the qubits that it uses."""
         measured = list(program.measured)
         qubits = measured + sorted(used_qubits(program.preparation) - set(measured))
-        if model is None and not isinstance(backend, AerSimulator):
-            noise = _noise.Noise(patches(tuple(qubits)), range(len(qubits)))
-            noise.qubits = qubits
+        if self._fake_noise is None:
+            noise = _noise.Noise(self.simulator["noise_model"], qubits)
         else:
-            noise = _noise.Noise(model, qubits)
+            noise = _noise.Noise(self._fake_noise.patch(qubits), range(len(qubits)))
+            noise.qubits = qubits
         places = {qubit: index for index, qubit in enumerate(qubits)}
         return Simulation(
             moved(program.preparation, places, len(qubits)),

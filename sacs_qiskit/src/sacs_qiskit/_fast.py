@@ -51,8 +51,6 @@ class FastSimulation:
     def __init__(self, aer: Simulation, engine: EngineChoice) -> None:
         if aer.is_named or aer.options:
             raise Inexact("a run with Aer's own method= or aer_options=")
-        if aer.noise.correlates_readout:
-            raise Inexact("a readout error on several qubits at once")
         self.program, self.noise, self.width = aer.program, aer.noise, aer.width
         self.uses_template = aer.uses_template
         self._piece = lru_cache(maxsize=2**14)(self._noisy_piece)
@@ -101,6 +99,9 @@ class FastSimulation:
 
     def job_size(self, shots: int) -> int:
         return self.simulator.job_size(shots)
+
+    def seconds_per_setting(self, shots: int) -> float:
+        return shots * self.simulator.seconds_per_shot()
 
     def run(self, tails: Tails, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
         bits = self.simulator.sample(self.noisy_tails(tails), shots, np.random.default_rng(seed))

@@ -120,6 +120,9 @@ class SimulatedRunner(ProgramRunner):
     def job_size(self, shots: int) -> int:
         return self.simulation(0).job_size(shots)
 
+    def seconds_per_setting(self, shots: int) -> float:
+        return self.simulation(0).seconds_per_setting(shots)
+
     def run(self, job: Job) -> np.ndarray:
         bits = np.empty((len(job), job.shots, job.ensemble.n_measured), bool)
         for index, rows, tails in by_assignment(job):

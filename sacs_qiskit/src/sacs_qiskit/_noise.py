@@ -10,20 +10,19 @@ the model's tables, through `_private.py`.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit import Operation, library
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Kraus, Operator
 from qiskit.transpiler import PassManager
 from qiskit_aer.noise import NoiseModel
 
 from sacs_core import Gate, SacsError
-from sacs_core.plugin import Channel, EngineChoice, ErrorRates, Tails, digest, report
+from sacs_core.plugin import Channel, EngineChoice, Tails, digest, report
 from sacs_qiskit import _private
 from sacs_qiskit._gates import (
     ENTANGLERS,
@@ -72,9 +71,8 @@ class Noise:
         noisy = [gate for gate in gates if gate.name in self.names and gate.name not in _VIRTUAL]
         self.widths = {gate.num_qubits for gate in noisy}
         """The sizes of the standard gates that have errors."""
-        self.correlates_readout = model is not None and any(
-            len(qubits) > 1 for qubits in _private.tables(model).local_readout
-        )
+        listed = [] if model is None else _private.tables(model).local_readout
+        self._joint_readouts = [list(on) for on in listed if len(on) > 1 and {*on} & {*qubits}]
 
     def error(self, name: str | None, qubits: tuple[int, ...]) -> Any:
         """The error of the instruction with this name or label on `qubits`, or None."""
@@ -152,11 +150,14 @@ class Noise:
             if not qubits or name.startswith("save_"):
                 return []
             runs = name in known and (standard or name in ("unitary", "initialize"))
-            # Aer looks errors up by a gate's label, and by its name only if it has none.
-            if tag := next((tag for tag in (label, name) if self.covers(tag, qubits)), None):
-                if runs:
-                    return [(_labelled(operation, None if tag == name else tag), qubits)]
-                return [(library.UnitaryGate(Operator(operation), label=tag), qubits)]
+            # Aer looks errors up by a gate's label, and by its name only if it has none. So a gate
+            # that needs no rewriting keeps a label that has no error, and stays without noise.
+            is_native = standard and name in self.names
+            is_matrix = name == "unitary" and bool(self.names)
+            if self.covers(label or name, qubits) or (label and (is_native or is_matrix)):
+                if runs or operation.is_parameterized():
+                    return [(operation, qubits)]
+                return [(library.UnitaryGate(Operator(operation), label=label or name), qubits)]
             if len(qubits) == 1 and (standard or name == "unitary"):
                 if runs and (name in _VIRTUAL or name in self.names or not noisy_turns):
                     return [(_labelled(operation, None), qubits)]
@@ -180,25 +181,48 @@ class Noise:
         return rewrite(circuit, rule)
 
     def report_escapes(self, program: Program, tails: Tails) -> None:
-        """Warn of gates that run without an error although other gates of their size have one."""
-        gates = program.tail_gates(tails) | {
-            (operation.label or operation.name, qubits)
-            for operation, qubits in leaves(program.preparation)
-            if isinstance(operation, QiskitGate)
-        }
-        escaped = sorted(
+        """Report errors that Aer ignores, and gates without one unlike others of their size."""
+        self._report_joint_readouts()
+        gates, labels = program.tail_gates(tails), set()
+        for operation, qubits in leaves(program.preparation):
+            if not isinstance(operation, QiskitGate):
+                continue
+            if not operation.label or operation.label in self.names:
+                gates.add((operation.label or operation.name, qubits))
+            elif len(qubits) in self.widths or operation.name in self.names:
+                labels.add(operation.label)
+        if labels:
+            report(
+                "labelled_gate_without_noise",
+                "note",
+                f"Gates labelled {_listed(map(repr, labels))} run without noise: as in Aer, a gate "
+                "with a label has only the errors of that label.",
+                "If that is not meant, remove the labels, or add errors for them.",
+            )
+        escaped = [
             f"{name} on {[self.qubits[qubit] for qubit in qubits]}"
             for name, qubits in gates
             if len(qubits) in self.widths and name not in _VIRTUAL and not self.covers(name, qubits)
-        )
+        ]
         if escaped:
-            listed = ", ".join(escaped[:4]) + ", ..." * (len(escaped) > 4)
             report(
                 "gate_without_noise",
                 "doubt",
-                f"The noise model has no error for {listed}, so these gates run without noise.",
+                f"The noise model has no error for {_listed(escaped)}, so these gates run without "
+                "noise.",
                 "Add errors for them, or give the device itself as the backend, so that circuits "
                 "keep to its coupled qubits.",
+            )
+
+    def _report_joint_readouts(self) -> None:
+        if self._joint_readouts:
+            report(
+                "model_error_ignored",
+                "doubt",
+                "The noise model's readout error on the qubits "
+                f"{_listed(map(str, self._joint_readouts))} has no effect, here or in Aer, because "
+                "qubits are measured one by one.",
+                "For correlated flips, end the circuit with a quantum error on those qubits.",
             )
 
     def drop_idle_passes(self, circuit: QuantumCircuit) -> None:
@@ -238,15 +262,6 @@ def check_model(model: object) -> None:
         )
 
 
-def error_rates(model: NoiseModel | None) -> ErrorRates:
-    """Typical rates for whichever of readout and two-qubit gates the `model` makes noisy."""
-    noisy, typical = set(model.noise_instructions if model else ()), ErrorRates()
-    gates = get_standard_gate_name_mapping()
-    if not any(name not in gates or gates[name].num_qubits > 1 for name in noisy):
-        typical = typical._replace(gate=0.0)
-    return typical if noisy else ErrorRates.ideal()
-
-
 def fingerprint(model: NoiseModel) -> str:
     """A digest of the errors. Aer gives each a random id, which is left out."""
 
@@ -268,6 +283,11 @@ def fingerprint(model: NoiseModel) -> str:
 def as_circuits(error: Any) -> Any:
     """An Aer error in the form that lists its `circuits` and their `probabilities`."""
     return error if hasattr(error, "circuits") else error.to_quantum_error()
+
+
+def _listed(items: Iterable[str]) -> str:
+    ordered = sorted(items)
+    return ", ".join(ordered[:4]) + ", ..." * (len(ordered) > 4)
 
 
 def _has_delay(circuit: QuantumCircuit) -> bool:

@@ -28,6 +28,10 @@ _SHOTS_PER_SEED = 2048
 # The numbers of qubits from which, or up to which, each method or shortcut is used.
 _STABILIZER_FROM, _MPS_FROM = 13, 25
 _DENSITY_MATRIX_TO, _LATE_BINDING_TO, _SAVED_VECTOR_TO = 10, 12, 22
+# Measured by benchmarks/wide.py: a noisy gate, an amplitude, and the cube of an MPS's bond.
+_GATE_SECONDS, _AMPLITUDE_SECONDS, _BOND_SECONDS = 5e-6, 1e-9, 2e-8
+# The entanglement is not known, so forecasts take these bonds: in a tail, and at the most.
+_USUAL_BOND, _WIDEST_BOND = 8, 256
 
 
 def seeded_batches(shots: int, seed: np.random.SeedSequence) -> Iterator[tuple[int, int]]:
@@ -166,6 +170,21 @@ class Simulation:
         size = {"statevector": 2**self.width, "density_matrix": 4**self.width}.get(method, 2**16)
         return max(1, min(1024 if self.uses_template else 256, 2**24 // size, 2**20 // shots))
 
+    def seconds_per_setting(self, shots: int) -> float:
+        """The forecast for a noisy run. Without noise, the preparation is simulated only once."""
+        if not self.noise.acts_on_gates and self.randomness == "pure":
+            return 0.0
+        gates, method = self.program.preparation.size() + self._tail_size, self.method_for(shots)
+        if method == "density_matrix":
+            return self._tail_size * (_GATE_SECONDS + _AMPLITUDE_SECONDS * 4**self.width)
+        seconds = gates * _GATE_SECONDS
+        if method == "statevector":
+            seconds += gates * _AMPLITUDE_SECONDS * 2**self.width
+        elif method == "matrix_product_state":
+            seconds += self._tail_size * _BOND_SECONDS * _USUAL_BOND**3
+            seconds += _BOND_SECONDS * sum(bond**3 for bond in _bonds(self.program.preparation))
+        return shots * float(seconds)
+
     def run(self, tails: Tails, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
         if self.method == "stabilizer" and not _is_clifford(tails):
             raise _not_clifford("the ensemble's tails are not Clifford circuits")
@@ -222,6 +241,17 @@ class Simulation:
             failed = [each.status for each in result.results if not each.success] or [result.status]
             raise _failure(method, failed[0])
         return result
+
+
+def _bonds(circuit: QuantumCircuit) -> Iterator[int]:
+    """A guess at an MPS's bond dimension at each two-qubit gate. It doubles with every other."""
+    crossings = np.zeros(circuit.num_qubits, int)
+    for operation, qubits in leaves(circuit):
+        if len(qubits) == 2 and operation.name != "barrier":
+            for cut in range(min(qubits), max(qubits)):
+                crossings[cut] += 1
+                room = min(cut + 1, circuit.num_qubits - cut - 1)
+                yield min(_WIDEST_BOND, 2 ** min(room, 1 + int(crossings[cut]) // 2))
 
 
 def _is_clifford(tails: Tails) -> bool:

@@ -1,17 +1,13 @@
-"""A device's `Target`: its error rates, its native gates, and a patch of it to simulate."""
+"""A device's `Target`: its error rates and its native gates."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
-import numpy as np
 from qiskit.circuit import Gate as QiskitGate
-from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
-from qiskit_aer.noise import NoiseModel
-from qiskit_aer.noise.device import basic_device_readout_errors
 
 from sacs_core import SacsError
 from sacs_core.plugin import Chip, digest
@@ -101,33 +97,6 @@ def fingerprint(target: Target) -> str:
     ]
     times = [f"{qubit.t1} {qubit.t2}" for qubit in target.qubit_properties or () if qubit]
     return digest(*sorted(rows), *times)
-
-
-def patch_noise(backend: BackendV2, qubits: Sequence[int]) -> NoiseModel:
-    """Aer's noise model of only these `qubits`, numbered from 0. A whole device's takes seconds."""
-    target, place = backend.target, {qubit: index for index, qubit in enumerate(qubits)}
-    ageless = QubitProperties(t1=np.inf, t2=np.inf)
-    known = target.qubit_properties or [None] * target.num_qubits
-    times = [known[qubit] or ageless for qubit in qubits]
-    patch = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=times)
-    for name in sorted(target.operation_names):
-        operation = target.operation_from_name(name)
-        inside = {
-            tuple(place[qubit] for qubit in on): data
-            for on, data in sorted(target[name].items(), key=lambda item: item[0] or ())
-            if on and data and place.keys() >= set(on)
-        }
-        if inside and (isinstance(operation, QiskitGate) or name in ("measure", "reset")):
-            patch.add_instruction(operation, inside, name=name)
-    if "measure" not in patch:
-        return NoiseModel()
-    # A target has one readout error for a qubit. IBM's fake devices have one for 0 and one for 1.
-    properties = getattr(backend, "properties", lambda: None)()
-    model = NoiseModel.from_backend(Described(patch), readout_error=properties is None)
-    for (qubit,), error in basic_device_readout_errors(properties) if properties else ():
-        if qubit in place:
-            model.add_readout_error(error, [place[qubit]])
-    return model
 
 
 class Described(BackendV2):

@@ -10,10 +10,8 @@ from scipy.stats import unitary_group
 import sacs_core as sacs
 from sacs_core.plugin import Channel, EngineChoice, NoisyCircuits, NoisyGate
 from support.findings import finds
-from support.noisy import assert_follows, exact_probabilities
+from support.noisy import STRINGS, assert_follows, exact_probabilities, twirled
 
-PAULIS = np.array([np.eye(2), *(sacs.Gate(name).matrix for name in "xyz")])
-STRINGS = {1: PAULIS, 2: np.array([np.kron(a, b) for a in PAULIS for b in PAULIS])}
 RESET = Channel([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
 H, CX, T = (sacs.Gate(name).matrix for name in ("h", "cx", "t"))
 
@@ -25,12 +23,6 @@ def decay(chance):
 def pauli_noise(rng, width):
     chances = rng.dirichlet([10] + [1 / 4**width] * (4**width - 1))
     return Channel(np.sqrt(chances)[:, None, None] * STRINGS[width])
-
-
-def twirled(kraus):
-    """The average of P E(P rho P) P over the Pauli strings P."""
-    strings = STRINGS[kraus.shape[1] // 2]
-    return Channel(np.concatenate([p @ kraus @ p for p in strings]) / kraus.shape[1])
 
 
 def random_clifford(rng, width):
@@ -113,7 +105,7 @@ def test_other_noise_is_twirled_by_name_and_a_finding_says_so():
     with finds("noise_twirled"):
         clifford = engine("clifford", 2, *circuit(Channel))
     bits = clifford.sample(circuit(Channel)[1], 40_000, rng)
-    heads, tails = circuit(twirled)
+    heads, tails = circuit(lambda kraus: twirled(Channel(kraus)))
     assert_follows(bits, exact_probabilities(engine("fast", 2, heads, tails), tails))
 
 

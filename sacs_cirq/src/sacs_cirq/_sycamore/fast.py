@@ -122,6 +122,9 @@ class FastRunner(SycamoreRunner):
             return max(1, min(2048, (2**25 >> self.n_qubits) // shots))
         return self._plain_model().simulator.job_size(shots)
 
+    def seconds_per_setting(self, shots: int) -> float:
+        return shots * self._plain_model().simulator.seconds_per_shot()
+
     def run(self, job: Job) -> np.ndarray:
         return self._sample(self.model().simulator, job)
 

@@ -12,6 +12,7 @@ import numpy as np
 from sacs_cirq._angles import Angles
 from sacs_cirq._folding import FOLDED, Folder
 from sacs_cirq._footprint import footprint
+from sacs_cirq._noise import WIDE_REMEDY, qsim_seconds
 from sacs_cirq._placement import Layout, tail_pairs
 from sacs_cirq._sycamore.preparation import Moments, NativeGate
 from sacs_cirq._sycamore.processor import Processor
@@ -105,7 +106,7 @@ class SycamoreRunner(Runner, Foldable):
         fits_in_memory(
             f"A noisy simulation of {self.n_qubits} qubits",
             bytes_per_amplitude << self.n_qubits,
-            "Use fewer qubits.",
+            WIDE_REMEDY,
         )
 
     def _on_device(self, moments: Moments, layout: Layout) -> list[cirq.Moment]:
@@ -127,6 +128,10 @@ class VirtualMachineRunner(SycamoreRunner):
 
     def job_size(self, shots: int) -> int:
         return max(1, min(16, 2048 // shots))
+
+    def seconds_per_setting(self, shots: int) -> float:
+        self.check_memory(16)
+        return qsim_seconds(self.n_qubits, len(self.preparation), shots)
 
     def run(self, job: Job) -> np.ndarray:
         from qsimcirq import QSimSimulator

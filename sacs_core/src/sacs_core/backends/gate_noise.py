@@ -113,6 +113,9 @@ class GateNoiseRunner(Runner, Foldable):
     def job_size(self, shots: int) -> int:
         return self.simulator.job_size(shots)
 
+    def seconds_per_setting(self, shots: int) -> float:
+        return shots * self.simulator.seconds_per_shot()
+
     def run(self, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)
         return self.simulator.sample(self.noisy_tails(job.tails), job.shots, rng)

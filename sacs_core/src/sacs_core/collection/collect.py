@@ -7,6 +7,7 @@ from typing import Any
 
 from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
+from sacs_core.collection.forecast import report_long_run
 from sacs_core.collection.queue import finish_queued
 from sacs_core.collection.run import Run
 from sacs_core.collection.scales import NoiseOptions
@@ -98,6 +99,8 @@ def execute(
         16 * run.shots * run.ensemble.n_measured,
         "Take more settings, with fewer shots each.",
     )
+    if executor is None:
+        report_long_run(run, settings - start)
     if out is not None:
         return _into_folder(run, settings, Folder(as_path(out)), executor, progress)
     per_setting = run.job(0, 1).settings.nbytes + run.shots * (run.ensemble.n_measured // 8 + 1)

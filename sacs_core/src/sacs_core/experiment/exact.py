@@ -1,7 +1,7 @@
 """Noiseless values, where they are quick to compute. Each function gives None otherwise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,15 @@ import numpy as np
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
+from sacs_core.simulators.light_cones import LightCones
 from sacs_core.states.solvable import SolvableState
 from sacs_core.states.state import State
 from sacs_core.states.vector import StateVector
 
 _MAX_QUBITS = 16
 _MAX_WORK = 2**27
+_MAX_CONE_WORK = 2**33
+"""Updates of an amplitude in light cones: a few seconds."""
 
 
 class Exact:
@@ -33,17 +36,31 @@ class Exact:
         except SacsError:  # A circuit with noise or resets has no state vector.
             return None
 
+    @cached_property
+    def _cones(self) -> LightCones:
+        return LightCones(self.state.to_circuit(), _MAX_CONE_WORK)
+
+    def _from_cones(self, find: Callable[[LightCones], np.ndarray]) -> np.ndarray | None:
+        try:
+            return find(self._cones)
+        except SacsError:  # The state is no circuit of unitary gates, or its cones are too wide.
+            return None
+
     def means(self, operators: Sequence[OperatorSum]) -> np.ndarray | None:
         if isinstance(self.state, SolvableState):
             return self.state.expectation(list(operators))
         n, vector = self.state.n_qubits, self._vector
-        if vector is None or sum(len(each.terms) for each in operators) << n > _MAX_WORK:
+        if vector is None:
+            return self._from_cones(lambda cones: cones.means(operators))
+        if sum(len(each.terms) for each in operators) << n > _MAX_WORK:
             return None
         return StateVector(vector).expectation(list(operators))
 
     def qubit_rdm(self, qubits: Sequence[int]) -> Any:
-        if self._vector is None or len(qubits) > 10:
+        if len(qubits) > 10:
             return None
+        if self._vector is None:
+            return self._from_cones(lambda cones: cones.density_matrix(qubits))
         tensor = self._vector.reshape([2] * self.state.n_qubits)
         matrix = np.moveaxis(tensor, qubits, range(len(qubits))).reshape(2 ** len(qubits), -1)
         return matrix @ matrix.conj().T

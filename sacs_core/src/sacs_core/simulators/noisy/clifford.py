@@ -46,7 +46,7 @@ class CliffordSimulator(NoisyEngine):
     ) -> None:
         super().__init__(n_qubits, preparations, misreading)
         self._examples = examples
-        self._texts = _stim_texts(self.heads)
+        self._texts = stim_texts(self.heads)
         self._stabilizers = np.array([_stabilizers(each, n_qubits) for each in self._circuits])
         self.is_exact = _keeps_noise(self.heads) & self._lowered(examples)[1]
 
@@ -54,7 +54,7 @@ class CliffordSimulator(NoisyEngine):
         self, pieces: NoisyCircuits, *, are_brief: bool = False
     ) -> Callable[[np.ndarray], NoisyEngine]:
         self._check(pieces)
-        texts = np.array(_stim_texts(pieces), object)
+        texts = np.array(stim_texts(pieces), object)
         if self.is_exact and not _keeps_noise(pieces):
             _report_twirl()
 
@@ -156,7 +156,8 @@ def _keeps_noise(preparations: NoisyCircuits) -> bool:
     return all(form.is_pauli or form.is_reset for form in forms)
 
 
-def _stim_texts(circuits: NoisyCircuits) -> list[str]:
+def stim_texts(circuits: NoisyCircuits) -> list[str]:
+    """Each circuit in stim's language, with its noise twirled."""
     gates, indices = clifford_gates(circuits)
     # The last template of each list is for `NONE`.
     turns = [*(gate.template for gate in gates), ""]

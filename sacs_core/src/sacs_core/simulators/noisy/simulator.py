@@ -17,7 +17,7 @@ from sacs_core.simulators.noisy.engine import NoisyEngine, Preparations
 if TYPE_CHECKING:  # Plugins import this module at start-up, and numba is slow to import.
     from sacs_core.simulators.noisy.shots import Start
 
-_MANY_SHOTS = 128
+_WIDEST_DENSITY, _MANY_SHOTS = 8, 128
 # Measured by benchmarks/wide.py: handling a row, and applying one to an amplitude.
 _ROW_SECONDS, _AMPLITUDE_SECONDS = 2e-8, 5e-10
 
@@ -76,6 +76,8 @@ class NoisySimulator(NoisyEngine):
         return max(1, min(8192, (2**22 >> self.n_qubits) // shots))
 
     def seconds_per_shot(self) -> float:
+        if self.n_qubits <= _WIDEST_DENSITY:  # The preparation is simulated only once.
+            return trajectory_seconds(self.n_qubits, self.n_qubits)
         return trajectory_seconds(self.n_qubits, self.n_qubits, self.heads)
 
     def _load(self, preparations: NoisyCircuits) -> None:
@@ -96,7 +98,7 @@ class NoisySimulator(NoisyEngine):
         from sacs_core.simulators.noisy.shots import Start
 
         if (widest := self._widest_density) is None:
-            widest = 10 if shots >= _MANY_SHOTS else 8
+            widest = 10 if shots >= _MANY_SHOTS else _WIDEST_DENSITY
         is_noisy = bool((self.heads.rows[:, 3] != NONE).any())
         is_mixed = is_noisy and self.n_qubits <= widest
         with self._lock:

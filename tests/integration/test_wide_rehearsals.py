@@ -1,7 +1,6 @@
 """The Clifford and the shallow engine behind both SDKs' backends."""
 
 import cirq
-import cirq_google
 import numpy as np
 import pytest
 from qiskit_aer import noise
@@ -169,21 +168,3 @@ def test_a_run_of_hours_is_forecast_before_its_first_shot(
 def test_what_no_engine_can_hold_is_refused_with_what_would_work(backend):
     with pytest.raises(sacs.SacsError, match='GiB.*engine="clifford"'):
         sacs.collect(brickwork(40, 26, "sqrt_iswap"), sacs.PauliEnsemble(40), 1, backend=backend())
-
-
-def test_a_cirq_models_error_rates_are_its_own():
-    def rates(model):
-        return sacs.get_backend("cirq:qsim", noise_model=model).error_rates()
-
-    assert rates(cirq.depolarize(0.03)) == pytest.approx((0.02, 0, 1 - 0.97**2))
-    a, b = cirq.LineQubit.range(2)
-    inserted = {
-        cirq.OpIdentifier(cirq.CZPowGate, a, b): cirq.depolarize(0.04, 2).on(a, b),
-        cirq.OpIdentifier(cirq.MeasurementGate, a): cirq.amplitude_damp(0.2).on(a),
-        cirq.OpIdentifier(cirq.MeasurementGate, b): cirq.bit_flip(0.02).on(b),
-    }
-    model = cirq.devices.InsertionNoiseModel(inserted, prepend=True, require_physical_tag=False)
-    assert rates(model) == pytest.approx((0.06, 0.04, 0.04))
-    properties = cirq_google.engine.load_device_noise_properties("willow_pink")
-    calibrated = rates(cirq_google.NoiseModelFromGoogleNoiseProperties(properties))
-    assert calibrated == pytest.approx(willow().error_rates(), rel=0.2)

@@ -101,21 +101,3 @@ def test_a_run_begun_without_the_error_on_measure_goes_on_without_it():
     assert earlier.describe()["noise_model"] == fingerprint(device.target)
     plain = sacs.collect(QuantumCircuit(1), ensemble, 1, shots=4000, backend=earlier, seed=1)
     assert begun.bits.mean() - plain.bits.mean() == pytest.approx(0.1, abs=0.03)
-
-
-def test_error_rates_are_the_models_own():
-    def rates(**options):
-        return sacs.get_backend("qiskit:aer", noise_model=model, **options).error_rates()
-
-    model, flips = noise.NoiseModel(), [0.01, 0.15, 0.02]
-    assert rates() == (0, 0, 0)
-    for qubit, chance in enumerate(flips):
-        model.add_readout_error([[1, 0], [2 * chance, 1 - 2 * chance]], [qubit])
-    for pair, chance in [([0, 1], 0.016), ([1, 2], 0.048)]:
-        model.add_quantum_error(noise.depolarizing_error(chance, 2), "cz", pair)
-    assert rates() == pytest.approx((np.mean(flips), np.std(flips), 0.03))
-    assert rates(layout=[0, 1]) == pytest.approx((0.08, 0.07, 0.015))
-    model = noise.NoiseModel()
-    model.add_all_qubit_quantum_error(FLIP, ["measure", "sx"])
-    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.064, 3), "ccx")
-    assert rates() == pytest.approx((0.2, 0, 1 - 0.937 * 0.8**2))

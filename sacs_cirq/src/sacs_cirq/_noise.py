@@ -11,7 +11,7 @@ import numpy as np
 from sacs_cirq._private import noise_properties
 from sacs_cirq._program import KEY, CircuitRunner
 from sacs_core import SacsError
-from sacs_core.plugin import Channel, Chip, Ensemble, ErrorRates, digest, report
+from sacs_core.plugin import Channel, Ensemble, digest, report
 
 # Measured by benchmarks/wide.py: Cirq's handling of a noisy operation, and qsim's of an amplitude.
 OPERATION_SECONDS, _AMPLITUDE_SECONDS = 1e-4, 3e-10
@@ -43,49 +43,6 @@ def is_incoherent(model: cirq.NoiseModel | None) -> bool:
         return model is None
     kraus = cirq.kraus(model.qubit_noise_gate, None)  # type: ignore[attr-defined]
     return kraus is not None and not Channel(kraus).is_coherent
-
-
-def error_rates(model: cirq.NoiseModel | None) -> ErrorRates:
-    """The rates of one of Cirq's own models. Any other cannot be asked, so typical ones serve."""
-    if model is None:
-        return ErrorRates.ideal()
-    if type(model) is cirq.ConstantQubitNoiseModel:
-        # The channel follows the moment of each gate on both its qubits, and the tail's moment.
-        channel = model.qubit_noise_gate
-        return ErrorRates(_flip_chance(channel), 0.0, 1 - _fidelity(channel) ** 2)
-    if type(model) is cirq.devices.InsertionNoiseModel:
-        return _inserted_rates(model)
-    properties = noise_properties(model)
-    if not getattr(properties, "readout_errors", None):
-        return ErrorRates()
-    qubits = {qubit: float(np.mean(both)) for qubit, both in properties.readout_errors.items()}
-    gates = properties.gate_pauli_errors.items()
-    pairs = {gate.qubits: error for gate, error in gates if len(gate.qubits) == 2}
-    return ErrorRates.of(Chip(qubits, pairs))
-
-
-def _inserted_rates(model: cirq.devices.InsertionNoiseModel) -> ErrorRates:
-    flips, pairs = [], []
-    for cause, error in model.ops_added.items():
-        if issubclass(cause.gate_type, cirq.MeasurementGate):
-            if model.prepend and len(error.qubits) == 1:  # Noise after it changes no bit.
-                flips.append(_flip_chance(error))
-        elif len(cause.qubits or error.qubits) == 2:
-            pairs.append(1 - _fidelity(error))
-    return ErrorRates(_mean(flips), float(np.std(flips or [0])), _mean(pairs))
-
-
-def _flip_chance(channel: cirq.Gate | cirq.Operation) -> float:
-    transitions = (np.abs(cirq.kraus(channel)) ** 2).sum(axis=0)
-    return float(transitions[0, 1] + transitions[1, 0]) / 2
-
-
-def _fidelity(channel: cirq.Gate | cirq.Operation) -> float:
-    return min(1.0, cirq.entanglement_fidelity(channel))
-
-
-def _mean(rates: Iterable[float]) -> float:
-    return float(np.mean([*rates] or [0]))
 
 
 def qsim_seconds(n_qubits: int, moments: int, shots: int) -> float:

@@ -16,7 +16,6 @@ from sacs_cirq._noise import (
     WIDE_REMEDY,
     as_noise_model,
     describe_noise,
-    error_rates,
     is_incoherent,
     is_uniform,
     noisy_operations,
@@ -24,6 +23,7 @@ from sacs_cirq._noise import (
     warn_of_noiseless_gates,
 )
 from sacs_cirq._program import CircuitRunner
+from sacs_cirq._rates import error_rates
 from sacs_cirq._target import Target
 from sacs_core import SacsError
 from sacs_core.plugin import (
@@ -83,7 +83,10 @@ class QsimBackend(Backend):
         self._options = describe_noise(self.noise)
 
     def error_rates(self) -> ErrorRates:
-        return error_rates(self.noise)
+        return self.error_rates_for(None)
+
+    def error_rates_for(self, state: State | None) -> ErrorRates:
+        return error_rates(self.noise, self.target.fixed_qubits(state))
 
     def width(self) -> int | None:
         return self.target.width()

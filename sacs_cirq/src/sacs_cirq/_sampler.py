@@ -13,7 +13,6 @@ from qsimcirq import QSimSimulator
 from sacs_cirq._noise import (
     as_noise_model,
     describe_noise,
-    error_rates,
     is_incoherent,
     is_uniform,
     noisy_operations,
@@ -25,6 +24,7 @@ from sacs_cirq._providers import provider_of
 from sacs_cirq._providers.base import Provider
 from sacs_cirq._qsim import QsimBackend
 from sacs_cirq._quantum_engine import EngineRunner, configuration, look_up_configuration
+from sacs_cirq._rates import error_rates
 from sacs_cirq._target import Target
 from sacs_core import SacsError
 from sacs_core.plugin import (
@@ -114,9 +114,15 @@ class SamplerBackend(Backend):
             )
 
     def error_rates(self) -> ErrorRates:
+        return self.error_rates_for(None)
+
+    def error_rates_for(self, state: State | None) -> ErrorRates:
+        qubits = self.target.fixed_qubits(state)
         if self.target.calibration:
-            return ErrorRates.of(self.target.chip())
-        return error_rates(self.noise) if isinstance(self.source, _Reseeded) else ErrorRates()
+            return ErrorRates.of(self.target.chip(), qubits)
+        if isinstance(self.source, _Reseeded):
+            return error_rates(self.noise, qubits)
+        return ErrorRates()
 
     def width(self) -> int | None:
         return self.target.width()

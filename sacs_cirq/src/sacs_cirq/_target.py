@@ -158,6 +158,13 @@ class Target:
             circuit = circuit.transform_qubits(dict(zip(own, qubits, strict=False)))
         return circuit, qubits
 
+    def fixed_qubits(self, state: State | None) -> Sequence[cirq.Qid]:
+        """The qubits on which `state` is measured, or none if they are still to be chosen."""
+        if self.layout is not None or state is None:
+            return self.layout if isinstance(self.layout, tuple) else ()
+        own = state.qubits if isinstance(state, CirqState) else cirq.LineQubit.range(state.n_qubits)
+        return own if self.device is None or set(own) <= self.device.metadata.qubit_set else ()
+
     def width(self) -> int | None:
         return None if self.device is None else len(self.device.metadata.qubit_set)
 

@@ -33,7 +33,7 @@ from sacs_qiskit._fast import FastSimulation, engine_label, on_engine
 from sacs_qiskit._footprint import footprints
 from sacs_qiskit._merging import with_fewer_gates
 from sacs_qiskit._noise import Noise, check_model, fingerprint
-from sacs_qiskit._rates import error_rates
+from sacs_qiskit._rates import error_rates, own_qubits
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import as_qiskit_state
 from sacs_qiskit._tails import Program
@@ -86,6 +86,9 @@ class AerBackend(Backend):
 
     def error_rates(self) -> ErrorRates:
         return error_rates(self.noise_model, self.layout)
+
+    def error_rates_for(self, state: State) -> ErrorRates:
+        return error_rates(self.noise_model, self.layout or own_qubits(state))
 
     def options(self) -> dict[str, Any]:
         options: dict[str, Any] = {"method": self.method}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -40,7 +40,7 @@ from sacs_qiskit._placement import Placer, is_automatic
 from sacs_qiskit._providers.base import Provider
 from sacs_qiskit._providers.dialects import Dialect
 from sacs_qiskit._providers.ibm import needs_sampler, sampler_options
-from sacs_qiskit._rates import error_rates
+from sacs_qiskit._rates import error_rates, own_qubits
 from sacs_qiskit._routing import Layout
 from sacs_qiskit._simulation import METHODS, Simulation
 from sacs_qiskit._state import QiskitState, as_qiskit_state
@@ -168,13 +168,28 @@ class DeviceBackend(Backend):
         return next(iter(other.assignments), None), self.assignments
 
     def error_rates(self) -> ErrorRates:
-        if self.access.backend is not None and self.has_target:
-            target = self._dialect.stand_in.target
-            if any(stated := ErrorRates.of(_target.chip_of(target))):
+        return self.error_rates_for(None)
+
+    def error_rates_for(self, state: State | None) -> ErrorRates:
+        if self.access.is_ideal:
+            return ErrorRates.ideal()
+        qubits, model = self._fixed_qubits(state), self.simulator.get("noise_model")
+        if self.access.backend is not None and self.has_target and not (qubits and model):
+            chip = _target.chip_of(self._dialect.stand_in.target)
+            if any(stated := ErrorRates.of(chip, qubits)):
                 return stated.averaged(self.assignments)
-        if self.access.is_aer:
-            return error_rates(self.simulator["noise_model"])
-        return ErrorRates()
+        return error_rates(model, qubits or None) if self.access.is_aer else ErrorRates()
+
+    def _fixed_qubits(self, state: State | None) -> Sequence[int]:
+        """The qubits on which `state` is measured, or none if they are still to be chosen."""
+        if isinstance(self.layout, list | tuple | range | np.ndarray):
+            layout = self._indexed(self.layout, None)[0]
+            # A layout that is not one of indices is refused when the run is prepared.
+            return [int(qubit) for qubit in layout if str(qubit).isdecimal()]
+        is_placed = isinstance(state, QiskitState) and state.is_placed
+        if state is not None and (is_placed or not self.has_target):
+            return own_qubits(state)
+        return ()
 
     def width(self) -> int | None:
         return self.access.backend.num_qubits if self.has_target else None

@@ -11,11 +11,12 @@ from qiskit.circuit import Gate as QiskitGate
 from qiskit.quantum_info import Kraus
 from qiskit_aer.noise import NoiseModel
 
-from sacs_core.plugin import ErrorRates
+from sacs_core.plugin import ErrorRates, State
 from sacs_qiskit import _private
 from sacs_qiskit._channels import channel_of
 from sacs_qiskit._gates import PULSES
 from sacs_qiskit._noise import Inexact, Noise
+from sacs_qiskit._state import QiskitState
 from sacs_qiskit._walk import standard_gates
 
 _BROKEN = 0.5
@@ -26,7 +27,7 @@ def error_rates(model: NoiseModel | None, layout: Sequence[int] | None = None) -
     """The mean rates on the qubits of `layout`, or on all that the `model` names.
 
     Nothing keeps a circuit off the model's worst qubits, so they count in full. A two-qubit gate
-    counts with one pulse on each of its qubits.
+    counts with one pulse on each of its qubits, or if pulses have no error, one other instruction.
     """
     if model is None:
         return ErrorRates.ideal()
@@ -37,15 +38,24 @@ def error_rates(model: NoiseModel | None, layout: Sequence[int] | None = None) -
         layout = range(count + has_others)
     noise = Noise(model, layout)
     flips = [_flip_chance(noise, qubit) for qubit in range(len(layout))]
-    pairs, pulses = [], []
+    pairs, pulses, others = [], [], []
     for name, error in _named_errors(noise):
         gate = standard_gates().get(name)
         if error.num_qubits > 1 and (gate is None or isinstance(gate, QiskitGate)):
             pairs.append(_infidelity(error))
         elif name in PULSES:
             pulses.append(_infidelity(error))
-    gate_error = 1 - (1 - _mean(pairs)) * (1 - _mean(pulses)) ** 2
-    return ErrorRates(float(np.mean(flips)), float(np.std(flips)), gate_error)
+        elif name != "measure":
+            others.append(_infidelity(error))
+    gate_error = 1 - (1 - _mean(pairs)) * (1 - _mean(pulses or others)) ** 2
+    if not gate_error and noise.has_passes:  # What a pass adds depends on the circuit.
+        return ErrorRates()
+    return ErrorRates.of_qubits(flips, gate_error)
+
+
+def own_qubits(state: State) -> Sequence[int]:
+    """The indices by which a noise model knows the qubits of `state`."""
+    return state.logical if isinstance(state, QiskitState) else range(state.n_qubits)
 
 
 def _named_errors(noise: Noise) -> Iterator[tuple[Any, Any]]:

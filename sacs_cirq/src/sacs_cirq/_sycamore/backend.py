@@ -4,6 +4,7 @@ import copy
 from functools import partial
 from typing import Any
 
+from sacs_cirq._circuits import CirqState
 from sacs_cirq._placement import place
 from sacs_cirq._sycamore.fast import FastRunner
 from sacs_cirq._sycamore.placement import read_assignments, read_layout
@@ -63,8 +64,14 @@ class SycamoreBackend(Backend):
         self.assignments = None if assignments is None else read_assignments(chip, assignments)
 
     def error_rates(self) -> ErrorRates:
+        return self.error_rates_for(None)
+
+    def error_rates_for(self, state: State | None) -> ErrorRates:
         chip = load_processor(self.processor, self.z_phase_errors).chip
-        return ErrorRates.of(chip).averaged(self.assignments)
+        qubits = self.layout if isinstance(self.layout, tuple) else ()
+        if self.layout is None and isinstance(state, CirqState):
+            qubits = state.qubits
+        return ErrorRates.of(chip, qubits).averaged(self.assignments)
 
     def width(self) -> int:
         return len(load_processor(self.processor, self.z_phase_errors).chip.qubit_errors)

@@ -91,9 +91,21 @@ class Backend(ABC):
         """Say how noisy the backend is. `measure` weighs a tail's gates by this.
 
         Returns:
-            Its typical rates, apart from those of `readout`.
+            Its typical rates, apart from those of `readout`. The defaults mean that they are not
+            known.
         """
         return ErrorRates()
+
+    def error_rates_for(self, state: State) -> ErrorRates:
+        """Say how noisy the qubits are on which a state will be measured, if they are fixed.
+
+        Args:
+            state: The state to be measured.
+
+        Returns:
+            Their rates. By default those of `error_rates`.
+        """
+        return self.error_rates()
 
     def width(self) -> int | None:
         """Say how many qubits the device has. `measure` adds no ancillas beyond them.

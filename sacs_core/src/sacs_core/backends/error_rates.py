@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from statistics import median, quantiles
-from typing import NamedTuple
+from collections.abc import Collection
+from statistics import fmean, median, quantiles
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from sacs_core.backends.layout import Chip
 from sacs_core.backends.readout import Readout
@@ -34,15 +38,37 @@ class ErrorRates(NamedTuple):
         return cls(0.0, 0.0, 0.0)
 
     @classmethod
-    def of(cls, chip: Chip) -> ErrorRates:
+    def of_qubits(cls, flips: ArrayLike, gate: float) -> ErrorRates:
+        """The rates of the very qubits that are measured. A bad one among them counts in full.
+
+        Args:
+            flips: The chance that each of them is misread.
+            gate: The chance that a two-qubit gate makes an error.
+
+        Returns:
+            The mean and the standard deviation of `flips`, and `gate`.
+        """
+        chances = np.asarray(flips, float)
+        # Less the first, so that equal chances have a spread of exactly 0.
+        return cls(float(chances.mean()), float((chances - chances.flat[0]).std()), gate)
+
+    @classmethod
+    def of(cls, chip: Chip, qubits: Collection[Any] = ()) -> ErrorRates:
         """The rates of a chip's usual parts. A layout avoids its worst, so they are ignored.
 
         Args:
             chip: The errors of each qubit and coupler.
+            qubits: The qubits that are measured, if SACS is not free to choose them.
 
         Returns:
-            Their medians, and the spread that the qubits' quartiles give.
+            Their medians, and the spread that the qubits' quartiles give. With `qubits` that the
+            chip has, the means of those and of the working couplers between them.
         """
+        if qubits and all(qubit in chip.qubit_errors for qubit in qubits):
+            couplers = chip.coupler_errors.items()
+            gates = [error for pair, error in couplers if error < 1 and {*pair} <= {*qubits}]
+            flips = [min(0.5, chip.qubit_errors[qubit]) for qubit in qubits]
+            return cls.of_qubits(flips, fmean(gates) if gates else cls.of(chip).gate)
         # Twice over, so that one qubit has quartiles too.
         low, usual, high = quantiles(2 * list(chip.qubit_errors.values()))
         return cls(usual, (high - low) / 1.35, median(list(chip.coupler_errors.values()) or [0]))
@@ -73,6 +99,6 @@ class ErrorRates(NamedTuple):
         if readout is None:
             return self
         from_zero, from_one = readout.flip_probabilities()
-        flips = (from_zero + from_one) / 2
-        spread = (self.readout_spread**2 + float((flips - flips.flat[0]).var())) ** 0.5
-        return self._replace(readout=self.readout + float(flips.mean()), readout_spread=spread)
+        further = self.of_qubits((from_zero + from_one) / 2, 0.0)
+        spread = (self.readout_spread**2 + further.readout_spread**2) ** 0.5
+        return self._replace(readout=self.readout + further.readout, readout_spread=spread)

@@ -160,6 +160,7 @@ class Measurer:
             budget,
             self._options,
             self._backend,
+            state=state,
             guess=self._guess,
         )
         if wanted.needs_random_settings:

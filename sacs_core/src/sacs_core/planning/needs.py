@@ -266,12 +266,14 @@ def needs_for(
     options: Options,
     backend: Backend,
     *,
+    state: State | None = None,
     guess: State | None = None,
 ) -> Needs:
     """The needs of `operators`, to be estimated with these `options`."""
     if guess is not None and guess.n_qubits != n_qubits:
         raise SacsError(f"The guess has {guess.n_qubits} qubits, but the state has {n_qubits}.")
     readout = backend.readout
+    rates = backend.error_rates() if state is None else backend.error_rates_for(state)
     return Needs(
         operators=list(operators),
         n_qubits=n_qubits,
@@ -279,7 +281,7 @@ def needs_for(
         recipe=options.recipe,
         labels=tuple(labels),
         guess=guess,
-        rates=backend.error_rates().with_readout(readout),
+        rates=rates.with_readout(readout),
         n_measured=len(readout.p) if readout and readout.p.ndim else None,
         widest=backend.width() or math.inf,
         random_only=options.estimator in ("mean", "median_of_means"),

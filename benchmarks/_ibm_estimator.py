@@ -15,12 +15,12 @@ from qiskit_ibm_runtime.executor_estimator import Estimator
 BASES = 2
 """One for the Z's and one for the X's. IBM's `default_shots` is for each basis and each scale."""
 SCALES = 3
-RANDOMISATIONS = {"pea": 150, "pec": 450}
+RANDOMISATIONS = {"PEA": 150, "PEC": 450}
 """For each basis and scale. These methods sample their noise, so few would add to their error."""
 
 
 def ibm_values(case: Quench, method: str, shots: int) -> np.ndarray:
-    """The estimates of `method`, which is "level 2", "pea" or "pec", from `shots` in all.
+    """The estimates of `method`, which is "level 2", "PEA" or "PEC", from `shots` in all.
 
     It is not seeded. With a seed all scales would share their shot noise, which then cancels.
     """
@@ -28,13 +28,13 @@ def ibm_values(case: Quench, method: str, shots: int) -> np.ndarray:
     model = case.noise_model(0 if injects else 1, is_symmetric=True)
     estimator = Estimator(AerSimulator(noise_model=model, method="density_matrix"))
     options, pubs = estimator.options, [(case.circuit, case.observables)]
-    options.resilience_level = 1 if method == "pec" else 2
-    options.default_shots = shots // (BASES if method == "pec" else BASES * SCALES)
+    options.resilience_level = 1 if method == "PEC" else 2
+    options.default_shots = shots // (BASES if method == "PEC" else BASES * SCALES)
     options.simulator.angle_decimals = 12
     options.twirling.num_randomizations = RANDOMISATIONS.get(method, 1)
-    if method == "pea":
+    if method == "PEA":
         options.resilience.zne.amplifier = "pea"
-    if method == "pec":
+    if method == "PEC":
         options.resilience.pec_mitigation = True
     if injects:
         options.simulator.warn_absent = False

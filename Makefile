@@ -52,6 +52,7 @@ PACKAGES_aqt := qiskit-aqt-provider cirq-aqt -e ./sacs_cirq
 PACKAGES_braket := qiskit-braket-provider
 PACKAGES_ionq := qiskit-ionq cirq-ionq -e ./sacs_cirq
 PACKAGES_iqm := "iqm-client[qiskit]"
+WITH_PROVIDER = -e . -e ./sacs_qiskit pytest $(PACKAGES_$*)
 test-providers: $(VENV)/dev.installed $(PROVIDERS:%=.venv-providers/%/installed)
 	$(ONE_THREAD) $(BIN)/pytest tests/qiskit_plugin/test_ibm_*.py tests/cirq_plugin/test_quantum_engine.py
 	set -e; for name in $(PROVIDERS); do \
@@ -85,7 +86,8 @@ $(OLDEST)/installed: $(PROJECTS) tests/support/floors.py
 		cirq-ionq ffsim hypothesis pyscf pytest pytest-xdist qiskit-ibm-runtime
 	touch $@
 
-.venv-providers/%/installed: $(PROJECTS)
-	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --no-compile -e . -e ./sacs_qiskit pytest $(PACKAGES_$*)
+.venv-providers/%/installed: $(PROJECTS) | $(VENV)/dev.installed
+	$(PYTHON) -m venv --clear $(@D)
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python $(WITH_PROVIDER) \
+		|| $(@D)/bin/python -m pip install --quiet --no-compile $(WITH_PROVIDER)
 	touch $@

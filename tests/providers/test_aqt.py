@@ -1,5 +1,6 @@
 """AQT's clients for Qiskit and for Cirq, over a server in memory that checks AQT's own schema."""
 
+import json
 from types import SimpleNamespace
 
 import cirq
@@ -11,6 +12,8 @@ from aqt_connector.models.arnica.response_bodies.jobs import RRError, RRFinished
 from qiskit import QuantumCircuit
 from qiskit_aqt_provider import AQTProvider
 from qiskit_aqt_provider._cloud.resource import CloudResource
+from qiskit_aqt_provider._direct.api_client import DirectAccessAPIClient
+from qiskit_aqt_provider._direct.resource import DirectAccessResource, DirectAccessResourceConfig
 from qiskit_aqt_provider.primitives import AQTSampler
 
 import sacs_core as sacs
@@ -49,6 +52,27 @@ class Cloud(AQTServer):
         if self.fault == "fails":
             return RRError(message="an ion was lost")
         return RRFinished(result=self.results(job_id))
+
+
+class Direct(AQTServer):
+    """A device in the lab. The circuit of number `failing` fails."""
+
+    failing = None
+
+    def resource(self):
+        http = httpx.Client(base_url="http://lab", transport=httpx.MockTransport(self.respond))
+        config = DirectAccessResourceConfig("ibex", 5, DirectAccessAPIClient(http))
+        return DirectAccessResource(config)
+
+    def respond(self, request):
+        if request.method == "PUT":
+            queued = self.submit({"payload": {"circuits": [json.loads(request.content)]}})
+            return httpx.Response(200, json=queued["job"]["job_id"])
+        job_id = request.url.path.rpartition("/")[2]
+        payload = {"status": "finished", "result": self.results(job_id)["0"]}
+        if len(self.jobs) == self.failing:
+            payload = {"status": "error"}
+        return httpx.Response(200, json={"job_id": job_id, "payload": payload})
 
 
 def with_every_angle():
@@ -114,6 +138,21 @@ def test_limits_are_met_before_submitting():
     assert not cloud.jobs
     assert sacs.get_backend(cloud.resource()).is_real
     assert not sacs.get_backend(cloud.resource("simulator_noise")).is_real
+
+
+def test_direct_access_follows_the_born_rule():
+    state, device = with_every_angle(), Direct().resource()
+    check_backend_samples(device, state, PAULI, vector_of(state), layout=[4, 0, 2])
+    assert sacs.get_backend(device).is_real
+
+
+def test_direct_access_repeats_only_the_circuit_that_failed(tmp_path):
+    lab = Direct()
+    lab.failing = 3
+    with pytest.raises(sacs.SacsError):
+        sacs.collect(tangled(), PAULI, 4, backend=lab.resource(), out=tmp_path)
+    assert len(sacs.collect(tangled(), PAULI, 4, backend=lab.resource(), out=tmp_path)) == 4
+    assert len(lab.jobs) == 5
 
 
 def test_the_offline_simulator_follows_the_born_rule():

@@ -54,6 +54,18 @@ def test_native_gates_without_debiasing_follow_the_born_rule(server, gateset, en
     assert all(job["settings"] == {"error_mitigation": {"debiasing": False}} for job in server.jobs)
 
 
+@pytest.mark.parametrize(("target", "entangler"), [("qpu.forte-1", "zz"), ("qpu.aria-1", "ms")])
+def test_the_target_decides_the_entangler(server, target, entangler):
+    bell = cirq.Circuit(cirq.H(LINE[0]), cirq.CX(*LINE[:2]))
+    device = cirq_ionq.Service(api_key="dummy").sampler(target=target)
+    sacs.collect(bell, sacs.PauliEnsemble(2), 1, shots=100, backend=device, seed=1)
+    (sent,) = server.circuits()
+    assert [gate["gate"] for gate in sent if "targets" in gate] == [entangler]
+    # Each qubit has at most two pulses on either side of it, and one for its basis.
+    assert len(sent) <= 1 + 2 * 5
+    assert server.jobs[0]["backend"] == target
+
+
 @pytest.mark.parametrize("gateset", [None, cirq_ionq.ForteNativeGateset()])
 def test_folds_reach_the_server_and_keep_the_state(server, gateset):
     backend = sacs.get_backend(sampler(), gateset=gateset)

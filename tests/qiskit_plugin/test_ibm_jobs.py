@@ -113,6 +113,15 @@ def test_a_job_whose_id_was_lost_is_found_by_its_tag_and_leaves_a_receipt(tmp_pa
     assert receipt["calibration_date"] == cloud.device.properties().last_update_date.isoformat()
 
 
+@pytest.mark.parametrize(("billing", "is_final"), [("pending", False), ("complete", True)])
+def test_a_receipt_says_whether_the_usage_is_final(billing, is_final, tmp_path):
+    cloud = Cloud()
+    cloud.billing = billing
+    collect(cloud.device, tmp_path)
+    (receipt,) = (json.loads(path.read_text()) for path in tmp_path.glob("job-*.json"))
+    assert (receipt["usage_seconds"], receipt["usage_is_final"]) == (7, is_final)
+
+
 def test_runs_that_shared_a_lost_job_each_find_their_own_part(tmp_path):
     cloud, ensemble = Cloud(), sacs.derandomize(["Z0"], settings=3)
     states = {"zero": sacs.Circuit(1), "one": sacs.Circuit(1, [sacs.Gate("x").on(0)])}

@@ -38,7 +38,7 @@ class Cloud:
         self.properties = (folder / fake.props_filename).read_text()
         stated = json.loads((folder / fake.conf_filename).read_text())
         self.requests, self.programs, self.downloads, self.fates = [], [], [], {}
-        self.submissions = []
+        self.submissions, self.billing = [], "complete"
         self.service = QiskitRuntimeService.__new__(QiskitRuntimeService)
         vars(self.service).update(
             _active_api_client=self,
@@ -89,7 +89,7 @@ class Cloud:
         return {"jobs": [self.job_get(f"job-{n}") for n in numbers], "count": len(numbers)}
 
     def job_metadata(self, job_id):
-        return {"usage": {"status": "complete", "qpu_charge_time_seconds": 7}}
+        return {"usage": {"status": self.billing, "qpu_charge_time_seconds": 7}}
 
     def create_session(self, *details, **options):
         return {"id": "session-0"}

@@ -88,7 +88,7 @@ class DeviceBackend(Backend):
         self._decouples = bool(dynamical_decoupling)
         self.layout, self.assignments, self.template = layout, assignments, template
         self._check_provider()
-        self.has_target = _has_couplers(access.backend) or access.find_job is not None
+        self.has_target = self.is_real or _has_couplers(access.backend) or bool(access.find_job)
         self.has_target &= access.backend is not None
         if not self.has_target and (layout is not None or assignments is not None):
             raise SacsError(f"{access.name} has no device qubits to choose from. Give no layout.")

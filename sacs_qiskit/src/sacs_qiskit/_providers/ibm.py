@@ -109,8 +109,12 @@ class IBM(Provider):
     def receipt(self, job_id: str) -> dict[str, Any]:
         job = self.backend.service.job(job_id)
         calibrated = getattr(job.properties(), "last_update_date", None)
+        # `usage` gives 0 until IBM has worked out the bill, which is often after the results come.
+        final = job.usage()
+        seconds = final or look_up(job.metrics(), "usage.qpu_charge_time_seconds")
         return {
-            "usage_seconds": job.usage() or None,  # IBM says 0 until it has worked out the bill.
+            "usage_seconds": seconds,
+            "usage_is_final": bool(final),
             "calibration_id": getattr(self.backend, "calibration_id", None),
             "calibration_date": calibrated and calibrated.isoformat(),
             "session_id": look_up(self.sampler, "mode.session_id"),

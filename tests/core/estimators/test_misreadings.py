@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import ffsim
 import numpy as np
 import openfermion as of
 import pandas as pd
@@ -24,6 +25,16 @@ class Terms:
 
     def __iter__(self):
         return iter(["Z0", "Z1"])
+
+
+class Weights:
+    """One that acts as a mapping, without saying so."""
+
+    def __iter__(self):
+        return iter(dict(self.items()))
+
+    def items(self):
+        return [("Z0", 0.5), ("Z1", 2)]
 
 
 STATE = sacs.Circuit(2, [sacs.Gate("x").on(0)])
@@ -108,6 +119,11 @@ def test_collections_of_observables_are_still_read(observables, values):
         ([ParticleNumber(1)], "qiskit_nature's ParticleNumber is not"),
         (pd.Series({"Z0": 0.5}), "pandas's Series is not"),
         (Terms(), "Terms is not"),
+        (Weights(), "Weights is not"),
+        (pd.DataFrame({"Z0": [0.5], "Z1": [2]}), "pandas's DataFrame is not"),
+        (qml.tape.QuantumScript([qml.X(0)], [qml.expval(qml.Z(0))]), "QuantumScript is not"),
+        (ffsim.cre_a(0), "ffsim's FermionAction is not"),
+        ([[1, 0], [0, -1]], "list is not.*MatrixObservable"),
         (b"Z0", "bytes is not"),
         (np.eye(2), "ndarray is not.*MatrixObservable"),
         ([("ZI", 0.5)], r"\('ZI', 0.5\) looks like a term"),

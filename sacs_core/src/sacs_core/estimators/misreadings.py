@@ -15,6 +15,7 @@ from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.fermion import FermionSum
+from sacs_core.operators.foreign import library_of
 from sacs_core.operators.majorana import MajoranaSum
 from sacs_core.operators.matrix import MatrixObservable
 from sacs_core.operators.spelling import parse_number
@@ -55,7 +56,8 @@ def not_an_observable(value: Any, within: object = ()) -> SacsError:
     kind = type(value)
     library = kind.__module__.partition(".")[0]
     name = kind.__name__ if library in ("builtins", "sacs_core") else f"{library}'s {kind.__name__}"
-    if isinstance(value, tuple | list) and len(value) in (2, 3) and _is_number(value[-1]):
+    is_short = isinstance(value, tuple | list) and len(value) in (2, 3)
+    if is_short and _is_number(value[-1]) and not isinstance(value[0], Number):
         return SacsError(
             f"{repr(value)[:60]} looks like a term with its coefficient, and is not an observable. "
             'Give the operator that it came from, or a sum such as PauliSum({"Z0 Z1": 0.5}).'
@@ -113,8 +115,18 @@ def _is_collection(value: object) -> bool:
     """Whether it has items in an order. Those of an unknown library's sum would be its terms."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0 and value.dtype.kind not in "biufc"
-    is_a_sum = any(hasattr(value, name) for name in ("terms", "coeffs", "coefficients"))
-    return isinstance(value, Iterable) and not (is_a_sum or isinstance(value, set | frozenset))
+    if not isinstance(value, Iterable) or isinstance(value, set | frozenset) or library_of(value):
+        return False
+    if any(hasattr(value, name) for name in ("terms", "coeffs", "coefficients")):
+        return False
+    return not _lists_its_keys(value)
+
+
+def _lists_its_keys(value: Any) -> bool:
+    """Whether it acts as a mapping without being one. Its keys would come without their values."""
+    if not callable(getattr(value, "items", None)):
+        return False
+    return list(map(repr, value)) == [repr(pair[0]) for pair in value.items()]
 
 
 def _is_plain(collection: object) -> bool:

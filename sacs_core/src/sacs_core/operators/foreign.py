@@ -44,10 +44,14 @@ def from_library(
     operator: Any, labels: Sequence[str] = (), n_qubits: int | None = None
 ) -> OperatorSum | None:
     """An operator of one of the libraries in `libraries/`, or of a class derived from theirs."""
-    for kind in type(operator).__mro__:
-        if convert := _CONVERTERS.get(kind.__module__.partition(".")[0]):
-            return convert(operator, labels, n_qubits)
-    return None
+    library = library_of(operator)
+    return None if library is None else _CONVERTERS[library](operator, labels, n_qubits)
+
+
+def library_of(value: object) -> str | None:
+    """Which of the libraries in `libraries/` has the class of `value`, or a base of it."""
+    names = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
+    return next((name for name in names if name in _CONVERTERS), None)
 
 
 def from_text(text: str) -> OperatorSum:

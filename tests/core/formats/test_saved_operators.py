@@ -13,7 +13,7 @@ import openfermion as of
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qpy
 from qiskit.primitives.containers import ObservablesArray
 from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
 from qiskit_ibm_runtime import RuntimeEncoder
@@ -228,3 +228,38 @@ def test_files_on_the_command_line(library, tmp_path):
     flags = ["--file", printed, "--file", library / "field", "--json"]
     found = sacs_command("estimate", data, *flags).json["estimates"]
     assert [found[name]["value"] for name in ("printed", "field")] == pytest.approx([-1.5, -4])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        cirq.to_json([[cirq.Z(A) * cirq.Z(B), 0.5], [cirq.X(A), 0.25]]),
+        cirq.to_json({"terms": [[0.5j, cirq.Z(A) * cirq.Z(B)]]}),
+        cirq.to_json([{"op": cirq.Z(A) * cirq.Z(B), "coeff": 0.5}]),
+        encoded([[Pauli("XZ"), 0.5, 0.0]]),
+        encoded({"paulis": OPERATOR.paulis, "coeffs": OPERATOR.coeffs}),
+        encoded([OPERATOR.paulis, OPERATOR.coeffs]),
+        encoded([list(OPERATOR.paulis), [1, 2, 3, 4]]),
+    ],
+    ids=["pairs", "complex first", "records", "triples", "two keys", "an array", "two lists"],
+)
+def test_coefficients_beside_saved_strings_are_never_dropped(saved, text):
+    with pytest.raises(sacs.SacsError, match="may be their coefficients"):
+        read_observables(saved(text))
+
+
+def test_other_numbers_beside_a_saved_operator_are_metadata(saved):
+    job = {"pubs": [(QuantumCircuit(3), OPERATOR, [0.1], 0.01)], "version": 2, "shape": [1, 3]}
+    assert_is_qiskits(read_observable(saved(encoded(job))), OPERATOR)
+
+
+def test_binary_files_are_named_and_not_called_damaged(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w", userblock_size=2048) as file:
+        file["h"] = str(of.QubitOperator("X0 Z2", 0.5))
+    assert read_observable(tmp_path / "h.h5") == sacs.PauliSum("0.5 X0 Z2")
+    with pytest.raises(sacs.SacsError, match="it is an HDF5 file"):
+        read_shadow(tmp_path / "h.h5")
+    with open(tmp_path / "c.qpy", "wb") as stream:
+        qpy.dump(QuantumCircuit(1), stream)
+    with pytest.raises(sacs.SacsError, match="circuits as QPY"):
+        read_observable(tmp_path / "c.qpy")

@@ -26,6 +26,7 @@ def test_encodings_and_line_breaks(tmp_path, encoding, newline):
     ("data", "message"),
     [
         ("1\n2\n".encode("utf-16")[:-1], "line 2.*cut off"),
+        (b'```json\n{"Z0": 1}\n```\n', "code fence"),
         (b"1 X\n\0\0\0\0", "null bytes"),
         (gzip.compress(b"", mtime=0), "gzip"),
         (b"PK\x03\x04", "workbook"),

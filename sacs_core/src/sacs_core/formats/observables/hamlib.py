@@ -13,7 +13,7 @@ from typing import Any
 from sacs_core.errors import SacsError
 from sacs_core.formats.observables.fcidump.read import SIZE_LIMIT
 from sacs_core.formats.observables.terms import sum_of_text
-from sacs_core.formats.text.file import HDF5_SIGNATURE, FilePath, TextFile
+from sacs_core.formats.text.file import FilePath, TextFile, is_hdf5
 from sacs_core.operators.base import OperatorSum
 from sacs_core.printing import listed
 
@@ -28,7 +28,7 @@ def hdf5_file(path: FilePath) -> Path | None:
     for file in filter(os.path.isfile, (whole, *whole.parents)):
         if os.access(file, os.R_OK):
             with open(file, "rb") as stream:
-                return file if stream.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE else None
+                return file if is_hdf5(stream) else None
     return None
 
 

@@ -38,8 +38,15 @@ def sums_of_json(
     `labels` name the qubits in index order, for the operators that Cirq saved.
     """
     content = parse_json(file, object_pairs_hook=JsonObject)
+    collections = _collections(file, content, "")
+    if any(isinstance(node, dict) for _, node in collections) and _weighs_a_saved(content):
+        raise file.error(
+            None,
+            "its JSON has numbers beside the operators that Cirq or Qiskit saved, which may be "
+            "their coefficients. Save their sum as one operator, or leave the numbers out.",
+        )
     sums = {}
-    for path, node in _collections(file, content, ""):
+    for path, node in collections:
         if isinstance(node, list):
             found = [_sum_of_items(file, node, order)]
         else:
@@ -102,6 +109,22 @@ def _collections(file: TextFile, node: Any, path: str) -> list[tuple[str, list |
                 'To add a constant, give it as a term with the label "I".',
             )
     return found
+
+
+def _weighs_a_saved(node: Any, depth: int = 0) -> bool:
+    """Whether saved observables stand beside numbers, as labels do in pairs and records."""
+    if not isinstance(node, list) or depth > DEEPEST or sdk_json.is_saved(node):
+        return False
+    if isinstance(node, JsonObject):
+        values = [value for _, value in node]
+        has_weight = any(_role(key) in ("coefficient", "real") for key, _ in node)
+    else:
+        values = node
+        others = [value for value in node if not sdk_json.observables_in(value, "")]
+        has_weight = bool(others) and all(map(sdk_json.is_numeric, others))
+    if has_weight and sdk_json.observables_in(node, ""):
+        return True
+    return any(_weighs_a_saved(value, depth + 1) for value in values)
 
 
 def _has_label(item: Any) -> bool:

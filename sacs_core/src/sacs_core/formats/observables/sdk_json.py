@@ -20,6 +20,15 @@ def is_saved(node: list) -> bool:
     return isinstance(node, JsonObject) and any(key in _MARKS for key, _ in node)
 
 
+def is_numeric(node: Any) -> bool:
+    """Whether it is a number or a list of them, plain or as Cirq and Qiskit save those."""
+    if isinstance(node, JsonObject):
+        return any(key in _MARKS and value in ("complex", "ndarray") for key, value in node)
+    if isinstance(node, list):
+        return bool(node) and is_numeric(node[0])
+    return isinstance(node, int | float)
+
+
 def observables_in(node: Any, path: str) -> list[tuple[str, list | dict]]:
     """Each saved observable as a dict, with its path of keys. Other objects are not entered."""
     if not isinstance(node, list) or path.count("/") > DEEPEST:

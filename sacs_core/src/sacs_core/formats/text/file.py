@@ -7,12 +7,13 @@ with millions of rows.
 
 import cmath
 import codecs
+import io
 import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import BinaryIO, NamedTuple, TypeAlias
 
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
@@ -30,14 +31,13 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NOT_TEXT = {
-    b"PK\x03\x04": "it is a workbook or a zip archive. Save or unpack it as CSV or text.",
+    b"PK\x03\x04": "it is a workbook or a zip archive. Unpack it, or save it as CSV.",
     b"\xd0\xcf\x11\xe0": "it is an Office document. Save it as CSV or text.",
     b"\x1f\x8b": "it is compressed with gzip. Unpack it first.",
     b"\xfd7zXZ": "it is compressed with xz. Unpack it first.",
-    HDF5_SIGNATURE: "it is an HDF5 file. Of those, only HamLib's operators are read, as "
-    "observables. Load any other with h5py, and pass its arrays.",
+    b"```": "it starts with Markdown's code fence. Remove that line, and the one that closes it.",
     b"\x93NUMPY": "it is a NumPy array, not text. Load it with numpy.load, and pass the array.",
     b"MATLAB 5.0 MAT": "it is a MATLAB file. Load it with SciPy, and pass its arrays.",
     b"MATLAB 7.3 MAT": "it is a MATLAB file. Load it with h5py, and pass its arrays.",
@@ -210,10 +210,27 @@ def read_text(
     return TextFile(name, text.replace("\r\n", "\n").replace("\r", "\n"), comments)
 
 
+def is_hdf5(stream: BinaryIO) -> bool:
+    """Whether it has HDF5's signature: first, or after a user's block of 512 bytes times 2^k."""
+    place = 0
+    while start := stream.read(len(_HDF5_SIGNATURE)):
+        if start == _HDF5_SIGNATURE:
+            return True
+        place = stream.seek(max(512, 2 * place))
+    return False
+
+
 def _decode(data: bytes, name: str) -> str:
     for signature, cause in _NOT_TEXT.items():
         if data.startswith(signature):
             raise SacsError(f"{name}: {cause}")
+    if is_hdf5(io.BytesIO(data)):
+        raise SacsError(
+            f"{name}: it is an HDF5 file. Of those, only HamLib's operators are read, as "
+            "observables. Load any other with h5py, and pass its arrays."
+        )
+    if data.startswith(b"QISKIT") and b"\0" in data:
+        raise SacsError(f"{name}: it holds Qiskit's circuits as QPY. Load it with qiskit.qpy.load.")
     if encoding := _evident_encoding(data):
         try:
             text = data.decode(encoding)

@@ -43,7 +43,7 @@ def choose(needs: Needs, decide: Decide) -> list[Decision]:
             refusals.append(refusal)
             continue
         for decision in planned:
-            for recipe in _with_scales(needs, decision, exposure.usual_decay):
+            for recipe in _with_scales(needs, decision, exposure):
                 forecast = exposure.forecast(recipe, decision.scheme)
                 scheme = replace(decision.scheme, calibration_share=forecast.calibration_share)
                 forecasts[Decision(recipe, scheme, decision.notes)] = forecast
@@ -88,9 +88,9 @@ def _roughly(gates: float) -> float:
     return 2.0 ** round(math.log2(gates)) if gates else 0
 
 
-def _with_scales(needs: Needs, decision: Decision, decay: float) -> Iterator[Recipe]:
+def _with_scales(needs: Needs, decision: Decision, exposure: Exposure) -> Iterator[Recipe]:
     """The decision's recipe with each choice of scales that the budget and the noise allow."""
-    recipe, scheme = decision.recipe, decision.scheme
+    recipe, scheme, decay = decision.recipe, decision.scheme, exposure.usual_decay
     is_rule_named = recipe.extrapolation != "auto"
     if recipe.noise_scales or not is_rule_named:
         yield recipe
@@ -101,9 +101,17 @@ def _with_scales(needs: Needs, decision: Decision, decay: float) -> Iterator[Rec
     for scales in _SCALES_OF_PARABOLA if recipe.extrapolation == "quadratic" else _SCALES:
         scaled = replace(recipe, noise_scales=scales)
         room = replace(needs, recipe=scaled).room
-        is_too_deep = (scales[-1] - 1) * decay > _MOST_ADDED_DECAY and not is_rule_named
+        is_too_deep = not (is_rule_named or _leaves_signal(exposure, scales[-1]))
         if room >= 2 * scheme.least_settings and not is_too_deep:
             yield scaled
+
+
+def _leaves_signal(exposure: Exposure, top: float) -> bool:
+    """Whether enough is left at the scale `top`. One above 3 must also spare the heaviest term."""
+    decay = exposure.usual_decay
+    if top > 3:
+        decay = exposure.needs.gate_decay(1) * exposure.bodies.max()
+    return (top - 1) * decay <= _MOST_ADDED_DECAY
 
 
 def _too_few_settings() -> SacsError:

@@ -34,8 +34,7 @@ _UNFOLDED, _UNFOLDED_UNSEEN = 0.2, 0.05
 _CURVATURE = 1 / 8
 """A term is a sum over paths whose decays scatter by about k / 2. An exponential through the scales
 1 and s then errs by s (k / 2)^2 / 2."""
-_LEFT_OF_TAILS = 0.5
-"""No scale multiplies the gates of a tail, and a fidelity corrects only their even part."""
+_AGREEING_PER_QUBIT = 2
 _DEEPEST = 20.0
 
 
@@ -83,12 +82,14 @@ class Exposure:
     def biases(self, losses: np.ndarray) -> np.ndarray:
         """The size of each observable's bias, if each term loses that share of its mean.
 
-        The signs of the terms are not known. They may all agree, as in a ground state's energy, or
-        be random. This is the geometric mean of the two cases.
+        The signs of the terms are not known. In a lattice's energy they mostly agree. In a longer
+        sum, such as a molecule's, only about two for each qubit can, and the rest are random.
         """
-        agreeing = abs(self.parts) @ losses
-        random = np.sqrt(self.parts.power(2) @ losses**2)
-        return np.sqrt(agreeing * random)
+        counts = np.maximum(1, np.diff(self.parts.indptr))
+        share = np.minimum(1, _AGREEING_PER_QUBIT * self.needs.n_qubits / counts)
+        return np.maximum(
+            share * (abs(self.parts) @ losses), np.sqrt(self.parts.power(2) @ losses**2)
+        )
 
     def forecast(self, recipe: Recipe, scheme: Scheme) -> Forecast:
         """What `recipe` leaves, if it measures by a `scheme` that was planned for it."""
@@ -100,7 +101,7 @@ class Exposure:
             odds = share / (1 - share) / math.sqrt(growth)
             share = max(LEAST_CALIBRATION, odds / (1 + odds))
             variance /= (1 - share) ** 2
-        losses = self.left_of_gates(recipe) + self._left_of_tails(recipe, scheme)
+        losses = self.left_of_gates(recipe)
         if not recipe._adjusts:
             losses = losses + 1 - abs(1 - 2 * self.needs.rates.readout) ** self.bodies
         squared_bias = budget.overall(self.biases(np.minimum(losses, 1)) ** 2)
@@ -131,7 +132,3 @@ class Exposure:
     def _is_gauged(self, recipe: Recipe) -> bool:
         """Whether a symmetry shows the gates' noise. It cannot once it has selected the shots."""
         return recipe.symmetry is not None and recipe._is_calibrated and not recipe.postselect
-
-    def _left_of_tails(self, recipe: Recipe, scheme: Scheme) -> np.ndarray:
-        decays = replace(self.needs, gates=scheme.tail_gates).gate_decay(self.bodies)
-        return decays * (_LEFT_OF_TAILS if recipe._adjusts else 1)

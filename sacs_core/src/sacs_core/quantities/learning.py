@@ -49,7 +49,7 @@ def count_and_learn(
     if not options.is_folded:  # Data that was spoiled by folding would suggest a wrong sector.
         check_fidelities(shadow, symmetry, fidelities)
         sector = sector_of(symmetry)
-        if sector is not None:
+        if sector is not None and not options.recipe.postselect:  # That drops the decayed shots.
             check_magnified(shadow, sector, irreps)
     return counted, fidelities
 

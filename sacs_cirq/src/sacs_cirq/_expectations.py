@@ -8,7 +8,7 @@ import cirq
 import sacs_core as sacs
 from sacs_cirq._observables import pauli_strings
 from sacs_cirq._qubits import qubit_order
-from sacs_core.plugin import DEFAULT_SHOTS, Ensemble, whole_number
+from sacs_core.plugin import DEFAULT_SHOTS, Ensemble, Sweep, whole_number
 
 
 def sample_expectation_values(
@@ -82,7 +82,8 @@ def sample_estimates(
         **options: Others of `measure`, such as `precision`, `sector`, `noise_scales` and `out`.
 
     Returns:
-        What `measure` gives for the list of resolved circuits.
+        What `measure` gives for the list of resolved circuits: a list that also works as their
+        `stack`. If one symbol is swept, its values are the coordinates.
     """
     if not isinstance(program, cirq.AbstractCircuit):
         raise sacs.SacsError(f"Expected a cirq.Circuit, not a {type(program).__name__}.")
@@ -117,7 +118,7 @@ def sample_estimates(
 
     if not resolvers:
         return []
-    return sacs.measure(
+    results = sacs.measure(
         [cirq.resolve_parameters(program, resolver) for resolver in resolvers],
         observables if is_named else listed,
         mitigation=mitigation,
@@ -130,3 +131,17 @@ def sample_estimates(
         executor=executor,
         **options,
     )
+    return Sweep(results, _coordinates(resolvers))
+
+
+def _coordinates(resolvers: list[cirq.ParamResolver]) -> dict[str, Any]:
+    """The values of the symbol that is swept. Several symbols are spelled out, as "a=0, b=1"."""
+    points = [{str(name): each.value_of(name) for name in each} for each in resolvers]
+    names = list(dict.fromkeys(name for point in points for name in point))
+    columns = {name: [point.get(name) for point in points] for name in names}
+    swept = {name: values for name, values in columns.items() if len(set(values)) > 1} or columns
+    if len(swept) <= 1:
+        return swept
+    return {
+        "params": [", ".join(f"{name}={point.get(name)}" for name in swept) for point in points]
+    }

@@ -58,6 +58,7 @@ from .quantities.purity import renyi_entropy as renyi_entropy
 from .quantities.qubit_rdm import qubit_rdm as qubit_rdm
 from .quantities.violation import symmetry_violation as symmetry_violation
 from .results.estimate import Estimate as Estimate
+from .results.series import stack as stack
 from .shadow.shadow import Shadow as Shadow
 from .shadow.shadow import join as join
 from .states.gaussian import GaussianState as GaussianState

@@ -78,11 +78,12 @@ from sacs_core.simulators.noisy.simulator import NoisySimulator as NoisySimulato
 from sacs_core.states.state import State as State
 from sacs_core.states.state import digest as digest
 
-_HEAVY = {"Budget": "planning.needs", "Measurer": "measuring.measurer"}
+_HEAVY = {"Budget": "planning.needs", "Measurer": "measuring.measurer", "Sweep": "results.series"}
 
 if _typing.TYPE_CHECKING:
     from sacs_core.measuring.measurer import Measurer as Measurer
     from sacs_core.planning.needs import Budget as Budget
+    from sacs_core.results.series import Sweep as Sweep
 else:
 
     def __getattr__(name: str) -> object:

@@ -141,7 +141,7 @@ def test_numbers_and_mistakes(result):
         (lambda: result + result[:3], "do not match"),
         (lambda: result / 0, "divisor is 0"),
         (lambda: result * np.nan, "finite"),
-        (lambda: result**0.5, "whole number"),
+        (lambda: (result - 9) ** 0.5, "no finite value"),
     ]:
         with pytest.raises(sacs.SacsError, match=message):
             mistake()

@@ -10,6 +10,7 @@ from sacs_core.ensembles.base import Ensemble
 from sacs_core.findings import gathering
 from sacs_core.measuring.calls import requests_of
 from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.results.series import Sweep
 
 
 def measure(
@@ -76,8 +77,8 @@ def measure(
             calibration for all.
 
     Returns:
-        An `Estimate`, or a list with one for each state. Its `shadow` is the data, and its `choice`
-        says how that was measured and why.
+        An `Estimate`. Its `shadow` is the data, and its `choice` says how that was measured and
+        why. A list of states gives a list of them, which also works as their `stack`.
 
     >>> chain = sacs.models.XXZChain(6)
     >>> noisy = sacs.get_backend("builtin", readout=sacs.BitFlip(0.02))
@@ -111,4 +112,4 @@ def measure(
             **options,
         )
         results = measurer.run(requests, progress=progress)
-    return results if isinstance(state, list | tuple) else results[0]
+    return Sweep(results) if isinstance(state, list | tuple) else results[0]

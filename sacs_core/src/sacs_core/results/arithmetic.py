@@ -38,7 +38,7 @@ def combine(symbol: str, first: Any, second: Any) -> Any:
     """``first symbol second``, where each is a result, a number or an array of numbers."""
     operands = [first, second]
     places = [i for i, operand in enumerate(operands) if isinstance(operand, Record)]
-    values = [each.value if isinstance(each, Record) else _constant(each) for each in operands]
+    values = [each.value if isinstance(each, Record) else constant(each) for each in operands]
     if any(value is None for value in values):
         return NotImplemented
     try:
@@ -70,7 +70,7 @@ def widening_near_zero(value: Any, stderr: Any) -> np.ndarray:
     return divisor_widening(per(np.abs(value), np.asarray(stderr)))
 
 
-def _constant(operand: object) -> Any:
+def constant(operand: object) -> Any:
     """`operand` as a number or an array of numbers, or None if it is something else."""
     if not isinstance(operand, Number | np.ndarray | list | tuple):
         return None

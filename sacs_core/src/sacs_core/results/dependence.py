@@ -46,6 +46,11 @@ class Dependence:
     conjugated: np.ndarray | None = None
     """Whether each entry is the complex conjugate of its number."""
 
+    @property
+    def is_raw(self) -> bool:
+        """Whether nothing was adjusted, so that one set of numbers serves both sides."""
+        return not self.adjusted_offset
+
     def picked(
         self, chosen: np.ndarray, signs: np.ndarray | None, conjugated: np.ndarray | None
     ) -> Dependence:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -10,21 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.checks import import_extra, whole_number
 from sacs_core.errors import SacsError, suggest
 from sacs_core.findings import of_whole
-from sacs_core.results import functions, scaled, tables
+from sacs_core.results import arrays, frames, functions, scaled, tables
 from sacs_core.results.arithmetic import combine
-from sacs_core.results.record import Record, picked
+from sacs_core.results.axes import LABEL, dimension_names
+from sacs_core.results.record import Record, axes_of, selected
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate(Record):
     """Adjusted and raw values with their error bars: numbers, or arrays of one shape.
 
-    Select entries by position or by label, as in ``result[0]`` and ``result["energy"]``. Results
-    add, subtract, multiply and divide, with each other and with numbers, and take whole powers. The
-    error bars then include every correlation, also between separate estimates from one shadow.
+    Select entries by position or by label, as in ``result[0]`` and ``result["energy"]``. A result
+    works like a NumPy array: it has arithmetic, powers, `@`, sums, means and reshaping, and NumPy's
+    common functions take it. The error bars then include every correlation, also between separate
+    estimates from one shadow. A function that cannot keep them raises a TypeError.
 
     >>> bell = sacs.StateVector([0.6, 0, 0, 0.8])
     >>> shadow = sacs.collect(bell, sacs.PauliEnsemble(2), 100_000, seed=1)
@@ -94,23 +95,182 @@ class Estimate(Record):
         fields["findings"] = of_whole(self.findings)
         name = label or getattr(function, "__name__", "function")
         labels = () if np.ndim(fields["value"]) else (name,)
-        return functions.with_new_entries(replace(self, labels=labels, **fields))
+        return functions.with_new_entries(
+            replace(self, labels=labels, _axes=None, _steps=(), **fields)
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of `value`."""
+        return np.shape(self.value)
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return np.ndim(self.value)
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return np.size(self.value)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The name of each axis: the keyword of `stack`, "label", or else "dim_0" and so on."""
+        return dimension_names(axes_of(self))
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        """The coordinates along each axis that has any, by its name."""
+        pairs = zip(self.dims, axes_of(self), strict=True)
+        return {name: axis.values.copy() for name, axis in pairs if axis}
+
+    @property
+    def real(self) -> Estimate:
+        """The real parts, with their own error bars."""
+        return arrays.call(np.real, (self,), {}) if np.iscomplexobj(self.value) else self
+
+    @property
+    def imag(self) -> Estimate:
+        """The imaginary parts, with their own error bars."""
+        return arrays.call(np.imag, (self,), {})
+
+    @property
+    def T(self) -> Estimate:
+        """The result with its axes reversed."""
+        return self.transpose()
+
+    def conj(self) -> Estimate:
+        """Conjugate each entry.
+
+        Returns:
+            The complex conjugates.
+        """
+        return arrays.conjugate(self)
+
+    def sum(self, axis: Any = None, *, keepdims: bool = False) -> Estimate:
+        """Add up entries.
+
+        Args:
+            axis: An axis or several, by number or by name. By default, all.
+            keepdims: Keep each of them, with length 1.
+
+        Returns:
+            The sums.
+        """
+        return arrays.call(np.sum, (self, self._numbered(axis)), {"keepdims": keepdims})
+
+    def mean(self, axis: Any = None, *, keepdims: bool = False) -> Estimate:
+        """Average entries, with equal weights.
+
+        Args:
+            axis: An axis or several, by number or by name. By default, all.
+            keepdims: Keep each of them, with length 1.
+
+        Returns:
+            The means.
+        """
+        return arrays.call(np.mean, (self, self._numbered(axis)), {"keepdims": keepdims})
+
+    def cumsum(self, axis: int | str | None = None) -> Estimate:
+        """Add up entries one after another.
+
+        Args:
+            axis: By number or by name. By default, the flattened entries.
+
+        Returns:
+            The running sums.
+        """
+        return arrays.call(np.cumsum, (self, self._numbered(axis)), {})
+
+    def reshape(self, *shape: Any) -> Estimate:
+        """Lay the entries out anew, row by row.
+
+        Args:
+            *shape: The new lengths, of which one may be -1.
+
+        Returns:
+            The same entries in that shape.
+        """
+        return arrays.rearranged(np.ndarray.reshape, self, *shape)
+
+    def ravel(self) -> Estimate:
+        """Flatten the result.
+
+        Returns:
+            The entries as a list, row by row.
+        """
+        return self.reshape(-1)
+
+    def transpose(self, *axes: Any) -> Estimate:
+        """Reorder the axes.
+
+        Args:
+            *axes: Their new order. By default, the reverse.
+
+        Returns:
+            The same entries with those axes.
+        """
+        return arrays.rearranged(np.ndarray.transpose, self, *axes)
+
+    def _numbered(self, axis: Any) -> Any:
+        if isinstance(axis, tuple):
+            return tuple(map(self._numbered, axis))
+        if not isinstance(axis, str):
+            return axis
+        if axis not in self.dims:
+            raise SacsError(f"No axis is called {axis!r}. {suggest(axis, self.dims)}")
+        return self.dims.index(axis)
 
     def __getitem__(self, key: Any) -> Estimate:
-        if isinstance(key, str):
-            if key not in self.labels:
-                raise SacsError(f"No entry is labelled {key!r}. {suggest(key, self.labels[:50])}")
-            if not np.ndim(self.value):
+        if self._steps and isinstance(key, int | np.integer):
+            return self._steps[key]
+        if not self.shape:
+            if isinstance(key, str) and self._label_position(key, self.labels) == 0:
                 return self
-            key = self.labels.index(key)
-        if not np.ndim(self.value):
             raise SacsError("This result is a single number. Read its .value and .stderr.")
-        chosen = np.arange(np.size(self.value)).reshape(np.shape(self.value))[key]
-        labels = tuple(self.labels[i] for i in np.ravel(chosen)) if self.labels else ()
-        return picked(self, chosen, labels=labels)
+        if _is_labels(key) and LABEL in self.dims:
+            key = (*[slice(None)] * self.dims.index(LABEL), key)
+        keys = tuple(map(self._by_position, key if isinstance(key, tuple) else [key]))
+        part = selected(self, np.arange(self.size).reshape(self.shape)[keys])
+        return replace(part, _steps=self._steps[key]) if isinstance(key, slice) else part
 
-    # This makes NumPy's arrays and numbers leave their arithmetic with a result to the result.
-    __array_ufunc__ = None
+    def _by_position(self, key: Any) -> Any:
+        """The `key` of one axis, with positions in place of labels."""
+        if not _is_labels(key):
+            return key
+        labels = self.labels or self.coords.get(LABEL, np.empty(0)).tolist()
+        if isinstance(key, str):
+            return self._label_position(key, labels)
+        return [self._label_position(label, labels) for label in key]
+
+    @staticmethod
+    def _label_position(label: str, labels: Sequence[str]) -> int:
+        if label not in labels:
+            raise SacsError(f"No entry is labelled {label!r}. {suggest(label, labels[:50])}")
+        return labels.index(label)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("This result is a single number, and has no length.")
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        """The result as one object, so that NumPy never takes it apart and loses its errors."""
+        holder = np.empty((), object)
+        holder[()] = self
+        return holder if dtype is None else holder.astype(dtype)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            return NotImplemented
+        return arrays.call(ufunc, arguments, {})
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return arrays.call(function, arguments, options)
 
     def __add__(self, other: Any) -> Estimate:
         return combine("+", self, other)
@@ -139,8 +299,23 @@ class Estimate(Record):
     def __neg__(self) -> Estimate:
         return combine("*", -1, self)
 
-    def __pow__(self, exponent: int) -> Estimate:
-        return combine("**", self, whole_number("The power of a result", exponent))
+    def __pos__(self) -> Estimate:
+        return self
+
+    def __abs__(self) -> Estimate:
+        return arrays.call(np.absolute, (self,), {})
+
+    def __pow__(self, exponent: Any) -> Estimate:
+        return arrays.power(self, exponent)
+
+    def __rpow__(self, base: Any) -> Estimate:
+        return arrays.power(base, self)
+
+    def __matmul__(self, other: Any) -> Estimate:
+        return arrays.call(np.matmul, (self, other), {})
+
+    def __rmatmul__(self, other: Any) -> Estimate:
+        return arrays.call(np.matmul, (other, self), {})
 
     def __complex__(self) -> complex:
         if np.size(self.value) != 1:
@@ -161,7 +336,7 @@ class Estimate(Record):
             The columns label, value, stderr, raw_value and raw_stderr, and systematic if there
             is one. There is a row for each entry. Those of a matrix come row by row, labelled
             as in "[0, 1]". If a finding puts any entry in doubt, a last column, findings, has each
-            entry's codes.
+            entry's codes. A series has a column for each axis in place of label.
         """
         return tables.columns(self)
 
@@ -169,11 +344,19 @@ class Estimate(Record):
         """`to_dict` for pandas, which comes with the extra "pandas".
 
         Returns:
-            A DataFrame, indexed by label. Its ``attrs["findings"]`` lists the findings as dicts.
+            A DataFrame, indexed by label, or for a series by its axes. Its ``attrs["findings"]``
+            lists the findings as dicts.
         """
-        frame = import_extra("pandas", "pandas").DataFrame(self.to_dict()).set_index("label")
-        frame.attrs["findings"] = [finding.to_dict() for finding in self.findings]
-        return frame
+        return frames.to_pandas(self)
+
+    def to_xarray(self) -> Any:
+        """The result for xarray, which comes with the extra "xarray".
+
+        Returns:
+            A Dataset with the `dims` and `coords`, and a variable for each column of `to_dict`. Its
+            ``attrs["findings"]`` lists the findings as JSON.
+        """
+        return frames.to_xarray(self)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write `to_dict` as CSV, with a complex column as its ``_real`` and ``_imag`` parts.
@@ -190,3 +373,9 @@ class Estimate(Record):
 
     def _repr_html_(self) -> str:
         return tables.as_html(self)
+
+
+def _is_labels(key: Any) -> bool:
+    """Whether `key` is a label, or a list of them."""
+    items = key if isinstance(key, list) and key else [key]
+    return all(isinstance(item, str) for item in items)

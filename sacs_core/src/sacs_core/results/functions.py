@@ -8,28 +8,30 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError
-from sacs_core.findings import gathering, of_entries, united
-from sacs_core.mitigation.fidelities import origin_of, union
-from sacs_core.mitigation.origin import ELSEWHERE
+from sacs_core.findings import Finding, gathering, united
 from sacs_core.results import scaled
+from sacs_core.results.axes import agreed, as_fields, inherited
 from sacs_core.results.dependence import Dependence, Pair, evaluate
+from sacs_core.results.merging import merged
 from sacs_core.results.record import AnyRecord, Record, picked, python_number, with_findings
 from sacs_core.results.tables import flat_name
 from sacs_core.statistics import sweep
 from sacs_core.statistics.bootstrap import error_parts
 from sacs_core.statistics.guards import check_settings_behind
-from sacs_core.statistics.linearised import Linearised, chain, picks
-from sacs_core.statistics.sources import check_comparable
+from sacs_core.statistics.linearised import Linearised, chain, diagonal, picks
+from sacs_core.statistics.sources import Source, check_comparable
 
 Derivatives = Callable[..., Sequence[Any]]
 """From the arguments' values to the function's derivative by each argument."""
+Jacobians = Callable[..., Sequence[sparse.csr_array]]
+"""The same as matrices, each of shape (the function's entries, the argument's entries)."""
 Widening = Callable[..., Any]
 """From each argument's value and error bar, in pairs, to a factor on the function's error."""
 
@@ -107,47 +109,110 @@ def elementwise(
         labels: Those of the new result.
         widening: Gives a factor on the errors, where the first order would understate them.
     """
-    known = [each._dependence for each in results if each._dependence]
-    sources = frozenset().union(*(dependence.sources for dependence in known))
-    with gathering() as shared:
-        check_comparable(source for dependence in known for source in dependence.sources)
     shape = np.shape(function(*(each.value for each in results)))
-    inherited = [of_entries(each.findings, _places(each, shape).ravel()) for each in results]
+
+    def jacobians(*values: Any) -> list[sparse.csr_array]:
+        matrices = []
+        for value, derivative in zip(values, derivatives(*values), strict=True):
+            size = np.size(value)
+            places = np.broadcast_to(np.arange(size).reshape(np.shape(value)), shape)
+            matrices.append(
+                picks(np.broadcast_to(derivative, shape).flatten(), places.ravel(), size)
+            )
+        return matrices
+
+    return derived(function, jacobians, results, labels, widening)
+
+
+def derived(
+    function: Callable[..., Any],
+    jacobians: Jacobians,
+    results: Sequence[AnyRecord],
+    labels: tuple[str, ...],
+    widening: Widening | None = None,
+) -> AnyRecord:
+    """Any `function` of `results`. It is `elementwise`, with `jacobians` for the derivatives.
+
+    For a real function of complex numbers, the real part of each change is taken.
+    """
+    with gathering() as shared:
+        sources = comparable_sources(results)
+    value = function(*(each.value for each in results))
+    shape, matrices = np.shape(value), jacobians(*(each.value for each in results))
     base = replace(
-        reduce(_merged, results),
+        merged(results),
         labels=labels,
-        findings=united(*inherited, shared),
-        _shifts=scaled.through_derivatives(function, derivatives, results),
+        findings=united(*map(_findings_through, matrices, results), shared),
+        _shifts=scaled.through_derivatives(matrices, results, value),
         by_scale=scaled.at_each_scale(
-            lambda *each: elementwise(function, derivatives, each, labels, widening), results
+            lambda *each: derived(function, jacobians, each, labels, widening), results
         ),
     )
-    if drawn := [each for each in results if each.resamples is not None]:
-        seed = drawn[0]._dependence.seed if drawn[0]._dependence else 0
-        results = [_resampled(each, drawn[0], seed) for each in results]
+    naming = _naming(matrices, results, shape)
+    results, seed = resampled_alike(results)
+    if results[0].resamples is not None:
         dependence = Dependence(sources, seed, None, 0, np.empty(0, int))
         fields = through_resamples(function, results, widening)
-        return with_new_entries(replace(base, **fields, _dependence=dependence))
+        return with_new_entries(replace(base, **fields, **naming, _dependence=dependence))
 
     def side(adjusted: bool) -> Linearised:
         values, errors = zip(*(_value_and_error(each, adjusted) for each in results), strict=True)
-        factor = widening(*zip(values, errors, strict=True)) if widening else 1.0
-        parts = []
-        for each, derivative in zip(results, derivatives(*values), strict=True):
-            size, places = np.size(each.value), _places(each, shape)
-            slopes = np.broadcast_to(factor * derivative, shape).ravel()
-            parts.append((picks(slopes, places.ravel(), size), linearised(each, adjusted=adjusted)))
-        return chain(np.ravel(function(*values)), *parts)
+        outer = matrices if adjusted else jacobians(*values)
+        if widening:
+            factors = np.broadcast_to(widening(*zip(values, errors, strict=True)), shape)
+            outer = [diagonal(factors.flatten()) @ matrix for matrix in outer]
+        inner = (linearised(each, adjusted=adjusted) for each in results)
+        found = chain(np.ravel(function(*values)), *zip(outer, inner, strict=True))
+        return found if np.iscomplexobj(found.value) else _with_real_slopes(found)
 
-    fields, bars = evaluate(Pair(side(False), side(True)), None, 0)
+    adjusted = side(True)
+    is_raw = all(each._dependence and each._dependence.is_raw for each in results)
+    is_raw = is_raw and all(np.array_equal(each.value, each.raw_value) for each in results)
+    fields, bars = evaluate(Pair(adjusted if is_raw else side(False), adjusted), None, 0)
     with gathering() as found:
         check_settings_behind(bars, lambda i: flat_name(labels, i), base.n_settings)
-    return with_findings(_shaped(base, fields, shape), found)
+    return with_findings(replace(_shaped(base, fields, shape), **naming), found)
 
 
-def _places(result: Record, shape: tuple[int, ...]) -> np.ndarray:
-    """The flat position in `result` of each entry, once it is broadcast to `shape`."""
-    return np.broadcast_to(np.arange(np.size(result.value)).reshape(np.shape(result.value)), shape)
+def _with_real_slopes(numbers: Linearised) -> Linearised:
+    slopes = {
+        key: sparse.csr_array((each.data.real.copy(), each.indices, each.indptr), each.shape)
+        for key, each in numbers.slopes.items()
+    }
+    return Linearised(numbers.value, slopes)
+
+
+def comparable_sources(results: Sequence[Record]) -> frozenset[Source]:
+    """The data behind `results`. Raises if the correlation between some of it is unknown."""
+    sources = [s for each in results if each._dependence for s in each._dependence.sources]
+    check_comparable(sources)
+    return frozenset(sources)
+
+
+def _findings_through(matrix: sparse.csr_array, result: Record) -> list[Finding]:
+    """The findings of `result`, each about the new entries that depend on those it concerned."""
+    kept = []
+    for finding in result.findings:
+        if finding._entries is None:
+            kept.append(finding)
+            continue
+        uses = np.isin(matrix.indices, list(finding._entries))
+        if uses.any():
+            rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))[uses]
+            kept.append(replace(finding, _entries=frozenset(np.unique(rows).tolist())))
+    return kept
+
+
+def _naming(
+    matrices: Sequence[sparse.csr_array], results: Sequence[Record], shape: tuple[int, ...]
+) -> dict[str, Any]:
+    """The fields that give a function of `results` their coordinates, where those still apply."""
+    versions = []
+    for matrix, each in zip(matrices, results, strict=True):
+        if each._axes is not None:
+            uses = matrix.tocoo()
+            versions.append(inherited(each._axes, np.shape(each.value), uses.col, shape, uses.row))
+    return as_fields(agreed(versions))
 
 
 def _shaped(base: AnyRecord, flat_fields: dict[str, Any], shape: tuple[int, ...]) -> AnyRecord:
@@ -169,6 +234,15 @@ def with_new_entries(result: AnyRecord) -> AnyRecord:
     return replace(result, _dependence=dependence)
 
 
+def resampled_alike(results: Sequence[AnyRecord]) -> tuple[Sequence[AnyRecord], int]:
+    """`results`, all with matching resamples if any has them, and the seed of those."""
+    drawn = [each for each in results if each.resamples is not None]
+    if not drawn:
+        return results, 0
+    seed = drawn[0]._dependence.seed if drawn[0]._dependence else 0
+    return [_resampled(each, drawn[0], seed) for each in results], seed
+
+
 def _resampled(result: AnyRecord, like: Record, seed: int) -> AnyRecord:
     """`result` with resamples that are drawn as those of `like` were, from `seed`."""
     assert like.resamples is not None
@@ -183,55 +257,3 @@ def _resampled(result: AnyRecord, like: Record, seed: int) -> AnyRecord:
             "both with the same resamples and seed, or with analytic error bars."
         )
     return result
-
-
-def _merged(first: AnyRecord, second: AnyRecord) -> AnyRecord:
-    """`first`, with the fields that say how it was made extended to cover `second` too."""
-
-    def both(one: Any, other: Any) -> tuple[Any, ...]:
-        return tuple(dict.fromkeys((*one, *other)))
-
-    def text(one: str, other: str) -> str:
-        return " and ".join(both(one.split(" and "), other.split(" and ")))
-
-    mitigation = first.mitigation and text(first.mitigation, second.mitigation or "")
-    if not (first.mitigation and second.mitigation):
-        partly = first.mitigation or second.mitigation
-        mitigation = partly and f"{partly.removesuffix(', in part')}, in part"
-    rules = both(
-        *(
-            each.extrapolation.split(" and ") if each.extrapolation else ()
-            for each in (first, second)
-        )
-    )
-    merged = replace(
-        first,
-        fidelities=union(first.fidelities, second.fidelities),
-        mitigation=mitigation,
-        recipe=first.recipe if first.recipe == second.recipe else None,
-        estimator=text(first.estimator, second.estimator),
-        extrapolation=" and ".join(rules) or None,
-        assumptions=both(first.assumptions, second.assumptions),
-        unmeasured=both(first.unmeasured, second.unmeasured),
-    )
-    ours, theirs = _data(first), _data(second)
-    # Snapshots are not recorded by shadow, so they are taken to be spread like the settings.
-    total = sum(theirs.values())
-    new = sum(theirs[name] for name in theirs.keys() - ours) / total if total else 0
-    if not new:
-        return merged
-    snapshots = first.n_snapshots + round(new * second.n_snapshots)
-    kept = first.share_kept * first.n_snapshots + second.share_kept * new * second.n_snapshots
-    settings = first.n_settings + round(new * second.n_settings)
-    return replace(merged, n_settings=settings, n_snapshots=snapshots, share_kept=kept / snapshots)
-
-
-def _data(result: Record) -> dict[Any, int]:
-    """The settings of each shadow behind `result`, without those that only calibrate it."""
-    sources = result._dependence.sources if result._dependence else ()
-    settings = {(source.state, source.spans): source.n_settings for source in sources}
-    if ELSEWHERE not in (result.mitigation or ""):
-        return settings
-    origin = origin_of(result.fidelities)
-    calibration = (origin.beneath or origin).provenance.spans
-    return {name: n for name, n in settings.items() if name[1] != calibration} or settings

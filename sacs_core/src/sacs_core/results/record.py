@@ -12,6 +12,7 @@ import numpy as np
 from sacs_core.findings import Finding, gathering, of_entries, united
 from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.recipe import Recipe
+from sacs_core.results.axes import LABEL, Axes, Axis, as_fields, inherited
 from sacs_core.results.dependence import Dependence
 
 
@@ -41,6 +42,10 @@ class Record:
     _shifts: np.ndarray | None = None
     """Along the first axis, how far each of several other readings would move `value`."""
     _dependence: Dependence | None = field(default=None)
+    _axes: Axes | None = None
+    """Those of a series, or of what was made from one."""
+    _steps: tuple[Any, ...] = ()
+    """The results that `stack` was given. Every operation drops them."""
 
     @property
     def systematic(self) -> Any:
@@ -55,6 +60,15 @@ _Arguments = ParamSpec("_Arguments")
 def python_number(array: Any) -> Any:
     """A Python number in place of a NumPy scalar."""
     return array if np.ndim(array) else np.asarray(array).item()
+
+
+def axes_of(result: Record) -> Axes:
+    """An item for each dimension of `result`. The labels of a list are its coordinates."""
+    if result._axes is not None:
+        return result._axes
+    if np.ndim(result.value) == 1 and result.labels:
+        return (Axis(LABEL, np.array(result.labels)),)
+    return (None,) * np.ndim(result.value)
 
 
 def with_findings(result: AnyRecord, found: Iterable[Finding]) -> AnyRecord:
@@ -75,6 +89,33 @@ def keeps_findings(function: Callable[_Arguments, AnyRecord]) -> Callable[_Argum
         return with_findings(result, [each for each in found if each._entries is None])
 
     return gathered
+
+
+def selected(result: AnyRecord, chosen: np.ndarray) -> AnyRecord:
+    """The entries at the flat positions `chosen`, with their labels and coordinates."""
+    flat, shape = np.ravel(chosen), np.shape(result.value)
+    naming: dict[str, Any] = {"labels": (), "_axes": None}
+    if result._axes is None:
+        if result.labels and np.ndim(chosen) < 2:
+            naming["labels"] = tuple(result.labels[position] for position in flat)
+    elif np.ndim(chosen):
+        naming |= as_fields(
+            inherited(result._axes, shape, flat, chosen.shape, np.arange(flat.size))
+        )
+    else:
+        naming["labels"] = (coordinates_of(result, flat[0]),)
+    return _named(picked(result, chosen), naming)
+
+
+def _named(result: AnyRecord, naming: dict[str, Any]) -> AnyRecord:
+    return _at_each_scale(replace(result, **naming), _named, naming)
+
+
+def coordinates_of(result: Record, position: int) -> str:
+    """Where the entry at a flat `position` lies, as in "t=0.5, Z0"."""
+    index = np.unravel_index(position, np.shape(result.value))
+    pairs = zip(axes_of(result), map(int, index), strict=True)
+    return ", ".join(axis.describe(i) if axis else str(i) for axis, i in pairs)
 
 
 def picked(
@@ -100,14 +141,16 @@ def picked(
 
     flat_arguments = (None if a is None else np.ravel(a) for a in (signs, conjugated))
     dependence = result._dependence and result._dependence.picked(np.ravel(chosen), *flat_arguments)
-    selected = replace(
+    part = replace(
         _mapped(result, values, errors),
         labels=labels,
         findings=of_entries(result.findings, np.ravel(chosen)),
         _dependence=dependence,
+        _axes=None,
+        _steps=(),
     )
     return _at_each_scale(
-        selected, partial(picked, signs=signs, conjugated=conjugated, labels=labels), chosen
+        part, partial(picked, signs=signs, conjugated=conjugated, labels=labels), chosen
     )
 
 

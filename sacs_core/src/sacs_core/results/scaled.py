@@ -12,28 +12,39 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sacs_core.errors import SacsError
 from sacs_core.findings import withholding
 from sacs_core.results.record import Record
 
 
-def through_derivatives(
-    function: Callable[..., Any],
-    derivatives: Callable[..., Sequence[Any]],
-    results: Sequence[Record],
-) -> np.ndarray | None:
-    """The shifts of an elementwise `function` of `results`, to first order."""
-    if all(each._shifts is None for each in results):
+def flat_shifts(results: Sequence[Record]) -> list[np.ndarray] | None:
+    """The shifts of each result, of shape (readings, entries), or None if none has any.
+
+    A result with fewer readings than another, or with none, gets zeros.
+    """
+    readings = max(0 if each._shifts is None else len(each._shifts) for each in results)
+    if not readings:
         return None
-    values = [each.value for each in results]
-    nothing = np.zeros(np.shape(function(*values)))
-    parts = [
-        np.array([nothing + derivative * shift for shift in each._shifts])
-        for each, derivative in zip(results, derivatives(*values), strict=True)
-        if each._shifts is not None
-    ]
-    return np.sum(parts, axis=0)
+    found = []
+    for each in results:
+        size = np.size(each.value)
+        own = np.zeros((0, size)) if each._shifts is None else each._shifts.reshape(-1, size)
+        found.append(np.pad(own, ((0, readings - len(own)), (0, 0))))
+    return found
+
+
+def through_derivatives(
+    matrices: Sequence[sparse.csr_array], results: Sequence[Record], value: Any
+) -> np.ndarray | None:
+    """The shifts of a function of `results` to first order, from its `value` and Jacobians."""
+    shifts = flat_shifts(results)
+    if shifts is None:
+        return None
+    moved = np.sum([(matrix @ own.T).T for matrix, own in zip(matrices, shifts, strict=True)], 0)
+    moved = moved if np.iscomplexobj(value) else moved.real
+    return moved.reshape(len(moved), *np.shape(value))
 
 
 def through_function(function: Callable[[Any], Any], result: Record, value: Any) -> dict[str, Any]:

@@ -14,7 +14,8 @@ import numpy as np
 
 from sacs_core.findings import Finding
 from sacs_core.printing import aligned, listed, printable
-from sacs_core.results.record import Record
+from sacs_core.results.axes import dimension_names
+from sacs_core.results.record import Record, coordinates_of
 from sacs_core.storage.atomic import as_path, atomic_write
 
 FIELDS = ("value", "stderr", "raw_value", "raw_stderr")
@@ -68,6 +69,8 @@ def entry_label(result: Record, position: int, name: str = "") -> str:
         return name or "".join(result.labels)
     if result.labels:
         return f"{name} {result.labels[position]}" if name else result.labels[position]
+    if result._axes:
+        return f"{name} {coordinates_of(result, position)}".lstrip()
     return f"{name}[{', '.join(map(str, np.unravel_index(position, shape)))}]"
 
 
@@ -168,23 +171,39 @@ def as_html(result: Record) -> str:
 
 
 def columns(result: Record) -> dict[str, list[Any]]:
-    labels = result.labels or (
-        f"[{', '.join(map(str, index))}]" for index in np.ndindex(np.shape(result.value))
-    )
     numbers = {field: np.ravel(getattr(result, field)).tolist() for field in fields(result)}
-    table = {"label": list(labels), **numbers}
-    if doubts := [finding for finding in result.findings if finding.severity != "note"]:
-        table["findings"] = [
-            " ".join(dict.fromkeys(f.code for f in doubts if f._entries is None or i in f._entries))
-            for i in range(np.size(result.value))
-        ]
+    table = _index_columns(result) | numbers
+    if codes := doubts_by_entry(result):
+        table["findings"] = codes
     return table
+
+
+def _index_columns(result: Record) -> dict[str, list[Any]]:
+    """A column for each axis of a series, and otherwise one of labels."""
+    shape = np.shape(result.value)
+    if result._axes is None:
+        indices = (f"[{', '.join(map(str, index))}]" for index in np.ndindex(shape))
+        return {"label": list(result.labels or indices)}
+    table = {}
+    names = dimension_names(result._axes)
+    for name, axis, index in zip(names, result._axes, np.indices(shape), strict=True):
+        table[name] = (axis.values[index] if axis else index).ravel().tolist()
+    return table
+
+
+def doubts_by_entry(result: Record) -> list[str]:
+    """The codes of the findings that put each entry in doubt. Empty if there are none at all."""
+    doubts = [finding for finding in result.findings if finding.severity != "note"]
+    return [
+        " ".join(dict.fromkeys(f.code for f in doubts if f._entries is None or i in f._entries))
+        for i in range(np.size(result.value) if doubts else 0)
+    ]
 
 
 def write_csv(result: Record, path: str | PathLike[str]) -> None:
     table: dict[str, list[Any]] = {}
     for name, column in columns(result).items():
-        if name == "label":
+        if all(isinstance(cell, str) for cell in column):
             table[name] = [_inert(printable(label)) for label in column]
         elif np.iscomplexobj(column):
             table[f"{name}_real"] = [value.real for value in column]
@@ -194,7 +213,7 @@ def write_csv(result: Record, path: str | PathLike[str]) -> None:
     text = io.StringIO()
     # Quoted, a label stays one cell in a spreadsheet that splits at semicolons too.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows([table, *zip(*table.values(), strict=True)])
+    writer.writerows([map(_inert, table), *zip(*table.values(), strict=True)])
     with atomic_write(as_path(path)) as stream:
         stream.write(text.getvalue().encode())
 

@@ -2,9 +2,7 @@
 
 import itertools
 import json
-import os
 import re
-from contextlib import suppress
 from functools import partial
 from unittest import mock
 
@@ -13,6 +11,7 @@ import pytest
 import sacs_core as sacs
 from support.command_line import run_json, sacs_command, write_experiment
 from support.findings import finds
+from support.interruptions import killed_at_write
 
 ZERO, PAIR = sacs.Magnetization(0), sacs.ParticleNumber(up=1, down=1)
 CHAIN, DIMER = sacs.models.XXZChain(4), sacs.models.HubbardChain(2)
@@ -24,25 +23,6 @@ ELECTRONS = {
     "backend": NOISY,
 }
 BOTH = ["calibrate", ZERO]
-
-
-class Killed(BaseException):
-    pass
-
-
-def killed_at_write(count, call):
-    """Whether `call` got as far as writing its `count`-th file. Nothing is written after that."""
-    written, replace = [], os.replace
-
-    def replace_or_die(source, target):
-        written.append(target)
-        if len(written) >= count:
-            raise Killed
-        replace(source, target)
-
-    with mock.patch("os.replace", replace_or_die), suppress(Killed):
-        call()
-    return len(written) >= count
 
 
 @pytest.mark.parametrize(

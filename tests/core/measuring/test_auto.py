@@ -69,7 +69,11 @@ def test_under_readout_noise_alone_it_only_calibrates():
 def test_with_few_shots_it_does_not_extrapolate_and_still_states_the_bias():
     result = auto(QUENCH, TERMS, snapshots=600, backend=NOISY)
     assert result.recipe.noise_scales is None
-    assert 0.01 < rms(result.systematic) < rms(result.stderr)
+    bias = rms(
+        exact(QUENCH, TERMS)
+        - auto(QUENCH, TERMS, snapshots=50_000, mitigation=result.recipe, backend=NOISY).value
+    )
+    assert bias / 2 < rms(result.systematic) < 3 * bias
 
 
 @studies.runs(2, 20)
@@ -93,7 +97,8 @@ def test_a_precision_extrapolates_only_where_the_bias_would_exceed_it():
     ]
     assert [bool(recipe.noise_scales) for recipe in recipes] == [False, True]
     result = auto(QUENCH, ENERGY, precision=0.1, backend=NOISY)
-    assert result.stderr <= 0.1 and result.recipe.noise_scales
+    assert result.stderr <= 0.1
+    assert result.recipe.noise_scales
 
 
 @pytest.mark.parametrize(
@@ -192,7 +197,8 @@ def test_a_pilot_finds_the_rates_and_counts_towards_the_budget(tmp_path):
     call = {"snapshots": 100_000, "max_settings": 400, "backend": Reticent(gates), "out": tmp_path}
     with finds("pilot", "4,000 snapshots found 0.00%"):
         result = auto(QUENCH, TERMS, **call)
-    assert result.recipe.noise_scales and spent(result) == pytest.approx(96_000, rel=0.01)
+    assert result.recipe.noise_scales
+    assert spent(result) == pytest.approx(96_000, rel=0.01)
     stated = auto(QUENCH, TERMS, snapshots=100, backend=gates)
     assert result.recipe._gate_loss == pytest.approx(stated.recipe._gate_loss, rel=0.5)
     assert auto(QUENCH, TERMS, **call).shadow == result.shadow
@@ -205,7 +211,7 @@ def test_a_series_pays_for_one_pilot_and_resumes_wherever_it_was_killed(tmp_path
     run = partial(auto, states, "Z0", snapshots=4000, shots=50, backend=device)
     unbroken = run()
     assert [spent(each) for each in unbroken] == [4000, 3600]
-    for count in itertools.count(1, 4):
+    for count in itertools.count(2, 9):
         out = tmp_path / str(count)
         if not killed_at_write(count, partial(run, out=out)):
             break

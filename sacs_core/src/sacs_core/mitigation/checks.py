@@ -24,6 +24,7 @@ from sacs_core.statistics.batches import BATCHES, Batches
 _FALSE_ALARMS = 1e-5
 QUICK_SNAPSHOTS = 2**14
 _SUGGESTION_SNAPSHOTS = 2**19
+_QUICK_BATCHES = 64
 
 
 def head_of(shadow: Shadow, snapshots: int) -> Shadow:
@@ -162,9 +163,17 @@ def z_product_irrep(ensemble: Ensemble, qubits: Sequence[int]) -> Irrep:
 def average_z_product(shadow: Shadow, qubits: Sequence[int]) -> tuple[float, float]:
     """The average of all products of Z like the one on `qubits`, and its error."""
     pool = shadow.ensemble.sector_pool(z_product_irrep(shadow.ensemble, qubits))
-    batches = Batches(shadow, as_array([]), [pool])
-    sums, hits = np.concatenate([block.pooled[:, 0] for block in batches.blocks()]).T
-    if not hits.any():
+    # Planned bases measure some of its terms more often than others, so each has its own mean.
+    terms = None if shadow.ensemble.is_random else pool.terms()
+    if terms is None:
+        blocks = Batches(shadow, as_array([]), [pool]).blocks()
+        sums, hits = np.moveaxis(np.concatenate([block.pooled for block in blocks]), -1, 0)
+    else:
+        blocks = Batches(shadow, terms, most=_QUICK_BATCHES).blocks()
+        sums, hits = np.concatenate([block.sums_and_hits() for block in blocks], axis=1)
+    totals = hits.sum(axis=0)
+    if not totals.all():
         return 0.0, math.inf
-    mean = sums.sum() / hits.sum()
-    return mean, float(np.linalg.norm(sums - mean * hits) / hits.sum())
+    means = sums.sum(axis=0) / totals
+    residuals = ((sums - means * hits) / totals).mean(axis=1)
+    return float(means.mean()), float(np.linalg.norm(residuals))

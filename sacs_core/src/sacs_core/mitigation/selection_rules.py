@@ -147,8 +147,11 @@ def _quick_rules(ensemble: Ensemble, sector: Sector) -> _Rules:
     )
 
 
-def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
-    """Warn, and return False, if the first settings grossly break the rules of `sector`."""
+def check_selection_rules(shadow: Shadow, sector: Sector, *, undoes_decay: bool = False) -> bool:
+    """Warn, and return False, if the first settings grossly break the rules of `sector`.
+
+    A recipe that `undoes_decay` allows for a shift of the average Z, and checks that itself.
+    """
     ensemble = shadow.ensemble
     if ensemble.letters_per_qubit is None:
         return True
@@ -165,6 +168,8 @@ def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
     is_scarce = total**2 < FEW_SETTINGS * np.maximum(1, batches.totals.squared_hits)
     excess = np.maximum(low - values, values - high) - significant_errors(len(values)) * errors
     excess[abs(weights) @ is_scarce > 0] = 0
+    if undoes_decay:
+        excess[: len(names)] = 0
     if excess.max() <= 0:
         return True
     row = int(excess.argmax())
@@ -172,11 +177,11 @@ def check_selection_rules(shadow: Shadow, sector: Sector) -> bool:
     report(
         "data_outside_sector",
         "wrong",
-        f"The shots do not seem to lie in the sector {sector!r}: {name} is {values[row]:.3g} ± "
-        f"{errors[row]:.2g} before adjustment, which neither that sector nor readout error "
-        "allows. The adjusted values are not to be trusted.",
-        "Check that the circuit conserves the symmetry, or adjust with calibrate() and state no "
-        "sector.",
+        f"The measured state does not seem to lie in the sector {sector!r}: {name} is "
+        f"{values[row]:.3g} ± {errors[row]:.2g} before adjustment, which neither that sector nor "
+        "readout error allows.",
+        "The adjusted values are not to be trusted. Check that the circuit conserves the symmetry, "
+        "or adjust with calibrate() and state no sector.",
     )
     return False
 

@@ -45,10 +45,12 @@ def vet_mitigation(terms: Terms, options: Options, *, are_entries: bool = False)
         entries_with=entries_with if are_entries else None,
     )
     shadow, sector = terms.counted.shadow, options.sector
-    if sector is None or not check_selection_rules(shadow, sector):
+    undoes_decay = terms.offsets is not None
+    if sector is None or not check_selection_rules(shadow, sector, undoes_decay=undoes_decay):
         return
-    # With noise scales, the noise that a calibration cannot see is left to extrapolation.
-    if terms.is_calibrated and not options.is_extrapolated:
+    # What a calibration cannot see may be left to extrapolation, or be in the systematic error.
+    allows_for_gates = options.is_extrapolated or options.recipe._gate_loss
+    if terms.is_calibrated and not allows_for_gates:
         _check_calibration(shadow, sector, options)
 
 

@@ -13,6 +13,7 @@ import statistics
 import subprocess
 import sys
 import time
+import timeit
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -25,7 +26,7 @@ from _released import released_environment
 
 import sacs_core as sacs
 
-RELEASE, SNAPSHOTS, TURNS = "71661bc", 10**6, 15
+RELEASE, SNAPSHOTS, TURNS = "71661bc", 10**6, 9
 
 
 def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
@@ -36,7 +37,7 @@ def jobs() -> Iterator[tuple[str, Callable[[], Any]]]:
     shadow = sacs.collect(chain.free_ground_state(1, 1), sacs.MatchgateEnsemble(10), 10**5, seed=1)
     rdm = partial(sacs.fermion_rdm, shadow, 2, mitigation=electrons)
     yield "2-RDM, 10 modes", rdm
-    yield "  by the bootstrap", partial(rdm, error_bars="bootstrap")
+    yield "The same by the bootstrap", partial(rdm, error_bars="bootstrap")
     yield (
         "Hubbard, 10 modes, 3,000",
         partial(sacs.estimate, shadow[:3000], chain.hamiltonian(), mitigation=electrons),
@@ -78,10 +79,10 @@ def beside_release() -> None:
     ):
         for before, now in iter(lambda: (ask(old), ask(new)), (None, None)):
             turns.setdefault(now[0], []).append((*now[1:], now[1] / before[1], now[2] / before[2]))
-    print(f"{'':28}{'seconds':>9}{'of released':>13}{'MB':>7}{'of released':>13}")
+    print(f"| Work | Seconds | Over {RELEASE} | MB | Over {RELEASE} |\n|---|---|---|---|---|")
     for name, found in turns.items():
         seconds, megabytes, slower, larger = map(statistics.median, zip(*found, strict=True))
-        print(f"{name:28}{seconds:9.3f}{slower:13.2f}{megabytes:7.1f}{larger:13.2f}")
+        print(f"| {name} | {seconds:.3f} | {slower:.2f} | {megabytes:.1f} | {larger:.2f} |")
 
 
 def composed_job(n: int, is_planned: bool, snapshots: int = 10**5) -> Callable[[], Any]:
@@ -101,17 +102,14 @@ def composed_job(n: int, is_planned: bool, snapshots: int = 10**5) -> Callable[[
 
 def composed_by_qubits() -> None:
     numba.config.NUMBA_NUM_THREADS = 1
-    print(f"\n{'[calibration, symmetry]':28}{'seconds':>9}{'ms a qubit':>13}")
-    for bases in ("random", "planned"):
-        for n in (25, 50, 100, 200):
-            work, times = composed_job(n, bases == "planned"), []
-            for _ in range(3):
-                start = time.process_time()
-                work()
-                times.append(time.process_time() - start)
-            print(
-                f"{f'{n} qubits, {bases} bases':28}{min(times):9.3f}{1000 * min(times) / n:13.2f}"
-            )
+    print("\n| Qubits | Random bases, seconds | Planned bases, seconds |\n|---|---|---|")
+    for n in (25, 50, 100, 200):
+        random, planned = (best_time(composed_job(n, is_planned)) for is_planned in (False, True))
+        print(f"| {n} | {random:.2f} | {planned:.2f} |", flush=True)
+
+
+def best_time(work: Callable[[], Any]) -> float:
+    return min(timeit.repeat(work, timer=time.process_time, repeat=3, number=1))
 
 
 def main() -> None:

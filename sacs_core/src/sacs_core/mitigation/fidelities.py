@@ -262,12 +262,11 @@ def divide(
     reach = 2 * np.sqrt(sum(row_sums(each, each.data**2) for each in floors.values()))[index]
     room = np.maximum(np.abs(divisors) - least_fidelities(), np.abs(1 - divisors))
     on_floors = slopes * np.minimum(1, per(room, reach))
-    others = {key: each for key, each in values.slopes.items() if key not in floors}
     return chain(
         adjusted,
         on_raw,
-        (picks(slopes, index, len(values)), Linearised(values.value, others)),
-        (picks(on_floors, index, len(values)), Linearised(values.value, {**floors})),
+        (picks(slopes, index, len(values)), values.scaled(lambda key: key not in floors)),
+        (picks(on_floors, index, len(values)), values.scaled(lambda key: key in floors)),
     )
 
 

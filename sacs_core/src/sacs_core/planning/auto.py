@@ -21,8 +21,9 @@ Decide = Callable[[Needs], Sequence[Decision]]
 """The ways to meet needs whose recipe is closed, the best first."""
 
 # Less noise allows a higher scale, which has less variance. Beyond 5 there is little more to gain.
-_SCALES = ((1, 3), (1, 5), (1, 2))
-_SCALES_OF_PARABOLA = ((1, 3, 5), (1, 2, 3))
+_SCALES, _SCALES_OF_PARABOLA = ((1, 3), (1, 5)), ((1, 3, 5),)
+_SCALES_OF_DEEP_CIRCUITS = ((1, 2),)
+"""Folding half the layers doubles the variance, so it is only for where the scale 3 is faint."""
 _MOST_ADDED_DECAY = math.log(4)
 """Where the top scale leaves under a quarter of a term, no rule can tell how it got there."""
 _SHOTS_OF_GAUGE = 500
@@ -98,12 +99,20 @@ def _with_scales(needs: Needs, decision: Decision, exposure: Exposure) -> Iterat
     is_readout_left = needs.rates.readout and not recipe._adjusts
     if recipe.noise_scales or not (is_rule_named or (decay and not is_readout_left)):
         return
-    for scales in _SCALES_OF_PARABOLA if recipe.extrapolation == "quadratic" else _SCALES:
+    for scales in _choices_of_scales(exposure, recipe.extrapolation):
         scaled = replace(recipe, noise_scales=scales)
-        room = replace(needs, recipe=scaled).room
-        is_too_deep = not (is_rule_named or _leaves_signal(exposure, scales[-1]))
-        if room >= 2 * scheme.least_settings and not is_too_deep:
+        if replace(needs, recipe=scaled).room >= 2 * scheme.least_settings:
             yield scaled
+
+
+def _choices_of_scales(exposure: Exposure, rule: str) -> Sequence[tuple[int, ...]]:
+    if rule == "quadratic":
+        return _SCALES_OF_PARABOLA
+    for choices in (_SCALES, _SCALES_OF_DEEP_CIRCUITS):
+        usable = [scales for scales in choices if _leaves_signal(exposure, scales[-1])]
+        if usable:
+            return usable
+    return () if rule == "auto" else _SCALES_OF_DEEP_CIRCUITS
 
 
 def _leaves_signal(exposure: Exposure, top: float) -> bool:

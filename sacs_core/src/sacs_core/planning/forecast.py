@@ -20,6 +20,8 @@ from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.pauli.ensembles import SymmetrizedPauliEnsemble
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.gauges import uses_spread
+from sacs_core.mitigation.laws import Laws
 
 USUAL_MEAN = 0.5
 """The size that a term's mean is taken to have, with no guess."""
@@ -134,6 +136,25 @@ def sum_of_z_unevenness(n: int, ones: int, k: int) -> float:
     of_zeros = (n - ones) * krawtchouk(n - 1, ones, k - 1) ** 2 if ones < n else 0
     of_ones = ones * krawtchouk(n - 1, ones - 1, k - 1) ** 2 if ones else 0
     return (of_zeros + of_ones) / krawtchouk(n, ones, k) ** 2
+
+
+def gauge_variances(laws: Laws, fidelity: float) -> np.ndarray:
+    """The relative variance of each gauge of `law_exponents`, from one snapshot in random bases.
+
+    A term of k bodies is hit once in 3^k snapshots, and is then worth `fidelity`^k.
+    """
+    cost = 3 / max(fidelity, _LEAST_FIDELITY) ** 2
+    variances = [
+        sum((weight / law.value) ** 2 * cost ** len(term) for term, weight in law.weights.items())
+        for law in laws.others
+    ]
+    for charge in laws.charges:
+        n, mean = len(charge.qubits), charge.average(1)
+        if uses_spread(charge):  # The average of n^2 / 2 products is about 1 / n, and gives f^2.
+            variances.append(cost**2 / 2 / (1 - mean**2) ** 2)
+        else:
+            variances.append(cost / (n * mean**2))
+    return np.array(variances)
 
 
 def tail_gates(ensemble: Ensemble) -> float:

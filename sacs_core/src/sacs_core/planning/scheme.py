@@ -15,7 +15,14 @@ from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import hit_rates, irreps_of
 from sacs_core.estimators.observables import Observables
-from sacs_core.planning.forecast import Belief, Tail, sum_of_z_unevenness, tail_gates
+from sacs_core.mitigation.gauges import law_exponents
+from sacs_core.planning.forecast import (
+    Belief,
+    Tail,
+    gauge_variances,
+    sum_of_z_unevenness,
+    tail_gates,
+)
 from sacs_core.planning.needs import MOST_CALIBRATION, Needs, least_share
 from sacs_core.planning.shadow_norms import observable_rows, probe_deviations
 from sacs_core.shadow.shadow import Shadow, join
@@ -102,7 +109,12 @@ def plain_scheme(needs: Needs, ensemble: Ensemble) -> Scheme:
     bodies = np.array([_bodies(ensemble, irrep) for irrep in irreps], int)[index]
     variances = belief.stakes(tail.fidelity ** (bodies * needs.is_adjusted)) @ (1 / rates)
     biases = belief.gate_bias(tail, bodies, is_adjusted=needs.is_adjusted)
-    has_laws = needs.local_laws(ensemble, irreps) is not None
+    laws = needs.local_laws(ensemble, irreps)
+    has_laws = laws is not None
+    if laws is not None and ensemble.is_random:
+        exponents = law_exponents(laws, irreps, needs.n_qubits)[index]
+        fidelity = tail.fidelity * (1 - needs.gate_loss)
+        variances += (belief.parts @ exponents).power(2) @ gauge_variances(laws, fidelity)
     if (
         needs.symmetry is not None
         and irreps

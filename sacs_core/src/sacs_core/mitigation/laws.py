@@ -6,7 +6,6 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.terms import Term
 
 _TOLERANCE = 1e-9
@@ -20,6 +19,9 @@ class Charge(NamedTuple):
 
     def average(self, k: int) -> float:
         """The ideal average of all products of `k` Z's on the qubits."""
+        # Plugins import this module at start-up, and that one brings numba.
+        from sacs_core.ensembles.diagonal import krawtchouk
+
         return krawtchouk(len(self.qubits), self.ones, k) / math.comb(len(self.qubits), k)
 
 

@@ -70,7 +70,7 @@ def row(*cells: object) -> None:
 
 
 def rehearse(backends: dict, circuit_of, n_qubits: int, terms_of, **job) -> None:
-    table("Backend", "Engine", "Seconds", "Raw error", "Mitigated error")
+    table("Backend", "Seconds", "Raw error", "Mitigated error")
     circuit, terms = circuit_of(n_qubits), terms_of(n_qubits)
     exact = sacs.exact_values(circuit, terms)
     for name, backend_of in backends.items():
@@ -80,8 +80,8 @@ def rehearse(backends: dict, circuit_of, n_qubits: int, terms_of, **job) -> None
         )
         backend = backend_of()
         seconds, result = timed(sacs.measure, circuit, terms, backend=backend, seed=1, **job)
-        engine = backend.prepare(as_state(circuit), sacs.PauliEnsemble(n_qubits)).engine
-        row(name, engine, f"{seconds:.1f}", rms(result.raw_value - exact), rms(result.value - exact))
+        errors = rms(result.raw_value - exact), rms(result.value - exact)
+        row(name, f"{seconds:.1f}", *errors)
 
 
 def clifford() -> None:

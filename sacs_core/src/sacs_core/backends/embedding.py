@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 
 Graph = list[dict[int, float]]
 """For each vertex, its neighbours and the weights of the edges to them."""
 Embedding = tuple[int, ...]
+_Edges = tuple[tuple[tuple[int, float], ...], ...]
+"""A `Graph` that can be hashed."""
 
 _WIDE_BEAM, _NARROW_BEAM = 1000, 60
 _MOST_STEPS = 100_000
@@ -22,6 +25,20 @@ def cheapest_embedding(
     A search by cost alone walls itself in when the circuit nearly fills the chip, so later
     attempts also charge for the sites that they strand.
     """
+    edges = [tuple(tuple(each.items()) for each in graph) for graph in (circuit, chip)]
+    return _cheapest(edges[0], edges[1], tuple(site_costs), tuple(fixed.items()))
+
+
+# A plan, its run and its calibration all ask, and a search for 80 qubits takes a second.
+@lru_cache(maxsize=32)
+def _cheapest(
+    circuit_edges: _Edges,
+    chip_edges: _Edges,
+    site_costs: tuple[float, ...],
+    pinned: tuple[tuple[int, int], ...],
+) -> Embedding | None:
+    circuit, chip = list(map(dict, circuit_edges)), list(map(dict, chip_edges))
+    fixed = dict(pinned)
     order = _placing_order(circuit, list(fixed))
     edges = [weight for neighbours in chip for weight in neighbours.values()]
     gates = sum(weight for neighbours in circuit for weight in neighbours.values()) / 2

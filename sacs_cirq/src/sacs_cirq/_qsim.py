@@ -57,6 +57,7 @@ class QsimBackend(Backend):
     """
 
     name = "cirq:qsim"
+    circuit_cost = 0
 
     def __init__(
         self,

@@ -100,6 +100,8 @@ class SamplerBackend(Backend):
             self.source = provider_of(sampler, gateset)
         self.is_real, self._given_target = self.source.is_real, self.target
         self.is_old_run = False
+        self.is_noiseless = type(sampler) in _RESEEDABLE and self.noise is None
+        self.circuit_cost = _circuit_cost(sampler, self.noise)
         if self.source.gateset is not None:
             self.target = self.target.on_ions(self.source.gateset)
         if isinstance(self.target.layout, tuple):
@@ -190,6 +192,12 @@ class SamplerBackend(Backend):
             )
         warn_of_noiseless_gates(self.noise, runner, ensemble)
         return runner
+
+
+def _circuit_cost(sampler: cirq.Sampler, noise: cirq.NoiseModel | None) -> float:
+    """The shots that take as long as a small circuit. Some simulators begin anew for each shot."""
+    is_exact = isinstance(sampler, cirq.Simulator) and noise is None
+    return 500 if is_exact or isinstance(sampler, cirq.DensityMatrixSimulator) else 4
 
 
 class _Reseeded(Provider):

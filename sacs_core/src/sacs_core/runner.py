@@ -49,6 +49,17 @@ class Job:
         return len(self.settings)
 
 
+def checked_bits(bits: Any, job: Job, shots: int, backend: str) -> np.ndarray:
+    """What a `backend` gave for a `job`, as booleans, if it is so many `shots` of each setting."""
+    bits, shape = np.asarray(bits), (len(job), shots, job.ensemble.n_measured)
+    if bits.shape != shape or (bits.dtype != bool and not np.isin(bits, (0, 1)).all()):
+        raise SacsError(
+            f"The backend {backend!r} must return 0s and 1s of shape {shape}, and gave "
+            f"{bits.dtype} of shape {bits.shape}."
+        )
+    return bits.astype(bool, copy=False)
+
+
 class Runner(ABC):
     """A backend that is ready to measure one state with one ensemble."""
 

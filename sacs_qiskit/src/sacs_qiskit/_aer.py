@@ -50,6 +50,7 @@ class AerBackend(Backend):
     """
 
     name = "qiskit:aer"
+    circuit_cost = 0
 
     def __init__(
         self,

@@ -48,6 +48,8 @@ from sacs_qiskit._tails import Lowering, Program, entangles
 from sacs_qiskit._translate import Translator
 from sacs_qiskit._walk import moved, used_qubits
 
+_CIRCUIT_COST = 300
+"""In shots: about that of a small circuit on `BasicSimulator`."""
 _TOLERATED_GATES = 1.1
 """How many times its fewest two-qubit gates a circuit may get without a warning."""
 
@@ -84,6 +86,8 @@ class DeviceBackend(Backend):
         access = access.with_options(run_options, dynamical_decoupling)
         self.access, self.name = access, f"qiskit:{access.name}"
         self.is_real = not access.is_aer and access.provider.is_real
+        self.circuit_cost = 0 if access.runs_on_aer else _CIRCUIT_COST
+        self.is_noiseless = access.is_ideal
         self._has_run_options = bool(run_options)
         self._decouples = bool(dynamical_decoupling)
         self.layout, self.assignments, self.template = layout, assignments, template

@@ -39,6 +39,8 @@ class SycamoreBackend(Backend):
         readout: A further readout error, after the device's own.
     """
 
+    circuit_cost = 0
+
     def __init__(
         self,
         processor: str = "rainbow",

@@ -28,6 +28,13 @@ class Backend(ABC):
     is_real: bool = False
     """Whether the shots come from a real device, and not from a simulator of one. Such a backend
     takes no simulated noise."""
+    circuit_cost: float | None = None
+    """For a simulator: how many shots take as long as one new circuit. Above 0, equal settings
+    share a circuit, and `measure` takes fewer settings with more shots. None has only the second
+    effect."""
+    is_noiseless: bool = False
+    """Whether the runner is known to simulate without any noise. Settings that differ only in the
+    X gates before readout then count as equal."""
     device: object = None
     """The SDK's device, if SACS is to choose its qubits and the choice depends on the circuit.
     A calibration and the runs beside it on this object are then kept together, by `beside`."""

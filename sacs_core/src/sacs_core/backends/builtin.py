@@ -49,6 +49,7 @@ class BuiltinBackend(Backend):
     """
 
     name = "builtin"
+    circuit_cost = 0
 
     def __init__(
         self,

@@ -102,10 +102,12 @@ class Batch:
             source=source,
             out=self.out and self.out / name,
         )
+        run.grows_in_rounds = True
         if not self._runs:
             plain = run.runner.base if isinstance(run.runner, VariedRunner) else run.runner
             self.is_hardware = not run.runner.seeded
             self.shares_jobs = isinstance(plain, QueuedRunner) or plain.share(run.job(0, 1)) < 1
+            self.shares_jobs &= run.sharing is None
         self._runs[name] = run
 
     def __contains__(self, name: str) -> bool:

@@ -22,11 +22,12 @@ from sacs_core.circuits.folding import Variant
 from sacs_core.collection.companions import beside_companions, remember
 from sacs_core.collection.replay import ReplayWatch
 from sacs_core.collection.scales import NoiseOptions
+from sacs_core.collection.sharing import Sharing
 from sacs_core.collection.varied import VariedRunner, prepare_runner
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.calibrating import calibration_ensemble
 from sacs_core.errors import SacsError
-from sacs_core.runner import Job, Runner
+from sacs_core.runner import Job, Runner, checked_bits
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
 from sacs_core.states.state import CircuitState, State
@@ -51,6 +52,9 @@ class Run:
     `source` keeps calibrations on other streams. If the folder `out` holds the start of the run,
     the backend keeps to the engine and the qubits that it began with.
     """
+
+    grows_in_rounds = False
+    """Whether a further stretch may have other bits than it would have had in an unbroken run."""
 
     def __init__(
         self,
@@ -85,6 +89,7 @@ class Run:
         self.watch: ReplayWatch | None = None
         runner = prepare_runner(backend, state, ensemble, noise)
         self._prepared: tuple[Runner, threading.Lock] | None = runner, threading.Lock()
+        self.sharing = Sharing.of(backend, runner, ensemble)
         engine = {"engine": runner.engine} if runner.engine else {}
         self.provenance = Provenance(
             state=state.fingerprint(),
@@ -163,7 +168,7 @@ class Run:
 
     @property
     def job_size(self) -> int:
-        return self.runner.job_size(self.shots)
+        return (self.sharing or self.runner).job_size(self.shots)
 
     def stretches(self, wanted: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
         """The `wanted` stretches of settings, cut at every multiple of the job size."""
@@ -236,13 +241,8 @@ class Run:
         bits, shots = np.asarray(bits), self.runner.paid_shots(self.shots)
         if bits.ndim == 3 and not self.runner.seeded:  # Whatever more a device gave was paid for.
             shots = max(shots, bits.shape[1])
-        shape = (len(job), shots, self.ensemble.n_measured)
-        if bits.shape != shape or (bits.dtype != bool and not np.isin(bits, (0, 1)).all()):
-            raise SacsError(
-                f"The backend {self.backend.name!r} must return 0s and 1s of shape {shape}, and "
-                f"gave {bits.dtype} of shape {bits.shape}."
-            )
-        bits = bits.astype(bool, copy=False).reshape(-1, shape[2])
+        bits = checked_bits(bits, job, shots, self.backend.name)
+        bits = bits.reshape(-1, self.ensemble.n_measured)
         if self.backend.readout:
             if self.watch and start < self.watch.head:  # Our own noise would hide a replay.
                 self.watch.add(self._shadow(job, start, shots, bits))
@@ -265,7 +265,15 @@ class Run:
         runner, lock = self._runner_and_lock()
         # A simulator replays its job from the top, so that an extended run equals an unbroken one.
         first = start - start % self.job_size if runner.seeded else start
+        if self.sharing and self.grows_in_rounds:
+            first = start
         job = self.job(first, stop)
         with nullcontext() if runner.threaded else lock:
-            shadow = self.shadow(job, first, runner.run(job))
+            shadow = self.shadow(job, first, self._bits(runner, job, first))
         return shadow if first == start else shadow[start - first :]
+
+    def _bits(self, runner: Runner, job: Job, first: int) -> np.ndarray:
+        if self.sharing is None:
+            return runner.run(job)
+        whole = None if self.grows_in_rounds else self.job(first, first + self.job_size)
+        return self.sharing.run(runner, job, whole)

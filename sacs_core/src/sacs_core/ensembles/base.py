@@ -397,6 +397,10 @@ class Ensemble(ABC):
         """
         return self.diagonal_pool(irrep)
 
+    def _split_flips(self, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """The settings without their last X gates, and the bits that those flip, if known."""
+        return None
+
     def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
         """Each qubit's outcome times its weight on Z, of shape (snapshots, qubits)."""
         raise NotImplementedError

@@ -96,7 +96,8 @@ class Measurement:
         if needs.budget.snapshots:  # They are split before the calibration takes its part.
             share *= 1 - self.calibration_share
         is_noisy = bool(needs.rates.gate or needs.rates.readout_spread)
-        sizer = Sizer(self._scheme, needs.budget, share, is_hardware, is_noisy)
+        cost = self._batch.backend.circuit_cost
+        sizer = Sizer(self._scheme, needs.budget, share, is_hardware, is_noisy, cost)
         schedule = schedule_for(sizer, self.calibration_share)
         schedule.looks = list(journal.looks) if journal else []
         return schedule

@@ -17,6 +17,8 @@ _SIMULATED_SETTINGS = 4096
 _MOST_SHOTS = 1024
 _MOST_SHOTS_OF_NOISY_TAILS = 128
 """Fewer, because each setting takes a term to other qubits, whose noise differs."""
+_UNSTATED_CIRCUIT_COST = 100
+"""In shots. Cirq's and Qiskit's own simulators have a few hundred."""
 PILOT_SHARE = 0.25
 """The part of the forecast that a first round takes. Forecasts can be that much too high."""
 
@@ -37,6 +39,7 @@ class Sizer:
     Attributes:
         share: The least part of a round's settings that must give an estimate by itself.
         is_noisy: Whether the qubits differ in their noise, or the gates have any.
+        circuit_cost: As the backend states it.
     """
 
     scheme: Scheme
@@ -44,6 +47,7 @@ class Sizer:
     share: float
     is_hardware: bool
     is_noisy: bool
+    circuit_cost: float | None = 0
 
     @property
     def least(self) -> int:
@@ -85,11 +89,19 @@ class Sizer:
 
     def _usual_shots(self, snapshots: float) -> int:
         scheme = self.scheme
-        if not self.is_hardware and (scheme.ensemble.is_random or scheme.is_named):
-            return 1
-        wanted = _HARDWARE_SETTINGS if self.is_hardware or scheme.learns else _SIMULATED_SETTINGS
-        shots = snapshots / max(wanted, self.enough)
-        if self.is_hardware:
-            shots = max(shots, min(_FEWEST_HARDWARE_SHOTS, snapshots / self.enough))
+        shots = self._shots_on_hardware(snapshots)
+        if not self.is_hardware:
+            # More shots than a circuit costs would save less than half the time.
+            cost = _UNSTATED_CIRCUIT_COST if self.circuit_cost is None else self.circuit_cost
+            shots = min(shots, cost)
+            if not (scheme.ensemble.is_random or scheme.is_named):
+                wanted = _HARDWARE_SETTINGS if scheme.learns else _SIMULATED_SETTINGS
+                shots = max(shots, snapshots / max(wanted, self.enough))
+            elif scheme.is_named or self.budget.snapshots:  # Only new settings are worth as much.
+                return 1
         most = _MOST_SHOTS_OF_NOISY_TAILS if scheme.tail_gates and self.is_noisy else _MOST_SHOTS
         return int(max(1, min(shots, most)))
+
+    def _shots_on_hardware(self, snapshots: float) -> float:
+        fewest = min(_FEWEST_HARDWARE_SHOTS, snapshots / self.enough)
+        return max(fewest, snapshots / max(_HARDWARE_SETTINGS, self.enough))

@@ -108,6 +108,9 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
     def bodies(self, irrep: Irrep) -> tuple[int, ...]:
         return self._random.bodies(irrep)
 
+    def _split_flips(self, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        return self._random._split_flips(settings)
+
     def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
         return self._random._z_readings(snapshots)
 

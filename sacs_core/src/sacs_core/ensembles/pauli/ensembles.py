@@ -146,6 +146,9 @@ class PauliEnsemble(_LocalEnsemble, kind="pauli"):
     def bodies(self, irrep: Any) -> tuple[int, ...]:
         return (len(irrep),)
 
+    def _split_flips(self, settings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return settings - (settings & 1), (settings & 1).astype(bool)
+
     def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
         return self.z_factors(snapshots)
 

@@ -16,6 +16,7 @@ from qiskit.exceptions import QiskitError
 
 from sacs_core import SacsError
 from sacs_core.plugin import (
+    Footprint,
     Job,
     JobLost,
     QueuedRunner,
@@ -26,9 +27,10 @@ from sacs_core.plugin import (
 )
 from sacs_qiskit import _private
 from sacs_qiskit._access import Access
+from sacs_qiskit._blocks import Blocks, Source, most_blocks
 from sacs_qiskit._failures import is_refusal
 from sacs_qiskit._footprint import longest_tail, preparation_seconds
-from sacs_qiskit._jobs import ProgramRunner, by_assignment
+from sacs_qiskit._jobs import Lazy, ProgramRunner, by_assignment
 from sacs_qiskit._results import each_circuit, read_register
 from sacs_qiskit._simulation import can_bind, seeded_batches
 from sacs_qiskit._tails import REGISTER, Program
@@ -50,10 +52,14 @@ class DirectRunner(ProgramRunner):
         template: bool,
         max_circuits: int,
         example: Tails,
+        in_blocks: bool,
     ) -> None:
         super().__init__(programs)
         self.access, self.template, self.max_circuits = access, template, max_circuits
         self.seeded, self._is_interleaved = access.takes_seed, False
+        # A seeded simulator must take the settings in order, so that its runs can be extended.
+        self._in_blocks = in_blocks and self._sends_values and not self.seeded
+        self._blocks: Blocks | None = None
         self.provider, self._tail_seconds = access.provider, 0.0
         if self.provider.most_seconds < math.inf:
             self._tail_seconds = longest_tail(programs[0], example, template=template)
@@ -74,11 +80,18 @@ class DirectRunner(ProgramRunner):
         return super().varied(variant)
 
     def interleaved(self, runners: Sequence[Any], assignment: Sequence[int]) -> Runner:
-        # A device runs one pub after another, so each setting is a pub of its own.
-        runner = copy.copy(self)
-        runner.programs = [each.programs[i] for each, i in zip(runners, assignment, strict=True)]
+        runner, pairs = copy.copy(self), list(zip(runners, assignment, strict=True))
+        runner.programs = Lazy(len(pairs), lambda row: pairs[row][0].programs[pairs[row][1]])
         runner._is_interleaved = True
+        if self._in_blocks:
+            runner._blocks = Blocks(
+                [Source(self._folders[i].template(each.variant), each.variant) for each, i in pairs]
+            )
+            runner.recorded = {**self.recorded, "blocks": True}
         return runner
+
+    def footprints(self, job: Job) -> list[Footprint]:
+        return self._blocks.footprints(job) if self._blocks else super().footprints(job)
 
     def paid_shots(self, shots: int) -> int:
         if not self.access.runs_on_aer:
@@ -102,19 +115,34 @@ class DirectRunner(ProgramRunner):
                 f"which cancels a job after {self.provider.most_seconds:,} s. Take fewer shots of "
                 "each setting, or raise max_execution_time."
             )
-        # If each assignment travels as one pub, the limit on circuits does not limit the settings.
-        roomy = self._sends_values and len(self.programs) <= self.max_circuits
-        roomy &= not self._is_interleaved
-        most_settings = MOST_PARAMETER_SETS if roomy else self.max_circuits
-        return min(self._most_executions() // shots, most_settings) or 1
+        return min(self._most_executions() // shots, self._most_settings()) or 1
+
+    def _most_settings(self) -> int:
+        """If all the pubs with values fit in a job, the limit on circuits limits no settings."""
+        if self._blocks:
+            pubs = most_blocks(len(self._blocks.templates) * len(self._folders))
+            most = min(MOST_PARAMETER_SETS, self._blocks.most_settings())
+            return most if pubs <= self.max_circuits else min(most, self.max_circuits)
+        if self._sends_values and not self._is_interleaved:
+            return (
+                MOST_PARAMETER_SETS
+                if len(self.programs) <= self.max_circuits
+                else self.max_circuits
+            )
+        return self.max_circuits
+
+    def _order(self, job: Job) -> np.ndarray:
+        """A number for each setting. They are sent in that order, and equal ones may be one pub."""
+        return self._blocks.numbers if self._blocks else job.assignment
 
     def share(self, job: Job) -> float:
-        pubs = len(np.unique(job.assignment)) if self._sends_values else len(job)
+        pubs = len(np.unique(self._order(job))) if self._sends_values else len(job)
+        most_settings = self._blocks.most_settings() if self._blocks else MOST_PARAMETER_SETS
         executions = len(job) * self.paid_shots(job.shots)
         return max(
             pubs / self.max_circuits,
             executions / self._most_executions(),
-            len(job) / MOST_PARAMETER_SETS,
+            len(job) / min(most_settings, MOST_PARAMETER_SETS),
         )
 
     def _most_executions(self) -> int:
@@ -130,6 +158,8 @@ class DirectRunner(ProgramRunner):
             return 0.0
         # Assignments take about as long as each other, but noise scales do not.
         programs = self.programs if self._is_interleaved else [self.programs[0]]
+        if self._blocks:
+            programs = [template.program for template in self._blocks.templates]
         distinct = {id(program): program for program in programs}.values()
         return max(map(preparation_seconds, distinct)) + self._tail_seconds + self.provider.rest
 
@@ -165,12 +195,15 @@ class DirectRunner(ProgramRunner):
         return [np.concatenate(pieces, axis=1) for pieces in zip(*batched, strict=True)]
 
     def _pubs(self, job: Job) -> list[tuple[Any, ...]]:
+        parts = ((self.programs[index], tails) for index, _, tails in by_assignment(job))
+        if not self.template:
+            return [(circuit,) for program, tails in parts for circuit in program.circuits(tails)]
+        if self._blocks:
+            templates = self._blocks.pubs(job)
+        else:
+            templates = [program.template(tails) for program, tails in parts]
         pubs: list[tuple[Any, ...]] = []
-        for index, _, tails in by_assignment(job):
-            if not self.template:
-                pubs += [(circuit,) for circuit in self.programs[index].circuits(tails)]
-                continue
-            template, values = self.programs[index].template(tails)
+        for template, values in templates:
             if self.access.sampler is None or (self.access.runs_on_aer and not can_bind(template)):
                 pubs += [(template.assign_parameters(row),) for row in values]
             else:
@@ -196,14 +229,15 @@ class DirectRunner(ProgramRunner):
     def _part(self, job: Job, circuits: list, shots: int, start: int, total: int) -> np.ndarray:
         """The bits of `job`, of shape (settings, shots, qubits), from the results of a device job.
 
-        That job should have `total` `circuits`. Those of `job` begin at `start`, grouped by
-        assignment as `_pubs` sent them, and are put back in the order of the settings.
+        That job should have `total` `circuits`. Those of `job` begin at `start`, grouped as
+        `_pubs` sent them, and are put back in the order of the settings.
         """
         width, rng = job.ensemble.n_measured, np.random.default_rng(job.seed)
         ours = circuits[start : start + len(job)]
         sent = self.provider.paid_shots(shots)
+        order = np.argsort(self._order(job), kind="stable")
         if self.provider.gives_every_qubit:
-            places = [self.programs[index].measured for index in np.sort(job.assignment).tolist()]
+            places = [self.programs[index].measured for index in job.assignment[order].tolist()]
             shape = (sent, self.provider.backend.target.num_qubits)
             found = [read_register(each, REGISTER, shape, rng) for each in ours]
             found = [b if b is None else b[:, on] for b, on in zip(found, places, strict=False)]
@@ -222,7 +256,7 @@ class DirectRunner(ProgramRunner):
                 "the job on the device's side."
             )
         bits = np.empty((len(job), *shape), bool)
-        bits[np.argsort(job.assignment, kind="stable")] = measured
+        bits[order] = measured
         return bits
 
 

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from qiskit.primitives import BaseSamplerV2
@@ -100,6 +100,7 @@ class DeviceBackend(Backend):
         if self.has_target and optimize is not False and is_automatic(layout, assignments):
             self.device = access.backend
         self._companion: Provenance | None = None
+        self._in_blocks = True
         self.simulator = _simulator_options(access) if access.is_aer else {}
         self._fake_noise = None
         is_fake = access.is_aer and not isinstance(access.backend, AerSimulator)
@@ -143,7 +144,7 @@ class DeviceBackend(Backend):
         return exporter
 
     def resuming(self, begun: Provenance) -> Backend:
-        resumed = copy.copy(self)
+        resumed = self._sending_like(begun)
         resumed.engine = self.engine.resuming(begun)
         if self.optimize is None or (self.optimize and not self.has_target):
             resumed.optimize = begun.backend.get("optimize", False)
@@ -159,10 +160,16 @@ class DeviceBackend(Backend):
         return resumed
 
     def beside(self, other: Provenance) -> Backend:
-        if self.device is None or self._companion is not None:
-            return self
+        follower = self._sending_like(other)
+        if self.device is not None and self._companion is None:
+            follower._companion = other
+        return follower
+
+    def _sending_like(self, other: Provenance) -> Self:
+        """A copy that sends variants as `other` did. Earlier releases had a pub per setting."""
         follower = copy.copy(self)
-        follower._companion = other
+        if other.noise is not None:
+            follower._in_blocks = other.backend.get("blocks", False)
         return follower
 
     def _options_for(self, other: Provenance) -> tuple[Any, Any]:
@@ -241,7 +248,9 @@ class DeviceBackend(Backend):
             template = is_plain if self.template is None else self.template
             template &= provider.dialect is None  # Respelling a gate needs its angles.
             limits: dict[str, Any] = {"max_circuits": self.max_circuits, "example": example}
-            runner = kind(programs, self.access, template=template, **limits)
+            runner = kind(
+                programs, self.access, template=template, in_blocks=self._in_blocks, **limits
+            )
         if self.has_target:
             names = provider.qubit_names() or range(programs[0].preparation.num_qubits)
             runner.assignments = tuple(

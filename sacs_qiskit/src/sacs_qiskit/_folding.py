@@ -8,14 +8,14 @@ translates to and from those.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, CircuitInstruction, Operation
+from qiskit.circuit import Barrier, CircuitInstruction, Operation, ParameterVector
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
@@ -30,6 +30,8 @@ from sacs_qiskit._tails import Program
 from sacs_qiskit._walk import CHANNELS, Placed, is_standard, leaves, rewrite
 
 _IDLE = ("barrier", "delay", "id")
+_PARAMETERS = "twirl"
+"""A circuit's parameters sort by name, so these come after those of a tail."""
 _X, _Z = Gate("x").matrix, Gate("z").matrix
 
 
@@ -38,6 +40,31 @@ class Piece:
     """The native gates that make one step of a variant."""
 
     gates: list[Placed]
+
+
+@dataclass(frozen=True, eq=False)
+class TwirlTemplate:
+    """One preparation for all the variants of a `skeleton`.
+
+    Each one-qubit gate of the twirl is a general rotation with parameters. So it has the same
+    pulses in every variant, and in every copy of a fold. A device's two-qubit gates never vary.
+
+    Attributes:
+        slots: Those of the skeleton that have parameters.
+        angles: The values of such a slot for each step, of shape (steps, parameters of a slot).
+    """
+
+    program: Program
+    skeleton: Skeleton
+    slots: list[int]
+    angles: np.ndarray
+
+    def values(self, variants: Sequence[Variant]) -> np.ndarray:
+        """A row for each of the `variants`, in the order of the preparation's parameters."""
+        choices = {each: self.skeleton.choices(each)[self.slots] for each in set(variants)}
+        return self.angles[np.array([choices[each] for each in variants])].reshape(
+            len(variants), -1
+        )
 
 
 class Folder:
@@ -51,7 +78,7 @@ class Folder:
         ]
         self._pieces: dict[tuple[object, ...], Piece] = {}
         self._skeletons = Skeletons(self._steps, inverses=program.has_inverses)
-        self._written = cache(self._write)
+        self._written, self._templates = cache(self._write), cache(self._template)
 
     def remedies(self) -> set[str]:
         has_large = any(len(s.qubits) > 2 and s.gate.name not in _IDLE for s in self._steps)
@@ -65,9 +92,42 @@ class Folder:
         return map(self._native, skeleton.steps)
 
     def varied(self, variant: Variant) -> Program:
-        skeleton, circuit = self.skeleton(variant), self._program.preparation.copy_empty_like()
-        forms, barriers = self._written(skeleton)
-        for layer, barrier in zip(skeleton.layers(variant, forms), barriers, strict=True):
+        skeleton = self.skeleton(variant)
+        forms, _ = self._written(skeleton)
+        return self._program_of(skeleton, skeleton.layers(variant, forms))
+
+    def template(self, variant: Variant) -> TwirlTemplate:
+        """The same object for all the variants that are folded alike."""
+        return self._templates(self.skeleton(variant))
+
+    def _template(self, skeleton: Skeleton) -> TwirlTemplate:
+        steps, native = skeleton.steps, self._program.gates
+        matrices = [_Z if step.gate is not None else step.matrix for step in steps]
+        rotation = native.rotation(*euler_angles(np.array(matrices, complex).reshape(-1, 2, 2)))
+        angles = np.array([angle for _, each in rotation for angle in each if np.ndim(angle)]).T
+        choices = skeleton.choices(Variant()).tolist()
+        slots = [slot for slot, choice in enumerate(choices) if steps[choice].gate is None]
+        parameters = iter(ParameterVector(_PARAMETERS, len(slots) * angles.shape[1]))
+        forms = [self._written(skeleton)[0][choice] for choice in choices]
+        for slot in slots:
+            wire = self._program.preparation.qubits[steps[choices[slot]].qubits[0]]
+            gates = [
+                make(name, *(next(parameters) if np.ndim(angle) else angle for angle in each))
+                for name, each in rotation
+            ]
+            forms[slot] = [CircuitInstruction(gate, [wire]) for gate in gates]
+        layers = [forms[start:stop] for start, stop in pairwise(skeleton.starts)]
+        return TwirlTemplate(self._program_of(skeleton, layers), skeleton, slots, angles)
+
+    def _program_of(
+        self, skeleton: Skeleton, layers: list[list[list[CircuitInstruction]]]
+    ) -> Program:
+        """The program with these instructions in each slot of each of a skeleton's layers."""
+        circuit, (_, barriers) = (
+            self._program.preparation.copy_empty_like(),
+            self._written(skeleton),
+        )
+        for layer, barrier in zip(layers, barriers, strict=True):
             for instruction in (*chain.from_iterable(layer), barrier):
                 _private.append(circuit, instruction)
         return replace(self._program, preparation=circuit)

@@ -35,7 +35,7 @@ def by_assignment(job: Job) -> Iterator[tuple[int, np.ndarray, Tails]]:
         yield index, rows, replace(job.tails, choices=job.tails.choices[rows])
 
 
-class _Lazy(Sequence[Any]):
+class Lazy(Sequence[Any]):
     """The list of ``make(index)``, each made when it is first needed."""
 
     def __init__(self, length: int, make: Callable[[int], Any]) -> None:
@@ -51,6 +51,7 @@ class _Lazy(Sequence[Any]):
 class ProgramRunner(Runner, Foldable):
     template = False
     """Whether the device gets the settings as values for one parameterised circuit."""
+    variant = Variant()
 
     def __init__(self, programs: Sequence[Program]) -> None:
         self.programs = programs
@@ -64,7 +65,8 @@ class ProgramRunner(Runner, Foldable):
 
     def varied(self, variant: Variant) -> Self:
         runner = copy.copy(self)
-        runner.programs = _Lazy(len(self.programs), lambda i: self._folders[i].varied(variant))
+        runner.variant = variant
+        runner.programs = Lazy(len(self.programs), lambda i: self._folders[i].varied(variant))
         return runner
 
     def circuits(self, job: Job, keys: Sequence[str]) -> list[QuantumCircuit]:
@@ -103,7 +105,7 @@ class SimulatedRunner(ProgramRunner):
 
     def varied(self, variant: Variant) -> Self:
         runner = super().varied(variant)
-        runner._varied = _Lazy(len(self.programs), lambda i: self.simulation(i).varied(variant))
+        runner._varied = Lazy(len(self.programs), lambda i: self.simulation(i).varied(variant))
         return runner
 
     def simulation(self, index: int) -> Simulation | FastSimulation:

@@ -32,7 +32,7 @@ class Sharing:
     def __init__(self, backend: Backend) -> None:
         self._cost, self._is_noiseless = backend.circuit_cost or 0, backend.is_noiseless
         self._name = backend.name
-        self._obeys_seeds: bool | None = True if backend.is_noiseless else None
+        self._obeys_seeds = backend.is_noiseless
 
     @classmethod
     def of(cls, backend: Backend, runner: Runner, ensemble: Ensemble) -> Sharing | None:
@@ -80,30 +80,28 @@ class Sharing:
         options = np.unique([1, *np.minimum(counts, most)])
         circuits = np.ceil(counts / options[:, None]).sum(axis=1)
         times = circuits * (self._cost + options * job.shots)
-        for repeats in options[np.argsort(times, kind="stable")].tolist():
-            if repeats == 1 or (_can_run(runner, job, repeats) and self._is_fresh(runner, job)):
-                break
-        return repeats
+        ranked = options[np.argsort(times, kind="stable")].tolist()
+        best = next(each for each in ranked if each == 1 or _can_run(runner, job.shots, each))
+        return best if best > 1 and self._is_fresh(runner, job) else 1
 
     def _is_fresh(self, runner: Runner, job: Job) -> bool:
         """Whether two seeds give other bits. Shared shots would hide a replay from its watch."""
-        if self._obeys_seeds is None:
-            rows = np.unique(_groups(job), return_index=True)[1][:_TRIAL_SETTINGS]
-            seeds = np.random.SeedSequence(0).spawn(2)
-            trials = [replace(_part(job, rows), shots=_TRIAL_SHOTS, seed=seed) for seed in seeds]
-            first, second = (np.sum(runner.run(trial), axis=1) for trial in trials)
-            is_certain = np.isin(first, (0, _TRIAL_SHOTS)).all()
-            self._obeys_seeds = bool(is_certain or (first != second).any())
-        return self._obeys_seeds
+        if self._obeys_seeds or not _can_run(runner, _TRIAL_SHOTS, 1):
+            return self._obeys_seeds
+        rows = np.unique(_groups(job), return_index=True)[1][:_TRIAL_SETTINGS]
+        trials = (replace(job, shots=_TRIAL_SHOTS, seed=np.random.SeedSequence(i)) for i in (0, 1))
+        first, second = (_run_rows(runner, each, rows, 1, self._name).sum(1) for each in trials)
+        self._obeys_seeds = bool((first != second).any())
+        return self._obeys_seeds or bool(np.isin(first, (0, _TRIAL_SHOTS)).all())
 
 
-def _can_run(runner: Runner, job: Job, repeats: int) -> bool:
-    """Whether the runner takes so many times the job's shots, and rounds neither number up."""
+def _can_run(runner: Runner, shots: int, repeats: int) -> bool:
+    """Whether the runner takes so many times these `shots`, and rounds neither number up."""
     try:
-        runner.job_size(repeats * job.shots)
+        runner.job_size(repeats * shots)
     except SacsError:
         return False
-    return all(runner.paid_shots(shots) == shots for shots in (job.shots, repeats * job.shots))
+    return all(runner.paid_shots(each) == each for each in (shots, repeats * shots))
 
 
 def _run_rows(runner: Runner, job: Job, rows: np.ndarray, repeats: int, name: str) -> np.ndarray:
@@ -131,7 +129,9 @@ def _part(job: Job, rows: np.ndarray) -> Job:
 def _groups(job: Job) -> np.ndarray:
     """For each setting, a number that it shares with those that have the same circuit."""
     variants = job.variants or [None] * len(job)
-    keys = zip(map(np.ndarray.tobytes, job.settings), job.assignment.tolist(), variants, strict=True)
+    keys = zip(
+        map(np.ndarray.tobytes, job.settings), job.assignment.tolist(), variants, strict=True
+    )
     return _by_first_occurrence(keys)
 
 

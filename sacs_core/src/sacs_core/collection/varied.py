@@ -30,7 +30,7 @@ class VariedRunner(Runner):
         self, base: Runner, foldable: Foldable, options: NoiseOptions, backend: Backend
     ) -> None:
         self.assignments, self.seeded, self.threaded = base.assignments, base.seeded, base.threaded
-        self.engine, self.recorded = base.engine, base.recorded
+        self.engine = base.engine
         remedies, name = set(foldable.remedies()), backend.name
         if isinstance(backend, BuiltinBackend):  # Its noise is incoherent, so it twirls if asked.
             remedies.add("incoherent")
@@ -58,7 +58,14 @@ class VariedRunner(Runner):
         self._varied = lru_cache(kept + 1)(foldable.varied)
         # The deepest variant shows at once what cannot be inverted, and sets the size of a job.
         twirl = 0 if self.plan.twirled else None
-        self._deepest = self._runner(self._variant((max(max(patterns[-1])),), 0, twirl))
+        deepest = self._variant((max(max(patterns[-1])),), 0, twirl)
+        self._deepest = self._runner(deepest)
+        self._together = foldable.interleaved([self._deepest], [0])
+        if self._together:  # A job may hold every way to fold.
+            ways = [self._variant(folds, 0, twirl) for listed in patterns for folds in listed]
+            runners = [self._deepest, *(self._runner(way) for way in ways if way != deepest)]
+            self._together = foldable.interleaved(runners, [0] * len(runners))
+        self.recorded = (self._together or base).recorded
 
     def _variant(self, folds: tuple[int, ...], seed: int, twirl: int | None) -> Variant:
         return Variant(folds, seed, twirl, self.compensate, self.plan.twirls_all)
@@ -90,8 +97,8 @@ class VariedRunner(Runner):
         return variants.tolist()
 
     def job_size(self, shots: int) -> int:
-        if together := self._foldable.interleaved([self._deepest], [0]):
-            return together.job_size(shots)
+        if self._together:
+            return self._together.job_size(shots)
         if isinstance(self.base, QueuedRunner):
             return 1  # A job has one ticket, so it can hold only one variant.
         return min(self.base.job_size(shots), self._deepest.job_size(shots))
@@ -104,7 +111,7 @@ class VariedRunner(Runner):
         rows_of: dict[Variant, list[int]] = {}
         for row, variant in enumerate(job.variants):
             rows_of.setdefault(variant, []).append(row)
-        if self._foldable.interleaved([self._deepest], [0]):
+        if self._together:
             runners = {variant: self._runner(variant) for variant in rows_of}
             each = [runners[variant] for variant in job.variants]
             together = self._foldable.interleaved(each, job.assignment.tolist())

@@ -118,7 +118,8 @@ class Origin:
                 "Collect the two with different seeds.",
             )
         # The assignments, already compared, say all that the layout options do.
-        if ours._other_options(theirs, ignoring={"layout", "assignments", "engine", "optimize"}):
+        harmless = {"layout", "assignments", "engine", "optimize", "blocks"}
+        if ours._other_options(theirs, ignoring=harmless):
             report(
                 "other_backend",
                 "doubt",

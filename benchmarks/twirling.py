@@ -1,13 +1,14 @@
 """What twirling gains for gates that are not Clifford gates, with the noise scales (1, 3).
 
 Each error is a root mean square over seeds and observables, against exact values. Each seed has a
-circuit of its own. Name some cases to run only those.
+circuit of its own.
+
+Run: python benchmarks/twirling.py [--seeds 4] [--only TEXT]
 """
 
 import argparse
-import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -51,15 +52,14 @@ def model_of(kind: str) -> noise.NoiseModel:
     """0.5% of depolarising noise on each two-qubit gate and 0.05% on each pulse, and a `kind`."""
     model, decay = noise.NoiseModel(), noise.amplitude_damping_error(0.008)
     model.add_all_qubit_quantum_error(noise.depolarizing_error(0.0005, 1), ["sx", "x"])
-    for name in (*ROTATIONS, "cp", "cz"):
+    for name in (*ROTATIONS, "cz"):
         error = noise.depolarizing_error(0.005, 2)
         if kind == "decay":
             error = error.compose(decay.tensor(decay))
-        elif kind == "phase":
-            error = error.compose(
-                noise.coherent_unitary_error(library.CPhaseGate(0.06).to_matrix())
-            )
-        elif kind == "angle":
+        elif kind == "stray Z":
+            turns = np.kron(library.RZGate(0.03).to_matrix(), library.RZGate(-0.02).to_matrix())
+            error = error.compose(noise.coherent_unitary_error(turns))
+        elif kind == "wrong angle":
             extra = ROTATIONS.get(name, library.CPhaseGate)(0.04)
             error = error.compose(noise.coherent_unitary_error(extra.to_matrix()))
         model.add_all_qubit_quantum_error(error, name)
@@ -91,68 +91,62 @@ class Crosstalk(cirq.NoiseModel):
 
 
 class Case(NamedTuple):
+    name: str
     circuit: Callable[[np.random.Generator], sacs.Circuit]
     backend: Callable[[], Any]
     settings: int = SETTINGS
+    can_compensate: bool = False
 
 
-def cases() -> dict[str, Case]:
-    circuits = {"xyz": tuple(ROTATIONS), "ising": ("rzz",), "cphase": ("cphase",)}
-    found = {
-        f"{name}-{kind}": Case(partial(quench, gates), partial(on_aer, kind))
-        for name, gates in circuits.items()
-        for kind in ("pauli", "decay", "phase", "angle")
-    }
-    for kind in ("pauli", "phase", "angle"):
-        found[f"device-{kind}"] = Case(partial(quench, circuits["xyz"]), partial(on_device, kind))
-    for name, model in {"crosstalk": Crosstalk(), "moments": cirq.depolarize(0.002)}.items():
-        backend = partial(sacs.get_backend, "cirq:qsim", noise_model=model)
-        found[f"xyz-{name}"] = Case(partial(quench, circuits["xyz"]), backend, settings=150)
-    backend = partial(sacs.get_backend, "cirq:qsim", noise_model=Crosstalk())
-    found["iswap-crosstalk"] = Case(partial(quench, ("sqrt_iswap",)), backend, settings=150)
-    for processor in ("rainbow", "weber"):
-        backend = partial(sacs.get_backend, f"cirq:{processor}")
-        for particles in (1, 3):
-            found[f"{processor}-{particles}"] = Case(partial(hopping, particles), backend)
-    return found
+def cases() -> Iterator[Case]:
+    ising = partial(quench, ("rzz",))
+    for kind in ("Pauli noise", "decay", "stray Z", "wrong angle"):
+        yield Case(f"rzz on a noise model: {kind}", ising, partial(on_aer, kind))
+    for kind in ("Pauli noise", "stray Z", "wrong angle"):
+        yield Case(f"rzz on a device: {kind}", ising, partial(on_device, kind))
+    crosstalk = partial(sacs.get_backend, "cirq:qsim", noise_model=Crosstalk())
+    yield Case("rxx, ryy and rzz: crosstalk", partial(quench, tuple(ROTATIONS)), crosstalk, 150)
+    yield Case("sqrt-iSWAP: crosstalk", partial(quench, ("sqrt_iswap",)), crosstalk, 150)
+    rainbow = partial(sacs.get_backend, "cirq:rainbow")
+    for particles in (1, 3):
+        name = f"sqrt-iSWAP on Rainbow: {particles} of {SPINS} filled"
+        yield Case(name, partial(hopping, particles), rainbow, can_compensate=True)
 
 
-def errors(case: Case, twirl: bool, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The errors and their combined error bars."""
-    circuit = case.circuit(np.random.default_rng(seed))
-    result = sacs.measure(
-        circuit,
-        OBSERVABLES,
-        snapshots=SETTINGS * SHOTS,
-        max_settings=case.settings,
-        mitigation="calibrate",
-        noise_scales=(1, 3),
-        extrapolation="linear",
-        twirl=twirl,
-        compensate=False,
-        backend=case.backend(),
-        seed=seed,
-    )
-    exact = sacs.StateVector(circuit.state_vector()).expectation(OBSERVABLES)
-    return result.value - exact, np.hypot(result.stderr, result.systematic)
+def error_of(case: Case, seeds: int, *, twirl: bool = False, compensate: bool = False) -> str:
+    errors = []
+    for seed in range(seeds):
+        circuit = case.circuit(np.random.default_rng(seed))
+        result = sacs.measure(
+            circuit,
+            OBSERVABLES,
+            snapshots=SETTINGS * SHOTS,
+            max_settings=case.settings,
+            mitigation="calibrate",
+            noise_scales=(1, 3),
+            extrapolation="linear",
+            twirl=twirl,
+            compensate=compensate,
+            backend=case.backend(),
+            seed=seed,
+        )
+        exact = sacs.StateVector(circuit.state_vector()).expectation(OBSERVABLES)
+        errors.append(result.value - exact)
+    return f"{np.sqrt(np.mean(np.square(errors))):.3f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"by default all: {', '.join(cases())}")
+    parser.add_argument("--only", default="", help="run the cases whose names have this text")
     parser.add_argument("--seeds", type=int, default=4)
     options = parser.parse_args()
     warnings.simplefilter("ignore", sacs.SacsWarning)
-    for name in options.cases or cases():
-        print(f"{name:22}", end="")
-        for twirl in (False, True):
-            start = time.process_time()
-            found = [errors(cases()[name], twirl, seed) for seed in range(options.seeds)]
-            error, bars = np.swapaxes(found, 0, 1)
-            size, covered = np.sqrt(np.mean(error**2)), np.mean(abs(error) <= 2 * bars)
-            seconds = time.process_time() - start
-            print(f"  twirl={twirl}: {size:.4f}, {covered:4.0%} covered, {seconds:3.0f} s", end="")
-        print(flush=True)
+    print("| Gates and error | No remedy | Twirled | Compensated |\n|---|---|---|---|")
+    for case in cases():
+        if options.only in case.name:
+            error = partial(error_of, case, options.seeds)
+            compensated = error(compensate=True) if case.can_compensate else ""
+            print(f"| {case.name} | {error()} | {error(twirl=True)} | {compensated} |", flush=True)
 
 
 if __name__ == "__main__":

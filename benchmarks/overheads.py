@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 from unittest import mock
 
@@ -16,8 +17,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BackendEstimatorV2, BaseSamplerV2
 from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
-from qiskit_ibm_runtime.fake_provider import FakeTorino
+from qiskit.transpiler import CouplingMap
 
 import sacs_cirq
 import sacs_core as sacs
@@ -39,6 +41,11 @@ def brickwork(spins: int) -> sacs.Circuit:
     for layer in range(LAYERS):
         gates += [sacs.Gate("iswap").on(q, q + 1) for q in range(layer % 2, spins - 1, 2)]
     return sacs.Circuit(spins, gates)
+
+
+def line_device() -> GenericBackendV2:
+    line = CouplingMap.from_line(SPINS)
+    return GenericBackendV2(SPINS, ["cz", "rz", "sx", "x"], coupling_map=line, seed=1)
 
 
 class Coins(Backend, Runner):
@@ -74,7 +81,7 @@ def scales() -> None:
     noise = sacs.Depolarizing(0.005)
     backends = {
         '`"builtin"` with gate noise': sacs.get_backend("builtin", gate_noise=noise),
-        "`FakeTorino`": sacs.get_backend(FakeTorino(), engine="clifford"),
+        "A fake Qiskit device": sacs.get_backend(line_device(), engine="clifford", optimize=False),
         "A plugin that simulates nothing": Coins(),
     }
     print("| Backend | Own time | With scales | Ratio | Sampling | With scales |")
@@ -88,10 +95,10 @@ def scales() -> None:
         print(f"| {name} | {' | '.join(f'{cell:.2f}' for cell in cells)} |", flush=True)
 
 
-class Torino(BaseSamplerV2):
-    """A sampler that stands for the real device. A preview runs nothing on it."""
+class Device(BaseSamplerV2):
+    """A sampler that stands for an IBM device. A preview runs nothing on it."""
 
-    backend = FakeTorino()
+    backend = line_device()
 
     def run(self, pubs: Any, *, shots: int | None = None) -> Any:
         raise RuntimeError("This sampler is only for previews.")
@@ -106,7 +113,7 @@ def jobs() -> None:
                 *size,
                 shots=DEVICE_SHOTS,
                 noise_scales=noise_scales,
-                backend=sacs.get_backend(Torino(), template=template),
+                backend=sacs.get_backend(Device(), template=template, optimize=False),
             ).jobs
             for noise_scales, template in ((None, None), (SCALES, None), (SCALES, False))
         ]
@@ -116,9 +123,8 @@ def jobs() -> None:
 def on_cirq(qubits: int, shots: int) -> tuple[Callable[[], Any], Callable[[], Any]]:
     """Cirq's estimator and ours, for a sum that needs two bases, at so many `shots` in all."""
     line, simulator = cirq.LineQubit.range(qubits), cirq.Simulator()
-    layer = [cirq.ry(0.9).on_each(line), map(cirq.CNOT, line, line[1:])]
-    circuit = cirq.Circuit(layer[0], list(layer[1])) * 3
-    energy = sum(cirq.X(a) * cirq.X(b) + cirq.Z(a) for a, b in zip(line, line[1:], strict=False))
+    circuit = cirq.Circuit(cirq.ry(0.9).on_each(line), map(cirq.CNOT, line, line[1:])) * 3
+    energy = sum(cirq.X(a) * cirq.X(b) + cirq.Z(a) for a, b in pairwise(line))
     ours = partial(sacs_cirq.sample_expectation_values, simulator, num_samples=shots)
     theirs = partial(simulator.sample_expectation_values, num_samples=shots // 2)
     return partial(theirs, circuit, energy), partial(ours, circuit, energy)

@@ -142,7 +142,7 @@ def test_a_queue_gets_the_scales_in_turn_within_its_jobs(wrap, tmp_path):
     flip = QuantumCircuit(3)
     flip.h(0)
     flip.cx(0, 1)
-    backend = sacs.get_backend(wrap(device), max_circuits=8)
+    backend = sacs.get_backend(wrap(device), max_circuits=8, template=False)
     shadow = sacs.collect(flip, ENSEMBLE, 20, shots=3, noise_scales=(1, 3), backend=backend, seed=1)
     assert device.sizes == [8, 8, 4]
     assert list(map(entanglers, sent)) == shadow.noise_scale.tolist()

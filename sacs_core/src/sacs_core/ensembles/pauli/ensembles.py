@@ -36,9 +36,16 @@ _ROTATIONS = (
 _CHOICE_OF_CODE = np.array([1, 2, 3, 4, 0, 5], np.uint8)
 
 
+class _Slots(tuple[tuple[Operation, ...], ...]):
+    """Backends cache by the slots, for every job. Hashing each gate would take a millisecond."""
+
+    def __hash__(self) -> int:
+        return len(self)
+
+
 @cache
-def _rotations_of(qubit: int) -> tuple[Operation, ...]:
-    return tuple(gate.on(qubit) for gate in _ROTATIONS)
+def _rotations(n_qubits: int) -> _Slots:
+    return _Slots(tuple(gate.on(qubit) for gate in _ROTATIONS) for qubit in range(n_qubits))
 
 
 class _LocalEnsemble(PauliStringEnsemble):
@@ -72,7 +79,7 @@ class _LocalEnsemble(PauliStringEnsemble):
 
     def tails(self, settings: np.ndarray) -> Tails:
         qubits = range(self.n_measured)
-        slots = tuple(map(_rotations_of, qubits))
+        slots: tuple[tuple[Operation, ...], ...] = _rotations(self.n_measured)
         choices = _CHOICE_OF_CODE[settings & 7]
         if self._routed:
             swap_slots, swaps = swap_network(qubits, settings >> 3)

@@ -63,6 +63,8 @@ class ShadowEstimator(BaseEstimatorV2):
         twirl: As in `collect`.
         snapshots: The shots of each circuit in all, in place of the default precision.
         progress: Called with the settings of a job that are done, and their total.
+        warm_start: Plan each circuit from what the last call has learned about the same
+            observables, as with ``measure(guess=result)``. It suits an optimiser's loop.
         **options: The others of `measure`, such as `postselect`, `guess` and `extrapolation`.
 
     >>> from qiskit import QuantumCircuit
@@ -90,6 +92,7 @@ class ShadowEstimator(BaseEstimatorV2):
         twirl: bool | None = None,
         snapshots: int | None = None,
         progress: Callable[[int, int], None] | None = None,
+        warm_start: bool = False,
         **options: Any,
     ) -> None:
         self._measurer = Measurer(
@@ -101,6 +104,7 @@ class ShadowEstimator(BaseEstimatorV2):
             noise_scales=noise_scales,
             twirl=twirl,
             out=out,
+            warm_start=warm_start,
             **options,
         )
         self._default_precision = _checked_precision(default_precision)
@@ -110,7 +114,7 @@ class ShadowEstimator(BaseEstimatorV2):
             max_settings=max_settings,
             shots=None if shots is DEFAULT_SHOTS else shots,
         )
-        self._progress = progress
+        self._progress, self._starts_warm = progress, warm_start
         self._names: set[str] = set()
         self._jobs: list[CancellableJob] = []
         self._seeds = np.random.SeedSequence(None if seed is None else whole_number("seed", seed))
@@ -148,8 +152,10 @@ class ShadowEstimator(BaseEstimatorV2):
         bound = [pub.parameter_values.bind_all(pub.circuit) for pub in coerced]
         seeds = self._seeds.spawn(len(coerced))
         self._jobs = [job for job in self._jobs if not job.is_idle]
-        stopping = [job for job in self._jobs if job.cancelled()]
-        self._jobs.append(CancellableJob(partial(self._run, coerced, bound, seeds, stopping)))
+        # This call may repeat a cancelled one, and then takes up its folders. A warm start needs
+        # the earlier results, or the seed would not fix its own.
+        awaited = [job for job in self._jobs if job.cancelled() or self._starts_warm]
+        self._jobs.append(CancellableJob(partial(self._run, coerced, bound, seeds, awaited)))
         return self._jobs[-1]
 
     def _run(
@@ -157,10 +163,10 @@ class ShadowEstimator(BaseEstimatorV2):
         pubs: Sequence[EstimatorPub],
         bound: Sequence[np.ndarray],
         seeds: Sequence[np.random.SeedSequence],
-        stopping: Sequence[CancellableJob],
+        awaited: Sequence[CancellableJob],
         checkpoint: Callable[[], None],
     ) -> PrimitiveResult[PubResult]:
-        for job in stopping:  # This call may repeat that one, and then takes up its folders.
+        for job in awaited:
             job.wait_until_idle()
 
         def progress(done: int, total: int) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
+from sacs_core.ensembles.orbital.span import Span
 from sacs_core.ensembles.pauli.derandomized import DerandomizedEnsemble, encode_cycle
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.unitary.ensemble import LocalUnitaryEnsemble
@@ -15,7 +17,16 @@ def noise_class(ensemble: Ensemble) -> Ensemble:
     like = ensemble.at_random()
     if type(like) is LocalUnitaryEnsemble:
         return PauliEnsemble(like.n_qubits, like.ancillas)
+    if isinstance(like, OrbitalEnsemble):
+        return _bases_alone(like)
     return like
+
+
+def _bases_alone(ensemble: OrbitalEnsemble) -> OrbitalEnsemble:
+    """Its bases once each, without the shares and weights, which no fidelity depends on."""
+    span = Span(ensemble.span.products, ensemble.rotations[: ensemble.n_distinct_bases])
+    shape = len(span.rotations), len(span.products)
+    return OrbitalEnsemble.of(span, np.ones(shape[0], int), np.zeros((1, *shape)))
 
 
 def calibration_ensemble(ensemble: Ensemble) -> Ensemble:

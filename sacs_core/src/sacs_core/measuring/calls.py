@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sacs_core.backends.registry import as_state
 from sacs_core.checks import whole_number
@@ -14,9 +14,15 @@ from sacs_core.estimators.misreadings import report_numbering
 from sacs_core.estimators.observables import as_operators
 from sacs_core.findings import Finding, gathering
 from sacs_core.measuring.measurer import Measurer
-from sacs_core.measuring.request import Request, child_seed
+from sacs_core.measuring.request import Request, Wanted, child_seed
 from sacs_core.planning.needs import Budget, as_guess
 from sacs_core.states.state import State
+
+
+class WantedOf(NamedTuple):
+    """What is wanted of each state, which is known only once its qubits are."""
+
+    for_state: Callable[[State], Wanted]
 
 
 def requests_of(
@@ -34,7 +40,10 @@ def requests_of(
     ensemble: Ensemble | None = None,
     **options: Any,
 ) -> tuple[Measurer, list[Request]]:
-    """The orchestrator of a call, and its checked requests. A list of states is one series."""
+    """The orchestrator of a call, and its checked requests. A list of states is one series.
+
+    In place of `observables` it takes a `WantedOf`, for more than expectation values.
+    """
     budget = Budget(
         precision=precision, snapshots=snapshots, max_settings=max_settings, shots=shots
     )
@@ -71,6 +80,8 @@ def requests_of(
 
 def _converted(observables: object, state: State, ensemble: Ensemble | None) -> object:
     """The observables as our own sums. Only here is it still known how the user wrote them."""
+    if isinstance(observables, WantedOf):
+        return observables.for_state(state)
     operators, names, single = as_operators(observables, state.qubit_labels, state.n_qubits)
     report_numbering(state, ensemble, observables, operators)
     if isinstance(observables, Mapping) and not single:

@@ -61,12 +61,14 @@ def measure(
         twirl: As in `collect`.
         compensate: As in `collect`.
         max_settings: The most settings, and so distinct circuits, for each state.
-        guess: A state like the one to be measured, which the backend "builtin" can sample. It
-            affects only the variance. Orbital bases otherwise start from Hartree-Fock.
+        guess: An earlier result or its shadow, to start from what that has learned. Or a state
+            like the one to be measured, which the backend "builtin" can sample. It affects only
+            the variance. Orbital bases otherwise start from Hartree-Fock.
         sector: A symmetry of the ideal state, when the mitigation does not state it. "auto" uses it
             where that helps, and without it looks for a conserved magnetisation or particle number.
         qubits: The order of an SDK circuit's qubits. Cirq's are otherwise sorted.
-        ensemble: One to use in place of the choice.
+        ensemble: One to use in place of the choice. Orbital bases start from the weights of their
+            last round, and go on learning.
         shots: The shots of each setting, in place of the choice.
         out: A folder that keeps every job. Repeating the call resumes it, and a finer precision or
             more snapshots extend it. A list of states has the folders "state-0", "state-1", ...

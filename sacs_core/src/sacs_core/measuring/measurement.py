@@ -25,7 +25,7 @@ from sacs_core.planning.decision import Decision
 from sacs_core.planning.needs import least_share
 from sacs_core.planning.ranking import report_refused
 from sacs_core.results.record import with_findings
-from sacs_core.shadow.by_scale import by_scale
+from sacs_core.shadow.by_scale import least_noisy
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Shadow, join
 from sacs_core.storage.store import JOINED_ROUNDS, save
@@ -290,7 +290,7 @@ class Measurement:
     def _grow(self, sizes: list[Size], runs: Sequence[Shadow]) -> None:
         if len(sizes) > len(self.sizes):
             stored = self._batch.manifest(self.runs.name(len(runs)))
-            self._scheme = self._scheme.refined([_least_noisy(run) for run in runs])
+            self._scheme = self._scheme.refined([least_noisy(run) for run in runs])
             self.runs.add(stored.ensemble if stored else self._ensemble(sizes[-1]))
         self.sizes = sizes
 
@@ -309,7 +309,3 @@ def _in_place_of(decision: Decision, refused: Sequence[tuple[Decision, SacsError
     return replace(
         decision, scheme=replace(decision.scheme, why=why), notes=(*decision.notes, *notes)
     )
-
-
-def _least_noisy(shadow: Shadow) -> Shadow:
-    return next(iter(by_scale(shadow).values())) if shadow.provenance.noise else shadow

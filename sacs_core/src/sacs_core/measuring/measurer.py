@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -11,13 +12,15 @@ from sacs_core.backends.registry import get_backend
 from sacs_core.checks import true_or_false
 from sacs_core.collection.batch import Batch
 from sacs_core.ensembles.base import Ensemble, check_ensemble
-from sacs_core.estimators.observables import as_operators
+from sacs_core.estimators.observables import Operator, as_operators
 from sacs_core.findings import gathering
 from sacs_core.measuring.decider import Decider
 from sacs_core.measuring.journal import CALIBRATION_FOLDER
-from sacs_core.measuring.request import Calibrating, Request, Results, Wanted
+from sacs_core.measuring.measurement import Measurement
+from sacs_core.measuring.request import ONLY_RESULT, Calibrating, Request, Results, Wanted
 from sacs_core.measuring.result import Measured
 from sacs_core.measuring.rounds import Rounds
+from sacs_core.planning.lesson import Lesson
 from sacs_core.planning.needs import (
     Budget,
     Needs,
@@ -33,7 +36,7 @@ from sacs_core.shadow.shadow import Shadow
 from sacs_core.states.state import State
 from sacs_core.storage.atomic import as_path
 
-_ONLY_RESULT = ""
+_KEPT_LESSONS = 8
 
 
 class Measurer:
@@ -43,12 +46,13 @@ class Measurer:
         backend: Anything that `get_backend` takes.
         mitigation: What to do against the noise, as for `measure`.
         ensemble: One to use in place of the choice.
-        guess: A state like those to be measured.
+        guess: A state like those to be measured, or an earlier result.
         noise_scales: Factors by which to fold the circuits.
         twirl: Whether to Pauli-twirl them.
         compensate: Whether to compile them against the device's real gates.
         out: The folder that holds those of all requests.
         share_calibration: Whether the requests of a series share one calibration.
+        warm_start: Whether a request takes as its guess the last result of the same observables.
         **options: `sector`, `postselect`, `extrapolation`, `estimator`, `error_bars`, `groups`,
             `resamples` and `executor`, as for `estimate`.
 
@@ -71,6 +75,7 @@ class Measurer:
         compensate: Any = None,
         out: str | PathLike[str] | None = None,
         share_calibration: bool = False,
+        warm_start: bool = False,
         **options: Any,
     ) -> None:
         steps = {"noise_scales": noise_scales, "twirl": twirl, "compensate": compensate}
@@ -78,11 +83,13 @@ class Measurer:
         if ensemble is not None:
             check_ensemble(ensemble)
         true_or_false("share_calibration", share_calibration)
+        true_or_false("warm_start", warm_start)
         self._backend, self._guess = get_backend(backend), guess
         if given := self._options.recipe._calibrated_on():
             self._backend = self._backend.beside(given.provenance)
         self.out = None if out is None else as_path(out)
         self._shares_calibration = share_calibration
+        self._lessons: deque[tuple[Needs, Lesson]] = deque(maxlen=_KEPT_LESSONS * warm_start)
         self._decider = Decider(self._backend, ensemble, self.out)
 
     def request(
@@ -113,7 +120,9 @@ class Measurer:
         if series is not None and self._shares_calibration:
             calibrating = Calibrating(f"{series}/{CALIBRATION_FOLDER}")
         with gathering() as found:
-            wanted = _means_of(observables, state, budget)
+            wanted = observables
+            if not isinstance(wanted, Wanted):
+                wanted = _means_of(observables, state, budget)
             request = self._request(name, state, wanted, budget, seed, series, calibrating)
         return replace(request, findings=tuple(found))
 
@@ -148,8 +157,7 @@ class Measurer:
 
     def _needs(self, state: State, wanted: Wanted, budget: Budget) -> Needs:
         operators = wanted.operators
-        if not isinstance(self._guess, State):
-            self._guess = as_guess(self._guess, state.n_qubits, None)
+        self._guess = as_guess(self._guess, state.n_qubits, None)
         if wanted.precisions is not None:
             operators, finest = on_one_scale(operators, wanted.precisions)
             budget = replace(budget, precision=finest)
@@ -161,11 +169,17 @@ class Measurer:
             self._options,
             self._backend,
             state=state,
-            guess=self._guess,
+            guess=self._guess_for(operators, state.n_qubits),
         )
         if wanted.needs_random_settings:
-            needs = replace(needs, random_only=True)
+            needs = replace(needs, random_only=True, matrices=wanted.matrices)
         return with_preparation(needs, state, self._backend)
+
+    def _guess_for(self, operators: Sequence[Operator], n_qubits: int) -> State | Lesson | None:
+        for needs, lesson in reversed(list(self._lessons)):
+            if (needs.n_qubits, needs.operators) == (n_qubits, list(operators)):
+                return lesson
+        return self._guess
 
     def run(
         self,
@@ -195,15 +209,19 @@ class Measurer:
         rounds = self._rounds(requests, any_seed=any_seed)
         rounds.batch.progress = count
         with gathering(), rounds.batch:
-            return [
-                Measured.of(
-                    each.results[_ONLY_RESULT],
-                    each.shadow,
-                    each.calibration,
-                    each.decision.scheme.reason,
-                )
-                for each in rounds
-            ]
+            return [self._result_of(measurement) for measurement in rounds]
+
+    def _result_of(self, measurement: Measurement) -> Measured:
+        needs, scheme = measurement.request.needs, measurement.decision.scheme
+        lesson = scheme.lesson(needs, measurement.shadow)
+        self._remember(needs, lesson)
+        result = measurement.results[ONLY_RESULT]
+        return Measured.of(result, lesson, measurement.calibration, scheme.reason)
+
+    def _remember(self, needs: Needs, lesson: Lesson) -> None:
+        """Keep the latest lesson of each list of observables, if there are warm starts."""
+        others = [each for each in list(self._lessons) if each[0].operators != needs.operators]
+        self._lessons = deque([*others, (needs, lesson)], self._lessons.maxlen)
 
     def _rounds(self, requests: Sequence[Request], *, any_seed: bool = False) -> Rounds:
         batch = Batch(self._backend, out=self.out, executor=self._options.executor)
@@ -220,12 +238,12 @@ def _means_of(observables: object, state: State, budget: Budget) -> Wanted:
         given = dict(zip(names, operators, strict=True))
 
     def means(shadow: Shadow, keywords: Mapping[str, Any]) -> Results:
-        return {_ONLY_RESULT: estimate(shadow, given, **keywords)}
+        return {ONLY_RESULT: estimate(shadow, given, **keywords)}
 
     wanted = Wanted(operators=operators, estimate=means, rehearsals=[means])
     if budget.precision is None:
         return wanted
     precisions = precision_of_each(budget.precision, names)
     return replace(
-        wanted, precisions=precisions, allowed_errors=lambda results: {_ONLY_RESULT: precisions}
+        wanted, precisions=precisions, allowed_errors=lambda results: {ONLY_RESULT: precisions}
     )

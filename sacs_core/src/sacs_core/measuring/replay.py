@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.calibrating import noise_class
 from sacs_core.errors import SacsError
 from sacs_core.measuring.journal import JOURNAL, Journal, stored_runs
 from sacs_core.mitigation.recipe import Recipe
@@ -57,7 +58,7 @@ def replayed(
             f"{first.shots:,} shot{'s' * (first.shots > 1)} of each setting",
             f"{needs.budget.shots:,}",
         )
-    if named is not None and (journal.learns or named != first.ensemble):
+    if named is not None and not _began_with(named, journal, first):
         begun, asked = first.ensemble._title, named._title
         _refuse(folder, begun, f"other {asked}" if asked == begun else asked)
     if journal.recipe is None:
@@ -67,6 +68,7 @@ def replayed(
     scheme = begun_scheme(
         replace(needs, recipe=recipe),
         [run.ensemble for run in runs],
+        named,
         learns=journal.learns,
         is_same_request=journal.observables in (None, observables_digest(needs, journal.learns)),
         remedy=f"{folder} was begun for other observables: name another folder.",
@@ -83,6 +85,14 @@ def replayed(
             "enough_settings": min(scheme.enough_settings, had),
         }
     return Decision(recipe, replace(scheme, **kept), journal.notes)
+
+
+def _began_with(named: Ensemble, journal: Journal, first: Manifest) -> bool:
+    """Rounds that learn keep only the bases of a `named` ensemble."""
+    if not journal.learns:
+        return named == first.ensemble
+    has_its_bases = noise_class(named) == noise_class(first.ensemble)
+    return has_its_bases and bool(journal.scheme.get("is_named"))
 
 
 def _agreed(asked: Recipe, journal: Journal, folder: Path, first: Manifest) -> Recipe:

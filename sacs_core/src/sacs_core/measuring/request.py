@@ -13,12 +13,15 @@ from sacs_core.findings import Finding
 from sacs_core.measuring.journal import Journal, Pilot
 from sacs_core.planning.decision import Decision
 from sacs_core.planning.needs import Needs
+from sacs_core.planning.orbitals.matrices import Matrices
 from sacs_core.quantities.options import Options
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.states.state import State
 
 Results = Mapping[str, Estimate]
+ONLY_RESULT = ""
+"""The name of the result, where there is just one."""
 Estimating = Callable[[Shadow, Mapping[str, Any]], Results]
 """From a shadow and the keywords of an estimating function, to results by name."""
 
@@ -34,6 +37,7 @@ class Wanted:
         precisions: If a precision is the goal, the standard error that each operator may have.
         allowed_errors: The same for the entries of each result, once their shapes are known.
         needs_random_settings: Whether more is wanted than the means of the `operators`.
+        matrices: The density matrices, if those are wanted. The `operators` are then a sample.
     """
 
     operators: Sequence[Operator]
@@ -42,6 +46,7 @@ class Wanted:
     precisions: np.ndarray | None = None
     allowed_errors: Callable[[Results], Mapping[str, Any]] | None = None
     needs_random_settings: bool = False
+    matrices: Matrices | None = None
 
 
 class Calibrating(NamedTuple):

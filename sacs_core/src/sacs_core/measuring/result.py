@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from html import escape
 
 from sacs_core.mitigation.calibration import Calibration
+from sacs_core.planning.lesson import Lesson
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 
@@ -24,19 +25,22 @@ class Measured(Estimate):
     shadow: Shadow | None
     calibration: Calibration | None
     choice: str
+    _lesson: Lesson | None = None
 
     @classmethod
     def of(
-        cls, result: Estimate, shadow: Shadow, calibration: Calibration | None, choice: str
+        cls, result: Estimate, lesson: Lesson, calibration: Calibration | None, choice: str
     ) -> Measured:
         own = {field.name: getattr(result, field.name) for field in fields(result)}
-        return cls(**own, shadow=shadow, calibration=calibration, choice=choice)
+        shadow = lesson.shadows[0]
+        return cls(**own, shadow=shadow, calibration=calibration, choice=choice, _lesson=lesson)
 
     def __post_init__(self) -> None:
         # Arithmetic copies its first operand, and adds up the settings of different shadows.
         if self.shadow is not None and self.n_settings > len(self.shadow):
-            for name, nothing in (("shadow", None), ("calibration", None), ("choice", "")):
-                object.__setattr__(self, name, nothing)
+            for name in ("shadow", "calibration", "_lesson"):
+                object.__setattr__(self, name, None)
+            object.__setattr__(self, "choice", "")
 
     def __repr__(self) -> str:
         return super().__repr__() + f"\nMeasured in {self.choice}" * bool(self.choice)

@@ -94,7 +94,8 @@ class Sizer:
             # More shots than a circuit costs would save less than half the time.
             cost = _UNSTATED_CIRCUIT_COST if self.circuit_cost is None else self.circuit_cost
             shots = min(shots, cost)
-            if not (scheme.ensemble.is_random or scheme.is_named):
+            has_orbital_bases = scheme.ensemble.particles is not None
+            if has_orbital_bases or not (scheme.ensemble.is_random or scheme.is_named):
                 wanted = _HARDWARE_SETTINGS if scheme.learns else _SIMULATED_SETTINGS
                 shots = max(shots, snapshots / max(wanted, self.enough))
             elif scheme.is_named or self.budget.snapshots:  # Only new settings are worth as much.

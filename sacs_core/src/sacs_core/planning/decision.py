@@ -7,14 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.findings import Finding, withholding
 from sacs_core.mitigation.recipe import Recipe
+from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.needs import Needs
-from sacs_core.planning.orbital_scheme import OrbitalScheme, orbital_scheme
+from sacs_core.planning.orbital_scheme import OrbitalScheme, fixed_scheme, orbital_scheme
 from sacs_core.planning.pauli_scheme import check_measures
 from sacs_core.planning.ranking import pauli_belief, rank_schemes
-from sacs_core.planning.scheme import Scheme, plain_scheme
+from sacs_core.planning.scheme import Scheme
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,40 +34,60 @@ def decide(needs: Needs, named: Ensemble | None = None) -> list[Decision]:
         if named is None:
             schemes = rank_schemes(needs)
         else:
-            scheme = given_scheme(
-                needs, named, "Plan the settings with it, or leave out ensemble=."
-            )
+            scheme = _named_scheme(needs, named)
             schemes = [replace(scheme, is_named=True, why="as asked.")]
     return [Decision(needs.recipe, scheme, tuple(notes)) for scheme in schemes]
 
 
+def _named_scheme(needs: Needs, named: Ensemble) -> Scheme:
+    """Orbital bases go on learning, unless a calibration is to be collected beside them."""
+    can_learn = not (needs.recipe.calibrates or needs.random_only)
+    are_sums = all(isinstance(each, OperatorSum) for each in needs.operators)
+    if isinstance(named, OrbitalEnsemble) and can_learn and are_sums:
+        with suppress(SacsError):  # They may still serve as they are, or else that says why not.
+            _check_serves(needs, named)
+            return orbital_scheme(needs, pauli_belief(needs)[1], named)
+    return given_scheme(needs, named, "Plan the settings with it, or leave out ensemble=.")
+
+
 def given_scheme(needs: Needs, ensemble: Ensemble, remedy: str) -> Scheme:
     """The scheme of an `ensemble` that is not up to us. If it cannot serve, `remedy` is advised."""
+    _check_serves(needs, ensemble)
+    check_measures(needs, ensemble, remedy)
+    return fixed_scheme(needs.with_exact_fidelities(), ensemble)
+
+
+def _check_serves(needs: Needs, ensemble: Ensemble) -> None:
     if ensemble.n_qubits != needs.n_qubits:
         raise SacsError(
             f"The state has {needs.n_qubits} qubits, but {ensemble!r} measures "
             f"{ensemble.n_qubits}. Size the ensemble to the state; ancillas are not counted."
         )
     needs.check_calibration_serves(ensemble)
-    check_measures(needs, ensemble, remedy)
-    return plain_scheme(needs.with_exact_fidelities(), ensemble)
 
 
 def begun_scheme(
-    needs: Needs, rounds: Sequence[Ensemble], *, learns: bool, is_same_request: bool, remedy: str
+    needs: Needs,
+    rounds: Sequence[Ensemble],
+    named: Ensemble | None,
+    *,
+    learns: bool,
+    is_same_request: bool,
+    remedy: str,
 ) -> Scheme:
     """The scheme that goes on from the stored ensembles of some `rounds`.
 
     One that `learns` is planned again. If today's planner would take other bases for the same
     request, it keeps the stored ones, and learns no more.
     """
-    if learns:
+    if learns and needs.matrices is None:
         with suppress(SacsError):
-            planned = orbital_scheme(needs, pauli_belief(needs)[1])
+            bases = named if isinstance(named, OrbitalEnsemble) else None
+            planned = orbital_scheme(needs, pauli_belief(needs)[1], bases)
             if planned.plan is not None and planned.plan.has_bases_of(rounds[0]):
                 return planned
-        if not is_same_request:
-            raise SacsError(remedy)
+    if learns and not is_same_request:
+        raise SacsError(remedy)
     try:
         scheme = given_scheme(needs, rounds[-1], remedy)
     except SacsError as error:

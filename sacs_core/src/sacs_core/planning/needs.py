@@ -25,7 +25,11 @@ from sacs_core.mitigation.laws import Laws
 from sacs_core.mitigation.recipe import KEYWORDS, Recipe
 from sacs_core.mitigation.sectors import Sector, sector_of
 from sacs_core.operators.base import OperatorSum
-from sacs_core.quantities.options import STATISTICS, Options
+from sacs_core.planning.lesson import Lesson
+from sacs_core.planning.orbitals.matrices import Matrices
+from sacs_core.quantities.options import STATISTICS, Options, check_shadow
+from sacs_core.results.estimate import Estimate
+from sacs_core.shadow.shadow import Shadow
 from sacs_core.states.state import State
 
 MOST_CALIBRATION = 1 / 3
@@ -157,6 +161,8 @@ class Needs:
         budget: Its precision is one number, for all the `operators`.
         labels: The names of the state's qubits.
         guess: A state like the one to be measured.
+        lesson: What earlier measurements of such a state have learned.
+        matrices: The density matrices, if those are wanted. The `operators` are then a sample.
         gates: The two-qubit gates of the preparation on this backend, as far as they are known.
         remedies: What the backend can do about their coherent errors: see `Foldable.remedies`.
         n_measured: The number of qubits and ancillas, if the backend's readout channel fixes it.
@@ -171,6 +177,8 @@ class Needs:
     recipe: Recipe = field(default_factory=Recipe)
     labels: Sequence[str] = ()
     guess: State | None = None
+    lesson: Lesson | None = None
+    matrices: Matrices | None = None
     rates: ErrorRates = field(default_factory=ErrorRates.ideal)
     gates: float = 0
     remedies: frozenset[str] = frozenset()
@@ -267,11 +275,14 @@ def needs_for(
     backend: Backend,
     *,
     state: State | None = None,
-    guess: State | None = None,
+    guess: State | Lesson | None = None,
 ) -> Needs:
     """The needs of `operators`, to be estimated with these `options`."""
     if guess is not None and guess.n_qubits != n_qubits:
         raise SacsError(f"The guess has {guess.n_qubits} qubits, but the state has {n_qubits}.")
+    lesson = None
+    if isinstance(guess, Lesson):
+        lesson, guess = guess, guess.guess
     readout = backend.readout
     rates = backend.error_rates() if state is None else backend.error_rates_for(state)
     return Needs(
@@ -281,6 +292,7 @@ def needs_for(
         recipe=options.recipe,
         labels=tuple(labels),
         guess=guess,
+        lesson=lesson,
         rates=rates.with_readout(readout),
         n_measured=len(readout.p) if readout and readout.p.ndim else None,
         widest=backend.width() or math.inf,
@@ -288,8 +300,17 @@ def needs_for(
     )
 
 
-def as_guess(guess: object, n_qubits: int, qubits: Sequence[Any] | None) -> State | None:
-    """The `guess` as a state. `qubits` orders it only if it is an SDK's circuit."""
-    if guess is None:
-        return None
+def as_guess(guess: object, n_qubits: int, qubits: Sequence[Any] | None) -> State | Lesson | None:
+    """The `guess` as a state, or what it has learned. `qubits` orders only an SDK's circuit."""
+    learned = getattr(guess, "_lesson", guess)
+    if guess is None or isinstance(learned, Lesson):
+        return learned  # type: ignore[return-value]
+    if isinstance(guess, Shadow):
+        check_shadow(guess)
+        return Lesson((guess,))
+    if isinstance(guess, Estimate):
+        raise SacsError(
+            "This result holds no data of its own to start from. Give as the guess one result of "
+            "measure(), or a shadow."
+        )
     return as_state(guess, n_qubits, None if isinstance(guess, State | Circuit) else qubits)

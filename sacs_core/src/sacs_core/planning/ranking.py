@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.choice import choose_ensemble, natural_ensemble
 from sacs_core.planning.forecast import Belief
 from sacs_core.planning.needs import Needs
-from sacs_core.planning.orbital_scheme import orbital_scheme
+from sacs_core.planning.orbital_scheme import fixed_scheme, matrix_scheme, orbital_scheme
 from sacs_core.planning.pauli_ancillas import with_best_ancillas
 from sacs_core.planning.pauli_scheme import MOST_TERMS, guessed_means, pauli_scheme
 from sacs_core.planning.scheme import Scheme, plain_scheme
@@ -45,7 +46,7 @@ def rank_schemes(needs: Needs) -> list[Scheme]:
     """
     schemes: list[Scheme] = []
     refusals: dict[str, SacsError] = {}
-    for kind, plan in _candidates(needs, schemes):
+    for kind, plan in chain(_for_matrices(needs), _candidates(needs, schemes)):
         try:
             scheme = plan()
             _check_fits(needs, scheme)
@@ -53,6 +54,8 @@ def rank_schemes(needs: Needs) -> list[Scheme]:
             refusals[kind] = refusal
         else:
             schemes.append(scheme)
+            if scheme.why:
+                break
     if not schemes:
         _blame_backend(needs)
         raise list(refusals.values())[-1]  # That of the random ensemble, which can do the most.
@@ -67,8 +70,8 @@ def rank_schemes(needs: Needs) -> list[Scheme]:
     return [
         replace(
             scheme,
-            why=_why(needs, scheme, ranked[place + 1 :], errors),
-            caveat=_caveat(needs, scheme.ensemble),
+            why=scheme.why or _why(needs, scheme, ranked[place + 1 :], errors),
+            caveat=scheme.caveat or _caveat(needs, scheme.ensemble),
         )
         for place, scheme in enumerate(ranked)
     ]
@@ -100,6 +103,11 @@ def _blame_backend(needs: Needs) -> None:
     )
 
 
+def _for_matrices(needs: Needs) -> Iterator[Candidate]:
+    if needs.matrices is not None and needs.tails is None:
+        yield "orbital bases", partial(matrix_scheme, needs)
+
+
 def can_sample(state: State, ensemble: Ensemble) -> bool:
     """Whether the backend "builtin" is quick at it, as far as the kind of state tells."""
     if state.n_qubits <= _WIDEST_VECTOR:
@@ -122,7 +130,7 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
             )
         return
     if needs.tails is not None:
-        yield "random settings", partial(plain_scheme, needs, needs.tails)
+        yield "random settings", partial(fixed_scheme, needs, needs.tails)
         return
     natural = natural_ensemble(needs.operators, needs.symmetry or needs.sector, needs.n_qubits)
     likes = [natural]
@@ -147,7 +155,10 @@ def pauli_belief(needs: Needs) -> tuple[Observables, Belief]:
     bare = PauliEnsemble(needs.n_qubits)
     rows = Observables.of(needs.operators, bare).without_rounding_errors()
     means, guess = None, needs.guess
-    if guess is not None and can_sample(guess, bare) and 0 < len(rows.terms) <= MOST_TERMS:
+    is_plannable = 0 < len(rows.terms) <= MOST_TERMS
+    if is_plannable and needs.lesson is not None:
+        means = needs.lesson.pauli_means(rows.terms)
+    if is_plannable and means is None and guess is not None and can_sample(guess, bare):
         with suppress(SacsError):  # A mixed Gaussian state has no amplitudes.
             means = guessed_means(guess, rows.terms)
     return rows, Belief.of(rows, bare, means)

@@ -23,6 +23,7 @@ from sacs_core.planning.forecast import (
     sum_of_z_unevenness,
     tail_gates,
 )
+from sacs_core.planning.lesson import Lesson
 from sacs_core.planning.needs import MOST_CALIBRATION, Needs, least_share
 from sacs_core.planning.shadow_norms import observable_rows, probe_deviations
 from sacs_core.shadow.shadow import Shadow, join
@@ -33,7 +34,7 @@ SETTINGS_PER_BASIS = 16
 _RANDOM_HITS, _RANDOM_SETTINGS = 40, 200
 # The share of a calibration in Z behind a swap network, and the least one, in case the backend's
 # readout is worse than it states.
-_CALIBRATION_OF_PLANNED, LEAST_CALIBRATION = 0.2, 0.05
+CALIBRATION_OF_PLANNED, LEAST_CALIBRATION = 0.2, 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +52,8 @@ class Scheme:
         assumes_even_readout: Whether its symmetry is exact only if all qubits are equally noisy.
         chance_of_nothing: The largest chance that no setting measures any term of an observable.
         is_named: Whether the user named the ensemble.
-        why: The end of the sentence that says why it was chosen.
+        why: The end of the sentence that says why it was chosen. A candidate that has one before
+            it is ranked needs no rivals.
         caveat: A further sentence, if it was chosen at a price.
     """
 
@@ -98,6 +100,10 @@ class Scheme:
     def joined(self, shadows: Sequence[Shadow]) -> Shadow:
         """The `shadows` of all its runs as one."""
         return shadows[0] if len(shadows) == 1 else join(shadows)
+
+    def lesson(self, needs: Needs, shadow: Shadow) -> Lesson:
+        """What a later measurement can start from, once this one has given `shadow`."""
+        return Lesson.after(shadow, needs.lesson, needs.guess)
 
 
 def plain_scheme(needs: Needs, ensemble: Ensemble) -> Scheme:
@@ -166,7 +172,7 @@ def calibration_share(
     1 / f^2 - 1, which moves all the terms on that qubit together.
     """
     if not (ensemble._reads_in_place and needs.recipe.calibrates):
-        return MOST_CALIBRATION if ensemble.is_random else _CALIBRATION_OF_PLANNED
+        return MOST_CALIBRATION if ensemble.is_random else CALIBRATION_OF_PLANNED
     terms, places = np.nonzero(rows.terms != BLANK)
     shape = (belief.parts.shape[1], ensemble.n_measured)
     qubits = sparse.csr_array((np.ones(len(terms)), (terms, rows.terms[terms, places] // 3)), shape)

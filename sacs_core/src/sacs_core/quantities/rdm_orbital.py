@@ -51,16 +51,45 @@ def entry_operator(modes: np.ndarray) -> FermionSum:
     return FermionSum(dict.fromkeys(ladders, 1))
 
 
-def entry_coordinates(space: OperatorSpace, layouts: Sequence[Layout]) -> np.ndarray:
-    """A row of complex coordinates for each distinct entry. It is 0 if the entry flips a spin."""
+def _keeps_spins(space: OperatorSpace, modes: np.ndarray) -> np.ndarray:
+    """For each row of `modes`, whether it creates the spins that it annihilates."""
     spins = np.repeat(np.arange(len(space.sizes)), space.sizes)
-    rows = []
-    for layout in layouts:
-        for modes in layout.modes.swapaxes(0, 1):
-            created, annihilated = np.split(spins[modes], 2, axis=1)
-            kept = modes[created.sum(axis=1) == annihilated.sum(axis=1)]
-            rows.append(coordinates(space, entry_operator(kept)))
-    return np.array(rows)
+    created, annihilated = np.split(spins[modes], 2, axis=-1)
+    return created.sum(axis=-1) == annihilated.sum(axis=-1)
+
+
+def count_parts(space: OperatorSpace, layouts: Sequence[Layout], *, real: bool) -> int:
+    """About how many real numbers are estimated for the `layouts`."""
+    entries = sum(int(_keeps_spins(space, each.modes).any(axis=0).sum()) for each in layouts)
+    return entries if real else 2 * entries
+
+
+class _Parts(NamedTuple):
+    """The distinct entries as ``joined @ operators``: real parts first, and then imaginary ones.
+
+    Entries that flip a spin are 0, and have no part.
+    """
+
+    operators: np.ndarray
+    """A row of real coordinates for each part."""
+    joined: sparse.csr_array
+    n_real: int
+
+    @classmethod
+    def of(cls, space: OperatorSpace, layouts: Sequence[Layout], *, real: bool) -> _Parts:
+        entries = [
+            modes[_keeps_spins(space, modes)]
+            for layout in layouts
+            for modes in layout.modes.swapaxes(0, 1)
+        ]
+        kept = np.flatnonzero([len(modes) for modes in entries])
+        rows = np.array([coordinates(space, entry_operator(entries[i])) for i in kept])
+        joined = sparse.eye_array(len(entries), format="csr")[:, kept]
+        if real:
+            return cls(rows.real, joined, len(kept))
+        is_complex = np.abs(rows.imag).max(axis=1) > NEGLIGIBLE
+        joined = sparse.hstack([joined, 1j * joined[:, is_complex]], "csr")
+        return cls(np.vstack([rows.real, rows.imag[is_complex]]), joined, len(kept))
 
 
 class _Weights(NamedTuple):
@@ -76,18 +105,10 @@ def orbital_entries(
 ) -> Estimate:
     """The distinct entries of the `layouts` in one flat array, from a shadow of orbital bases."""
     ensemble: Any = shadow.ensemble
-    bodies = max(layout.modes.shape[2] // 2 for layout in layouts)
-    is_small = ensemble.space.size <= MOST_UNKNOWNS
-    if bodies > 2 or (bodies == 2 and not is_small):
-        raise _not_spanned(ensemble)
-    operators = entry_coordinates(ensemble.space, layouts)
-    size = len(operators)
-    complex_entries = np.flatnonzero(np.abs(operators.imag).max(axis=1) > NEGLIGIBLE)
-    if real:
-        complex_entries = complex_entries[:0]
-    parts = np.vstack([operators.real, operators.imag[complex_entries]])
-    constants, weights, is_spanned = _learned_weights(shadow, parts, 2 if is_small else 1)
-    if not is_spanned[:size].all():
+    bodies = _bodies_to_use(ensemble, layouts)
+    operators, joined, n_real = _Parts.of(ensemble.space, layouts, real=real)
+    constants, weights, is_spanned = _learned_weights(shadow, operators, bodies)
+    if not is_spanned[:n_real].all():
         raise _not_spanned(ensemble)
     if not is_spanned.all():
         report(
@@ -96,12 +117,8 @@ def orbital_entries(
             "These orbital bases measure only the real part of the matrix, and this is that part.",
             "If the state is complex, use chemistry.measure_rdms().",
         )
-        real, constants, weights = True, constants[:size], weights[:size]
+        joined, constants, weights = joined[:, :n_real].real, constants[:n_real], weights[:n_real]
 
-    # Each entry is its real part, plus i times its imaginary part.
-    joined = sparse.eye_array(size, format="csr")
-    if not real:
-        joined = sparse.hstack([joined, 1j * joined[:, complex_entries]], "csr")
     is_used = np.count_nonzero(weights, axis=0) > 0
     is_used[0] = True  # Even if the particle numbers fix every entry, the shots are checked.
     listed = Observables.from_terms(ensemble.product_terms()[is_used])
@@ -123,6 +140,28 @@ def orbital_entries(
         return summed_over_irreps(terms, entries, places, joined @ constants)
 
     return estimate_quantity(shadow, options, draft_of)
+
+
+def _bodies_to_use(ensemble: Any, layouts: Sequence[Layout]) -> int:
+    """2 if the products of two Z can be solved for, and else 1. Raises if that is too few."""
+    usable = 2 if ensemble.space.size <= MOST_UNKNOWNS else 1
+    if max(layout.modes.shape[2] // 2 for layout in layouts) > usable:
+        raise _not_spanned(ensemble)
+    return usable
+
+
+def check_spanned(ensemble: Any, layouts: Sequence[Layout], *, real: bool) -> None:
+    """Raise unless the orbital bases of `ensemble` give all of the `layouts`. It needs no data."""
+    bodies, products = _bodies_to_use(ensemble, layouts), ensemble.span.products
+    span = Span(products, ensemble.rotations[: ensemble.n_distinct_bases])
+    nothing = Outcomes.of(products, np.zeros((0, products.n_orbitals), np.uint8))
+    believed = moments(products, [nothing] * len(span.rotations), 0, even_snapshots=1)
+    operators = _Parts.of(ensemble.space, layouts, real=real).operators
+    # A random sum of them is spanned only if each is.
+    mixed = np.random.default_rng(0).normal(size=(1, len(operators))) @ operators
+    shares = np.full(len(span.rotations), 1 / len(span.rotations))
+    if not Tomography(span, believed, bodies=bodies).weights(mixed, shares)[2].all():
+        raise _not_spanned(ensemble)
 
 
 def _learned_weights(shadow: Shadow, operators: np.ndarray, bodies: int) -> _Weights:

@@ -18,6 +18,11 @@ def by_scale(shadow: Shadow) -> dict[float, Shadow]:
     return {scale: part for scale, part in parts.items() if len(part)}
 
 
+def least_noisy(shadow: Shadow) -> Shadow:
+    """The settings at the lowest scale, which without noise scales are all."""
+    return next(iter(by_scale(shadow).values())) if shadow.provenance.noise else shadow
+
+
 class AtScale(Shadow):
     """The settings of `whole` at one scale. A slice reads only its own stretch of `whole`."""
 

@@ -24,6 +24,11 @@ class Expander:
         self._units = self.operators[:, 1:] * self._scales[:, None]
         self._inverse = np.linalg.pinv(self._units, rcond=1e-9)
 
+    def are_multiples(self, operators: np.ndarray) -> np.ndarray:
+        """At [i, j], whether planned observable i is row j of `operators`, but for its scale."""
+        lengths = np.linalg.norm(operators[:, 1:], axis=1)
+        return np.abs(self._units @ operators[:, 1:].T) > (1 - 1e-9) * lengths
+
     def weights_for(self, operator: np.ndarray) -> tuple[complex, np.ndarray]:
         """A constant, and weights of shape (bases, products), from complex coordinates."""
         tolerance = 10 * NEGLIGIBLE * float(np.linalg.norm(operator))

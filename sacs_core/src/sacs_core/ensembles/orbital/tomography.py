@@ -27,6 +27,8 @@ time grows as the cube, and is half a minute here."""
 _RIDGE, _REFINEMENTS = 1e-12, 6
 # An operator is spanned if the weights miss none of its coordinates by more than this.
 _EXACT = 1e-10
+# So many bases keep BLAS busy, and their copy is small.
+_BASES_AT_ONCE = 32
 
 
 class Tomography:
@@ -69,8 +71,11 @@ class Tomography:
     def _solve(self, operators: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """C_b^(-1/2) A_b z of shape (bases, products, operators), and which ones are spanned."""
         n_unknowns = self._whitened.shape[2]
-        rows = (self._whitened * np.sqrt(shares)[:, None, None]).reshape(-1, n_unknowns)
-        gram = rows.T @ rows
+        gram = np.zeros((n_unknowns, n_unknowns))
+        for start in range(0, len(shares), _BASES_AT_ONCE):
+            own = slice(start, start + _BASES_AT_ONCE)
+            rows = (self._whitened[own] * np.sqrt(shares[own, None, None])).reshape(-1, n_unknowns)
+            gram += rows.T @ rows
         ridged = gram + _RIDGE * gram.max() * np.eye(n_unknowns)
         factor = cho_factor(ridged, overwrite_a=True, check_finite=False)
         targets = np.zeros((n_unknowns, len(operators)))

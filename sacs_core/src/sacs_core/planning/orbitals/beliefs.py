@@ -1,6 +1,7 @@
 """What the planner believes each basis will show: a guess, some doubt, and any data so far."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from sacs_core.states.state import State
 # a warm state.
 BELIEF_SNAPSHOTS = 300
 WARM_SHARE = 0.15
+# Data lacks the rare outcomes, so the belief grows by this much with each snapshot.
+_SAY_PER_SNAPSHOT = 0.15
+# What is left of the guess beside earlier results. From 10 to 50 it moves a variance by 10%.
+_LEAST_OF_GUESS = 20
 
 
 def belief(span: Span, guess: State, warm: State) -> list[Outcomes]:
@@ -46,9 +51,26 @@ def belief(span: Span, guess: State, warm: State) -> list[Outcomes]:
     return outcomes
 
 
-def updated(believed: Outcomes, seen: Outcomes) -> Outcomes:
-    """The belief with the data added. It keeps some say, since data lacks the rare outcomes."""
-    return believed.worth(BELIEF_SNAPSHOTS + 0.15 * seen.counts.sum()).joined(seen)
+def updated(
+    believed: Sequence[Outcomes], earlier: Sequence[Outcomes], seen: Sequence[Outcomes]
+) -> Sequence[Outcomes]:
+    """Each basis's belief, with the data of `earlier` measurements and that `seen` in this one.
+
+    Either may be empty. An earlier result is given as the guess, so each of its snapshots takes the
+    place of one that was simulated from the guessed state. The doubt stays.
+    """
+    outcomes = []
+    for basis, own in enumerate(believed):
+        data = [each[basis] for each in (earlier, seen) if each]
+        snapshots = sum(each.counts.sum() for each in data)
+        own = own.worth(BELIEF_SNAPSHOTS + _SAY_PER_SNAPSHOT * snapshots)
+        if earlier:
+            displaceable = BELIEF_SNAPSHOTS * (1 - WARM_SHARE) - _LEAST_OF_GUESS
+            displaced = min(earlier[basis].counts.sum(), displaceable)
+            kept = 1 - displaced / max(own.counts[~own.is_doubt].sum(), displaceable)
+            own = own._replace(counts=np.where(own.is_doubt, own.counts, kept * own.counts))
+        outcomes.append(reduce(Outcomes.joined, data, own))
+    return outcomes
 
 
 def _recombined(

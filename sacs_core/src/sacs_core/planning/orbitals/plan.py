@@ -3,37 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, product
 
 import numpy as np
 
 from sacs_core.checks import real_number, whole_number
-from sacs_core.ensembles.diagonal import krawtchouk
 from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.ensembles.orbital.moments import Outcomes, flip_rate, moments
-from sacs_core.ensembles.orbital.products import Products
-from sacs_core.ensembles.orbital.reading import coordinates
-from sacs_core.ensembles.orbital.space import OperatorSpace
-from sacs_core.ensembles.orbital.span import NEGLIGIBLE, Span
+from sacs_core.ensembles.orbital.span import Span
 from sacs_core.ensembles.orbital.tally import occupations
 from sacs_core.errors import SacsError
 from sacs_core.mitigation.sectors import ParticleNumber
 from sacs_core.operators.base import OperatorSum
-from sacs_core.planning.orbitals.beliefs import belief, updated
-from sacs_core.planning.orbitals.factors import cover
-from sacs_core.planning.orbitals.guesses import hartree_fock, warm_state
-from sacs_core.planning.orbitals.weights import Freedom, Problem, freedom
+from sacs_core.planning.orbitals.beliefs import updated
+from sacs_core.planning.orbitals.earlier import recall
+from sacs_core.planning.orbitals.groundwork import Groundwork, new_groundwork
+from sacs_core.planning.orbitals.weights import Problem
 from sacs_core.shadow.shadow import Shadow
-from sacs_core.states.gaussian import SlaterDeterminant
 from sacs_core.states.state import State
 
-# Planning grows as the sixth power of the orbitals, and takes minutes and gigabytes here.
-_MOST_MODES = 64
-# The weights are stored with the data, whose header is limited to 64 MiB.
-MOST_WEIGHTS = 2**22
-# The scatter among a basis's own settings is what gives its error bar.
-_LEAST_SETTINGS_PER_BASIS = 3
+LEAST_SETTINGS_PER_BASIS = 3
+"""The scatter among a basis's own settings is what gives its error bar."""
 
 
 def plan_orbitals(
@@ -59,48 +50,45 @@ def plan_orbitals(
         The plan. A `SacsError` says why there is none, if orbital bases cannot do the job.
     """
     flips = real_number("readout_error", readout_error, above=-1e-9, below=0.5)
-    space = _space(n_qubits, sector)
-    if guess is not None and guess.n_qubits != n_qubits:
-        raise SacsError(f"The guess has {guess.n_qubits} qubits, but the state has {n_qubits}.")
-    products = Products(space, _ancillas(space))
-    hermitian, owners = _hermitian_parts(space, operators, len(products))
-    main = hermitian[np.count_nonzero(hermitian, axis=1).argmax()]
-
-    orbitals = hartree_fock(space, main)
-    if guess is None:
-        filled = [np.arange(n) < eta for n, eta in zip(space.sizes, space.particles, strict=True)]
-        guess = SlaterDeterminant(orbitals[:, np.concatenate(filled)])
-    span, start = cover(products, hermitian, orbitals)
-    _check_storable(start.size)
-    outcomes = belief(span, guess, warm_state(space, main))
-    moves = freedom(span, spins_alike=_spins_are_alike(span, start, outcomes))
-    return OrbitalPlan(span, start, owners, moves, outcomes, flips)
+    return OrbitalPlan(new_groundwork(operators, n_qubits, sector, guess), flips)
 
 
+@dataclass(frozen=True, eq=False)
 class OrbitalPlan:
     """Bases, and a belief about what they show, from which the weights and shares follow.
 
     Attributes:
-        span: The bases.
-        least_settings: The fewest settings that one round of measurement can have.
-        n_weights: How many weights each round stores.
+        flips: The chance that a bit flips.
+        earlier: For each basis, the outcomes of earlier measurements. Empty if there are none.
+        seen: The same for the earlier rounds of this measurement.
     """
 
-    def __init__(
-        self,
-        span: Span,
-        start: np.ndarray,
-        owners: np.ndarray,
-        moves: Freedom,
-        believed: Sequence[Outcomes],
-        flips: float,
-        seen: Sequence[Outcomes] = (),
-    ) -> None:
-        self.span, self._owners, self._believed = span, owners, believed
-        self.least_settings = _LEAST_SETTINGS_PER_BASIS * len(span.rotations)
-        self.n_weights = start.size
-        outcomes = list(map(updated, believed, seen)) if seen else believed
-        self._problem = Problem(start, moves, moments(span.products, outcomes, flips))
+    groundwork: Groundwork
+    flips: float
+    earlier: Sequence[Outcomes] = ()
+    seen: Sequence[Outcomes] = ()
+
+    @property
+    def span(self) -> Span:
+        return self.groundwork.span
+
+    @property
+    def least_settings(self) -> int:
+        """The fewest settings that one round of measurement can have."""
+        return LEAST_SETTINGS_PER_BASIS * len(self.span.rotations)
+
+    @property
+    def n_weights(self) -> int:
+        """How many weights each round stores."""
+        return self.groundwork.start.size + self.groundwork.spare.size
+
+    @cached_property
+    def _problem(self) -> Problem:
+        ground = self.groundwork
+        outcomes = updated(ground.believed, self.earlier, self.seen)
+        return Problem(
+            ground.start, ground.moves, moments(self.span.products, outcomes, self.flips)
+        )
 
     @cached_property
     def _shares_and_variances(self) -> tuple[np.ndarray, np.ndarray]:
@@ -115,12 +103,29 @@ class OrbitalPlan:
             shares /= shares.sum()
             previous, total = total, (spreads**2 / shares).sum()
             if not total < 0.99 * previous:
-                return shares, self._owners @ (variances.T @ (1 / shares))
+                return shares, self.groundwork.owners @ (variances.T @ (1 / shares))
 
     @property
     def variances(self) -> np.ndarray:
         """The predicted variance per snapshot of each operator's adjusted estimate."""
         return self._shares_and_variances[1]
+
+    @property
+    def _keeps_start(self) -> bool:
+        """Weights that were learned elsewhere beat those of a mere guess, until there is data."""
+        return self.groundwork.shares is not None and not (self.earlier or self.seen)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each basis's share of the snapshots."""
+        if self._keeps_start:
+            return np.asarray(self.groundwork.shares)
+        return self._shares_and_variances[0]
+
+    def weights(self, shares: np.ndarray) -> np.ndarray:
+        """The best for these `shares`, of shape (observables, bases, products)."""
+        own = self.groundwork.start if self._keeps_start else self._problem.weights(shares)
+        return np.concatenate([own, self.groundwork.spare])
 
     def ensemble(self, settings: int) -> OrbitalEnsemble:
         """The ensemble whose shares and weights are the best for just this many `settings`."""
@@ -129,13 +134,18 @@ class OrbitalPlan:
                 f"These {len(self.span.rotations):,} orbital bases need at least "
                 f"{self.least_settings:,} settings, not {settings:,}. Allow more, with fewer shots."
             )
-        counts = _apportion(self._shares_and_variances[0], settings)
-        return OrbitalEnsemble.of(self.span, counts, self._problem.weights(counts / settings))
+        counts = apportion(self.shares, settings)
+        return OrbitalEnsemble.of(self.span, counts, self.weights(counts / settings))
 
     def has_bases_of(self, ensemble: object) -> bool:
         """Whether `ensemble` may be a round of this plan."""
         ours = self.span.rotations
         return isinstance(ensemble, OrbitalEnsemble) and _alike(ensemble.rotations, ours)
+
+    def warmed(self, shadows: Sequence[Shadow]) -> OrbitalPlan:
+        """The plan that starts from what the `shadows` of other measurements show, if anything."""
+        earlier, flips = recall(self.span, shadows)
+        return replace(self, earlier=earlier, flips=max(self.flips, flips))
 
     def refined(self, shadows: Sequence[Shadow]) -> OrbitalPlan:
         """The plan for a further round, given the `shadows` of all the rounds so far.
@@ -154,88 +164,16 @@ class OrbitalPlan:
         bases = np.concatenate([each.settings[each.rows, 0] for each in snapshots])
         occupied = np.vstack([occupations(*each) for each in snapshots])
         seen = [Outcomes.of(products, occupied[bases == basis]) for basis in range(len(rotations))]
-        start, moves = self._problem.start, self._problem.freedom
-        flips = flip_rate(products, occupied)
-        return OrbitalPlan(self.span, start, self._owners, moves, self._believed, flips, seen)
+        return replace(self, flips=flip_rate(products, occupied), seen=seen)
 
 
 def _alike(first: np.ndarray, second: np.ndarray) -> bool:
     return first.shape == second.shape and np.allclose(first, second, atol=1e-6)
 
 
-def _space(n_qubits: int, sector: ParticleNumber) -> OperatorSpace:
-    if not isinstance(sector, ParticleNumber):
-        raise SacsError(f"Orbital bases need a ParticleNumber, not {sector!r}.")
-    if whole_number("n_qubits", n_qubits, minimum=1) > _MOST_MODES:
-        raise SacsError(
-            f"Orbital bases are planned for up to {_MOST_MODES} modes, not {n_qubits}. Choose a "
-            "smaller active space, or use a SpinAdaptedEnsemble."
-        )
-    particles = [eta for eta in (sector.total, sector.up, sector.down) if eta is not None]
-    if n_qubits % len(particles) or max(particles) > n_qubits // len(particles):
-        raise SacsError(f"{sector!r} does not fit {n_qubits} modes, with as many for each spin.")
-    if sector.spin_order != "blocked":
-        particles = [sum(particles)]
-    return OperatorSpace([n_qubits // len(particles)] * len(particles), particles)
-
-
-def _ancillas(space: OperatorSpace) -> int:
-    """The fewest with which no sum of one or two Z is 0, so that each shows its fidelity."""
-    cases = list(product(zip(space.sizes, space.particles, strict=True), (1, 2)))
-    return next(
-        extra
-        for extra in count()
-        if all(krawtchouk(n + extra, eta, k) for (n, eta), k in cases if k <= n + extra)
-    )
-
-
-def _hermitian_parts(
-    space: OperatorSpace, operators: Sequence[OperatorSum], n_products: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of real coordinates, and a matrix that sums their variances to the operators'."""
-    _check_storable(len(operators) * max(n_products, space.size // 4))
-    parts, owners = [], []
-    for index, operator in enumerate(operators):
-        if not isinstance(operator, OperatorSum):
-            raise SacsError(f"Orbital bases cannot measure a {type(operator).__name__}.")
-        vector = coordinates(space, operator)
-        for part in (vector.real, vector.imag):
-            if np.linalg.norm(part[1:]) > NEGLIGIBLE * np.linalg.norm(vector):
-                parts.append(part)
-                owners.append(index)
-    if not parts:
-        raise SacsError(
-            "The particle numbers alone fix these observables, so orbital bases have nothing to "
-            "measure. To check the particle numbers, use a SpinAdaptedEnsemble."
-        )
-    return np.array(parts), np.arange(len(operators))[:, None] == owners
-
-
-def _check_storable(n_weights: int) -> None:
-    if n_weights > MOST_WEIGHTS:
-        raise SacsError(
-            "These observables are too many for orbital bases, which store weights for each. Give "
-            "fewer, or use a SpinAdaptedEnsemble."
-        )
-
-
-def _spins_are_alike(span: Span, start: np.ndarray, outcomes: Sequence[Outcomes]) -> bool:
-    """Whether exchanging the spins leaves the bases, the operators and the belief as they are."""
-    space = span.space
-    if len(space.sizes) == 1 or space.particles[0] != space.particles[1]:
-        return False
-    up, down = space.modes
-    given = np.average(outcomes[0].occupied, axis=0, weights=outcomes[0].counts)
-    return (
-        np.array_equal(span.rotations[:, up, up], span.rotations[:, down, down])
-        and np.abs(start - start[..., span.products.mirrored()]).max() < 1e-4 * np.abs(start).max()
-        and np.abs(given[up] - given[down]).max() < 0.2
-    )
-
-
-def _apportion(shares: np.ndarray, settings: int) -> np.ndarray:
+def apportion(shares: np.ndarray, settings: int) -> np.ndarray:
     """Whole numbers that add up to `settings`, as near to `shares` as the least number allows."""
-    spare = settings - _LEAST_SETTINGS_PER_BASIS * len(shares)
-    wishes = np.maximum(shares * settings - _LEAST_SETTINGS_PER_BASIS, 1e-9)
+    spare = settings - LEAST_SETTINGS_PER_BASIS * len(shares)
+    wishes = np.maximum(shares * settings - LEAST_SETTINGS_PER_BASIS, 1e-9)
     edges = np.round(np.cumsum(wishes) / wishes.sum() * spare).astype(int)
-    return _LEAST_SETTINGS_PER_BASIS + np.diff(edges, prepend=0)
+    return LEAST_SETTINGS_PER_BASIS + np.diff(edges, prepend=0)

@@ -13,7 +13,8 @@ from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.ensembles.orbital.span import Span
 from sacs_core.errors import SacsError
 from sacs_core.planning.orbitals.beliefs import BELIEF_SNAPSHOTS
-from sacs_core.planning.orbitals.plan import MOST_WEIGHTS, OrbitalPlan
+from sacs_core.planning.orbitals.groundwork import MOST_WEIGHTS
+from sacs_core.planning.orbitals.plan import OrbitalPlan
 from sacs_core.shadow.shadow import Shadow, from_records, join
 
 _MOST_ROUNDS = 3

@@ -28,16 +28,17 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def test_the_demo_shows_exact_raw_and_adjusted_energy(tmp_path):
     status, out, err = sacs_command("run", EXAMPLES / "demo.toml")
     assert status == 0
-    assert out.splitlines()[2].split() == ["exact", "raw", "adjusted"]
+    assert out.splitlines()[2].split() == ["exact", "raw", "extrapolated", "systematic"]
     name, *cells = out.splitlines()[3].replace("±", "").split()
-    exact, raw, raw_error, adjusted, error = map(float, cells)
+    exact, raw, raw_error, adjusted, stderr, systematic = map(float, cells)
+    error = np.hypot(stderr, systematic)
     chain = sacs.models.XXZChain(6)
     state = chain.trotter_circuit(3).state_vector()
     energy = (state.conj() @ chain.hamiltonian().to_sparse() @ state).real
     assert (name, exact) == ("energy", pytest.approx(energy, abs=1e-4))
     assert abs(adjusted - exact) < 3 * error
     assert abs(raw - exact) > 10 * raw_error
-    assert 2 * error < 0.05
+    assert error < abs(raw - exact) / 10
     assert "Measured in 3 planned Pauli bases" in out
     assert "Settings" in err
     assert "Plot: demo-estimates.png" in err
@@ -80,11 +81,12 @@ def test_the_picture_of_a_series_follows_the_steps(tmp_path, monkeypatch):
         observables='zz = "Z0 Z1"\nrho = { qubit_rdm = [0, 1] }',
     )
     output = sacs_command("run", path, "--json", "--out", "data").json
-    curve, matrix, _ = (ax for ax in figures[0].axes if ax.get_title())
+    curve, matrix, imaginary, _ = (ax for ax in figures[0].axes if ax.get_title())
     adjusted = curve.containers[1].lines[0].get_xydata()
     np.testing.assert_array_equal(adjusted.T, [[0, 3], output["estimates"]["zz"]["value"]])
-    last = output["estimates"]["rho"]["value"]["real"][1]
-    np.testing.assert_array_equal(matrix.images[0].get_array(), last)
+    for part, ax in (("real", matrix), ("imag", imaginary)):
+        last = output["estimates"]["rho"]["value"][part][1]
+        np.testing.assert_array_equal(ax.images[0].get_array(), last)
     assert (tmp_path / output["plot"]).read_bytes().startswith(b"\x89PNG")
 
 

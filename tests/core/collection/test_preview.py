@@ -3,7 +3,7 @@ import pytest
 
 import sacs_core as sacs
 from sacs_core.cli.dry_run import show_costs
-from sacs_core.cli.run import _save_plot
+from sacs_core.cli.exports import save_plot
 from sacs_core.cli.terminal import Terminal
 from support.command_line import run_json, sacs_command, write_experiment
 from support.findings import finds
@@ -61,4 +61,4 @@ def test_a_dry_run_of_a_precision_says_that_it_is_the_pilots(tmp_path):
 
 def test_a_picture_that_cannot_be_saved_costs_no_results(tmp_path):
     with finds("plot_not_saved"):
-        assert _save_plot([], tmp_path / "picture.png", "") is None
+        assert save_plot([], tmp_path / "picture.png", "") is None

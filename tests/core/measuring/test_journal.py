@@ -77,7 +77,7 @@ def test_a_contradiction_is_refused_in_plain_words_and_changes_nothing(begun, ch
 
 def test_resuming_does_not_plan_again(begun):
     call, first = begun
-    with mock.patch("sacs_core.measuring.measurer.decide", side_effect=AssertionError):
+    with mock.patch("sacs_core.measuring.decider.decide", side_effect=AssertionError):
         again = sacs.measure(**call, error_bars="bootstrap")
     assert (again.shadow, again.choice) == (first.shadow, first.choice)
 

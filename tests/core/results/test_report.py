@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
-from sacs_core.results.tables import with_error
+from sacs_core.results.rounding import with_error
 
 HOSTILE = ["<b>&</b>", "=1+1", "-Z0", " @sum", "a\x1b[2J\n\u202e", 'b";=1']
 
@@ -55,9 +55,10 @@ def test_the_text_shows_how_the_values_came_about(result):
     raw = with_error(result.raw_value[0], result.raw_stderr[0])
     assert row.index(raw) < row.index(with_error(result.value[0], result.stderr[0]))
     assert text.splitlines()[0].split() == ["raw", "adjusted"]
-    for part in (f'"{result.estimator}"', f"{result.share_kept:.1%}", *result.assumptions):
-        assert part in text
-    assert f"1-body {with_error(*result.fidelities[1])}" in text
+    assert all(part in text for part in (str(result.recipe), *result.assumptions))
+    fidelity = f"1-body {with_error(*result.fidelities[1])}"
+    for part in (f'"{result.estimator}"', f"{result.share_kept:.1%}", fidelity):
+        assert part in result.details
     assert all(line.isprintable() for line in text.split("\n"))
 
 

@@ -28,6 +28,7 @@ Mitigation = Annotated[
     str | None,
     Option(metavar="STEPS", help="auto, none, symmetry, calibrate, or calibrate,symmetry."),
 ]
+Csv = Annotated[Path | None, Option(metavar="PATH", help="Also save the values as a CSV file.")]
 AsJson = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 
 
@@ -85,6 +86,7 @@ def run(
         bool, Option("--dry-run", help="Show the jobs, shots, gates and time. Submit nothing.")
     ] = False,
     mitigation: Mitigation = None,
+    csv: Csv = None,
 ) -> None:
     """Run an experiment, and show raw and adjusted estimates."""
     with command(file) as terminal:
@@ -96,7 +98,17 @@ def run(
         from sacs_core.cli.run import run_file
 
         run_file(
-            terminal, file, backend, mitigation, out, as_json, plot, no_plot, workers, scheduler
+            terminal,
+            file,
+            backend,
+            mitigation,
+            out,
+            as_json,
+            plot,
+            no_plot,
+            csv,
+            workers,
+            scheduler,
         )
 
 
@@ -198,7 +210,7 @@ def estimate(
     ] = None,
     postselect: Annotated[str | None, Option(metavar="CHECK", help="parity or number.")] = None,
     extrapolation: Annotated[
-        str | None, Option(metavar="RULE", help="With noise scales: linear, quadratic or symmetry.")
+        str | None, Option(metavar="RULE", help="exponential, linear, quadratic or symmetry.")
     ] = None,
     error_bars: Annotated[str | None, Option(metavar="KIND", help="analytic or bootstrap.")] = None,
     shots: Annotated[
@@ -215,6 +227,8 @@ def estimate(
     ] = False,
     as_json: AsJson = False,
     mitigation: Mitigation = None,
+    plot: Annotated[Path | None, Option(metavar="PATH", help="Also save a picture.")] = None,
+    csv: Csv = None,
 ) -> None:
     """Estimate from stored or foreign data. A run's folder brings its own recipe."""
     with command(experiment, as_flags=True) as terminal:
@@ -247,4 +261,6 @@ def estimate(
                 "extrapolation": extrapolation,
             },
             as_json=as_json,
+            plot=plot,
+            csv=csv,
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sacs_core.cli import output
+from sacs_core.cli.exports import checked_path, save_plot, save_table
 from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
 from sacs_core.experiment.analysis import Analysis, make_analysis, make_recipe, make_symmetry
@@ -42,6 +43,8 @@ def estimate_stored(
     mitigation: str | None,
     estimation: Mapping[str, Any],
     as_json: bool,
+    plot: Path | None,
+    csv: Path | None,
 ) -> None:
     """The flags take the place of the `experiment` file, and that of the folder's own recipe."""
     if not (observables or files or experiment):
@@ -50,6 +53,13 @@ def estimate_stored(
         raise SacsError(f"{data} is an experiment file. Give a run's data, and --experiment.")
     if runs := sorted([*data.glob("steps-*/"), *data.glob("state-*/")]):
         raise SacsError(f"{data} holds a series. Name one of its runs, such as {runs[0]}.")
+    plot, csv = checked_path("--plot", plot), checked_path("--csv", csv)
+    if (
+        csv
+        and csv.exists()
+        and any(each.exists() and csv.samefile(each) for each in (data, *files))
+    ):
+        raise Mistake("--csv", f"{csv} is one of the inputs. Name another file.")
     file = read_tables(experiment) if experiment else None
     shadow = read_shadow(data, **reading)
     n_qubits, analysis = shadow.ensemble.n_qubits, Analysis({}, Recipe(), EstimationSection())
@@ -79,9 +89,13 @@ def estimate_stored(
     outcome = outcome_of(
         shadow, {name: with_findings(each, found) for name, each in results.items()}
     )
-    terminal.say(
-        output.as_json([outcome], terminal.warnings) if as_json else output.as_table(outcome)
-    )
+    plot = plot and save_plot([outcome], plot, data.name)
+    if as_json:
+        terminal.say(output.as_json([outcome], terminal.warnings, plot=plot))
+    else:
+        terminal.say(output.as_table(outcome))
+    if csv:
+        save_table([outcome], csv)
 
 
 def _of_folder(data: Path, zeros: Calibration | None) -> Recipe | None:

@@ -24,6 +24,10 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
     if sampling.settings is None:
         key = "sampling.precision" if sampling.precision else "sampling.snapshots"
         raise Mistake(key, "circuits need a count. Give sampling.settings, from 'sacs plan'.")
+    if experiment.analysis.recipe.is_open:
+        raise Mistake(
+            "mitigation", "\"auto\" needs 'sacs run'. Name the steps that --dry-run shows."
+        )
     if section.readout:
         report(
             "simulated_noise_dropped",

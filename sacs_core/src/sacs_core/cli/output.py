@@ -12,7 +12,7 @@ from sacs_core.experiment.outcome import Outcome
 from sacs_core.findings import united
 from sacs_core.printing import aligned, printable
 from sacs_core.quantities.violation import Gauge
-from sacs_core.results import tables
+from sacs_core.results import footer, tables
 
 
 def as_table(outcome: Outcome) -> str:
@@ -24,33 +24,54 @@ def as_table(outcome: Outcome) -> str:
             table.append([label, *[""] * (has_exact and name not in outcome.exact), *cells])
     title = outcome.title
     if "name" in outcome.backend:
-        title += f" on {outcome.backend['name']}"
-    noise = simulated_noise(outcome.backend)
-    if noise:
-        title += f" with {noise}"
+        title += f" on {backend_in_words(outcome)}"
     if outcome.steps is not None:
         title += f", {outcome.steps} Trotter step{'s' * (outcome.steps != 1)}"
     if outcome.seed is not None:
         title += f", seed {outcome.seed}"
-    notes = tables.notes(results) + (_violation_notes(outcome.gauge) if outcome.gauge else [])
+    first = results[0]
+    source = footer.measured_in(outcome.choice, first.n_snapshots) if outcome.choice else None
+    notes = footer.what_was_done(results, source or first._source)
+    if outcome.gauge and first.systematic is None:
+        notes += _violation_notes(outcome.gauge)
     found = united(*(result.findings for result in results))
-    notes += [tables.finding_line(finding) for finding in found if finding.severity == "note"]
-    notes += [f"Measured in {outcome.choice}"] * bool(outcome.choice)
+    notes += [footer.finding_line(finding) for finding in found if finding.severity == "note"]
     return "\n".join([printable(title), "", aligned(table), "", *notes])
 
 
+def backend_in_words(outcome: Outcome) -> str:
+    """Its name and any simulated noise. Empty for data that does not say."""
+    noise = simulated_noise(outcome.backend)
+    name = str(outcome.backend.get("name", ""))
+    return f"{name} with {noise}" if noise else name
+
+
 def _violation_notes(gauge: Gauge) -> list[str]:
-    found = gauge.violation
-    shown = map(tables.with_error, found.value.tolist(), found.stderr.tolist())
-    lines = [f"Symmetry violation: {'; '.join(map('{} {}'.format, found.labels, shown))}."]
-    if (exceeds := gauge.exceeds_error_bars()).any():
-        worst = np.where(exceeds, found.value, 0).argmax()
-        lines.append(
-            f"That is larger than the error bars. Expect each {found.labels[worst]} term to be off "
-            f"by about {found.value[worst]:.2g}, though its error bar is "
-            f"{gauge.term_errors[worst]:.2g}. More shots will not remove that bias."
-        )
-    return lines
+    found, exceeds = gauge.violation, gauge.exceeds_error_bars()
+    if not exceeds.any():
+        return []
+    worst = np.where(exceeds, found.value, 0).argmax()
+    return [
+        "The data breaks the symmetry by more than the error bars. Expect each "
+        f"{found.labels[worst]} term to be off by about {found.value[worst]:.2g}, though its error "
+        f"bar is {gauge.term_errors[worst]:.2g}. More shots will not remove that bias."
+    ]
+
+
+def as_columns(outcomes: Sequence[Outcome]) -> dict[str, list[Any]]:
+    """A row for each entry of each observable of each run."""
+    rows = []
+    for outcome in outcomes:
+        for name, result in outcome.estimates.items():
+            own, exact = tables.columns(result), outcome.exact.get(name)
+            if exact is not None:
+                own["exact"] = np.ravel(exact).tolist()
+            for cells in zip(*own.values(), strict=True):
+                row = {} if outcome.steps is None else {"steps": outcome.steps}
+                rows.append(row | {"observable": name} | dict(zip(own, cells, strict=True)))
+    names = dict.fromkeys(name for row in rows for name in row)
+    blanks = {"findings": ""}
+    return {name: [row.get(name, blanks.get(name)) for row in rows] for name in names}
 
 
 def _violation_details(gauge: Gauge) -> dict[str, Any]:
@@ -113,6 +134,7 @@ def _details(outcome: Outcome) -> dict[str, Any]:
         "settings": results[0].n_settings,
         "snapshots": results[0].n_snapshots,
         "share_kept": results[0].share_kept,
+        "recipe": str(results[0].recipe),
         "mitigation": results[0].mitigation,
         "noise_scales": results[0].by_scale and list(results[0].by_scale),
         "extrapolation": results[0].extrapolation,

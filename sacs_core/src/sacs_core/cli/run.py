@@ -14,6 +14,7 @@ from rich.console import Console
 
 from sacs_core.checks import import_extra, whole_number
 from sacs_core.cli import output
+from sacs_core.cli.exports import checked_path, save_plot, save_table
 from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
 from sacs_core.experiment.backends import make_backend
@@ -21,9 +22,6 @@ from sacs_core.experiment.experiment import read_experiment
 from sacs_core.experiment.outcome import Outcome
 from sacs_core.experiment.running import NamedProgress, Runs
 from sacs_core.experiment.section import Mistake, blame
-from sacs_core.findings import report
-
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 def run_file(
@@ -35,11 +33,14 @@ def run_file(
     as_json: bool,
     plot: Path | None,
     no_plot: bool,
+    csv: Path | None,
     workers: int | None,
     scheduler: str | None,
 ) -> None:
-    out, plot = out and out.expanduser(), plot and plot.expanduser()
-    _check_plot(plot, no_plot, out)
+    out = out and out.expanduser()
+    if plot and no_plot:
+        raise Mistake("--plot", "it cannot go with --no-plot. Keep one of the two.")
+    plot, csv = checked_path("--plot", plot, out), checked_path("--csv", csv, out)
     experiment = read_experiment(file, backend, mitigation)
     device = make_backend(experiment.file.backend, backend)
     outcomes: list[Outcome] = []
@@ -63,40 +64,15 @@ def run_file(
         terminal.context = ""
     if not no_plot:
         default = out / "estimates.png" if out else Path(f"{file.stem}-estimates.png")
-        plot = _save_plot(outcomes, plot or default, file.name)
+        plot = save_plot(outcomes, plot or default, file.name)
     if as_json:
         series = experiment.is_series
         terminal.say(output.as_json(outcomes, terminal.warnings, is_series=series, plot=plot))
-    for what, path in (("Data", out), ("Plot", plot)):
+    if csv:
+        save_table(outcomes, csv)
+    for what, path in (("Data", out), ("Plot", plot), ("Table", csv)):
         if path:
             terminal.note(f"{what}: {path}")
-
-
-def _check_plot(plot: Path | None, no_plot: bool, out: Path | None) -> None:
-    if plot is None:
-        return
-    if no_plot:
-        raise Mistake("--plot", "it cannot go with --no-plot. Keep one of the two.")
-    if plot.suffix.lower() not in _PICTURES or plot.is_dir():
-        raise Mistake("--plot", f"name a file that ends in one of {', '.join(_PICTURES)}.")
-    if plot.parent != out and not (plot.parent.is_dir() and os.access(plot.parent, os.W_OK)):
-        raise Mistake("--plot", f"{plot.parent} is not a folder that can be written. Create it.")
-
-
-def _save_plot(outcomes: list[Outcome], path: Path, title: str) -> Path | None:
-    try:
-        from sacs_core.cli.picture import save_picture
-
-        save_picture(outcomes, path, title)
-    except Exception as error:  # No picture is worth the results of a run.
-        report(
-            "plot_not_saved",
-            "doubt",
-            f"The plot was not saved: {error}",
-            "Choose another path with --plot.",
-        )
-        return None
-    return path
 
 
 @contextmanager

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from html import escape
 
 from sacs_core.mitigation.calibration import Calibration
 from sacs_core.planning.lesson import Lesson
 from sacs_core.results.estimate import Estimate
+from sacs_core.results.footer import measured_in
 from sacs_core.shadow.shadow import Shadow
 
 
@@ -42,9 +42,16 @@ class Measured(Estimate):
                 object.__setattr__(self, name, None)
             object.__setattr__(self, "choice", "")
 
-    def __repr__(self) -> str:
-        return super().__repr__() + f"\nMeasured in {self.choice}" * bool(self.choice)
+    @property
+    def _source(self) -> str:
+        if not self.choice:
+            return super()._source
+        source = measured_in(self.choice, self.n_snapshots)
+        if self.calibration is None:
+            return source
+        return f"{source} and {self.calibration.shadow.n_snapshots:,} to calibrate"
 
-    def _repr_html_(self) -> str:
-        line = f"<p>Measured in {escape(self.choice)}</p>"
-        return super()._repr_html_() + line * bool(self.choice)
+    @property
+    def details(self) -> str:
+        """Those of an `Estimate`, after the `choice`."""
+        return f"Measured in {self.choice}\n{super().details}" if self.choice else super().details

@@ -46,7 +46,7 @@ def check_magnified(shadow: Shadow, sector: Sector, irreps: Sequence[Irrep]) -> 
                     f"The average Z is {shift:+.2g} off what a shrinking of {sector!r} gives, as "
                     "when qubits decay. Near half filling the symmetry magnifies that, and a "
                     f"fidelity is off by about {harm:.0%}.",
-                    'Use mitigation="auto", or ["calibrate", symmetry]: both allow for decay.',
+                    'Measure with mitigation="auto", or ["calibrate", symmetry].',
                     options={"mitigation": "auto"},
                 )
                 return

@@ -78,7 +78,7 @@ def rank_schemes(needs: Needs) -> list[Scheme]:
 
 
 def report_refused(kind: str, cause: SacsError) -> None:
-    report("scheme_refused", "note", f"Not measured in {kind}. {cause}")
+    report("scheme_refused", "note", f"Not measured in {kind}.", str(cause))
 
 
 def _blame_backend(needs: Needs) -> None:

@@ -31,9 +31,9 @@ _LEFT_BY_POSTSELECTION = 0.55
 """Eight of the fifteen Pauli errors of a gate change a parity. Pairs of errors go unseen."""
 _UNFOLDED, _UNFOLDED_UNSEEN = 0.2, 0.05
 """The share of a device's noise that folding does not multiply, and what a symmetry leaves."""
-_CURVATURE = 1 / 8
-"""A term is a sum over paths whose decays scatter by about k / 2. An exponential through the scales
-1 and s then errs by s (k / 2)^2 / 2."""
+_CURVATURE = 0.08
+"""A term is a sum over paths whose decays scatter by about 0.4 k. An exponential through the
+scales 1 and s then errs by s (0.4 k)^2 / 2."""
 _AGREEING_PER_QUBIT = 2
 _DEEPEST = 20.0
 

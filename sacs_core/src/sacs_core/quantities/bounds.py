@@ -13,7 +13,8 @@ from sacs_core.findings import report
 from sacs_core.operators.base import OperatorSum
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.results.estimate import Estimate
-from sacs_core.results.tables import flat_name, with_error
+from sacs_core.results.rounding import with_error
+from sacs_core.results.tables import flat_name
 from sacs_core.statistics.guards import significant_errors
 
 # A spectrum is cheap while the terms times the dimension are below this: a few milliseconds.

@@ -20,7 +20,7 @@ from sacs_core.mitigation.selection_rules import check_selection_rules
 from sacs_core.quantities.counting import Terms
 from sacs_core.quantities.options import Options
 from sacs_core.quantities.terms import measure_terms
-from sacs_core.results.tables import with_error
+from sacs_core.results.rounding import with_error
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.guards import error_bars, significant_errors
 

@@ -13,7 +13,7 @@ from sacs_core.errors import SacsError
 from sacs_core.findings import gathering, report
 from sacs_core.results.functions import Derivatives, elementwise
 from sacs_core.results.record import Record, with_findings
-from sacs_core.results.tables import with_error
+from sacs_core.results.rounding import with_error
 from sacs_core.statistics.guards import FEWEST_ERRORS, divisor_widening
 from sacs_core.statistics.moves import per
 

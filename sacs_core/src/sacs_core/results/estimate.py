@@ -12,7 +12,7 @@ import numpy as np
 
 from sacs_core.errors import SacsError, suggest
 from sacs_core.findings import of_whole
-from sacs_core.results import arrays, frames, functions, scaled, tables
+from sacs_core.results import arrays, footer, frames, functions, scaled, tables
 from sacs_core.results.arithmetic import combine
 from sacs_core.results.axes import LABEL, dimension_names
 from sacs_core.results.record import Record, axes_of, selected
@@ -329,6 +329,11 @@ class Estimate(Record):
             raise SacsError(f"This result is complex, {number:.6g}. Use complex(), or its .value.")
         return number.real
 
+    @property
+    def details(self) -> str:
+        """What printing leaves out: the settings, the fidelities, and each finding's remedy."""
+        return "\n".join(footer.details(self))
+
     def to_dict(self) -> dict[str, list[Any]]:
         """The result as a table.
 
@@ -366,7 +371,7 @@ class Estimate(Record):
         Args:
             path: The file to write. It is replaced if it exists.
         """
-        tables.write_csv(self, path)
+        tables.write_csv(tables.columns(self), path)
 
     def __repr__(self) -> str:
         return tables.as_text(self)

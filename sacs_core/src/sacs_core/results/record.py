@@ -48,6 +48,11 @@ class Record:
     """The results that `stack` was given. Every operation drops them."""
 
     @property
+    def _source(self) -> str:
+        """The data behind it, as the start of a sentence."""
+        return f"From {self.n_snapshots:,} snapshots"
+
+    @property
     def systematic(self) -> Any:
         """The likely size of the bias that mitigation leaves, or None if that is not estimated."""
         return None if self._shifts is None else python_number(np.abs(self._shifts).max(axis=0))

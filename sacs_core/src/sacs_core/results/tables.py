@@ -5,61 +5,22 @@ from __future__ import annotations
 import csv
 import html
 import io
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from sacs_core.findings import Finding
-from sacs_core.printing import aligned, listed, printable
+from sacs_core.printing import aligned, printable
 from sacs_core.results.axes import dimension_names
+from sacs_core.results.footer import footer
 from sacs_core.results.record import Record, coordinates_of
+from sacs_core.results.rounding import beside, with_error
 from sacs_core.storage.atomic import as_path, atomic_write
 
 FIELDS = ("value", "stderr", "raw_value", "raw_stderr")
-_MAX_ROWS, _MAX_LABEL, _MAX_LISTED = 24, 60, 6
+_MAX_ROWS, _MAX_LABEL = 24, 60
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
-
-
-def with_error(value: complex, stderr: float) -> str:
-    """Two digits of the error, and the value to the same place.
-
-    >>> with_error(-1.05491, 0.01234), with_error(3.21e-9, 4e-11), with_error(0.5 - 0.25j, 0.1)
-    ('-1.055 ± 0.012', '(3.210 ± 0.040)e-09', '0.50-0.25j ± 0.10')
-    """
-    if not _is_significant(value, stderr):
-        return f"{value + 0:.6g} ± {stderr:.2g}"
-    places = _places(stderr)
-    exponent = math.floor(math.log10(max(abs(value), stderr)))
-    if -4 <= exponent < 7:
-        return f"{_fixed(value, places)} ± {_fixed(stderr, places)}"
-    value, stderr, places = value / 10.0**exponent, stderr / 10.0**exponent, places + exponent
-    return f"({_fixed(value, places)} ± {_fixed(stderr, places)})e{exponent:+03}"
-
-
-def beside(value: complex, stderr: float) -> str:
-    """An exact `value` as text, with the decimals of an estimate of this error, but at least 4."""
-    if _is_significant(value, stderr) and _places(stderr) <= 8:
-        return _fixed(value, max(4, _places(stderr)))
-    return f"{value + 0:.6g}"
-
-
-def _is_significant(value: complex, stderr: float) -> bool:
-    """False for an error that is only rounding, or that leaves no digits to round to."""
-    return max(1e-12 * abs(value), 1e-300) < stderr < math.inf
-
-
-def _places(stderr: float) -> int:
-    """The decimal places that show two digits of `stderr`. Negative from 100 on."""
-    return 1 - int(f"{stderr:.1e}".partition("e")[2])
-
-
-def _fixed(value: complex, places: int) -> str:
-    if isinstance(value, complex):
-        return f"{_fixed(value.real, places)}{round(value.imag, places):+z.{max(places, 0)}f}j"
-    return f"{round(value, places):z.{max(places, 0)}f}"
 
 
 def entry_label(result: Record, position: int, name: str = "") -> str:
@@ -118,43 +79,8 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
     return table
 
 
-def notes(results: Sequence[Record]) -> list[str]:
-    """How `results` of one shadow came about."""
-    first = results[0]
-    estimators = " and ".join(dict.fromkeys(f'"{result.estimator}"' for result in results))
-    lines = [
-        f"{first.n_settings:,} settings, {first.n_snapshots:,} snapshots, estimator {estimators}."
-    ]
-    if first.share_kept < 1:
-        lines.append(f"Post-selection kept {first.share_kept:.1%} of the snapshots.")
-    unadjusted = "Not adjusted." if first.extrapolation else "Not mitigated."
-    lines.append(f"Adjusted by {first.mitigation}." if first.mitigation else unadjusted)
-    if first.extrapolation:
-        scales = ", ".join(map(str, first.by_scale or ()))
-        lines.append(
-            f'Extrapolated from the noise scales {scales}, by the rule "{first.extrapolation}".'
-        )
-    fidelities = {name: f for result in results for name, f in result.fidelities.named().items()}
-    if fidelities:
-        shown = [f"{name} {with_error(*fidelity)}" for name, fidelity in fidelities.items()]
-        lines.append(f"Fidelities: {listed(shown, _MAX_LISTED, '; ')}.")
-    if unmeasured := list(dict.fromkeys(term for each in results for term in each.unmeasured)):
-        lines.append(f"Unmeasured, so counted as 0 ± 1: {listed(unmeasured, _MAX_LISTED, '; ')}.")
-    return [printable(line) for line in lines]
-
-
-def finding_line(finding: Finding) -> str:
-    if finding.code == "assumption":
-        return printable(f"Assumes: {finding}")
-    return printable(f"{finding.severity.capitalize()} ({finding.code}): {finding}")
-
-
-def _footer(result: Record) -> list[str]:
-    return [*notes([result]), *map(finding_line, result.findings)]
-
-
 def as_text(result: Record) -> str:
-    return "\n".join([aligned([["", *headings(result)], *rows(result)]), *_footer(result)])
+    return "\n".join([aligned([["", *headings(result)], *rows(result)]), *footer(result)])
 
 
 def as_html(result: Record) -> str:
@@ -166,7 +92,7 @@ def as_html(result: Record) -> str:
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<table><thead>{line('th', ['', *headings(result)])}</thead><tbody>{body}</tbody></table>"
-        f"<p>{'<br>'.join(map(html.escape, _footer(result)))}</p></div>"
+        f"<p>{'<br>'.join(map(html.escape, footer(result)))}</p></div>"
     )
 
 
@@ -200,14 +126,15 @@ def doubts_by_entry(result: Record) -> list[str]:
     ]
 
 
-def write_csv(result: Record, path: str | PathLike[str]) -> None:
-    table: dict[str, list[Any]] = {}
-    for name, column in columns(result).items():
+def write_csv(columns: Mapping[str, Sequence[Any]], path: str | PathLike[str]) -> None:
+    """Write `columns` of text or numbers. A complex one becomes two, and None an empty cell."""
+    table: dict[str, Sequence[Any]] = {}
+    for name, column in columns.items():
         if all(isinstance(cell, str) for cell in column):
             table[name] = [_inert(printable(label)) for label in column]
-        elif np.iscomplexobj(column):
-            table[f"{name}_real"] = [value.real for value in column]
-            table[f"{name}_imag"] = [value.imag for value in column]
+        elif any(isinstance(cell, complex) for cell in column):
+            table[f"{name}_real"] = [getattr(cell, "real", None) for cell in column]
+            table[f"{name}_imag"] = [getattr(cell, "imag", None) for cell in column]
         else:
             table[name] = column
     text = io.StringIO()

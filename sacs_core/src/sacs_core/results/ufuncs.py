@@ -13,7 +13,8 @@ from sacs_core.findings import gathering, report
 from sacs_core.results.arithmetic import widening_near_zero
 from sacs_core.results.functions import elementwise
 from sacs_core.results.record import AnyRecord, Record, with_findings
-from sacs_core.results.tables import entry_label, with_error
+from sacs_core.results.rounding import with_error
+from sacs_core.results.tables import entry_label
 from sacs_core.statistics.guards import FEWEST_ERRORS
 
 

@@ -203,7 +203,8 @@ class DeviceBackend(Backend):
         return ()
 
     def width(self) -> int | None:
-        return self.access.backend.num_qubits if self.has_target else None
+        backend = self.access.backend
+        return backend.num_qubits if backend is not None and self.has_target else None
 
     def options(self) -> dict[str, Any]:
         # The layout is left out: the shadow records the qubits themselves.

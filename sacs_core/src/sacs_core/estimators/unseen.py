@@ -67,12 +67,10 @@ def with_unseen_outcome(
     # A plan measures the terms of a sum in the same shots, and random settings in any shot.
     shots = batches.snapshots.sum() if ensemble.is_random else _row_maxima(weights, hits)
     full = rule_of_three(shots, jumps) ** 2
-    if divisors is not None:
-        full *= _unknown_share(weights, columns.probes)
 
-    def lacking(variance: np.ndarray) -> np.ndarray:
+    def lacking(variance: np.ndarray, share: np.ndarray | float = 1) -> np.ndarray:
         fading = np.interp(per(variance, of_one_change), _QUIET_CHANGES, (1, 0))
-        return np.sqrt(np.maximum(0, fading**2 * full - variance))
+        return np.sqrt(np.maximum(0, fading**2 * share * full - variance))
 
     # Random settings seldom measure two terms together, so their variances roughly add. If half of
     # that is enough, it spares a pass over the data.
@@ -82,7 +80,8 @@ def with_unseen_outcome(
         own = row_sums(weights, (sizes * rule_of_three(hits) * (np.abs(means) == 1)) ** 2)
         if not lacking(apart / 2 + own).any():
             return sums
-    return sums.with_floors(lacking(_variance(sums)), batches.source)
+    share = 1 if divisors is None else _unknown_share(weights, columns.probes)
+    return sums.with_floors(lacking(_variance(sums), share), batches.source)
 
 
 def _with_shared_floors(sums: Linearised, shares: np.ndarray) -> Linearised:

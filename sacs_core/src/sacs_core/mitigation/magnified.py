@@ -11,13 +11,15 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 
-from sacs_core.ensembles.counting import Irrep
+from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.mitigation.checks import QUICK_SNAPSHOTS, average_z_product, head_of
+from sacs_core.mitigation.fidelities import Fidelities
 from sacs_core.mitigation.gauges import uses_spread
 from sacs_core.mitigation.laws import Charge
 from sacs_core.mitigation.sectors import Sector
@@ -28,17 +30,26 @@ from sacs_core.statistics.guards import significant_errors
 # reported at half of that, unless it is off by less than this.
 _HARMLESS = 0.03
 
+_Average = tuple[float, float]
+"""An a_k and its error."""
 
-def check_magnified(shadow: Shadow, sector: Sector, irreps: Sequence[Irrep]) -> None:
-    """Report a shift of the average Z that the fidelities of `irreps` would magnify."""
+
+def check_magnified(shadow: Shadow, sector: Sector, fidelities: Fidelities) -> None:
+    """Report a shift of the average Z that the `fidelities` of `sector` would magnify."""
     ensemble = shadow.ensemble
     with suppress(SacsError):  # Some ensembles do not measure these averages.
         charges = map(Charge, map(tuple, ensemble.sectors), sector.ones(ensemble))
         for place, charge in enumerate(charges):
-            orders = {min(2, ensemble.bodies(irrep)[place]) for irrep in irreps} - {0}
+            orders = {min(2, ensemble.bodies(irrep)[place]) for irrep in fidelities} - {0}
             if not (orders and len(charge.qubits) > 1 and uses_spread(charge)):
                 continue
-            shift, harm = _shift_and_harm(shadow, place, charge, orders)
+            measured = cache(partial(_average, shadow, place, charge))
+            # The fidelities' own averages are at hand, and mostly spare a pass over the data.
+            known = _behind(fidelities, ensemble, place, charge)
+            averages = [known.get(k) or measured(k) for k in (1, 2)]
+            shift, harm = _shift_and_harm(averages, charge, orders)
+            if harm:
+                shift, harm = _shift_and_harm([measured(1), measured(2)], charge, orders)
             if harm:
                 report(
                     "magnified_symmetry",
@@ -53,10 +64,10 @@ def check_magnified(shadow: Shadow, sector: Sector, irreps: Sequence[Irrep]) -> 
 
 
 def _shift_and_harm(
-    shadow: Shadow, place: int, charge: Charge, orders: Collection[int]
+    averages: Sequence[_Average], charge: Charge, orders: Collection[int]
 ) -> tuple[float, float]:
     """The shift s, and the largest share by which it spoils a fidelity. 0 if it is harmless."""
-    (first, first_error), (second, second_error) = _averages(shadow, place, charge)
+    (first, first_error), (second, second_error) = averages
     ideal = {k: charge.average(k) for k in (1, 2)}
     ideal_spread = ideal[1] ** 2 - ideal[2]
     square, doubt = (first**2 - second) / ideal_spread, second_error / ideal_spread
@@ -74,13 +85,26 @@ def _shift_and_harm(
     return shift, max(harmful, default=0.0)
 
 
-def _averages(shadow: Shadow, place: int, charge: Charge) -> list[tuple[float, float]]:
-    """a_1 and a_2 on the qubits of the ensemble's sector in this `place`, each with its error."""
+def _behind(
+    fidelities: Fidelities, ensemble: Ensemble, place: int, charge: Charge
+) -> dict[int, _Average]:
+    """Each a_k of the ensemble's sector in this `place` that gave one of the `fidelities`."""
+    known = {}
+    for irrep, (value, error) in fidelities.items():
+        bodies = ensemble.bodies(irrep)
+        if bodies[place] == sum(bodies) and bodies[place] not in known:
+            ideal = charge.average(bodies[place])
+            known[bodies[place]] = value * ideal, error * abs(ideal)
+    return known
+
+
+def _average(shadow: Shadow, place: int, charge: Charge, k: int) -> _Average:
+    """a_1 or a_2 of the first settings, on the qubits of the ensemble's sector in this `place`."""
     head, size = head_of(shadow, QUICK_SNAPSHOTS), len(charge.qubits)
     numbers = shadow.ensemble.particle_numbers(head.snapshots())
     if numbers is None:
-        return [average_z_product(head, charge.qubits[:k]) for k in (1, 2)]
+        return average_z_product(head, charge.qubits[:k])
     sums = size - 2.0 * numbers[:, place]
-    by_shot = np.array([sums / size, (sums**2 - size) / (size * (size - 1))])
-    by_setting = np.add.reduceat(by_shot, head.offsets[:-1], axis=1) / head.shots
-    return [(row.mean(), row.std() / math.sqrt(len(row))) for row in by_setting]
+    by_shot = sums / size if k == 1 else (sums**2 - size) / (size * (size - 1))
+    by_setting = np.add.reduceat(by_shot, head.offsets[:-1]) / head.shots
+    return by_setting.mean(), by_setting.std() / math.sqrt(len(by_setting))

@@ -50,7 +50,7 @@ def count_and_learn(
         check_fidelities(shadow, symmetry, fidelities)
         sector = sector_of(symmetry)
         if sector is not None and not options.recipe.postselect:  # That drops the decayed shots.
-            check_magnified(shadow, sector, irreps)
+            check_magnified(shadow, sector, fidelities)
     return counted, fidelities
 
 

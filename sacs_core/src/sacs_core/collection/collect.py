@@ -8,6 +8,7 @@ from typing import Any
 from sacs_core.backends.registry import as_state, get_backend
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.collection.forecast import report_long_run
+from sacs_core.collection.gate_forecast import gate_decay
 from sacs_core.collection.queue import finish_queued
 from sacs_core.collection.run import Run
 from sacs_core.collection.scales import NoiseOptions
@@ -79,7 +80,9 @@ def collect(
         device = get_backend(backend)
         run = Run(prepared, ensemble, device, shots=shots, seed=seed, noise=noise, out=out)
         shadow = execute(run, settings, out=out, executor=executor, progress=progress)
-    shadow.provenance = replace(shadow.provenance, _findings=tuple(found))
+    shadow.provenance = replace(
+        shadow.provenance, _findings=tuple(found), _gate_decay=gate_decay(run)
+    )
     return shadow
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sacs_core.collection.batch import Batch
+from sacs_core.collection.gate_forecast import gate_decay
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.findings import Finding, pass_on, report, united, withholding
@@ -220,7 +221,9 @@ class Measurement:
 
     def _join(self, runs: Sequence[Shadow]) -> None:
         self.shadow, self.calibration = self._scheme.joined(runs), None
-        self.shadow.provenance = replace(self.shadow.provenance, _findings=self._of_data)
+        self.shadow.provenance = replace(
+            self.shadow.provenance, _findings=self._of_data, _gate_decay=gate_decay(self.runs.first)
+        )
         if self.decision.recipe.calibrates:
             self.calibration = Calibration(join(self.runs.of_calibration(self._shadows)))
         if self._batch.out and (self._scheme.learns or len(runs) > 1):

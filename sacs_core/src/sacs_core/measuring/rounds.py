@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 
 from sacs_core.collection.batch import Batch
+from sacs_core.collection.gate_forecast import two_qubit_gates
 from sacs_core.findings import gathering, pass_on, report
 from sacs_core.measuring.measurement import Measurement
 from sacs_core.measuring.replay import Contradiction
 from sacs_core.measuring.request import Request
 from sacs_core.measuring.sizes import Size
-from sacs_core.planning.preparation import two_qubit_gates
 from sacs_core.shadow.provenance import Provenance
 
 # Each run holds a file open for its lock, and some systems allow only 256.

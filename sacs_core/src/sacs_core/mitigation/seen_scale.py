@@ -33,10 +33,9 @@ class Losses(NamedTuple):
     @classmethod
     def of(cls, low: Linearised, top: Linearised, scales: tuple[float, float]) -> Losses | None:
         """From the same fidelities at both scales. None if all are lost in their errors."""
-        variances = [each.widest() for each in (low, top)]
         is_clear = np.ones(len(low), bool)
-        for each, variance in zip((low, top), variances, strict=True):
-            is_clear &= each.value > FEWEST_ERRORS * np.sqrt(variance)
+        for each in (low, top):
+            is_clear &= each.value > FEWEST_ERRORS * error_bars(each).stderr
         # A fidelity that no data moves is one that the symmetry did not reach.
         rows = np.flatnonzero(is_clear & (low.value != 1))
         if not len(rows):
@@ -56,10 +55,10 @@ class Losses(NamedTuple):
         """The loss at the lowest scale, and its error."""
         return self._combined(1, 0)
 
-    def growth(self) -> tuple[float, float]:
-        """The part of that loss which grows with the scale, and its error."""
+    def fixed(self) -> tuple[float, float]:
+        """The part of that loss which does not grow with the scale, and its error."""
         low, top = self.scales
-        return self._combined(-low / (top - low), low / (top - low))
+        return self._combined(top / (top - low), -low / (top - low))
 
     def unfolded(self) -> Linearised:
         """The unfolded noise u, drawn towards 0 as far as it is uncertain. Shape (1,).
@@ -71,7 +70,7 @@ class Losses(NamedTuple):
         of_slope = np.array([-1, 1]) / (top - low)
         of_intercept = np.array([top, -low]) / (top - low)
         slope = of_slope @ self.losses.value
-        intercept, error = self._combined(*of_intercept)
+        intercept, error = self.fixed()
         divisor = slope**2 + (error / _EXPECTED_UNFOLDED) ** 2
         if slope <= 0 or divisor == 0:
             return Linearised(np.zeros(1))

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sacs_core.backends.backend import Backend
+from sacs_core.collection.gate_forecast import two_qubit_gates
 from sacs_core.collection.run import Run
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.terms import lengths
@@ -76,12 +77,3 @@ def compiled_gates(run: Run) -> float:
     if not footprints or footprints[0].preparation is None:
         return two_qubit_gates(run.state)
     return footprints[0].preparation.two_qubit_gates
-
-
-def two_qubit_gates(state: State) -> int:
-    """The gates on several qubits in the state's circuit, before compiling. 0 if it has none."""
-    try:
-        operations = state.to_circuit().operations
-    except SacsError:
-        return 0
-    return sum(len(operation.qubits) > 1 for operation in operations)

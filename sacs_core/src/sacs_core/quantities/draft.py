@@ -10,7 +10,7 @@ from scipy import sparse
 from sacs_core.ensembles.terms import BLANK, lengths, unique_rows
 from sacs_core.estimators.columns import Columns
 from sacs_core.findings import report
-from sacs_core.mitigation.fidelities import origin_of
+from sacs_core.mitigation.fidelities import Fidelities, origin_of
 from sacs_core.mitigation.origin import ELSEWHERE
 from sacs_core.quantities.counting import Terms
 from sacs_core.quantities.options import Options
@@ -96,6 +96,14 @@ class Draft(NamedTuple):
     """If `adjusted` is extrapolated, the drafts that it was extrapolated from."""
     shifts: np.ndarray | None = None
     """How far other readings of the data would move `adjusted`. Shape (readings, values)."""
+
+    @property
+    def fidelities(self) -> Fidelities:
+        return self.account["fidelities"]
+
+    def made_of(self) -> Parts:
+        """The `parts`, or else the adjusted values whole."""
+        return self.parts or Parts.whole(self.adjusted)
 
 
 def account(terms: Terms) -> dict[str, Any]:

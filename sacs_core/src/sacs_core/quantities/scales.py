@@ -7,6 +7,7 @@ selects a curve in `mitigation/extrapolation.py`. The *top* scale is the highest
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,14 +19,17 @@ from sacs_core.errors import SacsError
 from sacs_core.mitigation.exponential import exponential
 from sacs_core.mitigation.extrapolation import LOWEST_RATIO, Rule
 from sacs_core.mitigation.fidelities import linearised_values, of_gates
+from sacs_core.mitigation.rates import Series
 from sacs_core.mitigation.recipe import Recipe
 from sacs_core.mitigation.seen_scale import Losses
 from sacs_core.quantities import systematic
 from sacs_core.quantities.draft import Draft, Parts
+from sacs_core.quantities.fold_checks import check_folds
 from sacs_core.quantities.options import Options
-from sacs_core.quantities.scale_checks import check_top_scale
+from sacs_core.quantities.scale_checks import check_overcorrection, check_top_scale
 from sacs_core.shadow.by_scale import by_scale
 from sacs_core.shadow.shadow import Shadow
+from sacs_core.statistics.guards import error_bars
 from sacs_core.statistics.linearised import Linearised, chain, diagonal, picks
 
 # An adjusted value levels off no faster than its fidelity falls, and perhaps not at all. The rule
@@ -33,6 +37,8 @@ from sacs_core.statistics.linearised import Linearised, chain, diagonal, picks
 _GUIDED_RATE = 0.5
 # The step in the rate, for a derivative by finite differences.
 _STEP = 1e-5
+# A forecast that less of a term is left says only that nothing can be known.
+_LEAST_KEPT = 0.1
 
 
 def across_scales(
@@ -50,7 +56,8 @@ def across_scales(
             )
         if options.recipe._gate_loss is None:
             return draft
-        return draft._replace(shifts=systematic.without_scales(draft, options.recipe))
+        decay = -math.log(max(1 - options.recipe._gate_loss, _LEAST_KEPT))
+        return draft._replace(shifts=systematic.without_scales(draft, options.recipe, decay))
     drafts: dict[float, Draft] = {}
     for scale in plan.scales:
         if len(parts.get(scale, ())) < 2:
@@ -63,26 +70,39 @@ def across_scales(
             drafts[scale] = draft_of(parts[scale], own)
         except SacsError as error:
             raise SacsError(f"At noise scale {scale}: {error}") if drafts else error from None
-    return _extrapolated(drafts, options)
+    return _extrapolated(drafts, options.recipe, shadow.provenance._gate_decay)
 
 
-def _extrapolated(drafts: dict[float, Draft], options: Options) -> Draft:
-    """One draft at no noise, from `drafts` by ascending scale. Its raw values are the lowest's."""
+def _extrapolated(drafts: dict[float, Draft], recipe: Recipe, forecast: float | None) -> Draft:
+    """One draft at no noise, from `drafts` by ascending scale. Its raw values are the lowest's.
+
+    The `forecast` is the rate at which the gates should shrink a one-body term, if that is known.
+    """
     first, *_, top = listed = list(drafts.values())
     snapshots = {scale: draft.account["n_snapshots"] for scale, draft in drafts.items()}
-    recipe = options.recipe
     rule = Rule.of(recipe.extrapolation, snapshots, is_polynomial=_suits_polynomial(recipe))
-    parts = [draft.parts or Parts.whole(draft.adjusted) for draft in listed]
-    low, high = (draft.account["fidelities"] for draft in (first, top))
-    check_top_scale(rule, low, high, parts)
-    losses = _gate_losses(rule, first, top)
+    series, losses = _series(rule, listed), _gate_losses(rule, first, top)
+    check_top_scale(series, first.fidelities, top.fidelities)
     if rule.name == "exponential":
-        adjusted, shifts = _by_exponentials(rule, listed, parts, losses)
+        adjusted, shifts = _by_exponentials(rule, listed, series, losses)
     else:
-        adjusted, shifts = _by_polynomial(rule, listed, parts, losses)
+        adjusted, shifts = _by_polynomial(rule, listed, series, losses)
+    check_overcorrection(first, top, adjusted.value, shifts)
+    left = check_folds(series, first, top, losses, forecast)
+    if left:
+        shifts = systematic.without_scales(first, recipe, left)
     missing = next((each for each in listed if each.account["unmeasured"]), top).if_unmeasured
     account = _joint_account([draft.account for draft in listed]) | {"extrapolation": rule.name}
     return Draft(first.raw, adjusted, account, missing, by_scale=drafts, shifts=shifts)
+
+
+def _series(rule: Rule, drafts: Sequence[Draft]) -> Series:
+    """The parts of the `drafts`, at every scale."""
+    parts, numbers = drafts[0].made_of(), [draft.made_of().numbers for draft in drafts]
+    variances = np.array([error_bars(each).stderr ** 2 for each in numbers]) + 1e-30
+    bodies = np.broadcast_to(parts.bodies, len(parts.numbers))
+    divided = _fidelity_rates(rule, drafts[0], drafts[-1])
+    return Series(rule.scales, numbers, variances, parts.kind_of_each(), bodies, divided)
 
 
 def _suits_polynomial(recipe: Recipe) -> bool:
@@ -104,49 +124,48 @@ def _joint_account(accounts: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 def _gate_losses(rule: Rule, first: Draft, top: Draft) -> Losses | None:
     """What a symmetry saw of the preparation's noise, if a calibration tells that from the rest."""
-    low, high = (of_gates(draft.account["fidelities"]) for draft in (first, top))
+    low, high = (of_gates(draft.fidelities) for draft in (first, top))
     if low is None or high is None:
         return None
     return Losses.of(low, high, (rule.scales[0], rule.scales[-1]))
 
 
 def _by_exponentials(
-    rule: Rule, drafts: Sequence[Draft], parts: Sequence[Parts], losses: Losses | None
+    rule: Rule, drafts: Sequence[Draft], series: Series, losses: Losses | None
 ) -> tuple[Linearised, np.ndarray]:
     """The entries by the rule "exponential", and their shifts."""
-    numbers, weights = [each.numbers for each in parts], parts[0].weights
+    parts = drafts[0].made_of()
+    weights = parts.weights
     unfolded = losses.unfolded() if losses else Linearised(np.zeros(1))
-    found = exponential(rule, numbers, parts[0].kind_of_each(), weights, unfolded)
+    found = exponential(series, rule.degree, weights, unfolded)
     # An entry has floors that its parts lack. So take the polynomial through the entries, and
     # exchange its parts.
     adjusted = chain(
-        weights @ found.numbers.value + parts[0].constants,
+        weights @ found.numbers.value + parts.constants,
         (weights, found.numbers),
-        (-weights, _polynomial(rule, numbers)),
+        (-weights, _polynomial(rule, series.numbers)),
         (diagonal(np.ones(weights.shape[0])), _polynomial(rule, [d.adjusted for d in drafts])),
     )
     for slopes in adjusted.slopes.values():
         slopes.eliminate_zeros()
-    return adjusted, systematic.of_exponentials(rule, parts, found, losses)
+    return adjusted, systematic.of_exponentials(rule, drafts[0], series, found, unfolded.value)
 
 
 def _by_polynomial(
-    rule: Rule, drafts: Sequence[Draft], parts: Sequence[Parts], losses: Losses | None
+    rule: Rule, drafts: Sequence[Draft], series: Series, losses: Losses | None
 ) -> tuple[Linearised, np.ndarray]:
     """The entries by any other rule, and their shifts."""
-    rates = _fidelity_rates(rule, drafts[0], drafts[-1], parts[0])
     if rule.name != "symmetry":
         adjusted = _polynomial(rule, [draft.adjusted for draft in drafts])
     elif drafts[0].account["mitigation"]:
-        adjusted = _guided(rule, parts, rates)
+        adjusted = _guided(rule, series, drafts[0].made_of())
     else:
         raise SacsError(
             'extrapolation="symmetry" follows the fidelities, so it needs a mitigation. Give '
             'one, or use extrapolation="auto".'
         )
-    entries = np.array([draft.adjusted.value for draft in drafts])
-    shifts = systematic.of_polynomial(rule, entries, parts, rates.value, adjusted.value, losses)
-    return adjusted, shifts
+    unfolded = losses.unfolded().value if losses else np.zeros(1)
+    return adjusted, systematic.of_polynomial(rule, drafts, series, adjusted.value, unfolded)
 
 
 def _polynomial(rule: Rule, numbers: Sequence[Linearised]) -> Linearised:
@@ -156,14 +175,15 @@ def _polynomial(rule: Rule, numbers: Sequence[Linearised]) -> Linearised:
     return chain(weights @ [each.value for each in numbers], *terms)
 
 
-def _fidelity_rates(rule: Rule, first: Draft, top: Draft, parts: Parts) -> Linearised:
-    """For each of the `parts`, the rate at which its fidelity F falls with the scale.
+def _fidelity_rates(rule: Rule, first: Draft, top: Draft) -> Linearised:
+    """For each part, the rate at which its fidelity F falls with the scale.
 
     That is power * ln(F_first / F_top) / (s_top - s_first), with the ratio clipped as in
     `Rule.rates`. Parts with no irrep of their own get the mean rate of all fidelities, and without
     fidelities every rate is 0.
     """
-    low, high = (linearised_values(draft.account["fidelities"]) for draft in (first, top))
+    parts = first.made_of()
+    low, high = (linearised_values(draft.fidelities) for draft in (first, top))
     if not (count := len(low)):
         return Linearised(np.zeros(len(parts.numbers)))
     ratios = high.value / low.value
@@ -179,15 +199,14 @@ def _fidelity_rates(rule: Rule, first: Draft, top: Draft, parts: Parts) -> Linea
     return rates.weighted(picks(np.full(len(parts.irreps), parts.power), parts.irreps, count))
 
 
-def _guided(rule: Rule, parts: Sequence[Parts], rates: Linearised) -> Linearised:
-    """The rule "symmetry": extrapolate each part at `_GUIDED_RATE` times its rate, and sum them.
+def _guided(rule: Rule, series: Series, parts: Parts) -> Linearised:
+    """The rule "symmetry": extrapolate each part at `_GUIDED_RATE` times its fidelity's rate.
 
-    `parts` has an item for each scale, and `rates` a number for each part. The errors of the rates
-    enter the result too.
+    The errors of the rates enter the result too.
     """
-    values = np.array([each.numbers.value for each in parts])
+    values, rates = series.values, series.divided
     weights, moved = (rule.weights(_GUIDED_RATE * (rates.value + step)) for step in (0, _STEP))
     by_rate = ((moved - weights) * values).sum(axis=0) / _STEP
-    terms = [(diagonal(w), each.numbers) for w, each in zip(weights, parts, strict=True)]
+    terms = zip(map(diagonal, weights), series.numbers, strict=True)
     numbers = chain((weights * values).sum(axis=0), *terms, (diagonal(by_rate), rates))
-    return numbers.weighted(parts[0].weights, parts[0].constants)
+    return numbers.weighted(parts.weights, parts.constants)

@@ -1,4 +1,4 @@
-"""The systematic error: the bias that gate noise is likely to leave in a result.
+"""The systematic error: the bias that noise is likely to leave in a result.
 
 It is kept as *shifts*, of shape (`READINGS`, entries): how far each of several other readings of
 the same data would move each entry. The data cannot tell those from the result, so the farthest
@@ -7,104 +7,165 @@ is the systematic error. `scales.py` defines entries, parts and rates.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from sacs_core.mitigation.exponential import Extrapolated
 from sacs_core.mitigation.extrapolation import Rule
-from sacs_core.mitigation.fidelities import of_gates
+from sacs_core.mitigation.fidelities import of_gates, origin_of, values_of
+from sacs_core.mitigation.rates import Series, kind_means
 from sacs_core.mitigation.recipe import Recipe
-from sacs_core.mitigation.seen_scale import Losses
 from sacs_core.quantities.draft import Draft, Parts
 from sacs_core.quantities.scale_checks import decay
 
-READINGS = 5
+READINGS = 6
 """Results are added reading by reading, so all have this many."""
 # The next order is at least this share of what a polynomial's highest order corrected.
 _LEAST_REMAINDER = 0.25
 # If a quarter of the noise does not fold, there is none at the scale -1/3. Two errors reach that.
 _UNSEEN_UNFOLDED = 0.2
-_BEND = 0.5
-_UNEVEN = 0.15
-_LEFT_BY_SYMMETRY = 0.3
+# Errors differ by about half from one gate or qubit to the next. A term averages over a few, so
+# its rate is off the mean by about this share, unless the data shows more.
+_UNEVEN = 0.25
+# Eight of the fifteen Pauli errors of a gate change a parity.
+_LEFT_BY_POSTSELECTION = 7 / 15
+_LEAST_FIDELITY = 1e-3
 
 
 def of_polynomial(
-    rule: Rule,
-    entries: np.ndarray,
-    parts: Sequence[Parts],
-    rates: np.ndarray,
-    value: np.ndarray,
-    losses: Losses | None,
+    rule: Rule, drafts: Sequence[Draft], series: Series, value: np.ndarray, unfolded: np.ndarray
 ) -> np.ndarray:
-    """The shifts of a `value` from a polynomial through `entries`, of shape (scales, entries).
+    """The shifts of a `value` from a polynomial through the entries of the `drafts`.
 
     The other readings are:
 
-    - Each part levels off as fast as its fidelity falls, which is at its one of the `rates`.
+    - Each part levels off as fast as its fidelity falls.
     - The entry levels off as fast as its own parts fall, which needs no symmetry.
     - The polynomial in the scale of the highest degree that the data fixes, up to 2.
     - The next order is `_LEAST_REMAINDER` of the last one that the rule corrected.
-    - There is no noise where the symmetry's `losses` say, and not at the scale 0.
+    - There is no noise at the scale -`unfolded`, as the symmetry saw, and not at 0.
+    - The readout is uneven, where the symmetry takes it to be even.
     """
-    numbers = np.array([each.numbers.value for each in parts])
-    by_fidelity = parts[0].weights @ (rule.weights(rates) * numbers).sum(axis=0)
-    by_decay = (rule.weights(rule.rates(decay(parts))) * entries).sum(axis=0)
+    parts, entries = drafts[0].made_of(), np.array([draft.adjusted.value for draft in drafts])
+    by_fidelity = parts.weights @ (rule.weights(series.divided.value) * series.values).sum(axis=0)
+    ratios = decay(series, abs(parts.weights).power(2))
+    by_decay = (rule.weights(rule.rates(ratios)) * entries).sum(axis=0)
     highest = rule._replace(degree=min(2, len(entries) - 1)).plain_weights() @ entries
     simpler = rule.simpler()
     last_order = value - simpler.plain_weights() @ entries[: len(simpler.scales)]
-    unfolded = losses.unfolded().value if losses else 0
     return _shifts(
-        by_fidelity + parts[0].constants - value,
+        by_fidelity + parts.constants - value,
         by_decay - value,
         highest - value,
         _LEAST_REMAINDER * last_order,
         unfolded * (value - entries[0]) / rule.scales[0],
+        _of_uneven_readout(drafts[0], series.divided.value * rule.scales[0]),
     )
 
 
 def of_exponentials(
-    rule: Rule, parts: Sequence[Parts], found: Extrapolated, losses: Losses | None
+    rule: Rule, first: Draft, series: Series, found: Extrapolated, unfolded: np.ndarray
 ) -> np.ndarray:
-    """The shifts of the entries that the extrapolated parts `found` add up to."""
-    first, value = parts[0], found.numbers.value
-    numbers = np.array([each.numbers.value for each in parts])
-    unfolded = losses.unfolded().value if losses else 0
-    polynomial = rule._replace(scales=rule.scales + unfolded).plain_weights() @ numbers
-    corrections = value - first.numbers.value
+    """The shifts of the entries that the extrapolated parts `found` add up to.
+
+    A part x is a sum over paths whose rates scatter by some r. So it has the second order
+    x (r s)^2 / 2 that no exponential shows, and more where its paths cancel. The readings are:
+
+    - The first order that the rule leaves, with the sign of each part.
+    - Twice that with a random sign, for the typical size of the part's kind.
+    - The steps that were shrunk away count in full, where they are clear in the entry.
+    - Some more of the noise does not fold.
+    - What the symmetry saw of that noise is spread otherwise than the noise that folds.
+    - The readout is uneven, where the symmetry takes it to be even.
+    """
+    parts, value = first.made_of(), found.numbers.value
+    scatter, order = _scatter_of_rates(series, found), rule.degree + 1
+    shifted = rule._replace(scales=rule.scales + unfolded)
+    moment = abs(shifted.plain_weights() @ shifted.scales**order) / math.factorial(order)
+    left = np.minimum(moment * scatter**order, 1)
     return _shifts(
-        _BEND * first.weights @ (found.unshrunk - polynomial),
+        parts.weights @ (left * value),
+        _scattered(parts, value, 2 * left),
         found.missed,
-        _UNSEEN_UNFOLDED * first.weights @ corrections / rule.scales[0],
-        _UNEVEN * _scattered(first, corrections),
+        _UNSEEN_UNFOLDED * parts.weights @ found.steepness,
+        _scattered(parts, value, np.maximum(unfolded, 0) * scatter),
+        _of_uneven_readout(first, series.divided.value * rule.scales[0]),
     )
 
 
-def without_scales(draft: Draft, recipe: Recipe) -> np.ndarray:
-    """The shifts of a result that is not extrapolated, from the recipe's forecast of the gates."""
-    assert recipe._gate_loss is not None
-    parts = draft.parts or Parts.whole(draft.adjusted)
+def _scatter_of_rates(series: Series, found: Extrapolated) -> np.ndarray:
+    """For each part, by how much the rates of its paths may differ.
+
+    They differ about as much as the rates of its kind's parts do, net of shot noise. That does not
+    count for a part which followed its own rate. A kind of few parts cannot show its scatter.
+    """
+    (low, top), shared = series.values[[0, -1]], found.rates.shared.value
+    growth = np.exp(shared * series.span)
+    noise = series.variances[0] + growth**2 * series.variances[-1]
+    excess = series.mean_of_kind(np.abs(low - growth * top) ** 2 - noise)
+    seen = excess / series.mean_of_kind(np.abs(low) ** 2 + noise) / series.span**2
+
+    counts = np.bincount(series.kinds)[series.kinds]
+    expected = (_UNEVEN * (shared + series.divided.value)) ** 2 * (1 + 3 / counts)
+    return np.sqrt(np.maximum((1 - found.rates.trust) * seen, expected))
+
+
+def without_scales(draft: Draft, recipe: Recipe, gate_decay: float) -> np.ndarray:
+    """The shifts of a result that is not extrapolated.
+
+    The gates should shrink a one-body term at the rate `gate_decay`. The readings are:
+
+    - All of that is left where no symmetry adjusts, and elsewhere the share `_UNEVEN`.
+    - The share `_UNEVEN` is left with a random sign.
+    - The readout is uneven, where the symmetry takes it to be even.
+    """
+    parts = draft.made_of()
     values = parts.numbers.value
-    left = (1 - min(recipe._gate_loss, 0.9)) ** parts.bodies * np.ones(len(values))
+    losses = gate_decay * parts.bodies * np.ones(len(values))
+    if recipe.postselect:
+        losses = _LEFT_BY_POSTSELECTION * losses
     is_adjusted = np.full(len(values), recipe.symmetry is not None)
-    seen = of_gates(draft.account["fidelities"])
+    seen = of_gates(draft.fidelities)
     if seen is not None and parts.irreps is not None:
-        factors = seen.value[parts.irreps] ** parts.power
-        is_adjusted, left = factors != 1, np.minimum(left, factors)
-    losses = -np.log(np.maximum(left, 1e-3))
+        is_adjusted = seen.value[parts.irreps] != 1
+        losses = np.maximum(losses, _losses(parts, seen.value))
+    losses = np.minimum(losses, -math.log(_LEAST_FIDELITY))
+    unadjusted = np.expm1(losses)
+    if parts.kinds is not None:  # They are terms, and none exceeds 1.
+        unadjusted = np.clip(1 / np.maximum(np.abs(values), _LEAST_FIDELITY) - 1, 0, unadjusted)
     return _shifts(
-        parts.weights @ (values * np.where(is_adjusted, _LEFT_BY_SYMMETRY * losses, 1 / left - 1)),
-        _LEFT_BY_SYMMETRY * _scattered(parts, losses * values),
+        parts.weights @ (values * np.where(is_adjusted, _UNEVEN * losses, unadjusted)),
+        _scattered(parts, values, _UNEVEN * losses),
+        _of_uneven_readout(draft, losses),
     )
 
 
-def _scattered(parts: Parts, sizes: np.ndarray) -> np.ndarray:
-    """How far the entries move if each part errs by itself, by the typical `sizes` of its kind."""
-    kinds = parts.kind_of_each()
-    squares = np.bincount(kinds, np.abs(sizes) ** 2) / np.maximum(1, np.bincount(kinds))
-    signs = np.where((parts.weights @ parts.numbers.value).real < 0, -1, 1)
-    return signs * np.sqrt(abs(parts.weights).power(2) @ squares[kinds])
+def _of_uneven_readout(draft: Draft, gate_losses: np.ndarray) -> np.ndarray:
+    """What is left if a symmetry alone adjusts qubits that are read in place.
+
+    Readout makes all of a fidelity's loss but the `gate_losses`. Assignments even it out.
+    """
+    parts, origin = draft.made_of(), origin_of(draft.fidelities)
+    assumes_even = origin.assumptions and origin.ensemble.sector_assumptions and not origin.beneath
+    if not assumes_even or parts.irreps is None:
+        return np.zeros(parts.weights.shape[0])
+    losses = np.maximum(_losses(parts, values_of(draft.fidelities)) - gate_losses, 0)
+    turns = max(1, len(origin.provenance.assignments))
+    return _scattered(parts, parts.numbers.value, _UNEVEN * losses / math.sqrt(turns))
+
+
+def _losses(parts: Parts, fidelities: np.ndarray) -> np.ndarray:
+    """Minus the logarithm of what each of the `parts` was divided by."""
+    return -parts.power * np.log(np.maximum(fidelities[parts.irreps], _LEAST_FIDELITY))
+
+
+def _scattered(parts: Parts, values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """How far the entries move if each part errs by itself, by a share of its kind's `values`."""
+    squares = shares**2 * kind_means(parts.kind_of_each(), np.abs(values) ** 2)
+    signs = np.where((parts.weights @ values).real < 0, -1, 1)
+    return signs * np.sqrt(abs(parts.weights).power(2) @ squares)
 
 
 def _shifts(*readings: np.ndarray) -> np.ndarray:

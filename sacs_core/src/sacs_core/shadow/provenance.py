@@ -53,6 +53,9 @@ class Provenance:
     noise: NoisePlan | None = field(default=None, repr=False)
     _findings: tuple[Finding, ...] = field(default=(), repr=False, compare=False)
     """What was found while the data was collected, for every result from it."""
+    _gate_decay: float | None = field(default=None, repr=False, compare=False)
+    """With noise scales, the rate at which the backend's gates should shrink a one-body term. It
+    is not stored, and only tells whether the folds were cancelled."""
 
     @property
     def n_settings(self) -> int:

@@ -92,3 +92,22 @@ def test_the_command_line_says_when_it_exceeds_the_error_bars(tmp_path, angle):
 def test_a_run_reports_it(tmp_path):
     (run,) = run_json(write_experiment(tmp_path, sampling="settings = 20000\nseed = 1"))["runs"]
     assert run["symmetry_violation"]["2-body"]["exceeds_error_bars"] is False
+
+
+@pytest.mark.parametrize("ones", [3, 1])
+@pytest.mark.parametrize("is_even", [False, True])
+def test_sum_rules_show_uneven_pauli_noise(ones, is_even):
+    """Bit flips leave every forbidden term at 0."""
+    state, sector = sector_state([6], [ones], seed=5), sacs.Magnetization(6 - 2 * ones)
+    flips = np.full(6, 0.05) if is_even else np.array([0.12, 0, 0.02, 0.08, 0, 0.05])
+    device = noisy(sacs.BitFlip(flips))
+    shadow = sacs.collect(state, sacs.PauliEnsemble(6), 200_000, backend=device, seed=5)
+    seen = sacs.symmetry_violation(shadow, sector)["2-body"]
+    if is_even:
+        assert seen.value < 3 * seen.stderr
+        return
+    pairs = list(itertools.combinations(range(6), 2))
+    exact = state.expectation([f"Z{p} Z{q}" for p, q in pairs])
+    raw = exact * [(1 - 2 * flips[p]) * (1 - 2 * flips[q]) for p, q in pairs]
+    bias = np.sqrt(np.mean((raw * exact.sum() / raw.sum() - exact) ** 2))
+    assert bias / 3 < seen.value < 3 * bias

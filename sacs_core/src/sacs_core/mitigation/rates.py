@@ -11,6 +11,7 @@ are learned at three levels, and each gives way to the one above as far as it ca
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,8 +24,8 @@ from sacs_core.statistics.linearised import Linearised, chain, diagonal, picks
 from sacs_core.statistics.moves import Floors
 from sacs_core.statistics.sweep import stored
 
-# A kind under a tenth of the largest one's size is probably what is left of paths that cancel.
-_SMALL_KIND = 0.1
+# A kind under a third of the largest one's size is probably what is left of paths that cancel.
+_SMALL_KIND = 1 / 3
 # A number of z errors has the share 1 - (this / z)^2 of signal.
 _CLEAR = 2
 _TINY = 1e-100
@@ -90,7 +91,10 @@ def learn_rates(series: Series) -> Rates:
     shared = _of_kinds(series, means)[series.kinds]
 
     own, trust = _of_groups(series, diagonal(means), series.divided.value)
-    sizes = np.abs(low) * np.exp(shared.value * series.scales[0])
+    # The size at no noise, by a line through what the shared rate leaves.
+    lowest, highest = series.scales[[0, -1]]
+    of_each = np.array([[highest], [-lowest]]) * np.exp(np.outer([lowest, highest], shared.value))
+    sizes = np.abs((of_each * [low, top]).sum(axis=0)) / series.span
     trust = trust * np.minimum(1, sizes) ** 4
     return Rates(shared, _blend(own, shared, trust), trust)
 
@@ -109,9 +113,13 @@ def _of_kinds(series: Series, means: np.ndarray) -> Linearised:
     bodies = np.maximum(1, members @ series.bodies / counts)
     shares = trust * signals / max(signals.sum(), _TINY)
     per_body = _summarised(rates.weighted(sparse.csr_array([shares / bodies])))
-    usual = per_body.weighted(sparse.csr_array(bodies[:, None]))
+    fastest = -math.log(LOWEST_RATIO) / series.span
+    multiples = np.minimum(bodies, fastest / max(abs(per_body.value[0]), _TINY))
+    usual = per_body.weighted(sparse.csr_array(multiples[:, None]))
 
-    squares = signals / np.maximum(1, members @ (means != 0))
+    # Sizes are compared at no noise, as far as the usual rate tells.
+    regrowth = np.exp(usual.value * series.scales[0])
+    squares = regrowth**2 * signals / np.maximum(1, members @ (means != 0))
     small = _SMALL_KIND**2 * squares.max(initial=0) + _TINY
     return _blend(rates, usual, trust * np.minimum(1, squares / small))
 

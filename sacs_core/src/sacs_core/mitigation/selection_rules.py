@@ -112,6 +112,22 @@ def forbidden_observables(ensemble: Ensemble, sector: Sector, most_terms: int) -
     return Observables.from_weights(terms, forbidden(ensemble, sector, terms))
 
 
+def sum_rules(ensemble: Ensemble, sector: Sector) -> list[PauliSum]:
+    """Z (M - m) for each qubit, where the sum M of its sector's Z has the value m. These are 0 too.
+
+    Pauli noise leaves the `forbidden` terms at 0. It breaks these rules as far as it is uneven. The
+    weights of each have the norm 1.
+    """
+    rules = []
+    for group, ones in zip(ensemble.sectors, sector.ones(ensemble), strict=True):
+        qubits = [q for q in group if q < ensemble.n_qubits]
+        value = len(qubits) - 2 * ones
+        excess = PauliSum({((q, "Z"),): 1 for q in qubits}) - value
+        for q in qubits if len(qubits) > 1 else ():
+            rules.append(PauliSum(f"Z{q}") * excess / (len(qubits) - 1 + value**2) ** 0.5)
+    return rules
+
+
 class _Rules(NamedTuple):
     """Noise that keeps the symmetry leaves each row of ``weights @ terms`` in `low` to `high`."""
 

@@ -20,8 +20,10 @@ from sacs_core.quantities.scale_checks import are_learned_anew
 from sacs_core.statistics.guards import FEWEST_ERRORS, error_bars, significant_errors
 from sacs_core.statistics.linearised import Linearised, chain, concatenate, product
 
-# Gates that shrink a term by less than this are beyond today's devices.
+# With no forecast, a circuit that is worth folding should shrink a term at least at this rate.
 _LEAST_DECAY = 0.02
+# So many errors tell a change from none. The forecast is too rough for a finer test.
+_CLEAR = 3
 _REMEDY = (
     "Have the service run the circuits as they are, without optimising across barriers. If it "
     "cannot, leave out noise_scales, which then only cost shots."
@@ -48,7 +50,10 @@ def check_folds(
     if losses is not None:
         return _check_losses(series, losses)
     low, high = _signals(series, first, top)
-    expected = _LEAST_DECAY if forecast is None else min(forecast, _most_decay(low, series))
+    if forecast is None:
+        expected = _LEAST_DECAY
+    else:
+        expected = min(forecast * min(2, _bodies(series)), _most_decay(low, series))
     if not _are_alike(low, high, -math.expm1(-expected * series.span)):
         return 0.0
     same = (
@@ -66,7 +71,12 @@ def check_folds(
         _REMEDY,
         options={"noise_scales": None},
     )
-    return expected
+    return expected / min(2, _bodies(series))
+
+
+def _bodies(series: Series) -> float:
+    """On how many qubits or particles a typical part acts."""
+    return max(1.0, float(series.bodies.sum()) / max(1, len(series.bodies)))
 
 
 def _check_losses(series: Series, losses: Losses) -> float:
@@ -84,7 +94,7 @@ def _check_losses(series: Series, losses: Losses) -> float:
         _REMEDY,
         options={"noise_scales": None},
     )
-    return loss / max(1.0, float(np.mean(series.bodies)))
+    return loss / _bodies(series)
 
 
 def _signals(series: Series, first: Draft, top: Draft) -> tuple[Linearised, Linearised]:
@@ -131,4 +141,5 @@ def _are_alike(low: Linearised, high: Linearised, expected: float) -> bool:
     row = sparse.csr_array([weights / (weights @ means).real])
     shrunk = chain(row @ (low.value - high.value), (row, low), (-row, high))
     share, error = abs(shrunk.value[0].real), error_bars(shrunk).stderr[0]
-    return bool(share < LEAST_FOLDED * expected and expected - share > 3 * error)
+    margin = _CLEAR * error
+    return bool(share < min(margin, expected - margin, LEAST_FOLDED * expected))

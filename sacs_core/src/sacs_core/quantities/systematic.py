@@ -24,13 +24,15 @@ READINGS = 6
 """Results are added reading by reading, so all have this many."""
 # The next order is at least this share of what a polynomial's highest order corrected.
 _LEAST_REMAINDER = 0.25
-# If a quarter of the noise does not fold, there is none at the scale -1/3. Two errors reach that.
-_UNSEEN_UNFOLDED = 0.2
+# If a quarter of the noise does not fold, there is none at the scale -1/3. Two errors cover it.
+_UNSEEN_UNFOLDED = 0.25
 # Errors differ by about half from one gate or qubit to the next. A term averages over a few, so
 # its rate is off the mean by about this share, unless the data shows more.
 _UNEVEN = 0.25
 # Eight of the fifteen Pauli errors of a gate change a parity.
 _LEFT_BY_POSTSELECTION = 7 / 15
+# The gates spread a one-body term over its neighbours for much of the circuit.
+_LEAST_BODIES = 1.5
 _LEAST_FIDELITY = 1e-3
 
 
@@ -73,11 +75,11 @@ def of_exponentials(
     A part x is a sum over paths whose rates scatter by some r. So it has the second order
     x (r s)^2 / 2 that no exponential shows, and more where its paths cancel. The readings are:
 
-    - The first order that the rule leaves, with the sign of each part.
-    - Twice that with a random sign, for the typical size of the part's kind.
+    - The first order that the rule leaves has the sign of each part, and some more of the noise
+      does not fold. Both leave a part too small.
+    - That order is twice as large, for the typical size of the part's kind, with a random sign.
     - The steps that were shrunk away count in full, where they are clear in the entry.
-    - Some more of the noise does not fold.
-    - What the symmetry saw of that noise is spread otherwise than the noise that folds.
+    - The noise that the symmetry saw not to fold is spread otherwise than the rest.
     - The readout is uneven, where the symmetry takes it to be even.
     """
     parts, value = first.made_of(), found.numbers.value
@@ -86,10 +88,9 @@ def of_exponentials(
     moment = abs(shifted.plain_weights() @ shifted.scales**order) / math.factorial(order)
     left = np.minimum(moment * scatter**order, 1)
     return _shifts(
-        parts.weights @ (left * value),
+        parts.weights @ (left * value + _UNSEEN_UNFOLDED * found.steepness),
         _scattered(parts, value, 2 * left),
         found.missed,
-        _UNSEEN_UNFOLDED * parts.weights @ found.steepness,
         _scattered(parts, value, np.maximum(unfolded, 0) * scatter),
         _of_uneven_readout(first, series.divided.value * rule.scales[0]),
     )
@@ -123,7 +124,7 @@ def without_scales(draft: Draft, recipe: Recipe, gate_decay: float) -> np.ndarra
     """
     parts = draft.made_of()
     values = parts.numbers.value
-    losses = gate_decay * parts.bodies * np.ones(len(values))
+    losses = gate_decay * np.maximum(parts.bodies, _LEAST_BODIES) * np.ones(len(values))
     if recipe.postselect:
         losses = _LEFT_BY_POSTSELECTION * losses
     is_adjusted = np.full(len(values), recipe.symmetry is not None)

@@ -1,7 +1,8 @@
 """How far the data breaks a symmetry's selection rules.
 
-A *rule* is a combination of terms that is 0 in every state of the sector: see
-`mitigation/selection_rules.py`. In this file, `noise` is the variance that shot noise gives a rule.
+A *rule* is a combination of terms that is 0 in every state of the sector: a forbidden term or a sum
+rule, see `mitigation/selection_rules.py`. In this file, `noise` is the variance that shot noise
+gives a rule.
 """
 
 from __future__ import annotations
@@ -13,11 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.terms import lengths, stack
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.mitigation.fidelities import values_of, warn_of_weak
 from sacs_core.mitigation.sectors import Sector, sector_of
-from sacs_core.mitigation.selection_rules import forbidden_observables
+from sacs_core.mitigation.selection_rules import forbidden_observables, sum_rules
 from sacs_core.quantities.draft import Draft, finish
 from sacs_core.quantities.linear import weighted_sums
 from sacs_core.quantities.options import Options, check_shadow
@@ -43,9 +45,11 @@ def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Esti
     In a sector many operators must vanish: X Z, Y Z, X X - Y Y, X Y + Y X, and for fermions all
     that changes a particle number. This gives the root mean square of their adjusted values, less
     what shot noise contributes. Gate errors that spoil them spoil the other terms about as much, so
-    it predicts the true error of a single term within a factor of about 3, with no exact values. It
-    is blind to errors that stay in the sector. With noise scales it is that of the extrapolated
-    terms.
+    it predicts the true error of a single term within a factor of about 3, with no exact values.
+
+    Pauli noise leaves those operators at 0. It shows in the sum rules Z (M - m) = 0 of the charge
+    M, whose size is given instead where it is clearly larger. Errors that stay in the sector break
+    no rule. With noise scales it is that of the extrapolated terms.
 
     Args:
         shadow: Data from a Pauli or matchgate ensemble.
@@ -94,29 +98,36 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
         )
     chosen = Options.of({"mitigation": symmetry, "sector": symmetry, **options})
     symmetry.ones(ensemble)
-    rules = forbidden_observables(ensemble, symmetry, _MOST_TERMS)
+    rules, is_sum = _all_rules(ensemble, symmetry)
     sparsest = min(by_scale(shadow).values(), key=len) if shadow.provenance.noise else shadow
     rows, names = _usable_rows(sparsest, rules, chosen)
+    # A sum rule only stands in for the forbidden terms of its label.
+    is_kept = np.isin(names, names[~is_sum[rows]])
+    rows, names = rows[is_kept], names[is_kept]
     if not len(rows):
         raise SacsError(
             f"This shadow has too few measurements of terms that {symmetry!r} forbids and can "
             "adjust. Collect more settings, from a random ensemble."
         )
+    constants, is_sum = rules.constants[rows], is_sum[rows]
     rules = Observables.from_weights(rules.terms, rules.weights[rows])
-    labels, group = np.unique(names, return_inverse=True)
+    labels, label_of_rule = np.unique(names, return_inverse=True)
+    # The first groups hold the forbidden terms of each label, and any others its sum rules.
+    groups, group = np.unique(label_of_rule + len(labels) * is_sum, return_inverse=True)
     averages = sparse.csr_array((1 / np.bincount(group)[group], (group, np.arange(len(group)))))
 
     def forbidden(shadow: Shadow, options: Options) -> Draft:
         terms = measure_terms(shadow, rules, options)
         warn_of_weak(terms.fidelities, is_calibrated=terms.is_calibrated)
-        draft = weighted_sums(terms, rules.constants, options)
+        draft = weighted_sums(terms, constants, options)
         noise = spread(draft.raw).scatter
         noises.append([noise, noise])
         if terms.fidelities:
             weights = terms.counted.columns.weights
-            # A rule lies within one irrep, so its first term tells which.
+            # A forbidden term lies within one irrep, so its first column tells which.
             irreps = terms.irrep_of_column[weights.indices[weights.indptr[:-1]]]
             noises[-1][1] = noise / values_of(terms.fidelities)[irreps] ** 2
+            noises[-1][1][is_sum] = spread(draft.adjusted[np.flatnonzero(is_sum)]).scatter
         return draft
 
     def net(draft: Draft, raw_noise: np.ndarray, noise: np.ndarray) -> Draft:
@@ -128,20 +139,47 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
     noises: list[list[np.ndarray]] = []
     draft = across_scales(shadow, chosen, forbidden)
     raw_noise, noise = noises[0]
-    if draft.by_scale and draft.shifts is not None:
-        noise, pairs = (
-            spread(draft.adjusted).scatter,
-            zip(draft.by_scale.items(), noises, strict=True),
-        )
-        draft = draft._replace(
-            by_scale={scale: net(each, *own) for (scale, each), own in pairs},
-            shifts=np.sqrt(draft.shifts**2 @ averages.T),
-        )
+    if draft.by_scale:
+        noise = spread(draft.adjusted).scatter
+    term_errors = np.sqrt(averages[: len(labels)] @ noise)
+    averages = averages[
+        _telling_groups(_net_rms(draft.adjusted, noise, averages), groups, len(labels))
+    ]
+    if draft.by_scale:
+        pairs = zip(draft.by_scale.items(), noises, strict=True)
+        draft = draft._replace(by_scale={scale: net(each, *own) for (scale, each), own in pairs})
+    if draft.shifts is not None:
+        draft = draft._replace(shifts=np.sqrt(draft.shifts**2 @ averages.T))
     violation = finish(net(draft, raw_noise, noise), chosen, tuple(labels.tolist()))
-    return Gauge(violation, np.sqrt(averages @ noise))
+    return Gauge(violation, term_errors)
 
 
-def _usable_rows(shadow: Shadow, rules: Observables, options: Options) -> tuple[np.ndarray, list]:
+def _all_rules(ensemble: Ensemble, symmetry: Sector) -> tuple[Observables, np.ndarray]:
+    """The forbidden terms and then the sum rules, with a mask of the latter."""
+    forbidden = forbidden_observables(ensemble, symmetry, _MOST_TERMS)
+    if ensemble.count_local_terms(2) > _MOST_TERMS:
+        return forbidden, np.zeros(len(forbidden.constants), bool)
+    sums = Observables.of(sum_rules(ensemble, symmetry), ensemble)
+    # No term is in both, since a product of Z's is never forbidden.
+    weights = sparse.csr_array(sparse.block_diag([forbidden.weights, sums.weights]))
+    constants = np.append(forbidden.constants, sums.constants)
+    rules = Observables(stack([forbidden.terms, sums.terms]), weights, constants)
+    return rules, np.arange(len(constants)) >= len(forbidden.constants)
+
+
+def _telling_groups(sizes: Linearised, groups: np.ndarray, n_labels: int) -> np.ndarray:
+    """For each label its forbidden terms, or its sum rules if their size is clearly larger."""
+    least = sizes.value - _SIGNIFICANT * error_bars(sizes).stderr
+    chosen = np.arange(n_labels)
+    for place, label in enumerate(groups[n_labels:] - n_labels, n_labels):
+        if least[place] > sizes.value[label]:
+            chosen[label] = place
+    return chosen
+
+
+def _usable_rows(
+    shadow: Shadow, rules: Observables, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the rules that can be used, and the label that each is reported under.
 
     A rule can be used if all its terms are measured often enough and can be adjusted.
@@ -156,7 +194,10 @@ def _usable_rows(shadow: Shadow, rules: Observables, options: Options) -> tuple[
     names = np.array([_group_name(ensemble, irrep, options) for irrep in irreps], str)[index]
     is_usable = (hits >= FEW_SETTINGS) & (names != "")
     rows = np.flatnonzero(abs(rules.weights) @ ~is_usable == 0)
-    return rows, names[rules.weights.indices[rules.weights.indptr[rows]]].tolist()
+    if not len(rows):
+        return rows, names[:0]
+    longest = ((rules.weights[rows] != 0) @ diagonal(lengths(rules.terms))).argmax(axis=1)
+    return rows, names[longest]
 
 
 def _group_name(ensemble: Ensemble, irrep: Any, options: Options) -> str:

@@ -106,7 +106,9 @@ def cases() -> Iterator[Case]:
         yield Case(f"rzz on a device: {kind}", ising, partial(on_device, kind))
     crosstalk = partial(sacs.get_backend, "cirq:qsim", noise_model=Crosstalk())
     yield Case("rxx, ryy and rzz: crosstalk", partial(quench, tuple(ROTATIONS)), crosstalk, 150)
-    yield Case("sqrt-iSWAP: crosstalk", partial(quench, ("sqrt_iswap",)), crosstalk, 150)
+    for count in (1, 3):
+        iswaps = partial(quench, ("sqrt_iswap",) * count)
+        yield Case(f"sqrt-iSWAP, {count} to a bond: crosstalk", iswaps, crosstalk, 150)
     rainbow = partial(sacs.get_backend, "cirq:rainbow")
     for particles in (1, 3):
         name = f"sqrt-iSWAP on Rainbow: {particles} of {SPINS} filled"

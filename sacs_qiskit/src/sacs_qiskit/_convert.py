@@ -51,6 +51,8 @@ def to_qiskit(circuit: Circuit) -> QuantumCircuit:
 
 def matrix_of(operation: Operation) -> np.ndarray:
     """A one- or two-qubit gate's matrix in the order of SACS: the first qubit most significant."""
+    if isinstance(operation, QiskitGate) and is_standard(operation):  # `Operator` is slow.
+        return _other_order(operation.to_matrix())
     return _other_order(Operator(operation).data)
 
 

@@ -78,6 +78,7 @@ class Folder:
         ]
         self._pieces: dict[tuple[object, ...], Piece] = {}
         self._skeletons = Skeletons(self._steps, inverses=program.has_inverses)
+        self._turns = cache(self._new_turn)
         self._written, self._templates = cache(self._write), cache(self._template)
 
     def remedies(self) -> set[str]:
@@ -193,8 +194,11 @@ class Folder:
         In a twirled fold, a Pauli stands where the gate `like` stood, and should be as noisy. So
         its form is chosen to have as many pulses as `like`, on average over the four Paulis.
         """
-        native = self._program.gates
         both = np.array([matrix, matrix if like is None else like], complex)
+        return self._turns(both.tobytes())
+
+    def _new_turn(self, matrices: bytes) -> list[Placed]:
+        native, both = self._program.gates, np.frombuffer(matrices, complex).reshape(2, 2, 2)
         angles, (model, *_) = euler_angles(both).T.tolist()
         is_half = model == QUARTER and native.pulse in ("sx", "h", "u2")
         if model in (0, math.pi) or (is_half and angles[0] != math.pi):

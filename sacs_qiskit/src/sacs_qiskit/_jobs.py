@@ -103,6 +103,9 @@ class SimulatedRunner(ProgramRunner):
         self.threaded = isinstance(self._simulations[0], FastSimulation)
         self.engine = engine_label(self._simulations[0], choice)
 
+    def remedies(self) -> set[str]:
+        return self.simulation(0).folder.remedies()
+
     def varied(self, variant: Variant) -> Self:
         runner = super().varied(variant)
         runner._varied = Lazy(len(self.programs), lambda i: self.simulation(i).varied(variant))

@@ -17,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from sacs_core.backends.backend import Backend
+from sacs_core.circuits.folding import Variant
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
 from sacs_core.runner import Job, Runner, checked_bits
@@ -128,7 +129,7 @@ def _part(job: Job, rows: np.ndarray) -> Job:
 
 def _groups(job: Job) -> np.ndarray:
     """For each setting, a number that it shares with those that have the same circuit."""
-    variants = job.variants or [None] * len(job)
+    variants = job.variants or [Variant()] * len(job)
     keys = zip(
         map(np.ndarray.tobytes, job.settings), job.assignment.tolist(), variants, strict=True
     )

@@ -28,7 +28,8 @@ RELEASES = sorted(path.parent.name for path in FIXTURES.glob("*/names.json"))
 FIRST = "5df32b1"
 LATER = [release for release in RELEASES if release != FIRST]
 NAMESPACES = ["sacs_core", "sacs_cirq", "sacs_qiskit"] + [
-    f"sacs_core.{name}" for name in ("chemistry", "formats", "models", "plots", "plugin", "testing")
+    f"sacs_core.{name}"
+    for name in ("chemistry", "entanglement", "formats", "models", "plots", "plugin", "testing")
 ]
 BEGUN, WHOLE = 10, 24
 """The settings of a stored run when it was interrupted, and when it was finished."""

@@ -1,4 +1,5 @@
 from . import chemistry as chemistry
+from . import entanglement as entanglement
 from . import formats as formats
 from . import models as models
 from . import plots as plots
@@ -26,6 +27,7 @@ from .ensembles.matchgate.ensembles import MatchgateEnsemble as MatchgateEnsembl
 from .ensembles.matchgate.ensembles import SpinAdaptedEnsemble as SpinAdaptedEnsemble
 from .ensembles.pauli.ensembles import PauliEnsemble as PauliEnsemble
 from .ensembles.pauli.ensembles import SymmetrizedPauliEnsemble as SymmetrizedPauliEnsemble
+from .entanglement.entropies import renyi_entropy as renyi_entropy
 from .errors import SacsError as SacsError
 from .errors import SacsWarning as SacsWarning
 from .findings import Finding as Finding
@@ -54,7 +56,6 @@ from .quantities.fermion_rdm import fermion_rdm as fermion_rdm
 from .quantities.floor import Floor as Floor
 from .quantities.floor import gate_dependence_floor as gate_dependence_floor
 from .quantities.purity import purity as purity
-from .quantities.purity import renyi_entropy as renyi_entropy
 from .quantities.qubit_rdm import qubit_rdm as qubit_rdm
 from .quantities.violation import symmetry_violation as symmetry_violation
 from .results.estimate import Estimate as Estimate

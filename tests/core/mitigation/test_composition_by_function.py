@@ -1,6 +1,6 @@
 """A calibration with a symmetry on top, in each function, with post-selection and noise scales."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -21,6 +21,9 @@ ON_SPINS = {
     "qubit_rdm": (sacs.qubit_rdm, [0, 1], np.diag([0, 1, 0, 0])),
     "purity": (sacs.purity, [[0], [1], [3, 0], [1, 2]], 1),
     "renyi_entropy": (sacs.renyi_entropy, [0, 3], 0),
+    "moment": (partial(sacs.entanglement.moment, order=3, transpose=[1]), [0, 1], 1),
+    "counting_statistics": (sacs.entanglement.counting_statistics, [0, 1], [0, 1, 0]),
+    "fidelity": (sacs.entanglement.fidelity, np.eye(16)[6], 1),
     "symmetry_violation": (sacs.symmetry_violation, sacs.Magnetization(0), 0),
 }
 

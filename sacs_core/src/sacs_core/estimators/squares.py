@@ -19,7 +19,8 @@ from scipy.special import bdtrc
 from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import Columns
 from sacs_core.estimators.estimator import Estimator
-from sacs_core.statistics.batches import Batches, Block
+from sacs_core.kernel import kernel
+from sacs_core.statistics.batches import Batches
 from sacs_core.statistics.linearised import Linearised, diagonal
 from sacs_core.statistics.moves import Moves, StoredMoves, Support, per
 from sacs_core.statistics.sweep import floors_of
@@ -47,14 +48,9 @@ def linearised_squares(
     """
     per_hit, per_snapshot, chance = estimator.exposure(columns.rates, batches.settings)
 
-    def sums_and_exposures(block: Block) -> np.ndarray:
-        sums, hits = block.sums_and_hits()
-        return np.stack([sums, per_hit * hits + np.outer(block.snapshots, per_snapshot)])
-
-    totals, own_squares = np.zeros((2, 2, 1, len(means)))
-    for parts in map(sums_and_exposures, batches.blocks()):
-        totals += parts.sum(axis=1, keepdims=True)
-        own_squares += (parts**2).sum(axis=1, keepdims=True)
+    totals, own_squares = np.zeros((2, 2, len(means)))
+    for counts, _, snapshots in batches.blocks():
+        _add_up(counts, snapshots, per_hit, per_snapshot, totals, own_squares)
     is_unpaired = batches.totals.hits**2 <= batches.totals.squared_hits * (1 + 1e-12)
     if estimator.needs_every_term and (missing := columns.describe(is_unpaired)):
         raise SacsError(
@@ -63,23 +59,19 @@ def linearised_squares(
         )
     pair_chance = _chance_of_two(chance, batches.count)
 
-    def squares_of(products: np.ndarray, pairs: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-        found = np.broadcast_to(otherwise, pairs.shape).copy()
-        return np.divide(products, pairs * pair_chance, out=found, where=pairs > 0)
-
     products, pairs = totals**2 - own_squares
-    squares = squares_of(products, pairs, np.zeros(len(means)))[0]
+    squares = np.divide(products, pairs * pair_chance, out=np.zeros(len(means)), where=pairs > 0)
     # Without one of its only two batches a square is 0, which matters as far as that is likely.
     lone = squares * (1 - np.sqrt(1 - pair_chance))
     (variance, settings), *_ = (key.support for key in means.slopes if isinstance(key, Moves))
     # Over expected hits, too few actual ones shrink a square and its moves alike. For k hits,
     # 1 + 8 / k keeps a count that is three deviations low within five error bars.
     widened = weights @ diagonal(np.where(per_hit > 0, 1, np.minimum(2, 1 + 8 / settings)))
-    left_out = []
-    for parts in map(sums_and_exposures, batches.blocks()):
-        other_products, other_pairs = (totals - parts) ** 2 - (own_squares - parts**2)
-        left_out.append(widened @ squares_of(other_products, other_pairs, lone).T)
-    jackknife = np.hstack(left_out)
+    of_columns = np.vstack([per_hit, per_snapshot, totals, own_squares, pair_chance, lone])
+    rows = widened.indptr, widened.indices, widened.data
+    jackknife = np.hstack(
+        [_left_out(counts, sizes, of_columns, *rows) for counts, _, sizes in batches.blocks()]
+    )
     moves = (jackknife.mean(axis=1, keepdims=True) - jackknife) * math.sqrt(1 - 1 / batches.count)
 
     # The variance of a square is 4 x^2 v + 2 v^2, for a mean x of variance v.
@@ -91,10 +83,60 @@ def linearised_squares(
         len(means)
     )
     floors = Linearised(squares).with_floors(~is_unpaired * 2 * np.sqrt(of_floors), batches.source)
-    unseen = _unseen_by_jackknife(batches, products[0], pairs[0], pair_chance)
+    unseen = _unseen_by_jackknife(batches, products, pairs, pair_chance)
     floors = floors.with_floors(~is_unpaired * unseen, batches.source)
     floors = floors.with_floors(1.0 * is_unpaired, batches.source, are_unmeasured=True)
     return Linearised(result.value, result.slopes | floors.weighted(weights).slopes), is_unpaired
+
+
+@kernel
+def _add_up(
+    counts: np.ndarray,
+    snapshots: np.ndarray,
+    per_hit: np.ndarray,
+    per_snapshot: np.ndarray,
+    totals: np.ndarray,
+    own_squares: np.ndarray,
+) -> None:
+    """Add each batch's s and d to `totals`, and their squares to `own_squares`. Pools stay 0."""
+    for batch, size in enumerate(snapshots):
+        row = counts[batch].ravel()
+        for term in range(counts.shape[1]):
+            plus, minus = float(row[np.uint64(2 * term)]), float(row[np.uint64(2 * term + 1)])
+            exposure = per_hit[term] * (plus + minus) + per_snapshot[term] * size
+            totals[0, term] += plus - minus
+            totals[1, term] += exposure
+            own_squares[0, term] += (plus - minus) ** 2
+            own_squares[1, term] += exposure**2
+
+
+@kernel
+def _left_out(
+    counts: np.ndarray,
+    snapshots: np.ndarray,
+    of_columns: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    """``[sum, batch]``: weighted sums of the squares without that batch, from compressed rows."""
+    per_hit, per_snapshot, sums, exposures, own_sums, own_exposures, chance, lone = of_columns
+    found, squares = np.zeros((len(starts) - 1, len(counts))), np.zeros(len(sums))
+    for batch, size in enumerate(snapshots):
+        row = counts[batch].ravel()
+        for term in range(counts.shape[1]):
+            plus, minus = float(row[np.uint64(2 * term)]), float(row[np.uint64(2 * term + 1)])
+            s, d = plus - minus, per_hit[term] * (plus + minus) + per_snapshot[term] * size
+            products = (sums[term] - s) ** 2 - (own_sums[term] - s**2)
+            pairs = (exposures[term] - d) ** 2 - (own_exposures[term] - d**2)
+            square, otherwise = products / (pairs * chance[term]), lone[term]
+            squares[term] = square if pairs > 0 else otherwise
+        for which in range(len(found)):
+            total = 0.0
+            for entry in range(np.uint64(starts[which]), np.uint64(starts[which + 1])):
+                total += weights[entry] * squares[np.uint64(columns[entry])]
+            found[which, batch] = total
+    return found
 
 
 def _unseen_by_jackknife(

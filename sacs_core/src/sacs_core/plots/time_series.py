@@ -53,10 +53,8 @@ def series(
     for column in range(result.shape[1]):
         x, y, colour = places[order], values[order, column], f"C{column}"
         name = style.literal(columns.describe(column)) if columns else str(column)
-        look = {"marker": "o", "markersize": 4, "capsize": 2, "linewidth": 1, "color": colour}
-        ax.errorbar(
-            x, y, errors[order, column], linestyle="-" * (exact is None), label=name, **look
-        )
+        marks = "o-" if exact is None else "o"
+        ax.errorbar(x, y, errors[order, column], fmt=marks, color=colour, label=name, ms=4, lw=1)
         if result.systematic is not None:
             reach = totals[order, column]
             ax.vlines(x, y - reach, y + reach, color=colour, alpha=0.3, linewidth=5)
@@ -95,8 +93,8 @@ def light_cone(
     times, sites = _lay_out(ax, "y", result, 0), _lay_out(ax, "x", result, 1)
     rows, columns = np.argsort(times), np.argsort(sites)
     limit = max(np.abs(each.values).max() for each in every) or 1
-    look = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    mesh = ax.pcolormesh(_edges(sites), _edges(times), values[np.ix_(rows, columns)], **look)
+    cells = _edges(sites), _edges(times), values[np.ix_(rows, columns)]
+    mesh = ax.pcolormesh(*cells, cmap="RdBu_r", vmin=-limit, vmax=limit)
     bar = ax.inset_axes((1.04, 0, 0.05, 1))
     ax.figure.colorbar(mesh, cax=bar, label=f"{name} ({part})" if part else name)
     rows, columns = np.nonzero((np.abs(values) < 2 * errors) & (errors > 0))
@@ -112,7 +110,7 @@ def _lay_out(ax: Axes, side: str, result: Estimate, dimension: int) -> np.ndarra
     ticks, axis = getattr(ax, f"{side}axis"), axes_of(result)[dimension]
     places = np.arange(result.shape[dimension])
     if axis is not None and axis.values.dtype.kind not in "iuf":
-        style.name_ticks(ticks, [axis.describe(index) for index in places], most=16)
+        style.name_ticks(ticks, [axis.describe(index) for index in places.tolist()], most=16)
         return places
     if axis is not None:
         places = axis.values

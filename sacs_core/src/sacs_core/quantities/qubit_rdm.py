@@ -9,19 +9,16 @@ from scipy import sparse
 
 from sacs_core.checks import fits_in_memory
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.ensembles.terms import as_array, unique_rows
+from sacs_core.ensembles.terms import stack, unique_rows
 from sacs_core.estimators.observables import Observables
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.quantities.linear import estimate_sums
 from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.quantities.physical import nearest_physical, with_projection
-from sacs_core.quantities.subsystems import pauli_strings, subsystems_of
+from sacs_core.quantities.subsystems import PAULI_ENTRIES, pauli_strings, subsystems_of
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.record import picked
 from sacs_core.shadow.shadow import Shadow
-
-# Row 2 i + j holds the entry [i, j] of I / 2, X / 2, Y / 2 and Z / 2.
-_ENTRIES = sparse.csr_array([[1, 0, 0, 1], [0, 1, -1j, 0], [0, 1, 1j, 0], [1, 0, 0, -1]]) / 2
 
 
 def qubit_rdm(
@@ -56,9 +53,9 @@ def qubit_rdm(
         "Estimate the observables that you need, or the purity.",
     )
     strings, signs = zip(*(pauli_strings(shadow, each) for each in subsystems), strict=True)
-    terms, index = unique_rows(as_array([term for each in strings for term in each]))
+    terms, index = unique_rows(stack(strings))
     picks = sparse.csr_array((np.concatenate(signs), index, np.arange(len(index) + 1)))
-    blocks = {k: reduce(sparse.kron, [_ENTRIES] * k) for k in set(sizes)}
+    blocks = {k: reduce(sparse.kron, [sparse.csr_array(PAULI_ENTRIES)] * k) for k in set(sizes)}
     entries = sparse.block_diag([blocks[k] for k in sizes], "csr")
     flat = estimate_sums(shadow, Observables.from_weights(terms, entries @ picks), chosen)
 

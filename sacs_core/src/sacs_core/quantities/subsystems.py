@@ -1,15 +1,20 @@
 """Sets of qubits as users name them, and the Pauli strings on them."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
+from sacs_core.ensembles.terms import BLANK, as_array, as_tuples, stack, unique_rows
 from sacs_core.errors import SacsError
+from sacs_core.estimators.observables import Observables
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.operators.qubits import qubit_indices
 from sacs_core.shadow.shadow import Shadow
+
+PAULI_ENTRIES = np.array([[1, 0, 0, 1], [0, 1, -1j, 0], [0, 1, 1j, 0], [1, 0, 0, -1]]) / 2
+"""Row 2 i + j holds the entry [i, j] of I / 2, X / 2, Y / 2 and Z / 2."""
 
 
 def subsystems_of(shadow: Shadow, qubits: Any) -> tuple[list[list[int]], bool]:
@@ -28,12 +33,33 @@ def _subsystem(shadow: Shadow, qubits: Sequence[Any]) -> list[int]:
     return indices
 
 
-def pauli_strings(shadow: Shadow, qubits: Sequence[int]) -> tuple[list[tuple], list[float]]:
+def labels_of(name: str, subsystems: Sequence[Sequence[int]]) -> tuple[str, ...]:
+    return tuple(f"{name} of qubits {', '.join(map(str, each))}" for each in subsystems)
+
+
+def pauli_strings(shadow: Shadow, qubits: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """The ensemble's term for each string of I, X, Y, Z on `qubits`, in order, and its sign."""
-    terms, signs = [], []
-    for axes in itertools.product("IXYZ", repeat=len(qubits)):
-        string = tuple(sorted((q, a) for q, a in zip(qubits, axes, strict=True) if a != "I"))
-        term, sign = shadow.ensemble.expand(PauliSum({string: 1})).popitem()
-        terms.append(term)
-        signs.append(sign.real)
-    return terms, signs
+    digits = np.indices([4] * len(qubits), np.int32).reshape(len(qubits), -1).T
+    # The identity sorts last, and then becomes the padding.
+    last = 3 * max(qubits) + 3
+    letters = np.sort(np.where(digits > 0, 3 * np.array(qubits, np.int32) + digits - 1, last))
+    letters[letters == last] = BLANK
+    if type(shadow.ensemble).expand is PauliStringEnsemble.expand:
+        return letters, np.ones(len(letters))
+    strings = (tuple((x // 3, "XYZ"[x % 3]) for x in row) for row in as_tuples(letters))
+    expansions = (shadow.ensemble.expand(PauliSum({string: 1})) for string in strings)
+    terms, signs = zip(*(expansion.popitem() for expansion in expansions), strict=True)
+    return as_array(terms), np.real(signs)
+
+
+def strings_of(
+    shadow: Shadow, subsystems: Sequence[Sequence[int]]
+) -> tuple[Observables, list[np.ndarray], list[np.ndarray]]:
+    """The distinct strings of all `subsystems`, without the identity.
+
+    With them come, for each subsystem, the place of each of its own strings, and its sign.
+    """
+    strings, signs = zip(*(pauli_strings(shadow, each) for each in subsystems), strict=True)
+    distinct, index = unique_rows(stack([each[1:] for each in strings]))
+    places = np.split(index, np.cumsum([len(each) - 1 for each in strings[:-1]]))
+    return Observables.from_terms(distinct), places, [each[1:] for each in signs]

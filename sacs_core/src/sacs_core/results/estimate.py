@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -254,6 +254,9 @@ class Estimate(Record):
         if not self.shape:
             raise TypeError("This result is a single number, and has no length.")
         return self.shape[0]
+
+    def __iter__(self) -> Iterator[Estimate]:
+        return map(self.__getitem__, range(len(self)))
 
     def __bool__(self) -> bool:
         return True

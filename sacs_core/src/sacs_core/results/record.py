@@ -112,6 +112,14 @@ def selected(result: AnyRecord, chosen: np.ndarray) -> AnyRecord:
     return _named(picked(result, chosen), naming)
 
 
+def relabelled(result: AnyRecord, labels: tuple[str, ...]) -> AnyRecord:
+    return _named(result, {"labels": labels})
+
+
+def with_axes(result: AnyRecord, axes: Axes) -> AnyRecord:
+    return _named(result, as_fields(axes))
+
+
 def _named(result: AnyRecord, naming: dict[str, Any]) -> AnyRecord:
     return _at_each_scale(replace(result, **naming), _named, naming)
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from sacs_core.errors import SacsError
-from sacs_core.results.axes import LABEL, Axis, agreed, as_fields
+from sacs_core.results.axes import LABEL, Axis, agreed
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.joining import joined
-from sacs_core.results.record import Record, axes_of
+from sacs_core.results.record import Record, axes_of, with_axes
 from sacs_core.results.tables import FIELDS
 
 _RESERVED = (LABEL, *FIELDS, "systematic", "findings", "axis")
@@ -26,8 +26,8 @@ def stack(results: Iterable[Estimate], /, **coordinates: Any) -> Estimate:
 
     Args:
         results: Such as one for each time. Labels that they all share are kept.
-        **coordinates: One keyword, which names the new axis and gives a value for each result, as
-            in ``t=times``.
+        **coordinates: One keyword, such as `t` or `field`, which names the new axis and gives a
+            value for each result.
 
     Returns:
         One result, whose `coords` has the new axis.
@@ -45,13 +45,8 @@ def stack(results: Iterable[Estimate], /, **coordinates: Any) -> Estimate:
     outer = _new_axis(coordinates, len(steps), [axis.name for axis in inner if axis])
     if outer is not None:
         series = replace(series, labels=())
-    series = _with_axes(series, as_fields((outer, *inner)))
+    series = with_axes(series, (outer, *inner))
     return replace(series, _steps=steps)
-
-
-def _with_axes(result: Estimate, naming: dict[str, Any]) -> Estimate:
-    scales = result.by_scale and {s: _with_axes(r, naming) for s, r in result.by_scale.items()}
-    return replace(result, by_scale=scales, **naming)
 
 
 def _plain(result: Estimate) -> Estimate:
@@ -108,9 +103,9 @@ class Sweep(list, Estimate):  # type: ignore[misc]
         coordinates: As the keyword of `stack`.
     """
 
-    def __new__(cls, results: Any = (), coordinates: Any = None, **changes: Any) -> Any:
+    def __new__(cls, results: Any = (), coordinates: Any = None, **_fields: Any) -> Any:
         # dataclasses.replace calls the class with all fields. What it makes is no list any more.
-        return Estimate(**changes) if changes else super().__new__(cls)
+        return Estimate(**_fields) if _fields else super().__new__(cls)
 
     def __init__(self, results: Iterable[Estimate], coordinates: Any = None) -> None:
         list.__init__(self, results)

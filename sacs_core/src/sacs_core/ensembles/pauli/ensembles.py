@@ -21,6 +21,7 @@ from sacs_core.ensembles.diagonal import DiagonalPool
 from sacs_core.ensembles.frames import PauliFrames
 from sacs_core.ensembles.pauli import tally as pauli_tally
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
+from sacs_core.ensembles.pauli.subsystem_tally import quickest_tally
 from sacs_core.ensembles.terms import as_tuples, lengths, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.kernel import kernel
@@ -90,7 +91,7 @@ class _LocalEnsemble(PauliStringEnsemble):
         return 3.0 ** -self.bodies(irrep)[0]
 
     def tally(self, terms: np.ndarray) -> Tally:
-        return pauli_tally.PauliTally(terms, self._routed)
+        return quickest_tally(terms, self._routed)
 
     def z_factors(self, snapshots: Snapshots) -> np.ndarray:
         """Find the qubits that each snapshot measured in Z, for the pools.

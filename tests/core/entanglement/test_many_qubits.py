@@ -1,0 +1,103 @@
+"""Counting statistics and fidelities of more qubits than have their strings listed."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import sacs_core as sacs
+from sacs_core.entanglement import counting_statistics, fidelity
+from support import studies
+from support.findings import finds
+from support.sector_states import noisy
+
+STATE = sacs.MatrixProductState.random(9, magnetization=1, bond_dimension=3, seed=1)
+DEVICE = noisy(sacs.BitFlip(np.linspace(0.005, 0.04, 9)))
+
+
+def assert_agrees(result, exact, widest):
+    assert np.all(np.abs(result.value - exact) <= 4 * result.stderr + 1e-12)
+    assert np.max(result.stderr) < widest
+
+
+@cache
+def run(kind, count, seed=1):
+    ensemble, job = kind(9), {"backend": DEVICE, "seed": seed}
+    return sacs.collect(STATE, ensemble, count, shots=4, **job), sacs.calibrate(
+        ensemble, count, **job
+    )
+
+
+@pytest.mark.parametrize(
+    "kind", [sacs.PauliEnsemble, sacs.SymmetrizedPauliEnsemble, sacs.LocalUnitaryEnsemble]
+)
+def test_a_calibration_restores_the_fidelity_with_a_matrix_product_state(kind):
+    shadow, calibration = run(kind, 6000)
+    result = fidelity(shadow, STATE, mitigation=calibration)
+    assert_agrees(result, 1, 0.08)
+    assert result.raw_value < 1 - 5 * result.raw_stderr
+    assert "product of its qubits' fidelities" in result.assumptions[-1]
+
+
+def test_a_vector_is_its_matrix_product_state_on_qubits_in_any_order():
+    shadow, order = run(sacs.PauliEnsemble, 6000)[0][:1500], [8, *range(8)]
+    vector = STATE.to_vector().reshape([2] * 9).transpose(order).ravel()
+    found = fidelity(shadow, vector, [order, range(9)])
+    assert found.value[0] == pytest.approx(fidelity(shadow, STATE).value)
+    assert found.value[1] < found.value[0] - 4 * found.stderr.max()
+
+
+@studies.runs(10, 200)
+def test_fidelities_are_unbiased_and_covered(runs):
+    pairs = (run(sacs.PauliEnsemble, 1000, seed) for seed in range(runs))
+    results = [fidelity(shadow, STATE, mitigation=calibration) for shadow, calibration in pairs]
+    errors, bars = np.array([(each.value - 1, each.stderr) for each in results]).T
+    assert abs(errors.mean()) < 4 * np.sqrt(np.mean(bars**2) / runs)
+    assert np.mean(np.abs(errors) < 2 * bars) > min(0.9, 0.95 - 3 * np.sqrt(0.05 / runs))
+
+
+def test_a_fidelity_that_rests_on_snapshots_never_drawn_says_how_many_it_needs():
+    zeros = sacs.MatrixProductState([np.array([1, 0]).reshape(1, 2, 1)] * 40)
+    shadow = sacs.collect(zeros, sacs.PauliEnsemble(40), 500, seed=1)
+    with finds("thin_data", "about 340,000,000 settings"):
+        fidelity(shadow, zeros)
+
+
+def test_forty_qubits_are_counted_from_the_z_basis():
+    angles = np.linspace(0.2, 0.8, 40)
+    state = sacs.MatrixProductState([np.reshape([np.cos(a), np.sin(a)], (1, 2, 1)) for a in angles])
+    exact = np.ones(1)
+    for angle in angles:
+        exact = np.convolve(exact, [np.cos(angle) ** 2, np.sin(angle) ** 2])
+    job = {"backend": noisy(sacs.BitFlip(0.02)), "mitigation": "calibrate", "seed": 1}
+    z = sacs.measure(state, [f"Z{qubit}" for qubit in range(40)], snapshots=20_000, **job)
+    chances = counting_statistics(z.shadow, range(40), mitigation=z.recipe)
+    assert_agrees(chances[exact > 1e-3], exact[exact > 1e-3], 0.01)
+    assert np.abs(chances.raw_value - exact).max() > 4 * chances.raw_stderr.max()
+    assert (chances.dims, chances.sum().value) == (("ones",), pytest.approx(1))
+    # The mean charge is a sum of Z's from the same shots and the same calibration.
+    charge, by_z = chances @ chances.coords["ones"], (40 - z.sum()) / 2
+    assert (charge.value, charge.stderr) == pytest.approx((by_z.value, by_z.stderr), rel=0.02)
+    with pytest.raises(sacs.SacsError, match="needs random Pauli bases"):
+        fidelity(z.shadow, state)
+
+
+def test_random_bases_count_as_the_listed_strings_do():
+    shadow, _ = run(sacs.PauliEnsemble, 6000)
+    with finds("thin_data", "rare snapshots"):
+        few, every = counting_statistics(shadow, [[0, 1], range(9)], estimator="mean")
+        z = sacs.estimate(shadow, " + ".join(f"Z{qubit}" for qubit in range(9)), estimator="mean")
+    assert (few.shape, every.shape) == ((3,), (10,))
+    assert every.value @ (9 - 2 * np.arange(10)) == pytest.approx(z.value)
+    table = counting_statistics(shadow, [[0, 1], [5, 2]], estimator="mean")
+    assert table.dims == ("qubits", "ones")
+    assert np.array_equal(table.value[0], few.value)
+
+
+def test_readout_errors_that_come_together_are_reported():
+    shadow, calibration = run(sacs.PauliEnsemble, 6000)
+    zeros, flips = calibration.shadow, np.random.default_rng(1).random((6000, 1)) < 0.05
+    together = sacs.Shadow(zeros.ensemble, zeros.settings, zeros.bits ^ flips)
+    plain = sacs.Shadow(shadow.ensemble, shadow.settings, shadow.bits, shots=4)
+    with finds("correlated_readout", "neighbouring qubits"):
+        fidelity(plain[:500], STATE, mitigation=sacs.Calibration(together))

@@ -60,10 +60,17 @@ CURVES = {
 }
 
 
+def folded(settings, ensemble=ENSEMBLE, **options):
+    """The device's noise is incoherent, so a twirl would only cost time."""
+    return sacs.collect(
+        STATE, ensemble, settings, **{"noise_scales": (1, 3), "twirl": False} | options
+    )
+
+
 @cache
 def shadow_of(curve, scales=(1, 3), settings=300_000, seed=1):
     backend = Dephasing(*CURVES[curve])
-    return sacs.collect(STATE, ENSEMBLE, settings, noise_scales=scales, backend=backend, seed=seed)
+    return folded(settings, noise_scales=scales, backend=backend, seed=seed)
 
 
 def estimate(shadow, observables="X0 X1", **options):
@@ -115,7 +122,7 @@ def test_the_terms_own_decay_gives_the_systematic_error_without_a_symmetry():
 
 
 def test_without_noise_the_systematic_error_is_below_the_error_bar():
-    shadow = sacs.collect(STATE, ENSEMBLE, 20_000, noise_scales=(1, 3), seed=2)
+    shadow = folded(20_000, seed=2)
     result = sacs.local_expectations(shadow, 2)
     assert (result.systematic <= result.stderr).all()
     plain = estimate(sacs.collect(STATE, ENSEMBLE, 1000, seed=2))
@@ -133,7 +140,7 @@ def test_error_bars_match_the_scatter_over_seeds(options):
         state, exact = sacs.Circuit(2, [*gates, sacs.Gate("x").on(1)]), 0.4 * 0.96
     else:
         backend, state, exact = Dephasing(CURVES["line"][0], lambda g: 0.8**g), STATE, None
-    collecting = {"noise_scales": (1, 3), "backend": backend}
+    collecting = {"noise_scales": (1, 3), "backend": backend, "twirl": bool(twirl)}
     runs, settings = (4, 2000) if twirl else (50, 5000)
     results = [
         estimate(sacs.collect(state, ENSEMBLE, settings, seed=seed, **collecting), **options)
@@ -190,7 +197,7 @@ def test_the_systematic_error_and_the_scales_survive_selection_and_arithmetic(er
 
 def test_a_calibration_adjusts_every_scale():
     backend = Dephasing(CURVES["line"][0], lambda gates: 0.8)
-    shadow = sacs.collect(STATE, ENSEMBLE, 100_000, noise_scales=(1, 3), backend=backend, seed=1)
+    shadow = folded(100_000, backend=backend, seed=1)
     calibration = sacs.calibrate(ENSEMBLE, 50_000, backend=backend, seed=2)
     assert agrees(estimate(shadow, mitigation=calibration, sector=SYMMETRY), XX)
 
@@ -227,10 +234,10 @@ def test_a_faint_top_scale_is_warned_of_with_scales_that_work(mitigation):
 
 
 def test_a_healthy_top_scale_with_few_settings_asks_for_more_and_not_for_other_scales():
-    job = {"backend": Dephasing(lambda gates: 1), "noise_scales": (1, 3), "shots": 300, "seed": 1}
+    job = {"backend": Dephasing(lambda gates: 1), "shots": 300, "seed": 1}
     plan = sacs.derandomize("X0 X1", settings=2, symmetry=SYMMETRY, swap_network=True)
     with pytest.warns(sacs.SacsWarning) as caught:
-        sacs.estimate(sacs.collect(STATE, plan, 36, **job), "X0 X1", mitigation=SYMMETRY)
+        sacs.estimate(folded(36, plan, **job), "X0 X1", mitigation=SYMMETRY)
     messages = " ".join(str(each.message) for each in caught)
     assert "At the noise scale 3" in messages
     assert "noise_scales" not in messages
@@ -240,7 +247,7 @@ def test_a_negative_fidelity_at_the_top_scale_is_warned_of():
     device = Dephasing(lambda gates: 1, lambda gates: 0.3 * (gates == 1))
     tops = []
     for seed in range(6):
-        shadow = sacs.collect(STATE, ENSEMBLE, 4000, backend=device, noise_scales=(1, 3), seed=seed)
+        shadow = folded(4000, backend=device, seed=seed)
         with pytest.warns(sacs.SacsWarning):
             tops += (
                 sacs.estimate(shadow, "X0 X1", mitigation=SYMMETRY).by_scale[3].fidelities.values()

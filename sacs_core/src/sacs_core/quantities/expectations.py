@@ -57,9 +57,10 @@ def estimate(
         resamples: How many the bootstrap draws.
         seed: Fixes the bootstrap's draws.
         executor: A `concurrent.futures` executor or a Dask client, in place of local threads.
-        extrapolation: For a shadow with noise scales, the curve through the adjusted values.
-            "linear", "quadratic", or "symmetry", which bends as the fidelities suggest. "auto" is
-            linear for two scales, and quadratic for more.
+        extrapolation: For a shadow with noise scales, the curve through the adjusted values:
+            "exponential", term by term, "linear", "quadratic", or "symmetry", which bends as the
+            fidelities suggest. "auto" is a polynomial if a symmetry adjusts alone, and otherwise
+            exponential.
 
     Returns:
         Numbers for one observable, and arrays for a sequence or dict.

@@ -73,8 +73,8 @@ def check_top_scale(series: Series, first: Fidelities, top: Fidelities) -> None:
     if len(series.kinds) and not are_learned_anew(first, top):
         (ratio,) = decay(series, sparse.csr_array(np.ones((1, len(series.kinds)))))
         if ratio < LOWEST_RATIO:
-            # So small a ratio is itself uncertain, so the advice allows for twice the rate.
-            rate = -2 * math.log(max(ratio, 0.1)) / (highest - lowest)
+            # So small a ratio is itself uncertain, so the advice allows for thrice the rate.
+            rate = -3 * math.log(max(ratio, 0.1)) / (highest - lowest)
             said = f"The measured terms fall to {max(ratio, 0):.0%} of their size"
             found.append((rate, said, math.inf))
     if not found:

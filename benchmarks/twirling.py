@@ -146,7 +146,10 @@ def main() -> None:
     print("| Gates and error | No remedy | Twirled | Compensated |\n|---|---|---|---|")
     for case in cases():
         if options.only in case.name:
-            error = partial(error_of, case, options.seeds)
+            is_slow = case.settings < SETTINGS  # Each variant is a circuit for Cirq to read.
+            error = partial(
+                error_of, case, max(1, options.seeds // 2) if is_slow else options.seeds
+            )
             compensated = error(compensate=True) if case.can_compensate else ""
             print(f"| {case.name} | {error()} | {error(twirl=True)} | {compensated} |", flush=True)
 

@@ -1,5 +1,6 @@
 import pickle
 from concurrent.futures import Future, ProcessPoolExecutor
+from unittest import mock
 
 import cirq
 import cirq_google
@@ -315,3 +316,12 @@ def test_a_wide_circuit_is_refused_by_qsim_but_can_be_exported(tmp_path):
     prepared = sacs.prepare(cirq.Circuit(), ensemble, 2, out=tmp_path, seed=1)
     results = cirq.StabilizerSampler(seed=1).run_batch(prepared.circuits)
     assert np.shape(sacs.ingest(tmp_path, results).bits) == (2, 50)
+
+
+def test_two_bases_are_two_simulations():
+    circuit, stock = cirq.Circuit(cirq.X(a), cirq.givens(0.7)(a, b)), cirq.Simulator._run
+    energy = cirq.X(a) * cirq.X(b) + cirq.Y(a) * cirq.Y(b)
+    with mock.patch.object(cirq.Simulator, "_run", autospec=True, side_effect=stock) as run:
+        result = sacs.measure(circuit, energy, snapshots=2000, backend=cirq.Simulator(), seed=1)
+    assert run.call_count == 2
+    assert abs(result.value - 2 * np.sin(-1.4)) < 4 * result.stderr < 0.1

@@ -148,3 +148,9 @@ def test_a_folder_with_a_pub_for_each_setting_goes_on_so(tmp_path):
     cloud.fates.clear()
     check_bits(sacs.collect(basis_state(), ENSEMBLE, 16, backend=cloud.device, **options))
     assert [len(program.items) for program in cloud.programs] == [10, 6]
+
+
+def test_a_circuit_without_gates_has_a_template_too():
+    plan, options = sacs.derandomize(["Z0"], settings=1), {"noise_scales": (1, 3), "seed": 1}
+    shadow = sacs.collect(QuantumCircuit(1), plan, 8, backend=Recording(), **options)
+    assert np.array_equal(shadow.bits, shadow.settings & 1)

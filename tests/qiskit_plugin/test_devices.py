@@ -279,3 +279,19 @@ def test_refusals():
         sacs.get_backend(StatevectorSampler(), method="stabilizer")
     with pytest.raises(sacs.SacsError, match="is not a backend"):
         sacs.get_backend(CIRCUIT)
+
+
+def test_a_users_own_simulator_gets_few_circuits():
+    class Counting(BasicSimulator):
+        calls = 0
+
+        def run(self, circuits, **options):
+            self.calls += 1
+            return super().run(circuits, **options)
+
+    circuit, simulator = QuantumCircuit(2), Counting()
+    circuit.ry(0.9, 0)
+    circuit.cx(0, 1)
+    result = sacs.measure(circuit, "2 X0 X1 + Z0", precision=0.04, backend=simulator, seed=1)
+    assert simulator.calls < 50
+    assert abs(result.value - 2 * np.sin(0.9) - np.cos(0.9)) < 4 * result.stderr <= 0.16

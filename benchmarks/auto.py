@@ -71,6 +71,11 @@ def measured(case: Any, backend: Any, shots: int, seed: int, **recipe: Any) -> E
     return Errors.of(sacs.measure(case.circuit, case.observables, **job, **recipe), case.exact)
 
 
+def on_quench(case: Quench, fixed: float, shots: int, seed: int, **recipe: Any) -> Errors:
+    """A twirl leaves Pauli noise as it is. So it is left out, as for IBM, which saves time."""
+    return measured(case, PartlyFolding(case, fixed), shots, seed, twirl=False, **recipe)
+
+
 def seeded_quenches(options: argparse.Namespace) -> Iterator[tuple[int, Quench]]:
     for seed, (spins, steps) in enumerate(QUENCHES[: options.quenches], options.first_seed):
         yield seed, quench(spins, steps, seed)
@@ -90,10 +95,7 @@ def of_ibm(case: Quench, seed: int, method: str, shots: int, cache: Path | None)
 def beside_ibm(options: argparse.Namespace, methods: Sequence[str]) -> Iterator[Line]:
     cases = list(seeded_quenches(options))
     for shots in options.shots:
-        ours = [
-            measured(case, PartlyFolding(case, 0), shots, seed, mitigation="auto")
-            for seed, case in cases
-        ]
+        ours = [on_quench(case, 0, shots, seed, mitigation="auto") for seed, case in cases]
         for method in methods:
             theirs = [of_ibm(case, seed, method, shots, options.cache) for seed, case in cases]
             yield Line(f"{len(cases)} quenches", shots, ours, f"IBM's {method}", theirs)
@@ -104,7 +106,7 @@ def partly_folding(options: argparse.Namespace) -> Iterator[Line]:
     for shots in options.shots:
         ours, theirs = [], []
         for seed, case in seeded_quenches(options):
-            run = partial(measured, case, PartlyFolding(case, 1 / 4), shots, seed)
+            run = partial(on_quench, case, 1 / 4, shots, seed)
             ours.append(run(mitigation="auto"))
             theirs.append(run(**rival))
         title = f"{len(ours)} quenches, a quarter of the noise does not fold"

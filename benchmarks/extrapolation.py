@@ -20,6 +20,7 @@ import sacs_core as sacs
 from sacs_core.plugin import lower_to_cz
 
 SCALES = (1, 3)
+_LINE_ALONE = {"mitigation": None, "extrapolation": "linear"}
 
 
 class Model(NamedTuple):
@@ -138,7 +139,7 @@ def errors(case: Case, steps: int, seed: int) -> Iterator[np.ndarray]:
     shadow = collect(noise_scales=SCALES, compensate=case.angles(seed))
     result = sacs.estimate(shadow, observables, **options)
     yield from (result.value - exact, np.hypot(result.stderr, result.systematic))
-    yield sacs.estimate(shadow, observables, **options | {"mitigation": None}).value - exact
+    yield sacs.estimate(shadow, observables, **options | _LINE_ALONE).value - exact
     if case.is_in_paper:
         yield np.full(len(exact), np.nan)
     else:

@@ -1,7 +1,6 @@
 """The pictures and tables that the commands save, and what a result prints."""
 
 import csv
-import re
 import tomllib
 from pathlib import Path
 
@@ -67,12 +66,10 @@ def test_a_result_says_what_was_done_in_one_line_and_keeps_the_rest():
     call = {"snapshots": 8000, "mitigation": "auto", "backend": noisy, "seed": 1}
     result = sacs.measure(chain.trotter_circuit(1), chain.hamiltonian(), **call)
     _, _, line = str(result).splitlines()
-    counts = re.fullmatch(
-        r"Measured in 3 planned Pauli bases, with (.*) snapshots and (.*) to calibrate\. "
-        r"Recipe: calibrate\.",
-        line,
+    assert line == (
+        f"Measured in 3 planned Pauli bases: {len(result.shadow):,} settings, "
+        f"{result.shadow.n_snapshots:,} snapshots. Adjusted by a calibration."
     )
-    assert sum(int(count.replace(",", "")) for count in counts.groups()) == 8000
     assert result.choice in result.details
     assert "Fidelities: qubits 0, 1 0.8" in result.details
 

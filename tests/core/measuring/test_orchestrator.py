@@ -182,14 +182,15 @@ def test_no_ancilla_is_added_beyond_the_device():
         sacs.measure(STATE, "Z0", snapshots=2000, mitigation=ZERO, backend=Device(4))
 
 
-def test_the_planner_gives_a_symmetrys_bases_enough_settings():
-    n = 16
+@pytest.mark.parametrize("reaches_all", [True, False])
+def test_the_planner_gives_a_symmetrys_bases_enough_settings(reaches_all):
+    n = 40
     gates = [G("h").on(i) for i in range(n)] + [G("cz").on(i, i + 1) for i in range(n - 1)]
     checks = [f"Z{i - 1} X{i} Z{i + 1}" for i in range(1, n - 1)]
-    laws = sacs.Symmetry(dict.fromkeys(checks[::2], 1) | {checks[-1]: 1})
+    laws = sacs.Symmetry(dict.fromkeys(checks[::2], 1) | ({checks[-1]: 1} if reaches_all else {}))
     result = sacs.measure(
         sacs.Circuit(n, gates),
-        checks[1:-1:2],
+        checks[1:-1:2] if reaches_all else checks[1::2],
         snapshots=20_000,
         shots=100,
         mitigation=laws,

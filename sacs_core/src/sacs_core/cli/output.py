@@ -30,7 +30,7 @@ def as_table(outcome: Outcome) -> str:
     if outcome.seed is not None:
         title += f", seed {outcome.seed}"
     first = results[0]
-    source = footer.measured_in(outcome.choice, first.n_snapshots) if outcome.choice else None
+    source = footer.measured_in(outcome.choice, first) if outcome.choice else None
     notes = footer.what_was_done(results, source or first._source)
     if outcome.gauge and first.systematic is None:
         notes += _violation_notes(outcome.gauge)

@@ -44,14 +44,14 @@ class Measured(Estimate):
 
     @property
     def _source(self) -> str:
-        if not self.choice:
-            return super()._source
-        source = measured_in(self.choice, self.n_snapshots)
-        if self.calibration is None:
-            return source
-        return f"{source} and {self.calibration.shadow.n_snapshots:,} to calibrate"
+        return measured_in(self.choice, self) if self.choice else super()._source
 
     @property
     def details(self) -> str:
-        """Those of an `Estimate`, after the `choice`."""
-        return f"Measured in {self.choice}\n{super().details}" if self.choice else super().details
+        """Those of an `Estimate`, with the size of the calibration and the reason for the bases."""
+        lines = [super().details]
+        if self.calibration is not None:
+            lines.append(f"The calibration has {self.calibration.shadow.n_snapshots:,} snapshots.")
+        if self.choice:
+            lines.append(f"Chosen: {self.choice}")
+        return "\n".join(lines)

@@ -107,12 +107,15 @@ def _with_fed_probes(needs: Needs, own: Table, probes: list[Table]) -> tuple[Bas
         table = _joined([own, *boosted])
         length = min(np.clip(_CYCLE_PER_TERM * len(table.terms), *_CYCLE_LIMITS), needs.room)
         bases, hits = _balanced(needs, table, int(length))
-        # A probe of several terms is fed by the settings that measure any of them.
-        if all(
-            count_hits(terms, bases.rows).sum() >= wanted * len(bases.rows) for terms, _ in probes
-        ):
+        if all(_share_measuring(terms, bases.rows) >= wanted for terms, _ in probes):
             break
     return bases, hits
+
+
+def _share_measuring(terms: np.ndarray, rows: np.ndarray) -> float:
+    """The share of the bases `rows` that measure any of the `terms`."""
+    distinct, counts = np.unique(rows, axis=0, return_counts=True)
+    return float(counts @ [count_hits(terms, row[None]).any() for row in distinct]) / len(rows)
 
 
 def _joined(tables: list[Table]) -> Table:

@@ -22,24 +22,32 @@ def what_was_done(results: Sequence[Record], source: str) -> list[str]:
 
     A second line lists any terms that went unmeasured.
     """
-    first = results[0]
-    if first.recipe is not None:
-        steps = str(first.recipe)
-    elif first.mitigation or first.extrapolation:
-        steps = "those of the results that it combines"
-    else:
-        steps = "no mitigation"
-    lines = [f"{source}. Recipe: {steps}."]
+    lines = [f"{source}. {_steps(results[0])}"]
     unmeasured = list(dict.fromkeys(term for each in results for term in each.unmeasured))
     if unmeasured:
         lines.append(f"Unmeasured, so counted as 0 ± 1: {listed(unmeasured, _MAX_LISTED, '; ')}.")
     return [printable(line) for line in lines]
 
 
-def measured_in(choice: str, snapshots: int) -> str:
-    """The source of a result of `measure`. Its `choice` names the bases, and then says why."""
+def _steps(result: Record) -> str:
+    recipe, steps = result.recipe, []
+    if recipe is not None and recipe.postselect:
+        steps.append(f"Post-selection kept {result.share_kept:.0%}.")
+    if recipe is not None and recipe._is_calibrated:
+        also = "" if recipe.symmetry is None else f" and {recipe.symmetry!r}"
+        steps.append(f"Adjusted by a calibration{also}.")
+    elif result.mitigation:
+        steps.append(f"Adjusted by {result.mitigation}.")
+    if result.extrapolation:
+        scales = ", ".join(f"{scale:g}" for scale in result.by_scale or ())
+        steps.append(f"Extrapolated from noise scales {scales}." if scales else "Extrapolated.")
+    return " ".join(steps) or "Not mitigated."
+
+
+def measured_in(choice: str, result: Record) -> str:
+    """The source of a `result` of `measure`. Its `choice` names the bases, and then says why."""
     bases = choice.partition(":")[0].partition(", as asked")[0]
-    return f"Measured in {bases}, with {snapshots:,} snapshots"
+    return f"Measured in {bases}: {result.n_settings:,} settings, {result.n_snapshots:,} snapshots"
 
 
 def finding_line(finding: Finding) -> str:
@@ -52,19 +60,12 @@ def finding_line(finding: Finding) -> str:
 
 def details(result: Record) -> list[str]:
     """All that is known of how `result` came about, a line for each fact."""
-    lines = [
-        f"{result.n_settings:,} settings, {result.n_snapshots:,} snapshots, estimator "
-        f'"{result.estimator}".'
-    ]
+    lines = what_was_done([result], result._source)
+    if result.recipe is not None:
+        lines.append(f"Recipe: {result.recipe}.")
+    lines.append(f'Estimator: "{result.estimator}".')
     if result.share_kept < 1:
         lines.append(f"Post-selection kept {result.share_kept:.1%} of the snapshots.")
-    if result.mitigation:
-        lines.append(f"Adjusted by {result.mitigation}.")
-    if result.extrapolation:
-        scales = ", ".join(map(str, result.by_scale or ()))
-        lines.append(
-            f'Extrapolated from the noise scales {scales}, by the rule "{result.extrapolation}".'
-        )
     shown = [f"{name} {with_error(*each)}" for name, each in result.fidelities.named().items()]
     if shown:
         lines.append(f"Fidelities: {listed(shown, _MAX_LISTED, '; ')}.")

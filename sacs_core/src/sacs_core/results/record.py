@@ -50,7 +50,7 @@ class Record:
     @property
     def _source(self) -> str:
         """The data behind it, as the start of a sentence."""
-        return f"From {self.n_snapshots:,} snapshots"
+        return f"{self.n_settings:,} settings, {self.n_snapshots:,} snapshots"
 
     @property
     def systematic(self) -> Any:

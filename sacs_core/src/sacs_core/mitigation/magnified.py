@@ -55,7 +55,7 @@ def check_magnified(shadow: Shadow, sector: Sector, fidelities: Fidelities) -> N
                     "magnified_symmetry",
                     "doubt",
                     f"The average Z is {shift:+.2g} off what a shrinking of {sector!r} gives, as "
-                    "when qubits decay. Near half filling the symmetry magnifies that, and a "
+                    "when qubits decay or are unevenly noisy. The symmetry magnifies that, and a "
                     f"fidelity is off by about {harm:.0%}.",
                     'Measure with mitigation="auto", or ["calibrate", symmetry].',
                     options={"mitigation": "auto"},

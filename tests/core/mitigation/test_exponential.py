@@ -139,5 +139,6 @@ def test_the_seen_scale_is_followed_as_far_as_it_is_certain():
     slopes = np.array([1.0 * np.exp(0.2), 0.4 * np.exp(0.5)]) / 0.3**2
     error = np.sqrt(spread(sharp).scatter)
     assert error == pytest.approx(1e-5 * np.linalg.norm(slopes), rel=1e-3)
-    assert 0 < unfolded_of((0.2, 0.5), 0.05).value < 0.1
+    assert 0 < unfolded_of((0.2, 0.5), 0.02).value < 0.2
     assert unfolded_of((0.2, 0.19), 1e-5).value == 0
+    assert unfolded_of((0.2, 0.202), 1e-3).value == 0

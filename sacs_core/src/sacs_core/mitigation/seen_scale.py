@@ -22,6 +22,7 @@ LEAST_FOLDED = 1 / 3
 _EXPECTED_UNFOLDED = 1 / 3
 # A symmetry can also see more growth than there is, where its own decay is not exponential.
 _LEAST_UNFOLDED = -0.25
+_CLEAR_GROWTH = 3
 
 
 class Losses(NamedTuple):
@@ -69,10 +70,11 @@ class Losses(NamedTuple):
         low, top = self.scales
         of_slope = np.array([-1, 1]) / (top - low)
         of_intercept = np.array([top, -low]) / (top - low)
-        slope = of_slope @ self.losses.value
+        slope, slope_error = self._combined(*of_slope)
         intercept, error = self.fixed()
         divisor = slope**2 + (error / _EXPECTED_UNFOLDED) ** 2
-        if slope <= 0 or divisor == 0:
+        # Where nothing grows, as after a calibration has drifted, the quotient is only noise.
+        if slope <= _CLEAR_GROWTH * slope_error:
             return Linearised(np.zeros(1))
         unfolded = slope * intercept / divisor
         lowest, highest = _LEAST_UNFOLDED * low, (1 / LEAST_FOLDED - 1) * low

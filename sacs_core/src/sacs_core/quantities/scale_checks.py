@@ -25,8 +25,8 @@ def decay(series: Series, sizes: sparse.csr_array) -> np.ndarray:
 
         sum(size (Re(h conj(l)) + e)) / sum(size (|l|^2 + e))
 
-    over the parts. Here e is a few times the variance of l and h. So parts that are no
-    larger than their errors show no decay, and draw the factor towards 1.
+    over the parts. Here e is a few times the variance of l and h. So parts that are no larger than
+    their errors show no decay, and draw the factor towards 1.
 
     Args:
         series: The parts at each scale.

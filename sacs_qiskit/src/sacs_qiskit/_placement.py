@@ -130,7 +130,8 @@ class Placer:
         return resolve_layouts(chip, n_measured, pairs, ancillas=self.ancillas, **options)
 
     def _no_line(self) -> SacsError:
-        lengths = " and ".join(str(len(line)) for line in self.ensemble.lines if len(line) > 1)
+        sizes = (str(len(line)) for line in self.ensemble.lines if len(line) > 1)
+        lengths = " and ".join(dict.fromkeys(sizes))
         return SacsError(
             f"The device has no room for {self.ensemble!r}, which needs {self.ensemble.n_measured} "
             f"working qubits{lengths and f', with lines of {lengths} coupled ones'}. Use a larger "

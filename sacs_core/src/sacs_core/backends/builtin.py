@@ -18,6 +18,7 @@ from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.errors import SacsError
 from sacs_core.runner import Runner
 from sacs_core.shadow.provenance import Provenance
+from sacs_core.simulators.bonds import BondMpsRunner, has_only_neighbours
 from sacs_core.simulators.gaussian import GaussianRunner
 from sacs_core.simulators.local import local_bases
 from sacs_core.simulators.mps import MpsRunner
@@ -38,8 +39,8 @@ class BuiltinBackend(Backend):
     """Samples a state in its own form where the ensemble allows, and else as a state vector.
 
     Three pairs take polynomial time: a Gaussian state with matchgates or orbital bases, a matrix
-    product state with single-qubit bases, and a circuit of Clifford gates with Clifford tails.
-    With gate noise, a circuit runs on one of the noisy engines.
+    product state with single-qubit or bond bases, and a circuit of Clifford gates with Clifford
+    tails. With gate noise, a circuit runs on one of the noisy engines.
 
     Args:
         gate_noise: A channel such as ``Depolarizing(0.005)``, or a list of them. It acts on both
@@ -85,6 +86,8 @@ class BuiltinBackend(Backend):
             return GaussianRunner(state.covariance, ensemble.n_measured)
         if isinstance(state, MatrixProductState) and is_local:
             return MpsRunner(state, ensemble.n_measured)
+        if isinstance(state, MatrixProductState) and has_only_neighbours(ensemble):
+            return BondMpsRunner(state, ensemble)
         # A calibration's |0...0> has every form, and these two need no tails.
         is_vacuum = isinstance(state, CircuitState) and not state.circuit.moments
         if is_vacuum and ensemble.majorana_frames(example):
@@ -95,7 +98,8 @@ class BuiltinBackend(Backend):
         circuit = None if width <= _NARROW else _circuit_if_any(state)
         if circuit is None:
             return VectorRunner(state, width)
-        if ensemble.axes(example) is None and is_clifford(circuit):
+        has_clifford_tails = ensemble.axes(example) is None and not ensemble._groups
+        if has_clifford_tails and is_clifford(circuit):
             return StabilizerRunner(circuit, width)
         build = partial(
             GateNoiseRunner, circuit, ensemble, self.gate_noise, self.engine, widest_fast=0

@@ -208,7 +208,9 @@ def estimate(
     estimator: Annotated[
         str | None, Option(metavar="NAME", help="auto, mean, hits or median_of_means.")
     ] = None,
-    postselect: Annotated[str | None, Option(metavar="CHECK", help="parity or number.")] = None,
+    postselect: Annotated[
+        str | None, Option(metavar="CHECK", help="parity, number, symmetry or verify.")
+    ] = None,
     extrapolation: Annotated[
         str | None, Option(metavar="RULE", help="exponential, linear, quadratic or symmetry.")
     ] = None,

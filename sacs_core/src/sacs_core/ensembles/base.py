@@ -64,8 +64,12 @@ class Ensemble(ABC):
     _measures_modes: bool = False
     """True if the tails take the qubits for fermionic modes, in the Jordan-Wigner order."""
     _reads_in_place: bool = False
-    """True if the terms are Pauli strings and the tails act on each qubit alone. An irrep is then
-    a tuple of qubits, and `_z_readings` is there."""
+    """True if a term's outcome is the product of those of its own qubits, each read where it is.
+    An irrep is then a tuple of qubits, and `_z_readings` is there."""
+    _shows_laws: bool = False
+    """True if the bases are planned, and `_shows` and `_outcomes` are there to post-select by."""
+    _groups: tuple[tuple[int, ...], ...] = ()
+    """If the tails mix the qubits within some sets and conserve the charge of each, those sets."""
 
     def __init_subclass__(cls, *, kind: str | None = None) -> None:
         cls.kind = kind or f"{cls.__module__}.{cls.__qualname__}"
@@ -403,6 +407,14 @@ class Ensemble(ABC):
 
     def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
         """Each qubit's outcome times its weight on Z, of shape (snapshots, qubits)."""
+        raise NotImplementedError
+
+    def _outcomes(self, snapshots: Snapshots) -> np.ndarray:
+        """1 where a qubit gave -1 in its basis, and else 0, of shape (snapshots, qubits)."""
+        raise NotImplementedError
+
+    def _shows(self, weights: dict[int, float], settings: np.ndarray) -> np.ndarray:
+        """Whether each setting's outcomes give the sum of some Pauli letters with `weights`."""
         raise NotImplementedError
 
     def particle_numbers(self, snapshots: Snapshots) -> np.ndarray | None:

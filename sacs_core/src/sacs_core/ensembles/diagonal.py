@@ -65,6 +65,18 @@ class DiagonalPool(Pool):
 
 
 @dataclass(frozen=True)
+class EveryBasisPool(DiagonalPool):
+    """The products of Z of one irrep, in whichever basis each snapshot has.
+
+    A particle number fixes their sum in every basis alike, so all snapshots count the same. Listing
+    the terms would give a basis with few shots as much say as one with many.
+    """
+
+    def terms(self) -> None:  # type: ignore[override]
+        return None
+
+
+@dataclass(frozen=True)
 class WholePool(Pool):
     """A `pool` that counts only the snapshots that measure all its terms, and so favours none."""
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 # Importing these modules registers their ensembles.
+import sacs_core.ensembles.bond.ensemble
 import sacs_core.ensembles.clifford.ensemble
 import sacs_core.ensembles.matchgate.ensembles
 import sacs_core.ensembles.orbital.ensemble

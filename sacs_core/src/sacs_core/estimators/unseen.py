@@ -132,9 +132,13 @@ def _jump_of_flip(columns: Columns, row: int) -> float:
     n // 2 of the n flips. So the probe of three spins jumps from 1 to -3. A scrambled shot costs 1.
     """
     entries = slice(*columns.probes.indptr[row : row + 2])
-    terms = columns.terms[columns.probes.indices[entries]]
-    letters = terms[terms != BLANK]
-    bodies, n = len(letters) / len(terms), len(np.unique(letters))
+    used = columns.probes.indices[entries]
+    if used.max() < len(columns.terms):
+        letters = columns.terms[used][columns.terms[used] != BLANK]
+        bodies, n = len(letters) / len(used), len(np.unique(letters))
+    else:  # A pool of all products of Z, too large to list.
+        pool, ensemble = columns.pools[used.max() - len(columns.terms)], columns.ensemble
+        bodies, n = sum(ensemble.bodies(pool.irrep)), ensemble.n_measured
     farthest = 1 + np.abs(columns.probes.data[entries]).sum()
     return min(farthest, max(1, 2 * bodies / max(1, n // 2)))
 

@@ -1,6 +1,7 @@
 """The ensemble of an experiment: the one that the file states, or one chosen for it."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
@@ -9,12 +10,15 @@ from sacs_core.errors import SacsError
 from sacs_core.experiment.analysis import Analysis
 from sacs_core.experiment.schema import ExperimentFile
 from sacs_core.experiment.section import Mistake, blame
+from sacs_core.mitigation.postselection import VERIFY
+from sacs_core.mitigation.recipe import Recipe
 from sacs_core.planning.choice import choose_ensemble, natural_ensemble
 from sacs_core.planning.derandomize import derandomize
+from sacs_core.planning.selecting import strings_to_plan
 
 
 def ensemble_for(file: ExperimentFile, analysis: Analysis, n_qubits: int) -> Ensemble:
-    section, recipe = file.ensemble, analysis.recipe
+    section, recipe = file.ensemble, _recipe_of(analysis)
     symmetry = recipe.sector
     with blame("ensemble"):
         ensemble = _stated_ensemble(file, n_qubits)
@@ -29,7 +33,8 @@ def ensemble_for(file: ExperimentFile, analysis: Analysis, n_qubits: int) -> Ens
     with blame("ensemble"):
         if ensemble is None:
             like = natural_ensemble(analysis.operators, symmetry, n_qubits)
-            if file.mitigation and adjusting is None and like.letters_per_qubit == 3:
+            is_verified = recipe.postselect == VERIFY
+            if is_verified or (file.mitigation and not adjusting and like.letters_per_qubit == 3):
                 like = PauliEnsemble(n_qubits)  # Only a symmetry alone needs a swap network.
             ensemble = choose_ensemble(analysis.operators, adjusting, n_qubits, like=like)
         elif section and section.ancillas is None:
@@ -39,6 +44,10 @@ def ensemble_for(file: ExperimentFile, analysis: Analysis, n_qubits: int) -> Ens
         if section and section.is_planned:
             return _derandomized(file, analysis, ensemble)
     return ensemble
+
+
+def _recipe_of(analysis: Analysis) -> Recipe:
+    return replace(analysis.recipe, postselect=analysis.estimation.postselect)
 
 
 def _stated_ensemble(file: ExperimentFile, n_qubits: int) -> Ensemble | None:
@@ -68,11 +77,13 @@ def _derandomized(file: ExperimentFile, analysis: Analysis, like: Ensemble) -> E
                 "Choose a random kind."
             )
     all_z = " ".join(f"Z{qubit}" for qubit in range(like.n_qubits))
+    recipe = _recipe_of(analysis)
+    further = strings_to_plan(recipe, analysis.operators, like.n_qubits)
     return derandomize(
-        analysis.means + [all_z] * analysis.recipe.calibrates,
+        analysis.means + [all_z] * recipe.calibrates + further,
         like.n_qubits,
         settings=file.sampling.first_settings,
-        symmetry=None if analysis.recipe.calibrates else analysis.recipe.symmetry,
+        symmetry=None if recipe.calibrates else recipe.symmetry,
         ancillas=like.ancillas,
         swap_network=bool(file.ensemble and file.ensemble.swap_network),
     )

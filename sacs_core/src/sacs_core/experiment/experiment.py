@@ -13,7 +13,7 @@ from sacs_core.experiment.schema import ExperimentFile, mitigation_words
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.experiment.states import make_model, make_states
 from sacs_core.measuring.rehearsal import rehearse
-from sacs_core.mitigation.postselection import check_selection
+from sacs_core.mitigation.postselection import VERIFY, check_selection
 from sacs_core.planning.needs import Budget, measuring_options
 from sacs_core.states.state import State
 
@@ -90,11 +90,11 @@ def _check_estimable(experiment: Experiment) -> None:
     settings, keywords = file.sampling.first_settings, analysis.keywords()
     if (analysis.estimation.groups or 0) > settings:
         raise Mistake("estimation.groups", f"there are only {settings:,} settings. Use fewer.")
-    if not (file.ensemble or file.sampling.settings):
+    if not (file.ensemble or file.sampling.settings or analysis.estimation.postselect == VERIFY):
         keywords.pop("postselect", None)  # That depends on the bases, which are yet to be planned.
     options = measuring_options(keywords | file.sampling.noise_options())
     if options.recipe.postselect:
         with blame("estimation.postselect"):
-            check_selection(experiment.ensemble, options.sector, options.recipe.postselect)
+            check_selection(experiment.ensemble, options.recipe.sector, options.recipe.postselect)
     closed = replace(options.recipe, is_open=False)
     rehearse(analysis.wanted(), experiment.ensemble, replace(options, recipe=closed), ())

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sacs_core.errors import SacsError
 from sacs_core.experiment.exact import Exact
 from sacs_core.experiment.quantities import Quantity
 from sacs_core.findings import withholding
+from sacs_core.mitigation.postselection import is_by_constraints
 from sacs_core.quantities.violation import Gauge, gauge
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
@@ -43,8 +44,11 @@ def _gauge(shadow: Shadow, like: Estimate) -> Gauge | None:
     """Nobody asked for it, so whatever would be refused or doubted is left out."""
     if like.recipe is None or like.recipe._charge is None:
         return None
+    recipe = like.recipe
+    if is_by_constraints(shadow.ensemble, recipe.postselect):  # That would hide what is gauged.
+        recipe = replace(recipe, postselect=None)
     with withholding() as found, suppress(SacsError):
-        violation = gauge(shadow, like.recipe._charge, {"mitigation": like.recipe})
+        violation = gauge(shadow, like.recipe._charge, {"mitigation": recipe})
         if all(finding.severity == "note" for finding in found):
             return violation
     return None

@@ -41,7 +41,7 @@ def rehearse(wanted: Wanted, ensemble: Ensemble, options: Options, labels: Seque
     """Raise what estimating `wanted` from `ensemble` would. Findings wait for the real estimate."""
     shadow, recipe = _Unmeasured(ensemble, "collect", labels), options.recipe
     if recipe.postselect:
-        check_selection(ensemble, options.sector, recipe.postselect)
+        check_selection(ensemble, recipe.sector, recipe.postselect, labels)
     if recipe.calibrates:
         zeros = _Unmeasured(calibration_ensemble(ensemble), "calibrate")
         recipe = replace(recipe, calibration=Calibration(zeros))

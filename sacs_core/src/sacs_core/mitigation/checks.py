@@ -32,7 +32,7 @@ def head_of(shadow: Shadow, snapshots: int) -> Shadow:
     return shadow[: max(256, snapshots * len(shadow) // shadow.n_snapshots)]
 
 
-def _hoeffding_margin(n_settings: int) -> float:
+def hoeffding_margin(n_settings: int) -> float:
     """How far a share of the shots can stray by chance: sqrt(ln(1 / p) / 2n) for n settings.
 
     By Hoeffding's inequality, it strays further to one side with a chance below p =
@@ -47,7 +47,7 @@ def _odd_sectors(shadow: Shadow, parities: np.ndarray | None) -> list[bool | Non
         return [None] * len(shadow.ensemble.sectors)
     shares = np.add.reduceat(parities.astype(float), shadow.offsets[:-1]) / shadow.shots[:, None]
     return [
-        bool(share > 0.5) if abs(share - 0.5) > _hoeffding_margin(len(shadow)) else None
+        bool(share > 0.5) if abs(share - 0.5) > hoeffding_margin(len(shadow)) else None
         for share in shares.mean(axis=0)
     ]
 
@@ -62,7 +62,7 @@ def check_shots(shadow: Shadow, sector: Sector) -> None:
         # Noise scatters the numbers, and does not gather most shots on one wrong value.
         usual = np.median(numbers, axis=0).astype(int)
         share = (numbers == usual).all(axis=1).mean()
-        if tuple(usual) != ones and share > 0.5 + _hoeffding_margin(len(head)):
+        if tuple(usual) != ones and share > 0.5 + hoeffding_margin(len(head)):
             report(
                 "data_outside_sector",
                 "wrong",

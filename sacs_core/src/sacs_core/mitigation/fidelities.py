@@ -234,7 +234,7 @@ def divide(
     raw: Linearised,
     fidelities: Fidelities,
     index: np.ndarray,
-    power: int = 1,
+    power: np.ndarray | int = 1,
     least_fidelities: Callable[[], np.ndarray] | None = None,
 ) -> Linearised:
     """y = x / F^power for each number x of `raw`, with the errors of both.
@@ -246,7 +246,7 @@ def divide(
         raw: The numbers x, of shape (n,).
         fidelities: The divisors.
         index: For each number, the place of its F in ``values_of(fidelities)``. Shape (n,).
-        power: 1 for means, and 2 for squared means.
+        power: 1 for means, and 2 for squared means. Or one for each number.
         least_fidelities: Gives the least F that each number allows. The floors of an F from the
             same data then reach no further than from there to 1. It is called only if F has any.
     """

@@ -85,6 +85,9 @@ class KnownValues(ABC):
         is_calibrated: bool,
     ) -> Laws | None:
         """The laws by which to map the noise qubit by qubit, or None to adjust by `probes`."""
+        if ensemble._groups:
+            laws = self._laws(ensemble.at_random(), qubit_labels)
+            return laws and laws.conserved_within(ensemble._groups)
         if ensemble._reads_in_place and is_calibrated:
             return self._laws(ensemble, qubit_labels)
         return None

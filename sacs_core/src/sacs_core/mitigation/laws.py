@@ -56,6 +56,14 @@ class Laws(NamedTuple):
     def qubits(self) -> set[int]:
         return set().union(*(c.qubits for c in self.charges), *(law.qubits for law in self.others))
 
+    def conserved_within(self, groups: Sequence[Sequence[int]]) -> Laws:
+        """The charges that hold each of the `groups` whole or not at all."""
+
+        def splits_none(charge: Charge) -> bool:
+            return all(len(set(each) - set(charge.qubits)) in (0, len(each)) for each in groups)
+
+        return Laws(list(filter(splits_none, self.charges)))
+
 
 def sort_laws(stated: Sequence[Law], definite: Collection[int] = ()) -> Laws:
     """Find the charges among the `stated` laws, and drop the others whose value is 0.

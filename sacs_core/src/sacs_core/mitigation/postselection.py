@@ -1,18 +1,29 @@
-"""Dropping the shots whose parity or particle number is wrong."""
+"""The option `postselect`, and which ensembles can do what it asks.
 
+Fermionic tails show a parity or a particle number in every shot, and are filtered here. For qubits,
+see `sieve.py` and `verification.py`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.counting import Snapshots
+from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.mitigation.checks import QUICK_SNAPSHOTS, head_of
-from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.constraints import Constraint, constraints_of
+from sacs_core.mitigation.known_values import KnownValues
+from sacs_core.mitigation.sectors import Sector, sector_of
 from sacs_core.shadow.shadow import Shadow
 
-POSTSELECTIONS = ("parity", "number")
+VERIFY = "verify"
+POSTSELECTIONS = ("parity", "number", "symmetry", VERIFY)
+# Settings enough to hold every basis of a cycle that `measure` plans.
+PLANNED_SETTINGS = 2**13
 
 
 @dataclass(frozen=True)
@@ -42,9 +53,12 @@ def selection(
     """
     if postselect is None:
         return None, 1.0
-    head, ensemble = head_of(shadow, QUICK_SNAPSHOTS), shadow.ensemble
-    sector = check_selection(ensemble, sector, postselect)
-    keeps = _Shows(ensemble, sector.ones(ensemble), postselect == "parity")
+    ensemble = shadow.ensemble
+    sector = _checked_sector(ensemble, sector, postselect)
+    head, by_parity = head_of(shadow, QUICK_SNAPSHOTS), postselect == "parity"
+    if postselect == "symmetry":  # Of the two, only the parity leaves an adjustment exact.
+        by_parity = is_adjusted or ensemble.particle_numbers(_blank(ensemble)) is None
+    keeps = _Shows(ensemble, sector.ones(ensemble), by_parity)
     kept = keeps(head.snapshots())
     if postselect == "number" and is_adjusted and not kept.all():
         report(
@@ -59,17 +73,57 @@ def selection(
     return keeps, float(np.logical_or.reduceat(kept, head.offsets[:-1]).mean())
 
 
-def check_selection(ensemble: Ensemble, sector: Sector | None, postselect: str) -> Sector:
-    """Return `sector`, or raise if it is None or `ensemble` cannot do this post-selection.
+def is_by_constraints(ensemble: Ensemble, postselect: str | None) -> bool:
+    """Whether `postselect` goes by `qubit_constraints`, and not by what fermionic tails show."""
+    return postselect == VERIFY or (postselect is not None and ensemble._shows_laws)
 
-    It asks the ensemble about a made-up snapshot, so it can run before any shot is spent.
-    """
+
+def check_selection(
+    ensemble: Ensemble, symmetry: KnownValues | None, postselect: str, labels: Sequence[str] = ()
+) -> None:
+    """Raise if `ensemble` cannot do this post-selection. It needs no shots."""
+    if is_by_constraints(ensemble, postselect):
+        qubit_constraints(ensemble, symmetry, postselect, labels)
+    else:
+        _checked_sector(ensemble, sector_of(symmetry), postselect)
+
+
+def qubit_constraints(
+    ensemble: Ensemble, symmetry: KnownValues | None, postselect: str, labels: Sequence[str]
+) -> list[Constraint]:
+    """The constraints that `postselect` goes by. Raises if `ensemble` can use none of them."""
+    if postselect == VERIFY and not isinstance(ensemble, PauliStringEnsemble):
+        raise SacsError(
+            f'postselect="verify" needs Pauli bases, and every shot of {ensemble!r} shows the '
+            'parity anyway. Use postselect="symmetry".'
+        )
+    constraints = constraints_of(symmetry, postselect, ensemble.n_qubits, labels)
+    if postselect == VERIFY:
+        return constraints
+    cycle = ensemble.sample(PLANNED_SETTINGS, np.random.default_rng(0))
+    if not any(ensemble._shows(each.by_letter, cycle).any() for each in constraints):
+        raise SacsError(
+            f"No basis of {ensemble!r} shows {constraints[0]} or another law of {symmetry!r}, so "
+            f'postselect="{postselect}" cannot work. measure() plans such a basis for any term '
+            'that can share one with a law. For other terms use postselect="verify".'
+        )
+    return constraints
+
+
+def _blank(ensemble: Ensemble) -> Snapshots:
+    """A made-up snapshot, by which to ask an ensemble what it shows."""
     bits = np.zeros((1, (ensemble.n_measured + 7) // 8), np.uint8)
-    blank = Snapshots(example_settings(ensemble), np.zeros(1, np.int64), bits)
+    return Snapshots(example_settings(ensemble), np.zeros(1, np.int64), bits)
+
+
+def _checked_sector(ensemble: Ensemble, sector: Sector | None, postselect: str) -> Sector:
+    """Return `sector`, or raise if it is None or the tails do not show it."""
+    blank = _blank(ensemble)
     if ensemble.parities(blank) is None:
         raise SacsError(
             f'{ensemble!r} does not measure parity, so postselect="{postselect}" cannot work. '
-            'Collect with a MatchgateEnsemble or a SpinAdaptedEnsemble, for postselect="parity".'
+            "Collect with a MatchgateEnsemble or a SpinAdaptedEnsemble, or let measure() plan "
+            'bases that show the symmetry. Random Pauli bases allow postselect="verify".'
         )
     if postselect == "number" and ensemble.particle_numbers(blank) is None:
         raise SacsError(

@@ -14,7 +14,7 @@ from sacs_core.mitigation.extrapolation import RULES
 from sacs_core.mitigation.fidelities import Fidelities, origin_of
 from sacs_core.mitigation.known_values import KnownValues
 from sacs_core.mitigation.origin import Origin
-from sacs_core.mitigation.postselection import POSTSELECTIONS
+from sacs_core.mitigation.postselection import POSTSELECTIONS, VERIFY
 from sacs_core.mitigation.sectors import Sector, sector_of
 from sacs_core.shadow.scales import NoisePlan
 
@@ -83,6 +83,9 @@ class Recipe:
                 f"sector={self.sector!r} and mitigation={self.symmetry!r} differ. Leave sector "
                 "out: the mitigation already states it."
             )
+        if self.postselect == VERIFY and self.symmetry is self.sector:
+            # Adjusted by itself, the symmetry would have its ideal value, and verify nothing.
+            object.__setattr__(self, "symmetry", None)
 
     @staticmethod
     def of(mitigation: Mitigation = None, **steps: Any) -> Recipe:
@@ -156,10 +159,12 @@ class Recipe:
             steps.append("twirl the gates")
         if self.compensate:
             steps.append("compensate the gates' angles")
-        if self.postselect:
+        if self.postselect not in (None, VERIFY):
             steps.append(f"post-select on {self.postselect}")
         if self._is_calibrated:
             steps.append("calibrate")
+        if self.postselect == VERIFY:
+            steps.append(f"verify {self.sector!r}")
         if self.symmetry is not None:
             steps.append(f"adjust by {self.symmetry!r}")
         if self.noise_scales:

@@ -32,7 +32,7 @@ class Remainders(NamedTuple):
     """The qubits whose Z was left out, padded with `BLANK`."""
 
     @classmethod
-    def of(cls, terms: np.ndarray) -> Remainders:
+    def of(cls, terms: np.ndarray, n_qubits: int) -> Remainders:
         short = np.flatnonzero(lengths(terms) <= LONGEST_SHIFTED)
         letters = terms[short, :LONGEST_SHIFTED]
         is_z = (letters != BLANK) & (letters % 3 == 2)
@@ -46,7 +46,8 @@ class Remainders(NamedTuple):
         distinct, index = unique_rows(left[has_letters])
         place = np.full(len(left), len(distinct))
         place[has_letters] = index
-        return cls(distinct, short[rows], place, np.where(masks, letters // 3, BLANK))
+        qubits = letters // 3 % n_qubits  # The letters of bond bases also name their basis.
+        return cls(distinct, short[rows], place, np.where(masks, qubits, BLANK))
 
     def corrections(self, means: Linearised, shifts: Linearised, n_terms: int) -> Linearised:
         """What to add to each of `n_terms` calibrated terms, before dividing by the factors f.

@@ -156,8 +156,8 @@ class Symmetry(KnownValues):
         is_calibrated: bool,
     ) -> Laws | None:
         """Alone, the laws serve only where the paper's probes are lacking, and they reach all."""
-        if not ensemble._reads_in_place:
-            return None
+        if ensemble._groups or not ensemble._reads_in_place:
+            return super()._local_laws(ensemble, qubit_labels, irreps, is_calibrated)
         laws = self._laws(ensemble, qubit_labels)
         if is_calibrated:
             return laws

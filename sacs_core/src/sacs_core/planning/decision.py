@@ -15,7 +15,7 @@ from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.needs import Needs
 from sacs_core.planning.orbital_scheme import OrbitalScheme, fixed_scheme, orbital_scheme
 from sacs_core.planning.pauli_scheme import check_measures
-from sacs_core.planning.ranking import pauli_belief, rank_schemes
+from sacs_core.planning.ranking import pauli_belief, rank_schemes, report_deep_network
 from sacs_core.planning.scheme import Scheme
 
 
@@ -35,6 +35,7 @@ def decide(needs: Needs, named: Ensemble | None = None) -> list[Decision]:
             schemes = rank_schemes(needs)
         else:
             scheme = _named_scheme(needs, named)
+            report_deep_network(needs, scheme)
             schemes = [replace(scheme, is_named=True, why="as asked.")]
     return [Decision(needs.recipe, scheme, tuple(notes)) for scheme in schemes]
 

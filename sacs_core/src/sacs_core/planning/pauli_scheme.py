@@ -17,7 +17,9 @@ from sacs_core.ensembles.pauli.derandomized import (
 from sacs_core.ensembles.terms import lengths, stack, subsets, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.postselection import VERIFY, check_selection
 from sacs_core.mitigation.sectors import Sector
+from sacs_core.mitigation.verification import verification
 from sacs_core.planning.forecast import Belief, Tail, tail_gates
 from sacs_core.planning.needs import Needs
 from sacs_core.planning.probe_stakes import Table, probe_tables
@@ -27,6 +29,16 @@ from sacs_core.planning.scheme import (
     assumes_even_readout,
     calibration_share,
     uneven_readout_bias,
+    unseen_gate_bias,
+)
+from sacs_core.planning.selecting import (
+    needed_constraints,
+    selected_stakes,
+    selection_biases,
+    selection_forecast,
+    verification_biases,
+    verification_table,
+    with_guards,
 )
 from sacs_core.planning.variance_bases import Bases, count_hits, plan_bases
 from sacs_core.states.state import State
@@ -60,8 +72,11 @@ def pauli_scheme(needs: Needs, rows: Observables, belief: Belief, like: Ensemble
     """Planned bases for the strings of `rows`, with the tails of the random ensemble `like`."""
     tail, bodies = Tail(tail_gates(like), like.n_measured, needs.rates), lengths(rows.terms)
     own = Table(rows.terms, belief.stakes(tail.fidelity ** (bodies * needs.is_adjusted)))
+    if needs.postselect == VERIFY:
+        own = verification_table(needs, rows.terms, belief, tail)
+    elif needs.postselect:
+        own = own._replace(terms=with_guards(rows.terms, needed_constraints(needs)))
     probes = list(probe_tables(needs, rows, belief, like, tail))
-    table = _joined([own, *probes])
     bases, hits = _with_fed_probes(needs, own, probes)
     ensemble = DerandomizedEnsemble(
         needs.n_qubits,
@@ -70,11 +85,21 @@ def pauli_scheme(needs: Needs, rows: Observables, belief: Belief, like: Ensemble
         ancillas=like.ancillas,
         swap_network=bool(tail.gates),
     )
+    biases = belief.gate_bias(tail, bodies, is_adjusted=needs.is_adjusted)
+    if needs.postselect == VERIFY:
+        biases += verification_biases(needs, belief, bodies)
+    elif needs.postselect:
+        check_selection(ensemble, needs.recipe.sector, needs.postselect, needs.labels)
+        checked = selection_forecast(needs, ensemble, rows.terms, tail)
+        own = own._replace(stakes=selected_stakes(needs, belief, bodies, checked, tail))
+        biases = selection_biases(needs, belief, bodies, checked.hidden, tail)
+    table = _joined([own, *probes])
     variances = table.stakes @ (len(bases.rows) / hits)
-    has_laws = needs.local_laws(like, like.irreps(rows.terms)[0]) is not None
+    irreps = like.irreps(rows.terms)[0]
+    has_laws = needs.local_laws(like, irreps) is not None
+    biases += unseen_gate_bias(needs, like, irreps, belief, bodies)
     if needs.adjusting_sector is not None and not needs.is_calibrated:
         variances += _stray_z_variances(needs.adjusting_sector, ensemble, belief, bodies)
-    biases = belief.gate_bias(tail, bodies, is_adjusted=needs.is_adjusted)
     return Scheme(
         name=ensemble._title,
         ensemble=ensemble,
@@ -93,6 +118,8 @@ def check_measures(needs: Needs, ensemble: Ensemble, remedy: str) -> None:
     if not isinstance(ensemble, DerandomizedEnsemble):
         return
     terms = Observables.of(needs.operators, ensemble).without_rounding_errors().terms
+    if needs.postselect == VERIFY:
+        terms = verification(terms, needed_constraints(needs), needs.n_qubits).rows.terms
     missed = terms[count_hits(terms, np.array(ensemble.bases)) == 0]
     if len(missed):
         (term,) = ensemble.labels(missed[:1])

@@ -12,10 +12,14 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
+from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
+from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.findings import report, withholding
+from sacs_core.mitigation.postselection import VERIFY
 from sacs_core.operators.base import OperatorSum
+from sacs_core.planning.bond_scheme import bond_scheme, charge_groups
 from sacs_core.planning.choice import choose_ensemble, natural_ensemble
 from sacs_core.planning.forecast import Belief
 from sacs_core.planning.needs import Needs
@@ -23,6 +27,7 @@ from sacs_core.planning.orbital_scheme import fixed_scheme, matrix_scheme, orbit
 from sacs_core.planning.pauli_ancillas import with_best_ancillas
 from sacs_core.planning.pauli_scheme import MOST_TERMS, guessed_means, pauli_scheme
 from sacs_core.planning.scheme import Scheme, plain_scheme
+from sacs_core.simulators.bonds import has_only_neighbours
 from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
 from sacs_core.states.state import State
@@ -112,6 +117,9 @@ def can_sample(state: State, ensemble: Ensemble) -> bool:
     """Whether the backend "builtin" is quick at it, as far as the kind of state tells."""
     if state.n_qubits <= _WIDEST_VECTOR:
         return True
+    if ensemble._groups:
+        is_chain = isinstance(state, MatrixProductState) and has_only_neighbours(ensemble)
+        return is_chain or not isinstance(state, GaussianState | MatrixProductState)
     is_pauli = ensemble.pauli_frames(example_settings(ensemble)) is not None
     return not isinstance(state, GaussianState if is_pauli else MatrixProductState)
 
@@ -120,15 +128,20 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
     """Each candidate, yet to be planned. `found` holds those that have come of the earlier ones."""
     can_plan = not needs.random_only and all(isinstance(o, OperatorSum) for o in needs.operators)
     has_pauli_tails = isinstance(needs.tails, PauliEnsemble | SymmetrizedPauliEnsemble | None)
-    if can_plan and has_pauli_tails:
-        yield from _planned_candidates(needs, found)
-    if needs.postselect == "number":
-        if not found:
+    planned = _planned_candidates(needs, found) if can_plan and has_pauli_tails else ()
+    is_planned = False
+    for candidate in planned:
+        is_planned = True
+        yield candidate
+    if needs.postselect and not _may_select_fermions_at_random(needs):
+        if is_planned:
+            return
+        if needs.postselect != VERIFY:
             raise SacsError(
-                "Only orbital bases show the particle number, and they do not suit this request. "
-                'Use postselect="parity".'
+                f'postselect="{needs.postselect}" needs planned bases, and this request or its '
+                'calibration needs random ones. Use postselect="parity" for fermions, and else '
+                'postselect="verify".'
             )
-        return
     if needs.tails is not None:
         yield "random settings", partial(fixed_scheme, needs, needs.tails)
         return
@@ -143,6 +156,17 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
         is_fallback = len(found) < 2 or (needs.n_qubits > _WIDEST_VECTOR and like is natural)
         if is_fallback or _may_win(needs, like, found):
             yield f"the random settings of {like!r}", partial(_random_scheme, needs, like)
+
+
+def _selects_fermions(needs: Needs) -> bool:
+    """Whether post-selection can go by fermionic tails, whose every shot shows the sector."""
+    if needs.postselect in (None, VERIFY) or isinstance(needs.tails, PauliStringEnsemble):
+        return False
+    return needs.sector is not None and needs.sector._counts_fermions
+
+
+def _may_select_fermions_at_random(needs: Needs) -> bool:
+    return _selects_fermions(needs) and needs.postselect != "number"
 
 
 def _may_want_network(needs: Needs) -> bool:
@@ -166,7 +190,8 @@ def pauli_belief(needs: Needs) -> tuple[Observables, Belief]:
 
 def _planned_candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
     rows, belief = pauli_belief(needs)
-    if not (n_terms := len(rows.terms)):
+    n_terms = len(rows.terms)
+    if not n_terms:
         return
 
     def planned(swap_network: bool) -> Scheme:
@@ -175,11 +200,16 @@ def _planned_candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate
 
     if _may_want_orbitals(needs, n_terms):
         yield "orbital bases", partial(orbital_scheme, needs, belief)
-    if n_terms > MOST_TERMS or needs.postselect:
+    if _may_want_bonds(needs, rows):
+        yield "bond bases", partial(bond_scheme, needs)
+    # Few Pauli bases show the sector of fermions, so they are the last resort for that.
+    if _may_select_fermions_at_random(needs) or (_selects_fermions(needs) and found):
+        return
+    if n_terms > MOST_TERMS:
         return
     before = len(found)
     yield "planned Pauli bases", partial(planned, False)
-    if not _may_want_network(needs):
+    if not _may_want_network(needs) or needs.postselect:
         return
     if len(found) > before and found[-1].assumes_even_readout:
         # At best, a network takes the bias away and leaves the variance.
@@ -193,10 +223,20 @@ def _planned_candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate
 def _may_want_orbitals(needs: Needs, n_terms: int) -> bool:
     if needs.sector is None or not needs.sector._counts_fermions:
         return False
+    if needs.postselect == VERIFY:
+        return False
     can_adjust = not needs.is_calibrated and needs.symmetry in (None, needs.sector)
     is_small = needs.n_qubits <= _FEW_MODES
     is_dense = n_terms > _LATTICE_TERMS_PER_MODE * needs.n_qubits
     return can_adjust and (is_small or is_dense or needs.postselect is not None)
+
+
+def _may_want_bonds(needs: Needs, rows: Observables) -> bool:
+    """Their gates pay only through post-selection, and only if some term has an X or a Y."""
+    if needs.postselect in (None, VERIFY) or not isinstance(needs.tails, PauliEnsemble | None):
+        return False
+    turning = ((rows.terms != BLANK) & (rows.terms % 3 != 2)).sum(axis=1)
+    return bool(turning.any() and charge_groups(needs))
 
 
 def _may_win(needs: Needs, like: Ensemble, found: list[Scheme]) -> bool:
@@ -244,6 +284,21 @@ def _check_fits(needs: Needs, scheme: Scheme) -> None:
 
 def is_too_deep(needs: Needs, scheme: Scheme) -> bool:
     return scheme.tail_gates * needs.rates.gate > 1
+
+
+def report_deep_network(needs: Needs, scheme: Scheme) -> None:
+    """Warn of a swap network that was not up to the ranking, and would never have won it."""
+    has_network = isinstance(scheme.ensemble.at_random(), SymmetrizedPauliEnsemble)
+    if has_network and is_too_deep(needs, scheme):
+        report(
+            "deep_swap_network",
+            "doubt",
+            f"The swap network of {scheme.name} has {scheme.tail_gates:,.0f} two-qubit gates, so "
+            "on this backend most shots suffer an error in it.",
+            'Give mitigation="auto" and no ensemble: a calibration evens out the qubits with no '
+            "gates.",
+            options={"mitigation": "auto"},
+        )
 
 
 def _errors(needs: Needs, schemes: list[Scheme]) -> dict[Scheme, float]:

@@ -11,11 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.ensembles.counting import Irrep
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import hit_rates, irreps_of
 from sacs_core.estimators.observables import Observables
+from sacs_core.mitigation.ancillas import ANCILLAS
 from sacs_core.mitigation.gauges import law_exponents
+from sacs_core.mitigation.symmetry import Symmetry
 from sacs_core.planning.forecast import (
     Belief,
     Tail,
@@ -133,6 +136,7 @@ def plain_scheme(needs: Needs, ensemble: Ensemble) -> Scheme:
         distinct, groups = np.unique(deviations[index], return_inverse=True)
         variances += belief.by_group(groups) @ (distinct / tail.fidelity) ** 2
     biases += uneven_readout_bias(needs, ensemble, belief, bodies, has_laws=has_laws)
+    biases += unseen_gate_bias(needs, ensemble, irreps, belief, bodies)
     nothing = 0.0
     if ensemble.is_random:
         # A term that may go unmeasured adds an error that more shots of each setting do not lower.
@@ -175,12 +179,29 @@ def calibration_share(
         return MOST_CALIBRATION if ensemble.is_random else CALIBRATION_OF_PLANNED
     terms, places = np.nonzero(rows.terms != BLANK)
     shape = (belief.parts.shape[1], ensemble.n_measured)
-    qubits = sparse.csr_array((np.ones(len(terms)), (terms, rows.terms[terms, places] // 3)), shape)
+    read_on = rows.terms[terms, places] // 3 % ensemble.n_measured
+    qubits = sparse.csr_array((np.ones(len(terms)), (terms, read_on)), shape)
     fidelity = Tail(0, ensemble.n_measured, needs.rates).of_probes
     added = (abs(belief.parts) @ qubits).power(2).sum(axis=1) * (fidelity**-2 - 1)
     own = needs.budget.overall(variances) / least_share(needs.recipe)
     ratio = math.sqrt(needs.budget.overall(added) / max(own, 1e-300))
     return float(np.clip(ratio / (1 + ratio), LEAST_CALIBRATION, MOST_CALIBRATION))
+
+
+def unseen_gate_bias(
+    needs: Needs, ensemble: Ensemble, irreps: Sequence[Irrep], belief: Belief, bodies: np.ndarray
+) -> np.ndarray | float:
+    """The squared bias from the preparation, if a swap network leaves only ancillas to adjust by.
+
+    They pass through none of its gates. Without the network, the symmetry's laws would see those.
+    """
+    symmetry = needs.symmetry
+    is_alone = isinstance(symmetry, Symmetry) and not needs.is_calibrated
+    if not (symmetry and is_alone and needs.gate_loss) or ensemble._reads_in_place:
+        return 0.0
+    if symmetry._credit(ensemble, symmetry.probes(ensemble, irreps, needs.labels)) != ANCILLAS:
+        return 0.0
+    return belief.parts.power(2) @ np.expm1(-needs.gate_decay(bodies)) ** 2
 
 
 def assumes_even_readout(needs: Needs, ensemble: Ensemble, *, has_laws: bool) -> bool:

@@ -23,6 +23,7 @@ from sacs_core.mitigation.checks import check_shots
 from sacs_core.mitigation.fidelities import Fidelities, divide
 from sacs_core.mitigation.postselection import selection
 from sacs_core.mitigation.sectors import planned_sector
+from sacs_core.mitigation.sieve import Sieve
 from sacs_core.quantities.options import Options
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.batches import Batches
@@ -53,6 +54,10 @@ class Terms:
     """Whether the fidelities come from other data alone."""
     offsets: Linearised | None = None
     """What to add to each column once it is divided, to undo the shift that decay gives each Z."""
+    projected: Linearised | None = None
+    """The adjusted means, if a projection onto the sector has a part in them: `projection.py`."""
+    credit: str | None = None
+    """What adjusts them besides the fidelities, in words."""
 
     @classmethod
     def of(cls, counted: Counted, fidelities: Fidelities, index: np.ndarray) -> Terms:
@@ -63,6 +68,8 @@ class Terms:
 
     def adjusted(self) -> Linearised:
         """Each column's mean, with the noise undone."""
+        if self.projected is not None:
+            return self.projected
         if not self.fidelities:
             return self.counted.means
         means, index = self.counted.means, self.irrep_of_column
@@ -95,6 +102,7 @@ def count(
     options: Options,
     probes: Sequence[Probe] = (),
     helpers: Observables | None = None,
+    sieve: Sieve | None = None,
 ) -> Counted:
     """Count the terms of `observables`, those of the `probes`, and any `helpers`, in one pass."""
     if (sector := options.sector or planned_sector(shadow.ensemble)) is not None:
@@ -111,13 +119,14 @@ def count(
         shadow,
         columns.terms,
         columns.pools,
-        keeps=keeps,
+        keeps=sieve or keeps,
+        tally_of=sieve.tally if sieve else None,
         groups=options.count_groups(len(shadow)),
         executor=options.executor,
     )
     if np.count_nonzero(batches.snapshots) < 2:
         raise SacsError(
-            "Post-selection kept too few settings for an error bar. Check the particle number, or "
+            "Post-selection kept too few settings for an error bar. Check the symmetry, or "
             "collect more."
         )
     if estimator.needs_every_term and (missing := columns.describe(batches.totals.hits == 0)):
@@ -127,6 +136,8 @@ def count(
             else "Plan the settings with this observable, and collect the whole plan. A purity or "
             "a density matrix needs random settings: collect with a PauliEnsemble."
         )
+        if sieve is not None:
+            remedy = "Post-selection dropped all its shots. Check the symmetry, or collect more."
         raise SacsError(f'No setting measured {missing}, so "hits" has no estimate. {remedy}')
     means = linearised_means(batches, estimator.exposure(columns.rates, batches.settings))
     if probes and not shadow.ensemble.is_random and shadow.ensemble.particles is None:

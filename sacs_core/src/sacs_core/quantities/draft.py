@@ -71,7 +71,7 @@ def _shapes(columns: Columns) -> np.ndarray:
     terms, letters = columns.terms, columns.ensemble.letters_per_qubit
     count = len(columns.rates)
     shapes = np.stack([np.full(count, 2), terms.shape[1] + 1 + np.arange(count)], axis=1)
-    if letters == 3:
+    if letters == 3 or columns.ensemble._reads_in_place:
         is_z = (terms != BLANK) & (terms % 3 == 2)
         shapes[: len(terms)] = np.stack([lengths(terms), is_z.sum(axis=1)], axis=1)
     elif letters == 2:  # The two Majoranas of one mode make its Z.
@@ -120,9 +120,10 @@ def account(terms: Terms) -> dict[str, Any]:
         )
     for assumption in assumptions:
         report("assumption", "note", assumption)
+    credits = [origin.credit and origin.credit + ELSEWHERE * terms.is_calibrated, terms.credit]
     return {
         "fidelities": terms.fidelities,
-        "mitigation": origin.credit and origin.credit + ELSEWHERE * terms.is_calibrated,
+        "mitigation": " and ".join(filter(None, credits)) or None,
         "estimator": estimator.reported_name(columns.rates[columns.observed], batches.settings),
         "assumptions": tuple(dict.fromkeys(assumptions)),
         "unmeasured": tuple(columns.labels(batches.totals.hits == 0)),

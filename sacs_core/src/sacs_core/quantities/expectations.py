@@ -48,9 +48,11 @@ def estimate(
             of the random settings. "scaled_hits" also divides by the chance of any hit, so that a
             term may have none. "median_of_means" is the median of "mean" over groups of settings.
             "auto" is "scaled_hits", or "hits" for planned settings.
-        postselect: "parity" drops the shots whose fermion parity is wrong. With orbital bases,
-            "number" drops those whose particle numbers are.
-        sector: The state's particle number, when the mitigation does not state it. It serves
+        postselect: Drop the shots that break the symmetry, where their bases show it. "number"
+            goes by its charges, "parity" by their parities and by its Pauli strings of value 1 or
+            -1, and "symmetry" by all. "verify" projects onto the parities with strings that are
+            measured apart, and drops nothing.
+        sector: The state's symmetry, when the mitigation does not state it. It serves
             post-selection and terms that are zero by symmetry, and it checks a calibration.
         error_bars: "analytic", or "bootstrap", which also allows `Estimate.apply`.
         groups: How many groups the median of means takes, 10 by default.

@@ -12,6 +12,8 @@ from sacs_core.ensembles.terms import as_array
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.probe import Probe
+from sacs_core.findings import report
+from sacs_core.mitigation.ancillas import ANCILLAS, Ancillas
 from sacs_core.mitigation.checks import check_fidelities
 from sacs_core.mitigation.fidelities import Fidelities, learn, origin_of, select
 from sacs_core.mitigation.known_values import KnownValues
@@ -48,6 +50,14 @@ def count_and_learn(
     fidelities = learn(counted.means, counted.columns, irreps, origin)
     if not options.is_folded:  # Data that was spoiled by folding would suggest a wrong sector.
         check_fidelities(shadow, symmetry, fidelities)
+    if origin.credit == ANCILLAS and not isinstance(symmetry, Ancillas):
+        report(
+            "symmetry_unused",
+            "note",
+            f"Only the ancillas adjust, and not {symmetry!r}: its operators fix nothing among "
+            "terms of these weights.",
+            'In measure(), mitigation=["calibrate", symmetry] uses it, with no swap network.',
+        )
         sector = sector_of(symmetry)
         if sector is not None and not options.recipe.postselect:  # That drops the decayed shots.
             check_magnified(shadow, sector, fidelities)

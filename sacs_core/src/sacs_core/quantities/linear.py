@@ -11,12 +11,15 @@ from sacs_core.estimators.median import check_groups, linearised_median
 from sacs_core.estimators.observables import Observables, Operator
 from sacs_core.estimators.unseen import with_unseen_outcome
 from sacs_core.mitigation.fidelities import values_of
+from sacs_core.mitigation.postselection import is_by_constraints
 from sacs_core.mitigation.sectors import measurable
 from sacs_core.quantities.bounds import check_bounds
 from sacs_core.quantities.counting import Terms
 from sacs_core.quantities.draft import Draft, Parts, account
 from sacs_core.quantities.options import Options
 from sacs_core.quantities.path import estimate_quantity, vetted_terms
+from sacs_core.quantities.projection import projected_terms
+from sacs_core.quantities.vetting import report_idle_sector
 from sacs_core.results.estimate import Estimate
 from sacs_core.shadow.shadow import Shadow
 
@@ -32,18 +35,25 @@ def estimate_sums(
 
     The `operators` that they came from, if known, allow a sharper check of the values.
     """
-    observables = measurable(shadow.ensemble, observables, options.sector)
+    asked, observables = observables, measurable(shadow.ensemble, observables, options.sector)
+    # The sector has a use where it makes terms zero, and in a density matrix, which has no labels.
+    may_idle = bool(labels) and observables is asked
     if not shadow.ensemble.is_random:
         observables = observables.without_rounding_errors()
 
     def draft_of(shadow: Shadow, options: Options) -> Draft:
-        terms = vetted_terms(shadow, observables, options, are_entries=True)
+        if is_by_constraints(shadow.ensemble, options.recipe.postselect):
+            terms = projected_terms(shadow, observables, options)
+        else:
+            terms = vetted_terms(shadow, observables, options, are_entries=True)
         if operators and options.estimator == "auto":
             _refuse_wholly_unmeasured(terms, labels)
         return weighted_sums(terms, observables.constants, options)
 
     def check(result: Estimate) -> None:
         check_bounds(result, observables, operators)
+        if may_idle:
+            report_idle_sector(shadow.ensemble, options.recipe)
 
     return estimate_quantity(shadow, options, draft_of, labels, check)
 
@@ -60,6 +70,8 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
     if terms.fidelities:
         divisors = values_of(terms.fidelities)[terms.irrep_of_column]
         adjusted = with_unseen_outcome(by_column, columns, constants, batches, divisors)
+    elif terms.credit:
+        adjusted = with_unseen_outcome(by_column, columns, constants, batches)
     if (groups := options.count_groups(len(shadow))) > 1:
         check_groups(columns.weights, columns.rates, batches.settings, groups)
         raw_groups, adjusted_groups = _sums_by_group(terms, groups)

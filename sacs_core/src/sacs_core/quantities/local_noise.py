@@ -57,7 +57,8 @@ def locally_adjusted(
     irreps, index = irreps_of(ensemble, observables)
     gauges = Gauges.of(ensemble, laws, irreps)
     can_shift = any(map(uses_spread, laws.charges))
-    remainders = Remainders.of(observables.terms if can_shift else observables.terms[:0])
+    shifted = observables.terms if can_shift else observables.terms[:0]
+    remainders = Remainders.of(shifted, ensemble.n_measured)
 
     # The helpers are the columns that only the symmetry needs. The single qubits serve its pools.
     singles = np.arange(ensemble.n_qubits if gauges.readings.pools else 0, dtype=np.int32)

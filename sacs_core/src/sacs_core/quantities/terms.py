@@ -24,6 +24,7 @@ from sacs_core.estimators.probe import Probe
 from sacs_core.mitigation.checks import report_unused
 from sacs_core.mitigation.fidelities import no_fidelities, overlaid
 from sacs_core.mitigation.origin import Origin
+from sacs_core.mitigation.postselection import is_by_constraints
 from sacs_core.quantities.counting import Terms, count
 from sacs_core.quantities.learning import calibrated, check_shares, count_and_learn
 from sacs_core.quantities.local_noise import locally_adjusted
@@ -33,6 +34,11 @@ from sacs_core.shadow.shadow import Shadow
 
 def measure_terms(shadow: Shadow, observables: Observables, options: Options) -> Terms:
     """Count the terms of `observables` in `shadow`, and find their fidelities."""
+    if is_by_constraints(shadow.ensemble, options.recipe.postselect):  # See `projection.py`.
+        raise SacsError(
+            f'On qubits, postselect="{options.recipe.postselect}" serves only expectation values '
+            "and density matrices. Leave it out."
+        )
     options = _applicable(shadow, options)
     ensemble, recipe, labels = shadow.ensemble, options.recipe, shadow.provenance.qubit_labels
     if not recipe._adjusts:

@@ -15,6 +15,7 @@ from sacs_core.estimators.observables import Observables
 from sacs_core.findings import report
 from sacs_core.mitigation.checks import z_product_irrep
 from sacs_core.mitigation.fidelities import warn_of_weak
+from sacs_core.mitigation.recipe import Recipe
 from sacs_core.mitigation.sectors import Sector
 from sacs_core.mitigation.selection_rules import check_selection_rules
 from sacs_core.quantities.counting import Terms
@@ -48,10 +49,24 @@ def vet_mitigation(terms: Terms, options: Options, *, are_entries: bool = False)
     undoes_decay = terms.offsets is not None
     if sector is None or not check_selection_rules(shadow, sector, undoes_decay=undoes_decay):
         return
-    # What a calibration cannot see may be left to extrapolation, or be in the systematic error.
+    # What a calibration cannot see may be left to extrapolation or a projection, or be in the
+    # systematic error.
     allows_for_gates = options.is_extrapolated or options.recipe._gate_loss
-    if terms.is_calibrated and not allows_for_gates:
+    if terms.is_calibrated and not allows_for_gates and terms.projected is None:
         _check_calibration(shadow, sector, options)
+
+
+def report_idle_sector(ensemble: Ensemble, recipe: Recipe) -> None:
+    """Say so if the recipe's sector corrects nothing. "auto" gives its own reason for that."""
+    is_used = recipe.sector in (None, recipe.symmetry) or recipe.postselect
+    is_planned_for = ensemble.particles is not None or ensemble._groups
+    if not (is_used or is_planned_for or recipe._gate_loss is not None):
+        report(
+            "symmetry_unused",
+            "note",
+            f"sector={recipe.sector!r} corrects no value by itself.",
+            'Give it as a mitigation too, or add postselect="symmetry" or "verify".',
+        )
 
 
 def _check_calibration(shadow: Shadow, sector: Sector, options: Options) -> None:

@@ -86,11 +86,12 @@ class _Counter:
     terms: np.ndarray
     pools: Sequence[Pool]
     keeps: Selection | None
+    tally_of: Callable[[np.ndarray], Tally]
     needs_totals: bool = True
 
     @cached_property
     def tally(self) -> Tally | None:
-        return self.ensemble.tally(self.terms) if len(self.terms) else None
+        return self.tally_of(self.terms) if len(self.terms) else None
 
     def __call__(self, part: Shadow, setting_edges: np.ndarray) -> _Counted:
         snapshots, edges, shots = part.snapshots(), part.offsets[setting_edges], part.shots
@@ -121,6 +122,7 @@ class Batches:
 
     Args:
         keeps: If given, only the snapshots that it selects are counted.
+        tally_of: Makes the tally of some terms, in place of the ensemble's own.
         groups: The number of batches is a multiple of this.
         most: The number of batches, unless there are fewer settings.
         executor: Where to count, in place of local threads.
@@ -141,13 +143,15 @@ class Batches:
         pools: Sequence[Pool] = (),
         *,
         keeps: Selection | None = None,
+        tally_of: Callable[[np.ndarray], Tally] | None = None,
         groups: int = 1,
         most: int = BATCHES,
         executor: Any = None,
     ) -> None:
         self.count = groups * max(1, min(len(shadow), most) // groups)
         self.source, self.executor = Source.of(shadow.provenance, self.count), executor
-        self._counter = _Counter(shadow.ensemble, terms, pools, keeps)
+        tally_of = tally_of or shadow.ensemble.tally
+        self._counter = _Counter(shadow.ensemble, terms, pools, keeps, tally_of)
         self.edges = _batch_edges(shadow, self.count)
         self._shadow: Shadow | None = shadow
         self._kept: list[Block] = []

@@ -20,6 +20,8 @@ from sacs_core.compiler.givens import givens_slots
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.bitwise import permutes, random_words
 from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
+from sacs_core.ensembles.cycle import evenly_spread
+from sacs_core.ensembles.diagonal import EveryBasisPool
 from sacs_core.ensembles.frames import OrbitalFrames
 from sacs_core.ensembles.matchgate.ensembles import describe_bodies
 from sacs_core.ensembles.orbital import encoding
@@ -28,7 +30,7 @@ from sacs_core.ensembles.orbital.products import Products
 from sacs_core.ensembles.orbital.reading import coordinates
 from sacs_core.ensembles.orbital.space import OperatorSpace
 from sacs_core.ensembles.orbital.span import Span
-from sacs_core.ensembles.orbital.tally import EveryBasisPool, OrbitalTally, occupations
+from sacs_core.ensembles.orbital.tally import OrbitalTally, occupations
 from sacs_core.ensembles.terms import BLANK, Term, as_tuples, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
@@ -139,10 +141,7 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
 
     @cached_property
     def _cycle(self) -> np.ndarray:
-        """The basis of each setting: each once at the start, then evenly spread against drift."""
-        times = np.concatenate([np.arange(count) / count for count in self.counts])
-        bases = np.repeat(np.arange(len(self.counts), dtype=self._dtype), self.counts)
-        return bases[np.argsort(times, kind="stable")]
+        return evenly_spread(self.counts).astype(self._dtype)
 
     def sample(self, count: int, rng: np.random.Generator, first: int = 0) -> np.ndarray:
         settings = np.empty((count, 1 + self.n_measured), self._dtype)

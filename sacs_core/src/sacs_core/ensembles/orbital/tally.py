@@ -1,12 +1,9 @@
 """Counting the outcomes of products of Z in orbital bases."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sacs_core.ensembles.bitwise import bit_at
 from sacs_core.ensembles.counting import Snapshots, no_counts
-from sacs_core.ensembles.diagonal import DiagonalPool
 from sacs_core.ensembles.terms import BLANK, stack
 from sacs_core.kernel import kernel
 
@@ -57,15 +54,3 @@ def _count(
             for k in range(starts[bases[i]], starts[bases[i] + 1]):
                 minus = occupied[i, orbitals[k, 0]] ^ occupied[i, orbitals[k, 1]]
                 counts[batch, order[k], minus] += 1
-
-
-@dataclass(frozen=True)
-class EveryBasisPool(DiagonalPool):
-    """The products of Z of one irrep, in whichever basis each snapshot has.
-
-    A particle number fixes their sum in every basis alike, so all snapshots count the same. Listing
-    the terms would give a basis with few shots as much say as one with many.
-    """
-
-    def terms(self) -> None:  # type: ignore[override]
-        return None

@@ -12,6 +12,7 @@ from sacs_core.ensembles.diagonal import WholePool
 from sacs_core.ensembles.frames import PauliFrames
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
+from sacs_core.ensembles.pauli.tally import outcomes
 from sacs_core.errors import SacsError
 from sacs_core.operators.store import BYTES_PER_TERM
 
@@ -36,6 +37,7 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
     """
 
     is_random = False
+    _shows_laws = True
 
     def __init__(
         self,
@@ -113,6 +115,13 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
 
     def _z_readings(self, snapshots: Snapshots) -> np.ndarray:
         return self._random._z_readings(snapshots)
+
+    def _outcomes(self, snapshots: Snapshots) -> np.ndarray:
+        return outcomes(snapshots, self.swap_network)
+
+    def _shows(self, weights: dict[int, float], settings: np.ndarray) -> np.ndarray:
+        qubits, bases = np.divmod(list(weights), 3)
+        return (settings[:, qubits] >> 1 & 3 == bases).all(axis=1)
 
     def diagonal_pool(self, irrep: Irrep) -> Pool:
         return self._countable(self._random.diagonal_pool(irrep))

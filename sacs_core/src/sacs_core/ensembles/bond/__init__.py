@@ -1,0 +1,1 @@
+"""Bond bases: two-qubit rotations that measure hopping terms and conserve the charge."""

@@ -8,6 +8,7 @@ quadrature. Name some rows to run only those.
 import argparse
 import pickle
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from _ibm_estimator import ibm_values
-from _quenches import LOG_SPREAD, PartlyFolding, Quench, quench
+from _quenches import GATE_ERROR, LOG_SPREAD, READOUT_ERROR, PartlyFolding, Quench, quench
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import sacs_core as sacs
 
@@ -27,20 +30,22 @@ FIRST_SEED = 100
 
 
 class Errors(NamedTuple):
-    """How far each value is from the exact one, and the combined error that it states."""
+    """How far each value is from the exact one, the combined error, and the raw value's error."""
 
     true: np.ndarray
     stated: np.ndarray | None = None
+    raw: np.ndarray | None = None
 
     @classmethod
     def of(cls, result: sacs.Estimate, exact: Any) -> "Errors":
         systematic = 0 if result.systematic is None else result.systematic
-        return cls(np.ravel(result.value - exact), np.ravel(np.hypot(result.stderr, systematic)))
+        stated = np.hypot(result.stderr, systematic)
+        return cls(*map(np.ravel, (result.value - exact, stated, result.raw_value - exact)))
 
     @classmethod
     def joined(cls, cases: Sequence["Errors"]) -> "Errors":
-        true, stated = zip(*cases, strict=True)
-        return cls(np.concatenate(true), None if stated[0] is None else np.concatenate(stated))
+        fields = zip(*cases, strict=True)
+        return cls(*(None if each[0] is None else np.concatenate(each) for each in fields))
 
 
 class Line(NamedTuple):
@@ -176,6 +181,35 @@ SLOW_ROWS = {"sampling": partial(beside_ibm, methods=["PEA", "PEC"])}
 """These run only if they are named."""
 
 
+def plot(lines: Sequence[Line], path: Path) -> None:
+    """The error against the shots, for the `lines` that have IBM as their rival."""
+    lines = [line for line in lines if line.rival.startswith("IBM")]
+    curves: dict[str, dict[int, float]] = defaultdict(dict)
+    for line in lines:
+        ours = Errors.joined(line.ours)
+        curves["No mitigation"][line.shots] = rms(ours.raw)
+        curves[line.rival][line.shots] = rms(Errors.joined(line.theirs).true)
+        curves['SACS, mitigation="auto"'][line.shots] = rms(ours.true)
+    figure = Figure(figsize=(6.4, 4.2), dpi=130, layout="constrained")
+    ax = figure.subplots()
+    colours = ["#888888", "#d55e00", "#0072b2", "#e69f00", "#cc79a7"]
+    for (name, errors), colour, marker in zip(curves.items(), colours, "xso^v", strict=False):
+        ax.loglog(list(errors), list(errors.values()), marker=marker, color=colour, label=name)
+    shots = sorted({line.shots for line in lines})
+    ax.set_xticks(shots, [f"{each:,}" for each in shots])
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
+    ax.set(xlabel="shots in all", ylabel="RMS error of Z, ZZ and XX")
+    ax.set_title(
+        f"{lines[0].title} of XXZ chains with 6 to 10 spins\nSimulated uneven Pauli noise: "
+        f"{GATE_ERROR:.1%} for each CZ, {READOUT_ERROR:.1%} in readout",
+        fontsize="medium",
+    )
+    ax.legend(frameon=False)
+    figure.savefig(path)
+
+
 def main() -> None:
     rows = ROWS | SLOW_ROWS
     parser = argparse.ArgumentParser(description=__doc__)
@@ -184,15 +218,20 @@ def main() -> None:
     parser.add_argument("--quenches", type=int, default=len(QUENCHES), help="only the first few")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--cache", type=Path, help="a folder that keeps IBM's values")
+    parser.add_argument("--picture", type=Path, help="a file for a plot of the rows beside IBM")
     options = parser.parse_args()
     warnings.simplefilter("ignore", sacs.SacsWarning)
     print(
         '| Case | Shots | Error of "auto" | Rival | Its error | Ratio | Within two combined errors '
         "| Combined over true error |\n|---|---|---|---|---|---|---|---|"
     )
+    lines = []
     for name in options.rows:
         for line in rows[name](options):
             print(line, flush=True)
+            lines.append(line)
+    if options.picture:
+        plot(lines, options.picture)
 
 
 if __name__ == "__main__":

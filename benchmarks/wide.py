@@ -159,12 +159,12 @@ def mps() -> None:
         ours = sacs.get_backend(device, **options)
         aer = sacs.get_backend(device, method="matrix_product_state", **options)
         sacs.collect(circuit, ensemble, 1, backend=ours)
-        own = timed(sacs.collect, circuit, ensemble, 50_000, backend=ours, seed=1)[0] / 50_000
+        own = timed(sacs.collect, circuit, ensemble, 20_000, backend=ours, seed=1)[0] / 20_000
         first, more = (
             timed(sacs.collect, circuit, ensemble, 1, shots=shots, backend=aer, seed=1)[0]
-            for shots in (1, 101)
+            for shots in (1, 4)
         )
-        theirs = (more - first) / 100
+        theirs = (more - first) / 3
         row(name, f"{1e3 * theirs:.0f}", f"{1e3 * own:.2f}", f"{theirs / own:,.0f}")
 
 
@@ -177,16 +177,16 @@ def forecasts() -> None:
         ("shallow", "qiskit:aer", aer | {"engine": "shallow"}, 40, 7),
         ("fast", "qiskit:aer", aer | {"engine": "fast"}, 16, 8),
         ("Aer's vector", "qiskit:aer", aer | {"method": "statevector"}, 16, 4),
-        ("Aer's MPS", "qiskit:aer", aer | {"method": "matrix_product_state"}, 80, 2),
-        ("Aer's MPS", "qiskit:aer", aer | {"method": "matrix_product_state"}, 30, 5),
+        ("Aer's MPS", "qiskit:aer", aer | {"method": "matrix_product_state"}, 40, 2),
         ("qsim", "cirq:qsim", qsim | {"engine": "qsim"}, 18, 4),
+        ("cirq.Simulator", cirq.Simulator(noise=cirq.amplitude_damp(0.002)), {}, 16, 2),
     ]
     for name, device, options, n_qubits, steps in cases:
         backend, circuit = sacs.get_backend(device, **options), quench(n_qubits, steps)
         ensemble = sacs.PauliEnsemble(n_qubits)
         runner = backend.prepare(as_state(circuit), ensemble)
         forecast = runner.seconds_per_setting(1)
-        count = int(np.clip(1 / forecast, 2, 2000))
+        count = int(np.clip(1 / forecast, 1, 2000))
         settings = ensemble.sample(count, np.random.default_rng(0))
         job = Job(ensemble, settings, 1, np.zeros(count, np.uint16), np.random.SeedSequence(0))
         runner.run(job)

@@ -146,7 +146,7 @@ class Stop(Exception):
     ("backend", "n_qubits", "layers", "engine"),
     [(aer, 26, 26, "aer"), (qsim, 22, 22, "qsim"), (qsim, 30, 17, "shallow")],
 )
-def test_a_run_of_hours_is_forecast_before_its_first_shot(
+def test_a_long_run_is_forecast_before_its_first_shot(
     backend, n_qubits, layers, engine, monkeypatch
 ):
     def stop(*arguments):
@@ -154,7 +154,7 @@ def test_a_run_of_hours_is_forecast_before_its_first_shot(
 
     monkeypatch.setattr("sacs_core.collection.run.Run.measure", stop)
     circuit, ensemble = brickwork(n_qubits, layers, "sqrt_iswap"), sacs.PauliEnsemble(n_qubits)
-    words = f"200,000 snapshots .* '{engine}' .* (hours|days|years).* would take an hour.*clifford"
+    words = f"200,000 snapshots .* '{engine}' .* (minutes|hours|days|years).* Ten .*clifford"
     with finds("long_run", match=words), pytest.raises(Stop):
         sacs.collect(circuit, ensemble, 2000, shots=100, backend=backend())
     with withholding() as found, pytest.raises(Stop):
@@ -162,6 +162,14 @@ def test_a_run_of_hours_is_forecast_before_its_first_shot(
             brickwork(n_qubits, 2, "sqrt_iswap"), ensemble, 2000, shots=100, backend=backend()
         )
     assert not found
+
+
+@pytest.mark.parametrize("kind", [cirq.Simulator, cirq.DensityMatrixSimulator])
+def test_cirqs_own_simulators_refuse_a_wide_state_at_once_unless_it_falls_apart(kind):
+    noisy, ensemble = kind(noise=cirq.depolarize(0.01)), sacs.PauliEnsemble(40)
+    with pytest.raises(sacs.SacsError, match='40 qubits in cirq.* GiB.*"cirq:qsim"'):
+        sacs.collect(brickwork(40, 2, "cz"), ensemble, 1, backend=noisy)
+    assert sacs.collect(brickwork(40, 1, "cz"), ensemble, 1, backend=kind()).n_snapshots == 1
 
 
 @pytest.mark.parametrize("backend", [qsim, slow(willow)])

@@ -15,6 +15,8 @@ from sacs_core.plugin import Channel, Ensemble, digest, report
 
 # Measured by benchmarks/wide.py: Cirq's handling of a noisy operation, and qsim's of an amplitude.
 OPERATION_SECONDS, _AMPLITUDE_SECONDS = 1e-4, 3e-10
+_NUMPY_SLOWNESS = 20
+"""How much longer Cirq's own simulators take for an amplitude than qsim does."""
 WIDE_REMEDY = (
     'Use fewer qubits, Clifford gates with engine="clifford", or engine="auto" with a few layers '
     "of gates and an ensemble without a swap network."
@@ -49,6 +51,12 @@ def qsim_seconds(n_qubits: int, moments: int, shots: int) -> float:
     """The forecast for one noisy circuit, with about two operations for each qubit and moment."""
     operations = 2 * n_qubits * (moments + 2)
     return operations * (OPERATION_SECONDS + shots * _AMPLITUDE_SECONDS * 2**n_qubits)
+
+
+def cirq_seconds(n_qubits: int, moments: int, size: int) -> float:
+    """The same for one pass of Cirq's own simulators over a state of `size` numbers."""
+    operations = n_qubits * (moments + 2)
+    return operations * (OPERATION_SECONDS + _NUMPY_SLOWNESS * _AMPLITUDE_SECONDS * size)
 
 
 def describe_noise(model: cirq.NoiseModel | None) -> dict[str, str]:

@@ -12,6 +12,7 @@ from qsimcirq import QSimSimulator
 
 from sacs_cirq._noise import (
     as_noise_model,
+    cirq_seconds,
     describe_noise,
     is_incoherent,
     is_uniform,
@@ -38,6 +39,7 @@ from sacs_core.plugin import (
     Runner,
     State,
     Variant,
+    fits_in_memory,
     report,
 )
 
@@ -215,6 +217,24 @@ class _Reseeded(Provider):
         simulator = reseeded_simulator(self.sampler, np.random.RandomState(seed))
         return [simulator.run(self._noisy(circuit), repetitions=shots) for circuit in circuits]
 
+    def seconds_per_setting(self, preparation: cirq.Circuit, shots: int) -> float:
+        """The forecast for a vector or a density matrix. One too large for memory is refused."""
+        is_vector = isinstance(self.sampler, cirq.Simulator)
+        if not (is_vector or isinstance(self.sampler, cirq.DensityMatrixSimulator)):
+            return 0.0
+        # Cirq keeps apart the qubits that share no gate, until it measures a noisy vector.
+        repeats = is_vector and self._noise is not None
+        groups = [preparation.all_qubits()] if repeats else preparation.get_independent_qubit_sets()
+        width = max(map(len, groups), default=0)
+        size = 2**width if is_vector else 4**width
+        fits_in_memory(
+            f"The state of {width} qubits in cirq.{type(self.sampler).__name__}",
+            8 * size,
+            'Use the backend "cirq:qsim", with its noise_model=. It runs Clifford gates, or a few '
+            "layers of any gates, at any width.",
+        )
+        return cirq_seconds(width, len(preparation), size) * (shots if repeats else 1)
+
     def _noisy(self, circuit: cirq.Circuit) -> cirq.Circuit:
         if self._noise is None:
             return circuit
@@ -258,6 +278,11 @@ class _SamplerRunner(CircuitRunner):
                 f"{shots:,}. Take more settings, with fewer shots each."
             )
         return max(1, min(self._source.circuits_per_job, 2**18 // shots))
+
+    def seconds_per_setting(self, shots: int) -> float:
+        if not isinstance(self._source, _Reseeded):
+            return 0.0
+        return self._source.seconds_per_setting(self.preparation, shots)
 
     def run(self, job: Job) -> np.ndarray:
         rng = np.random.default_rng(job.seed)

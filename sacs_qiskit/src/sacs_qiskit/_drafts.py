@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Operation
@@ -49,6 +50,8 @@ def qiskit_drafts(
             2, basis_gates=basis, coupling_map=coupling, seed_transpiler=seed
         )
         stages.scheduling = None
+        if seed:
+            _skip_exact_search(stages.to_flow_controller())
         made = stages.run(circuit)
         ends = made.layout.final_index_layout() if made.layout else range(circuit.num_qubits)
         order = [*ends[:n_measured], *sorted(used_qubits(made) - set(ends[:n_measured]))]
@@ -67,6 +70,17 @@ def qiskit_drafts(
     except QiskitError:
         pass
     return drafts
+
+
+def _skip_exact_search(task: Any) -> None:
+    """Make the search for a layout without swaps give up at once.
+
+    It takes no seed, so it would fail as in the first attempt, after seconds on a wide circuit.
+    """
+    if isinstance(task, passes.VF2Layout):
+        task.call_limit = 1
+    for inner in getattr(task, "tasks", ()):
+        _skip_exact_search(inner)
 
 
 def _open_custom_gates(operation: Operation, qubits: tuple[int, ...]) -> list[Placed] | None:

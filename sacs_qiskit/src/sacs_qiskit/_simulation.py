@@ -30,6 +30,8 @@ _STABILIZER_FROM, _MPS_FROM = 13, 25
 _DENSITY_MATRIX_TO, _LATE_BINDING_TO, _SAVED_VECTOR_TO = 10, 12, 22
 # Measured by benchmarks/wide.py: a noisy gate, an amplitude, and the cube of an MPS's bond.
 _GATE_SECONDS, _AMPLITUDE_SECONDS, _BOND_SECONDS = 5e-6, 1e-9, 2e-8
+_SWEEP_SECONDS = 1e-4
+"""For each qubit of an MPS, likewise."""
 # The entanglement is not known, so forecasts take these bonds: in a tail, and at the most.
 _USUAL_BOND, _WIDEST_BOND = 8, 256
 
@@ -182,7 +184,10 @@ class Simulation:
             seconds += gates * _AMPLITUDE_SECONDS * 2**self.width
         elif method == "matrix_product_state":
             seconds += self._tail_size * _BOND_SECONDS * _USUAL_BOND**3
-            seconds += _BOND_SECONDS * sum(bond**3 for bond in _bonds(self.program.preparation))
+            bonds = list(_bonds(self.program.preparation))
+            seconds += _BOND_SECONDS * sum(bond**3 for bond in bonds)
+            if not self.noise.is_clifford():  # Aer sweeps the whole chain for a Kraus channel.
+                seconds += len(bonds) * self.width * _SWEEP_SECONDS
         return shots * float(seconds)
 
     def run(self, tails: Tails, shots: int, seed: np.random.SeedSequence) -> np.ndarray:

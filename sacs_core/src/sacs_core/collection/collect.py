@@ -102,8 +102,7 @@ def execute(
         16 * run.shots * run.ensemble.n_measured,
         "Take more settings, with fewer shots each.",
     )
-    if executor is None:
-        report_long_run(run, settings - start)
+    report_long_run(run, settings - start)
     if out is not None:
         return _into_folder(run, settings, Folder(as_path(out)), executor, progress)
     per_setting = run.job(0, 1).settings.nbytes + run.shots * (run.ensemble.n_measured // 8 + 1)

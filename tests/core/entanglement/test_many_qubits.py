@@ -101,3 +101,20 @@ def test_readout_errors_that_come_together_are_reported():
     plain = sacs.Shadow(shadow.ensemble, shadow.settings, shadow.bits, shots=4)
     with finds("correlated_readout", "neighbouring qubits"):
         fidelity(plain[:500], STATE, mitigation=sacs.Calibration(together))
+
+
+def test_a_symmetry_and_noise_scales_undo_decay_on_many_qubits():
+    gate = sacs.Gate
+    ones = [gate("x").on(qubit) for qubit in range(0, 10, 2)]
+    circuit = sacs.Circuit(10, ones + [gate("cz").on(q, q + 1) for q in range(0, 10, 2)])
+    device = sacs.get_backend(
+        "builtin", gate_noise=sacs.AmplitudeDamping(0.04), readout=sacs.BitFlip(0.02)
+    )
+    recipe = {"mitigation": ["calibrate", sacs.Magnetization(0)], "noise_scales": (1, 3)}
+    spins = [f"Z{qubit}" for qubit in range(10)]
+    z = sacs.measure(circuit, spins, snapshots=30_000, backend=device, seed=1, **recipe)
+    chances = counting_statistics(z.shadow, range(1, 10), mitigation=z.recipe)
+    for result in (chances, chances.by_scale[3]):
+        assert_agrees(result[4], 1, 0.05)
+    assert chances.raw_value[4] < 0.75
+    assert chances.systematic is not None

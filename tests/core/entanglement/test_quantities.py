@@ -203,6 +203,7 @@ def test_the_settings_that_a_finding_asks_for_are_enough():
     [
         (lambda s: entanglement.moment(s, [0, 1], 0), "order"),
         (lambda s: entanglement.moment(s, [0, 1], 2.5), "order"),
+        (lambda s: entanglement.moment(s, [0, 1], 3000), "at most 100"),
         (lambda s: entanglement.moment(s, [2, 3], 3, transpose=[0]), "not their places"),
         (lambda s: entanglement.moment(s, [[0], [1]], 3, transpose=[[0]]), "one for each"),
         (lambda s: entanglement.moment(s[:3], [0], 3), "needs 4 independent settings"),
@@ -220,6 +221,12 @@ def test_the_settings_that_a_finding_asks_for_are_enough():
 def test_bad_input_is_named(call, words):
     with pytest.raises(sacs.SacsError, match=words):
         call(pair(PAULI, 3000, 20)[0])
+
+
+def test_a_charge_that_never_occurs_has_no_entropy():
+    shadow = sacs.collect(sacs.Circuit(1), sacs.PauliEnsemble(1), 2000, seed=1)
+    with pytest.raises(sacs.SacsError, match="has that charge at all"):
+        sacs.renyi_entropy(shadow, [0], charge=1)
 
 
 def test_too_many_qubits_are_refused_at_once():

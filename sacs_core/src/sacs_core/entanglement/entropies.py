@@ -25,6 +25,9 @@ from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.guards import FEWEST_ERRORS, round_up
 from sacs_core.statistics.u_statistics import Trace, trace_of_power
 
+# A charge that never occurs leaves the square of a rounding error.
+_ROUNDING = 1e-30
+
 
 @keeps_findings
 def renyi_entropy(
@@ -182,6 +185,7 @@ def _check_logarithms(moments: Estimate) -> None:
     """Raise if a raw or adjusted moment is not positive, and warn if one is too close to zero."""
     values = np.ravel([moments.value, moments.raw_value])
     errors = np.ravel([moments.stderr, moments.raw_stderr])
+    values[np.abs(values) < _ROUNDING] = 0
     worst = int((values if values.min() <= 0 else values - FEWEST_ERRORS * errors).argmin())
     if values[worst] > FEWEST_ERRORS * errors[worst]:
         return
@@ -191,6 +195,8 @@ def _check_logarithms(moments: Estimate) -> None:
     errors_from_zero = max(1, values[worst] / max(errors[worst], 1e-300))
     enough = round_up(settings_for(moments.n_settings, FEWEST_ERRORS / errors_from_zero))
     remedy = f"Collect about {enough:,} settings, also for a calibration, or take fewer qubits."
+    if " charge " in label:
+        remedy += " counting_statistics() shows whether the state has that charge at all."
     if values[worst] <= 0:
         raise SacsError(f"{measured} has no logarithm. {remedy}")
     report(

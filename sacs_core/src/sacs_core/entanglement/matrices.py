@@ -32,6 +32,8 @@ from sacs_core.statistics.u_statistics import Trace
 # Ten groups raise the variance of the noisiest part of a third moment by 39% over single settings,
 # and leave its leading part as it is. More would each miss more strings.
 _FEWEST_GROUPS = 10
+# Beyond this the groups would each be a single batch or two.
+_HIGHEST_ORDER = 100
 
 Function = Callable[[np.ndarray, int], Trace]
 """Of one subsystem's matrices, which have the shape (groups, 2^k, 2^k), and of the order."""
@@ -56,6 +58,8 @@ class GroupMatrices:
     ) -> None:
         if options.estimator == "median_of_means":
             raise SacsError('Products of estimates have no median of means. Use "auto" or "mean".')
+        if order > _HIGHEST_ORDER:
+            raise SacsError(f"The order can be at most {_HIGHEST_ORDER}, and is {order:,}.")
         # One more than a multiple of 3, so that no cycle of planned bases keeps step with it.
         count, widest = max(_FEWEST_GROUPS, 3 * order + 1), max(map(len, subsystems))
         fits_in_memory(

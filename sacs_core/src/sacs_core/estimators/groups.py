@@ -16,13 +16,15 @@ from sacs_core.estimators.columns import Columns
 from sacs_core.estimators.estimator import Estimator, Exposure, Mean
 from sacs_core.statistics.batches import Batches
 from sacs_core.statistics.linearised import Linearised, diagonal
-from sacs_core.statistics.moves import Floors, Moves, SharedMoves
+from sacs_core.statistics.moves import Floors, Moves, SharedMoves, per
 
 # Dividing by the actual hits adds the share 1 / hits to the shot noise, and removes the settings'
 # luck. From this many expected hits on, the first is small whatever the second is worth.
 _ENOUGH_HITS = 30
 # A sum of squared real weights can come out near 0, unless it is expected to be at least this.
 _ENOUGH_WEIGHT = 3
+# As for a purity's squares. A column with fewer than half its hits is one of many rare ones.
+_MOST_WIDENING = 2
 
 
 def dealt(batches: Batches, count: int, *, in_runs: bool = False) -> np.ndarray:
@@ -79,6 +81,11 @@ class Groups:
         divisors = (per_hit * hits + per_snapshot * self._snapshots[:, None]) * chance
         self._per_sum = np.divide(1, divisors, out=np.zeros_like(divisors), where=divisors > 0)
         self.means, self.is_missed = sums * self._per_sum, (hits == 0).any(axis=0)
+        # Too few hits shrink a column's means and its moves alike, so a low value would look sure.
+        self._widening = np.ones(len(columns.rates))
+        if columns.ensemble.is_random:
+            shortfall = per(columns.rates * self._snapshots.sum(), hits.sum(axis=0))
+            self._widening = np.clip(shortfall, 1, _MOST_WIDENING)
 
         rates, is_rare = columns.rates[columns.observed], is_rare[columns.observed]
         names = [Mean.name] if is_rare.any() else []
@@ -142,6 +149,7 @@ class Groups:
         luck = means * np.sqrt(expected_settings * (1 - chance) / chance) / expected_hits
         on_hits = luck - means * per_hit * per_sum
         on_snapshots = -luck * self._rates - means * per_snapshot * per_sum
+        slopes = slopes @ diagonal(self._widening)
         # A column's counts are those of +1 and of -1.
         on_counts = np.stack([on_hits + per_sum, on_hits - per_sum], axis=1).ravel()
         twice = sparse.kron(slopes, np.ones((1, 2)), "csr")

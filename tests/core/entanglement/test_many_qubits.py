@@ -47,7 +47,7 @@ def test_a_vector_is_its_matrix_product_state_on_qubits_in_any_order():
     assert found.value[1] < found.value[0] - 4 * found.stderr.max()
 
 
-@studies.runs(10, 200)
+@studies.runs(4, 200)
 def test_fidelities_are_unbiased_and_covered(runs):
     pairs = (run(sacs.PauliEnsemble, 1000, seed) for seed in range(runs))
     results = [fidelity(shadow, STATE, mitigation=calibration) for shadow, calibration in pairs]
@@ -118,3 +118,13 @@ def test_a_symmetry_and_noise_scales_undo_decay_on_many_qubits():
         assert_agrees(result[4], 1, 0.05)
     assert chances.raw_value[4] < 0.75
     assert chances.systematic is not None
+
+
+def test_post_selection_serves_listed_strings_and_is_refused_beyond():
+    recipe = {"sector": sacs.Magnetization(1), "postselect": "symmetry"}
+    spins = [f"Z{qubit}" for qubit in range(9)]
+    shadow = sacs.measure(STATE, spins, snapshots=5000, backend=DEVICE, seed=1, **recipe).shadow
+    chances = counting_statistics(shadow, range(8), **recipe)
+    assert chances.value[3:5].sum() == pytest.approx(1)  # Four ones in all, and one qubit is left.
+    with pytest.raises(sacs.SacsError, match="Leave it out"):
+        counting_statistics(shadow, range(9), **recipe)

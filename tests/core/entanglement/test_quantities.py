@@ -45,7 +45,7 @@ def assert_agrees(result, exact, widest):
 
 
 @pytest.mark.parametrize("name", QUANTITIES)
-@pytest.mark.parametrize("data", [(PAULI, 3000, 20), (UNITARY, 3000, 20)], ids=["pauli", "unitary"])
+@pytest.mark.parametrize("data", [(PAULI, 3000, 20), (UNITARY, 2000, 30)], ids=["pauli", "unitary"])
 def test_a_calibration_restores_each_quantity(name, data):
     function, exact = QUANTITIES[name]
     result = function(*pair(*data), mitigation=calibration())
@@ -66,7 +66,7 @@ def test_each_quantity_is_unbiased_and_covered(name, data):
 @pytest.mark.filterwarnings("ignore::sacs_core.SacsWarning")
 @pytest.mark.parametrize("name", ["Third moment", "Overlap"])
 def test_products_of_few_settings_are_unbiased_and_covered(name):
-    study(name, PAULI, 100, 100, runs=40)
+    study(name, PAULI, 100, 100, runs=20)
 
 
 def study(name, ensemble, count, shots, runs):

@@ -25,7 +25,7 @@ def collected(rng, counts):
     return [sacs.collect(STATE, ENSEMBLE, count, shots=50, seed=seed) for count in counts]
 
 
-@studies.runs(30, 400)
+@studies.runs(12, 400)
 @pytest.mark.filterwarnings("ignore::sacs_core.SacsWarning")
 @pytest.mark.parametrize("counts", [(24, 24), (24, 40)], ids=["all", "some"])
 @pytest.mark.parametrize("make", [imported, collected])

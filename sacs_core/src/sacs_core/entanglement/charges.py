@@ -32,7 +32,8 @@ def counting_statistics(shadow: Shadow, qubits: Sequence[Any], **options: Any) -
     """The chance that some qubits hold 0, 1, 2, ... ones, in time quadratic in their number.
 
     Random bases need about 3^k settings for k qubits. Data in the Z basis, as `measure` takes for a
-    list of Z's, serves any number. Beyond 8 qubits, adjustment takes their noise to be independent.
+    list of Z's, serves any number. Beyond 8 qubits, adjustment takes their noise to be independent,
+    and there is no post-selection.
 
     Args:
         shadow: Data from Pauli bases, random or planned, or from one-qubit unitaries.

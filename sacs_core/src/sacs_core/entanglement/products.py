@@ -169,12 +169,9 @@ def _outcomes(quantity: Linear, counted: Counted) -> Iterator[tuple[np.ndarray, 
     """The snapshots that count, in chunks: the batch of each, and its axes times its outcomes."""
     shadow, batches, qubits = counted.shadow, counted.batches, quantity.qubits
     ensemble, snapshots = shadow.ensemble, shadow.snapshots()
-    kept = np.arange(shadow.n_snapshots)
-    if batches.keeps is not None:
-        kept = np.flatnonzero(batches.keeps(snapshots))
     step = max(1, _CHUNK_BYTES // (quantity.bytes_per_snapshot + 100 * ensemble.n_measured))
-    for start in range(0, len(kept), step):
-        chunk = kept[start : start + step]
+    for start in range(0, shadow.n_snapshots, step):
+        chunk = slice(start, start + step)
         rows, bits = snapshots.rows[chunk], snapshots.packed_bits[chunk]
         settings, bits = snapshots.settings[rows], np.unpackbits(bits, axis=1, bitorder="little")
         frames, axes = ensemble.pauli_frames(settings), axes_of(ensemble, settings, qubits)

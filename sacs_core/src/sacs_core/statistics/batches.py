@@ -174,11 +174,6 @@ class Batches:
             self._shadow = None
 
     @property
-    def keeps(self) -> Selection | None:
-        """What chose the snapshots that were counted, unless all were."""
-        return self._counter.keeps
-
-    @property
     def even_settings(self) -> float:
         """How many settings of equal shots would give a mean as precise as these do.
 

@@ -7,7 +7,7 @@ visit those than to test every string against 64 snapshots at a time, as `PauliT
 import numpy as np
 
 from sacs_core.ensembles.counting import Snapshots, Tally, no_counts
-from sacs_core.ensembles.pauli.tally import PauliTally, _decode
+from sacs_core.ensembles.pauli.tally import PauliTally, codes_of
 from sacs_core.ensembles.terms import BLANK, lengths
 from sacs_core.kernel import kernel
 
@@ -54,9 +54,7 @@ class _SubsystemTally:
         self.tally_of_rest = PauliTally(terms[rest], routed)
 
     def __call__(self, snapshots: Snapshots, edges: np.ndarray) -> np.ndarray:
-        counts = no_counts(edges, self.n_terms)
-        codes = np.empty((len(snapshots.rows), snapshots.settings.shape[1]), np.uint8)
-        _decode(*snapshots, self.routed, codes)
+        counts, codes = no_counts(edges, self.n_terms), codes_of(snapshots, self.routed)
         if len(self.rest):
             counts[:, self.rest] = self.tally_of_rest(snapshots, edges)
         for qubits, places in self.tables:

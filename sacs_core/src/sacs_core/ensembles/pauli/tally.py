@@ -195,7 +195,8 @@ def _letter(terms: np.ndarray, t: int, i: int, measured: np.ndarray) -> uint64:
     return uint64(terms[t, i] if present else len(measured) - 1)
 
 
-def _codes(snapshots: Snapshots, routed: bool) -> np.ndarray:
+def codes_of(snapshots: Snapshots, routed: bool) -> np.ndarray:
+    """Shape (snapshots, qubits): 2 * basis, plus 1 if the qubit's outcome was -1."""
     codes = np.empty((len(snapshots.rows), snapshots.settings.shape[1]), np.uint8)
     _decode(*snapshots, routed, codes)
     return codes
@@ -203,10 +204,10 @@ def _codes(snapshots: Snapshots, routed: bool) -> np.ndarray:
 
 def outcomes(snapshots: Snapshots, routed: bool) -> np.ndarray:
     """Shape (snapshots, qubits): 1 for a qubit that gave -1 in its basis, and otherwise 0."""
-    return _codes(snapshots, routed) & 1
+    return codes_of(snapshots, routed) & 1
 
 
 def z_factors(snapshots: Snapshots, routed: bool) -> np.ndarray:
     """Shape (snapshots, qubits): +1 or -1 for a qubit that was measured in Z, and otherwise 0."""
-    codes = _codes(snapshots, routed)
+    codes = codes_of(snapshots, routed)
     return (codes == 4).astype(np.int16) - (codes == 5)

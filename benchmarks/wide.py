@@ -137,11 +137,11 @@ def shallow() -> None:
 
 
 def widths() -> None:
-    print("\nThe same on the Aer model, by width.")
+    print("\nThe same on the Aer model with 20,000 snapshots, by width.")
     table("Spins", "Seconds", "Seconds for each spin")
-    sacs.measure(quench(14), correlations(14), backend=CHAINS["Aer model"](), **AUTO)
+    job = AUTO | {"snapshots": 20_000, "backend": CHAINS["Aer model"](), "seed": 1}
+    sacs.measure(quench(14), correlations(14), **job)
     for n_qubits in (20, 40, 80, 160):
-        job = {"backend": CHAINS["Aer model"](), "seed": 1, **AUTO}
         seconds, _ = timed(sacs.measure, quench(n_qubits), correlations(n_qubits), **job)
         row(n_qubits, f"{seconds:.1f}", f"{seconds / n_qubits:.2f}")
 

@@ -36,6 +36,8 @@ class Terminal:
         text = self.context + reworded(str(finding), as_flags=self._as_flags)
         if finding.severity != "note" and text not in self.warnings:
             self.warnings.append(text)
+        if finding.code == "long_run":  # The end of the output may be days away.
+            self.show_warnings()
 
     def show_warnings(self) -> None:
         for text in self.warnings[self._shown :]:

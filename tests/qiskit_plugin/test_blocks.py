@@ -10,6 +10,7 @@ from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.quantum_info import Statevector
 
 import sacs_core as sacs
+from sacs_core.findings import withholding
 from sacs_qiskit import from_qiskit
 from support.ibm_runtime import Cloud
 from support.qiskit_queue import QueuedDevice, QueuedSampler
@@ -154,3 +155,15 @@ def test_a_circuit_without_gates_has_a_template_too():
     plan, options = sacs.derandomize(["Z0"], settings=1), {"noise_scales": (1, 3), "seed": 1}
     shadow = sacs.collect(QuantumCircuit(1), plan, 8, backend=Recording(), **options)
     assert np.array_equal(shadow.bits, shadow.settings & 1)
+
+
+def test_runs_that_share_a_job_without_a_queue_each_get_their_own_bits():
+    sampler = Recording()
+    options = {"noise_scales": (1, 3), "mitigation": "calibrate", "max_settings": 24, "seed": 1}
+    with withholding():  # So few settings bring doubts.
+        result = sacs.measure(
+            basis_state(), ["Z0", "Z2"], snapshots=240, backend=sampler, **options
+        )
+    assert len(sampler.jobs) == 1
+    check_bits(result.shadow)
+    assert result.value == pytest.approx([-1, 1])

@@ -190,8 +190,7 @@ class DirectRunner(ProgramRunner):
                 f"{self.access.name} could not run the circuits: {error.message.rstrip('.')}. The "
                 'backend "qiskit:aer" takes any instruction.'
             ) from error
-        jobs = [job for _, job in parts]
-        batched = [self._bits(jobs, result, count) for result, count in results]
+        batched = [self._bits(parts, result, count) for result, count in results]
         return [np.concatenate(pieces, axis=1) for pieces in zip(*batched, strict=True)]
 
     def _pubs(self, job: Job) -> list[tuple[Any, ...]]:
@@ -218,12 +217,17 @@ class DirectRunner(ProgramRunner):
         seeding = {"seed_simulator": seed} if self.seeded else {}
         return self.provider.run([pub[0] for pub in pubs], shots, **seeding)
 
-    def _bits(self, jobs: Sequence[Job], result: object, shots: int) -> list[np.ndarray]:
-        """The bits of each of `jobs`, which were sent together and gave `result`."""
-        circuits, edges = each_circuit(result), np.cumsum([0, *map(len, jobs)]).tolist()
+    @staticmethod
+    def _bits(parts: Sequence[tuple[Any, Job]], result: object, shots: int) -> list[np.ndarray]:
+        """The bits of each of `parts`, which were sent together and gave `result`.
+
+        Only a part's own runner knows in which order, and on which qubits, it sent the settings.
+        """
+        circuits = each_circuit(result)
+        *starts, total = np.cumsum([0, *(len(job) for _, job in parts)]).tolist()
         return [
-            self._part(job, circuits, shots, start, edges[-1])
-            for job, start in zip(jobs, edges, strict=False)
+            runner._part(job, circuits, shots, start, total)
+            for (runner, job), start in zip(parts, starts, strict=True)
         ]
 
     def _part(self, job: Job, circuits: list, shots: int, start: int, total: int) -> np.ndarray:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from support.findings import finds
 
 SHOTS = 400
 
@@ -71,3 +72,25 @@ def test_counts_give_what_the_same_csv_gives(read):
 def test_refusals(read, content, options, message):
     with pytest.raises(sacs.SacsError, match=f"counts.txt.*{message}"):
         read(content, **options)
+
+
+def test_round_but_unequal_shots_serve_as_well_as_any(read):
+    # In blocks of 40 shots there would be 210 settings, and only one for some bases.
+    rng, counts = np.random.default_rng(1), {}
+    for basis, chances in FREQUENCIES.items():
+        drawn = rng.multinomial(8080 if basis == "ZY" else 40, list(chances.values()))
+        counts[basis] = dict(zip(chances, drawn.tolist(), strict=True))
+    shadow = read(counts)
+    assert sacs.estimate(shadow, "Y0 Z1").stderr == pytest.approx(40**-0.5, rel=0.3)
+    purity = sacs.purity(shadow, [0, 1])
+    assert abs(purity.value - 1) < 3 * purity.stderr < 0.3
+
+
+@pytest.mark.parametrize(
+    "metadata",
+    [{"bit_order": "little"}, {"order": "qiskit"}, {"metadata": {"littleEndian": True}}],
+)
+def test_a_stated_order_of_the_bits_is_not_passed_over_in_silence(read, metadata):
+    with finds("order_not_applied", "first character"):
+        read({"counts": COUNTS, **metadata})
+    assert read({"counts": COUNTS, "order": "cirq", "trotter_order": 2}) == read(COUNTS)

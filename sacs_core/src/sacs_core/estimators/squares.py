@@ -55,7 +55,7 @@ def linearised_squares(
     if estimator.needs_every_term and (missing := columns.describe(is_unpaired)):
         raise SacsError(
             f"Only one batch measured {missing}, and a square needs two. "
-            'Collect more settings, or use estimator="auto".'
+            'Collect more settings. If they are uniformly random, estimator="auto" also works.'
         )
     pair_chance = _chance_of_two(chance, batches.count)
 

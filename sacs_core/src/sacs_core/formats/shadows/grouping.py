@@ -66,10 +66,16 @@ def _detect(labels: np.ndarray, choices: Choices, uniform: bool | None) -> tuple
     repeats = len(labels) - len(labels) // size
     if repeats * math.log(choices.n_possible) < -math.log(_COINCIDENCE):
         size = 1
-    planned = _in_order(labels, size if len(labels) // size >= FEWEST_PLANNED else 1)
-
     counts = np.bincount(choices.labels)
-    if len(counts) == choices.n_possible > 1 and (counts == counts[0]).all():
+    # Blocks cut from the one run of each basis are no repeats of it, however round its shots are.
+    is_cut = len(runs) == len(counts) and runs.max() > size
+    is_complete = len(counts) == choices.n_possible
+    if is_cut and (is_complete or len(runs) < FEWEST_PLANNED):
+        planned = _in_order(labels, 1)
+    else:
+        planned = _in_order(labels, size if len(labels) // size >= FEWEST_PLANNED else 1)
+
+    if is_complete and len(counts) > 1 and (counts == counts[0]).all():
         return planned, True  # Every basis equally often: the mean has no bias.
     for grouping in _candidates(labels, choices.n_possible, runs, size):
         enough = uniform or len(grouping.shots) >= min(FEWEST_DRAWS, len(labels))

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.formats.shadows.importing import letter_codes, pauli_shadow
 from sacs_core.formats.text.file import TextFile
 from sacs_core.shadow.shadow import Shadow
 
 _BASIS = re.compile("[IXYZ]+", re.IGNORECASE)
 _BITS = re.compile("[01]+")
+_ORDER = re.compile("endian|reverse|^order|bit.?order", re.IGNORECASE)
 _ROUNDING = 0.01
 """Of a shot: how far a frequency times the shots may be from a whole number."""
 
@@ -48,6 +50,21 @@ def find_histograms(content: Any) -> list[dict]:
         for table in tables
         if any(_BASIS.fullmatch(key) and isinstance(value, dict) for key, value in table.items())
     ]
+
+
+def report_stated_order(name: str, content: dict) -> None:
+    """Report metadata that speak of the order of the bits, which is always read as Cirq's."""
+    tables = [each for each in (content, *content.values()) if isinstance(each, dict)]
+    for table in tables:
+        for key, value in table.items():
+            if _ORDER.search(key) and value != "cirq":
+                report(
+                    "order_not_applied",
+                    "doubt",
+                    f"{name}: {key[:60]!r}, which is {value!r:.60}, stands beside the counts and "
+                    "was not applied. The first character of each string was read as qubit 0.",
+                    "If qubit 0 is last, reverse the strings. Then remove that key.",
+                )
 
 
 def from_histograms(tables: list[dict], shots: ArrayLike | None, uniform: bool | None) -> Shadow:

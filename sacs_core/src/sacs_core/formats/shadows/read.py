@@ -67,6 +67,7 @@ def read_shadow(
         content = parse_json(file, object_pairs_hook=partial(histograms.without_lost_counts, file))
         with reading(source):
             if tables := histograms.find_histograms(content):
+                histograms.report_stated_order(file.name, content)
                 return histograms.from_histograms(tables, shots, uniform)
             return saved.from_saved(content, shots, uniform)
     if huang.has_measurements(file):

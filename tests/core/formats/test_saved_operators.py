@@ -263,3 +263,35 @@ def test_binary_files_are_named_and_not_called_damaged(tmp_path):
         qpy.dump(QuantumCircuit(1), stream)
     with pytest.raises(sacs.SacsError, match="circuits as QPY"):
         read_observable(tmp_path / "c.qpy")
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        (str(CIRQ_SUM), "Cirq"),
+        (repr(CIRQ_SUM), "Cirq"),
+        (str(of.random_interaction_operator(2, seed=1)), "InteractionOperator"),
+        ("BosonOperator:\n1.0 [0^ 0]", "bosons"),
+        (str(OPERATOR.to_list()), "to_list"),
+        (str(OPERATOR.to_sparse_list()), "to_list"),
+        ("FermionOperator({\n    (cre_a(0), des_a(1)): -1\n})", "ffsim"),
+        ("Fermionic Operator\nnumber spin orbitals=2, number terms=1\n  1 * ( +_0 -_1 )", "Nature"),
+        ("FermiWord({(0, 0): '+', (1, 3): '-'})", "PennyLane"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_printout_that_cannot_be_read_is_named(saved, text, kind):
+    with pytest.raises(sacs.SacsError, match=f"printed form of .*{kind}"):
+        read_observable(saved(text))
+
+
+def test_openfermions_binary_file_is_named(tmp_path):
+    of.save_operator(of.QubitOperator("X0"), "h", str(tmp_path))
+    with pytest.raises(sacs.SacsError, match="plain_text=True"):
+        read_observable(tmp_path / "h.data")
+
+
+def test_what_holds_a_hamiltonian_points_to_it(saved):
+    dump = sacs.formats.read_fcidump(saved("&FCI NORB=1,NELEC=2 /\n4 1 1 1 1\n0.5 0 0 0 0"))
+    with pytest.raises(sacs.SacsError, match=r"Fcidump is not an observable.*Its \.hamiltonian"):
+        sacs.exact_values(sacs.Circuit(2), dump)

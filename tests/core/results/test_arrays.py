@@ -86,6 +86,20 @@ def test_what_cannot_keep_its_error_bars_is_a_type_error(table, code):
         eval(code, globals(), {"x": table})
 
 
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("np.diff(x, prepend=0)", "np.diff cannot .* with prepend="),
+        ("np.angle(x, deg=True)", "np.angle cannot .* with deg="),
+        ("np.linalg.norm(x)", "np.linalg.norm cannot"),
+        ("np.floor(x)", "np.floor cannot"),
+    ],
+)
+def test_a_refusal_names_the_function_and_the_keyword(table, code, message):
+    with pytest.raises(TypeError, match=message):
+        eval(code, globals(), {"x": table})
+
+
 def test_no_nan_stands_in_for_an_answer(table):
     with pytest.raises(sacs.SacsError, match=r"log\(x\) has no finite value"):
         np.log(-table)

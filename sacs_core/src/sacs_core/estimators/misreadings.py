@@ -62,10 +62,13 @@ def not_an_observable(value: Any, within: object = ()) -> SacsError:
             f"{repr(value)[:60]} looks like a term with its coefficient, and is not an observable. "
             'Give the operator that it came from, or a sum such as PauliSum({"Z0 Z1": 0.5}).'
         )
+    advice = registry().advice_for(value)
+    if "hamiltonian" in dir(value):
+        advice += " Its .hamiltonian may be what you mean."
     return SacsError(
         f"An object of type {name} is not an observable. Give a PauliSum, FermionSum or "
         "MajoranaSum, another library's operator, a MatrixObservable, or a list or dict of them."
-        f"{registry().advice_for(value)}"
+        f"{advice}"
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -201,10 +202,27 @@ def call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> 
     """A NumPy `function` of `arguments` among which there are results."""
     found = NotImplemented
     if function in _HANDLERS and options.get("out") is None:
+        unknown = _unknown_options(_HANDLERS[function], options)
+        if unknown:
+            raise _unsupported(function, f"with {unknown[0]}=")
         found = _HANDLERS[function](*arguments, **options)
     if found is NotImplemented:
-        raise TypeError(
-            f"np.{function.__name__} cannot carry the error bars of a result through this call. "
-            'Give it result.value, or estimate with error_bars="bootstrap" and use result.apply().'
-        )
+        raise _unsupported(function, "through this call")
     return found
+
+
+def _unknown_options(handler: Callable[..., Any], options: dict[str, Any]) -> list[str]:
+    if not options:
+        return []
+    parameters = inspect.signature(handler).parameters
+    if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        return []
+    return [name for name in options if name not in parameters]
+
+
+def _unsupported(function: Any, how: str) -> TypeError:
+    module = getattr(function, "__module__", "numpy").replace("numpy", "np")
+    return TypeError(
+        f"{module}.{function.__name__} cannot carry the error bars of a result {how}. "
+        'Give it result.value, or estimate with error_bars="bootstrap" and use result.apply().'
+    )

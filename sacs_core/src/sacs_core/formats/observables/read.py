@@ -12,6 +12,7 @@ from sacs_core.formats.observables import hamlib, qiskit_forms
 from sacs_core.formats.observables.alternating import alternating_entries
 from sacs_core.formats.observables.fcidump import read as fcidump
 from sacs_core.formats.observables.json_terms import sums_of_json
+from sacs_core.formats.observables.printouts import unreadable_printout
 from sacs_core.formats.observables.tables import looks_tabular, table_entries
 from sacs_core.formats.observables.terms import sum_of_entries, sum_of_text
 from sacs_core.formats.shadows import huang
@@ -109,7 +110,13 @@ def _parse_sums(
         raise SacsError(f"qubits= takes a list of Cirq qubits in order, not {qubits!r}.")
     if _JSON.match(json_start(file)):
         return sums_of_json(file, order, [] if qubits is None else list(map(str, qubits)))
-    return {"": _parse_sum(file, order)}
+    try:
+        return {"": _parse_sum(file, order)}
+    except SacsError as error:
+        cause = unreadable_printout(file.text)
+        if cause:
+            raise file.error(None, cause) from error
+        raise
 
 
 def _parse_sum(file: TextFile, order: str | None) -> OperatorSum:

@@ -45,6 +45,11 @@ _NOT_TEXT = {
         [b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"],
         "it is a pickle, and reading one can run any code. If you trust it, load it yourself.",
     ),
+    **dict.fromkeys(
+        [b")\x02", b"\xa9\x02"],  # A pair, as Python's marshal writes it.
+        "it is binary, as OpenFermion's save_operator writes by default. Read it with "
+        "load_operator, or save it with plain_text=True.",
+    ),
 }
 _ACCOUNTING = re.compile(rf"\(\s*{UNSIGNED}\s*\)")
 _SPREADSHEET_ERROR = re.compile(r"#(?:NAME\?|REF!|VALUE!|DIV/0!|NUM!|N/A|#{3,}(?=[,;]))")

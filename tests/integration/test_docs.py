@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("sacs_*/README.md")])]
 PAGES += TUTORIALS
-SPIN_CHAIN = ROOT / "docs/tutorials/spin-chain.md"
+QUENCH = ROOT / "docs/tutorials/quench.md"
 PUBLIC = ["sacs_core", "sacs_cirq", "sacs_qiskit"] + [
     f"sacs_core.{name}" for name in ("formats", "models", "plots", "plugin", "testing")
 ]
@@ -30,7 +30,7 @@ def name_of(page):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] if page == SPIN_CHAIN else [])
+        pytest.param(page, marks=[pytest.mark.slow] if page == QUENCH else [])
         for page in PAGES
         if manual.examples(page)
     ],
@@ -50,10 +50,10 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
             assert len(figures) == bool(example["picture"]), example["code"]
 
 
-def test_the_spin_chain_tutorial_runs_on_a_tenth_of_its_shots(tmp_path, monkeypatch):
+def test_the_quench_tutorial_runs_on_fewer_spins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = SPIN_CHAIN.read_text("utf-8")
-    smaller = text.replace("2000", "200").replace("200_000", "20_000")
+    text = QUENCH.read_text("utf-8")
+    smaller = text.replace("n, times = 60, [0.1, 0.2,", "n, times = 4, [").replace("[28:32]", "")
     assert smaller != text
     (tmp_path / "page.md").write_text(smaller, "utf-8")
     for example, printed, figures in manual.run(tmp_path / "page.md"):

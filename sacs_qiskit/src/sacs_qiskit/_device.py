@@ -193,8 +193,9 @@ class DeviceBackend(Backend):
 
     def _fixed_qubits(self, state: State | None) -> Sequence[int]:
         """The qubits on which `state` is measured, or none if they are still to be chosen."""
-        if isinstance(self.layout, list | tuple | range | np.ndarray):
-            layout = self._indexed(self.layout, None)[0]
+        layout = self.layout if self._companion is None else self._options_for(self._companion)[0]
+        if isinstance(layout, list | tuple | range | np.ndarray):
+            layout = self._indexed(layout, None)[0]
             # A layout that is not one of indices is refused when the run is prepared.
             return [int(qubit) for qubit in layout if str(qubit).isdecimal()]
         is_placed = isinstance(state, QiskitState) and state.is_placed

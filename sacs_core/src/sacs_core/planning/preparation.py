@@ -42,7 +42,9 @@ def with_preparation(needs: Needs, state: State, backend: Backend) -> Needs:
     with suppress(SacsError), withholding():  # The real run will say what is wrong.
         run = Run(state, PauliEnsemble(state.n_qubits), backend, shots=1, seed=0)
         remedies = run.runner.remedies() if isinstance(run.runner, Foldable) else ()
-        return replace(needs, gates=compiled_gates(run), remedies=frozenset(remedies))
+        # A long chain cannot keep to a chip's good qubits, and a short one gets the best.
+        rates = backend.beside(run.provenance).error_rates_for(state).with_readout(backend.readout)
+        return replace(needs, gates=compiled_gates(run), remedies=frozenset(remedies), rates=rates)
     return replace(needs, gates=two_qubit_gates(state))
 
 

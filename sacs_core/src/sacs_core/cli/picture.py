@@ -68,8 +68,9 @@ def _parts(result: Estimate) -> Sequence[str | None]:
 def _against_steps(outcomes: Sequence[Outcome], name: str, part: str | None, ax: Axes) -> None:
     steps = [outcome.steps or 0 for outcome in outcomes]
     series = stack([outcome.estimates[name] for outcome in outcomes], step=steps)
-    exact = [each.exact.get(name) for each in outcomes]
-    plots.estimates(series, exact=None if None in exact else exact, x=steps, part=part, ax=ax)
+    exact = [each.exact[name] for each in outcomes if name in each.exact]
+    known = exact if len(exact) == len(outcomes) else None
+    plots.estimates(series, exact=known, x=steps, part=part, ax=ax)
     ax.set_xlabel("Trotter steps")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 

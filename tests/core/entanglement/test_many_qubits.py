@@ -48,6 +48,7 @@ def test_a_vector_is_its_matrix_product_state_on_qubits_in_any_order():
 
 
 @studies.runs(4, 200)
+@pytest.mark.filterwarnings("ignore:The error of the fidelity")
 def test_fidelities_are_unbiased_and_covered(runs):
     pairs = (run(sacs.PauliEnsemble, 1000, seed) for seed in range(runs))
     results = [fidelity(shadow, STATE, mitigation=calibration) for shadow, calibration in pairs]

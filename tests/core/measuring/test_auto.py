@@ -183,8 +183,9 @@ def test_a_sum_of_z_on_some_qubits_is_proved_to_be_a_charge():
 
 
 def test_a_stated_symmetry_that_it_leaves_out_is_named():
+    device = sacs.get_backend("builtin", readout=FLIPS, gate_noise=sacs.Depolarizing(0.1))
     with finds("symmetry_unused", "Magnetization"):
-        auto(QUENCH, TERMS, snapshots=200, sector=ZERO, backend=NOISY)
+        auto(QUENCH, TERMS, snapshots=200, sector=ZERO, backend=device)
 
 
 def test_a_pilot_finds_that_a_backend_without_rates_has_no_noise():
@@ -237,7 +238,7 @@ def test_a_file_and_the_command_line_take_it(tmp_path):
     assert abs(found["value"] - report["exact"]["zz"]) < 4 * error
     again = sacs_command("estimate", tmp_path / "run", "Z0 Z1", "--json").json
     assert again["estimates"]["Z0 Z1"]["value"] == pytest.approx(found["value"])
-    assert "calibrate" in sacs_command("plan", path, "--mitigation", "auto").out
+    assert "extrapolate" in sacs_command("plan", path, "--mitigation", "auto").out
 
 
 @pytest.mark.parametrize("mitigation", [None, ZERO, "calibrate", ["calibrate", ZERO]])

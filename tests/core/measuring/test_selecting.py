@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from sacs_core.backends.builtin import BuiltinBackend
+from sacs_core.backends.error_rates import ErrorRates
 from support.command_line import SPINS, assert_all_agree, run_json, write_experiment
 from support.findings import finds
 
@@ -32,6 +34,15 @@ def test_bond_bases_remove_most_of_the_bias_with_no_calibration():
     result = sacs.measure(QUENCH, ENERGY, snapshots=40_000, backend=device(), **SELECTED)
     assert result.choice.startswith("2 bond bases")
     assert abs(result.value - exact) < abs(raw.value - exact) / 3
+
+
+def test_auto_post_selects_when_shots_are_few():
+    def recipe(precision):
+        call = {"mitigation": "auto", "state": QUENCH, "backend": device(gates=0.002)}
+        return sacs.plan(ENERGY, precision=precision, **call).recipe
+
+    assert (recipe(0.3).postselect, recipe(0.3).calibrates) == ("symmetry", False)
+    assert (recipe(0.003).postselect, recipe(0.003).calibrates) == (None, True)
 
 
 def test_bond_bases_are_stored_resumed_and_extended(tmp_path):
@@ -105,13 +116,20 @@ def test_named_bases_that_cannot_verify_are_refused_before_any_shot():
     assert not spent
 
 
+class Uneven(BuiltinBackend):
+    def error_rates(self):
+        return ErrorRates(readout=0.02, readout_spread=0.005, gate=0.003)
+
+
 @pytest.mark.parametrize("n", [6, 12, 40])
 def test_a_parity_brings_no_swap_network_that_would_hide_the_gates_from_it(n):
-    circuit, parity = ising(n, layers=4)
-    uneven = device(np.linspace(0.005, 0.03, n).mean(), gates=0.005)
+    circuit, parity = ising(n, layers=6)
     terms = [f"X{q}" for q in range(n)]
-    plan = sacs.plan(terms, symmetry=parity, precision=0.01, state=circuit, backend=uneven)
+    plan = sacs.plan(terms, symmetry=parity, precision=0.01, state=circuit, backend=Uneven())
     assert plan.choice.startswith("1 planned Pauli basis:")
+    if n == 6:  # With no gates to see, the network does lower the error.
+        plan = sacs.plan(terms, symmetry=parity, precision=0.001, backend=Uneven())
+        assert plan.choice.startswith("1 planned Pauli basis and a swap network")
 
 
 def test_a_named_swap_network_that_is_too_deep_is_doubted():

@@ -104,6 +104,10 @@ class KnownValues(ABC):
         """What learning from these `probes` assumes."""
         return self.assumptions(ensemble)
 
+    def _leaves_all_to_ancillas(self, ensemble: Ensemble, probes: Sequence[Probe]) -> bool:
+        """Whether it has operators of its own, and none of them is in these `probes`."""
+        return False
+
     def _credit(self, ensemble: Ensemble, probes: Sequence[Probe]) -> str:
         """What these `probes` really learn the fidelities from, for a result to name."""
         return repr(self)

@@ -11,7 +11,6 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.counting import Snapshots
-from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.mitigation.checks import QUICK_SNAPSHOTS, head_of
@@ -92,10 +91,10 @@ def qubit_constraints(
     ensemble: Ensemble, symmetry: KnownValues | None, postselect: str, labels: Sequence[str]
 ) -> list[Constraint]:
     """The constraints that `postselect` goes by. Raises if `ensemble` can use none of them."""
-    if postselect == VERIFY and not isinstance(ensemble, PauliStringEnsemble):
+    if postselect == VERIFY and ensemble.letters_per_qubit != 3:
         raise SacsError(
-            f'postselect="verify" needs Pauli bases, and every shot of {ensemble!r} shows the '
-            'parity anyway. Use postselect="symmetry".'
+            f'postselect="verify" needs Pauli bases, and not {ensemble!r}. With fermionic or bond '
+            'bases, use postselect="symmetry".'
         )
     constraints = constraints_of(symmetry, postselect, ensemble.n_qubits, labels)
     if postselect == VERIFY:

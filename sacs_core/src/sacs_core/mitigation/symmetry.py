@@ -211,8 +211,11 @@ class Symmetry(KnownValues):
         used = {repr(self): min(letters) < first_ancilla, ANCILLAS: max(letters) >= first_ancilla}
         return " and ".join(name for name, is_used in used.items() if is_used)
 
+    def _leaves_all_to_ancillas(self, ensemble: Ensemble, probes: Sequence[Probe]) -> bool:
+        return self._credit(ensemble, probes) == ANCILLAS
+
     def _assumed(self, ensemble: Ensemble, probes: Sequence[Probe]) -> tuple[str, ...]:
-        if self._credit(ensemble, probes) != ANCILLAS:
+        if not self._leaves_all_to_ancillas(ensemble, probes):
             return self.assumptions(ensemble)
         return (
             f"The preparation is free of noise: only the ancillas adjust, and {self!r} does not.",

@@ -12,9 +12,11 @@ from dataclasses import replace
 
 from sacs_core.errors import SacsError
 from sacs_core.findings import Finding, report, withholding
+from sacs_core.mitigation.postselection import VERIFY
 from sacs_core.mitigation.recipe import Recipe
 from sacs_core.planning.decision import Decision
 from sacs_core.planning.needs import Needs
+from sacs_core.planning.selecting import selects_qubits, share_left
 from sacs_core.planning.total_error import Exposure, Forecast
 
 Decide = Callable[[Needs], Sequence[Decision]]
@@ -26,6 +28,8 @@ _SCALES_OF_DEEP_CIRCUITS = ((1, 2),)
 """Folding half the layers doubles the variance, so it is only for where the scale 3 is faint."""
 _MOST_ADDED_DECAY = math.log(4)
 """Where the top scale leaves under a quarter of a term, no rule can tell how it got there."""
+_MOST_SELECTED_ERRORS = 2
+"""With more errors in a shot, they mostly hide each other from post-selection."""
 _SHOTS_OF_GAUGE = 500
 """A fifth of these shots gives a value of size 1 to a tenth."""
 
@@ -69,12 +73,19 @@ def _corrections(needs: Needs, decay: float) -> Iterator[Recipe]:
         return
     if named.symmetry is None and has_gate_noise and _can_read_gauge(needs, decay):
         yield replace(calibrated, symmetry=sector)
+    is_of_fermions = charge is not None and charge._counts_fermions
+    errors = needs.gates * needs.rates.gate + needs.n_qubits * needs.rates.readout
+    may_select = has_gate_noise and named.postselect is None
+    if may_select and not is_of_fermions and errors < _MOST_SELECTED_ERRORS:
+        yield replace(named, postselect="symmetry")
+        if charge is None and named.symmetry is None:
+            yield replace(calibrated, postselect=VERIFY)
     # Fermions have bases of their own, with far less variance, that only the symmetry can adjust.
-    if charge is not None and charge._counts_fermions and not named._is_calibrated:
+    if is_of_fermions and not named._is_calibrated:
         alone = replace(named, symmetry=named.symmetry or sector)
         if named.symmetry is None:
             yield alone
-        if has_gate_noise and named.postselect is None:
+        if may_select:
             yield replace(alone, postselect="parity")
 
 
@@ -96,7 +107,8 @@ def _with_scales(needs: Needs, decision: Decision, exposure: Exposure) -> Iterat
     if recipe.noise_scales or not is_rule_named:
         yield recipe
     # Readout errors do not fold, so an extrapolation would hide the bias that they leave.
-    is_readout_left = needs.rates.readout and not recipe._adjusts
+    is_readout_met = recipe._adjusts or _drops_misread_shots(needs, recipe)
+    is_readout_left = needs.rates.readout and not is_readout_met
     if recipe.noise_scales or not (is_rule_named or (decay and not is_readout_left)):
         return
     for scales in _choices_of_scales(exposure, recipe.extrapolation):
@@ -121,6 +133,10 @@ def _leaves_signal(exposure: Exposure, top: float) -> bool:
     if top > 3:
         decay = exposure.needs.gate_decay(1) * exposure.bodies.max()
     return (top - 1) * decay <= _MOST_ADDED_DECAY
+
+
+def _drops_misread_shots(needs: Needs, recipe: Recipe) -> bool:
+    return recipe.postselect != VERIFY and selects_qubits(replace(needs, recipe=recipe))
 
 
 def _too_few_settings() -> SacsError:
@@ -169,7 +185,10 @@ def _with_own_loss(needs: Needs, decision: Decision) -> Decision:
         return decision
     kept = 1 - needs.gate_loss
     if not recipe._adjusts:
-        kept *= abs(1 - 2 * needs.rates.readout)
+        readout = needs.rates.readout
+        if _drops_misread_shots(needs, recipe):
+            readout *= share_left(replace(needs, recipe=recipe))
+        kept *= abs(1 - 2 * readout)
     return replace(decision, recipe=replace(recipe, _gate_loss=1 - kept))
 
 

@@ -20,6 +20,7 @@ from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.planning.needs import Needs
+from sacs_core.planning.selecting import selects_qubits
 from sacs_core.runner import Foldable
 from sacs_core.states.state import State
 
@@ -37,8 +38,13 @@ def with_preparation(needs: Needs, state: State, backend: Backend) -> Needs:
         symmetry = sector if recipe.symmetry is recipe.sector else recipe.symmetry
         recipe = replace(recipe, sector=sector, symmetry=symmetry)
     needs = replace(needs, recipe=recipe)
-    if not needs.rates.gate or not (recipe.is_open or recipe._gate_loss is not None):
+    if not needs.rates.gate:
         return needs
+    if not (recipe.is_open or recipe._gate_loss is not None):
+        # Of the named recipes, only these have schemes that differ in which gates they see.
+        has_laws = recipe.symmetry is not None and recipe._charge is None
+        is_weighed = has_laws or selects_qubits(needs)
+        return replace(needs, gates=two_qubit_gates(state)) if is_weighed else needs
     with suppress(SacsError), withholding():  # The real run will say what is wrong.
         run = Run(state, PauliEnsemble(state.n_qubits), backend, shots=1, seed=0)
         remedies = run.runner.remedies() if isinstance(run.runner, Foldable) else ()

@@ -12,7 +12,6 @@ import numpy as np
 
 from sacs_core.ensembles.base import Ensemble, example_settings
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
-from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
@@ -27,6 +26,7 @@ from sacs_core.planning.orbital_scheme import fixed_scheme, matrix_scheme, orbit
 from sacs_core.planning.pauli_ancillas import with_best_ancillas
 from sacs_core.planning.pauli_scheme import MOST_TERMS, guessed_means, pauli_scheme
 from sacs_core.planning.scheme import Scheme, plain_scheme
+from sacs_core.planning.selecting import selects_fermions
 from sacs_core.simulators.bonds import has_only_neighbours
 from sacs_core.states.gaussian import GaussianState
 from sacs_core.states.mps import MatrixProductState
@@ -158,15 +158,8 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
             yield f"the random settings of {like!r}", partial(_random_scheme, needs, like)
 
 
-def _selects_fermions(needs: Needs) -> bool:
-    """Whether post-selection can go by fermionic tails, whose every shot shows the sector."""
-    if needs.postselect in (None, VERIFY) or isinstance(needs.tails, PauliStringEnsemble):
-        return False
-    return needs.sector is not None and needs.sector._counts_fermions
-
-
 def _may_select_fermions_at_random(needs: Needs) -> bool:
-    return _selects_fermions(needs) and needs.postselect != "number"
+    return selects_fermions(needs) and needs.postselect != "number"
 
 
 def _may_want_network(needs: Needs) -> bool:
@@ -203,7 +196,7 @@ def _planned_candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate
     if _may_want_bonds(needs, rows):
         yield "bond bases", partial(bond_scheme, needs)
     # Few Pauli bases show the sector of fermions, so they are the last resort for that.
-    if _may_select_fermions_at_random(needs) or (_selects_fermions(needs) and found):
+    if _may_select_fermions_at_random(needs) or (selects_fermions(needs) and found):
         return
     if n_terms > MOST_TERMS:
         return
@@ -233,7 +226,7 @@ def _may_want_orbitals(needs: Needs, n_terms: int) -> bool:
 
 def _may_want_bonds(needs: Needs, rows: Observables) -> bool:
     """Their gates pay only through post-selection, and only if some term has an X or a Y."""
-    if needs.postselect in (None, VERIFY) or not isinstance(needs.tails, PauliEnsemble | None):
+    if needs.postselect in (None, VERIFY) or (needs.tails and not needs.tails._reads_in_place):
         return False
     turning = ((rows.terms != BLANK) & (rows.terms % 3 != 2)).sum(axis=1)
     return bool(turning.any() and charge_groups(needs))
@@ -288,8 +281,8 @@ def is_too_deep(needs: Needs, scheme: Scheme) -> bool:
 
 def report_deep_network(needs: Needs, scheme: Scheme) -> None:
     """Warn of a swap network that was not up to the ranking, and would never have won it."""
-    has_network = isinstance(scheme.ensemble.at_random(), SymmetrizedPauliEnsemble)
-    if has_network and is_too_deep(needs, scheme):
+    is_pauli = scheme.ensemble.pauli_frames(example_settings(scheme.ensemble)) is not None
+    if is_pauli and is_too_deep(needs, scheme):
         report(
             "deep_swap_network",
             "doubt",

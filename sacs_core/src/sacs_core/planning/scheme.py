@@ -16,9 +16,7 @@ from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import hit_rates, irreps_of
 from sacs_core.estimators.observables import Observables
-from sacs_core.mitigation.ancillas import ANCILLAS
 from sacs_core.mitigation.gauges import law_exponents
-from sacs_core.mitigation.symmetry import Symmetry
 from sacs_core.planning.forecast import (
     Belief,
     Tail,
@@ -196,10 +194,12 @@ def unseen_gate_bias(
     They pass through none of its gates. Without the network, the symmetry's laws would see those.
     """
     symmetry = needs.symmetry
-    is_alone = isinstance(symmetry, Symmetry) and not needs.is_calibrated
-    if not (symmetry and is_alone and needs.gate_loss) or ensemble._reads_in_place:
+    if symmetry is None or needs.adjusting_sector or needs.is_calibrated:
         return 0.0
-    if symmetry._credit(ensemble, symmetry.probes(ensemble, irreps, needs.labels)) != ANCILLAS:
+    if not (needs.gate_loss and ensemble.ancillas) or ensemble._reads_in_place:
+        return 0.0
+    probes = symmetry.probes(ensemble, irreps, needs.labels)
+    if not symmetry._leaves_all_to_ancillas(ensemble, probes):
         return 0.0
     return belief.parts.power(2) @ np.expm1(-needs.gate_decay(bodies)) ** 2
 

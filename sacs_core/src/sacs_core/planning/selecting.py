@@ -41,6 +41,18 @@ class Checked(NamedTuple):
     hidden: np.ndarray
 
 
+def selects_fermions(needs: Needs) -> bool:
+    """Whether post-selection can go by fermionic tails, whose every shot shows the sector."""
+    if needs.postselect in (None, VERIFY) or (needs.tails and not needs.tails._measures_modes):
+        return False
+    return needs.sector is not None and needs.sector._counts_fermions
+
+
+def selects_qubits(needs: Needs) -> bool:
+    """Whether it goes by constraints. A scheme's forecast then has its shots and its readout."""
+    return needs.postselect is not None and not selects_fermions(needs)
+
+
 def needed_constraints(needs: Needs) -> list[Constraint]:
     assert needs.postselect is not None
     return constraints_of(needs.recipe.sector, needs.postselect, needs.n_qubits, needs.labels)

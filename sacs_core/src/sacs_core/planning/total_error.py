@@ -22,6 +22,7 @@ from sacs_core.planning.forecast import USUAL_MEAN
 from sacs_core.planning.needs import Needs
 from sacs_core.planning.ranking import pauli_belief
 from sacs_core.planning.scheme import LEAST_CALIBRATION, Scheme
+from sacs_core.planning.selecting import selects_qubits, share_left
 
 _MOST_OBSERVABLES = 2000
 """Of more, a sample is enough."""
@@ -102,7 +103,7 @@ class Exposure:
             share = max(LEAST_CALIBRATION, odds / (1 + odds))
             variance /= (1 - share) ** 2
         losses = self.left_of_gates(recipe)
-        if not recipe._adjusts:
+        if not (recipe._adjusts or selects_qubits(replace(self.needs, recipe=recipe))):
             losses = losses + 1 - abs(1 - 2 * self.needs.rates.readout) ** self.bodies
         squared_bias = budget.overall(self.biases(np.minimum(losses, 1)) ** 2)
         return Forecast(variance, squared_bias + budget.overall(scheme.biases), share)
@@ -114,20 +115,29 @@ class Exposure:
         growths = np.ones(len(scales))
         if recipe.noise_scales or recipe.symmetry is not None:
             growths = np.exp(np.minimum(2 * self.usual_decay * scales, _DEEPEST))
-        if recipe.postselect:
+        if selects_qubits(replace(needs, recipe=recipe)):
+            # The scheme has counted the shots that are dropped at the scale 1.
+            added = (1 - self.share_left(recipe)) * needs.gates * needs.rates.gate * (scales - 1)
+            growths = growths * np.exp(np.minimum(added, _DEEPEST))
+        elif recipe.postselect:
             errors = needs.gates * needs.rates.gate * scales + needs.n_qubits * needs.rates.readout
             growths = growths * 2 / (1 + np.exp(-errors))
         return float(weights**2 @ (growths / shares(tuple(scales))))
 
     def left_of_gates(self, recipe: Recipe) -> np.ndarray:
         """The share of each term's mean by which the preparation's gates still bias it."""
-        decays, is_gauged = self.decays, self._is_gauged(recipe)
-        if recipe.postselect:
-            decays = _LEFT_BY_POSTSELECTION * decays
+        decays, is_gauged = self.share_left(recipe) * self.decays, self._is_gauged(recipe)
         if not recipe.noise_scales:
             return _LEFT_BY_GAUGE * decays if is_gauged else -np.expm1(-decays)
         unfolded = _UNFOLDED_UNSEEN if is_gauged else _UNFOLDED
         return np.hypot(unfolded * decays, _CURVATURE * max(recipe.noise_scales) * decays**2)
+
+    def share_left(self, recipe: Recipe) -> float:
+        """The share of the gates' errors that post-selection misses."""
+        needs = replace(self.needs, recipe=recipe)
+        if selects_qubits(needs):
+            return share_left(needs)
+        return _LEFT_BY_POSTSELECTION if recipe.postselect else 1.0
 
     def _is_gauged(self, recipe: Recipe) -> bool:
         """Whether a symmetry shows the gates' noise. It cannot once it has selected the shots."""

@@ -13,7 +13,6 @@ from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
 from sacs_core.estimators.probe import Probe
 from sacs_core.findings import report
-from sacs_core.mitigation.ancillas import ANCILLAS, Ancillas
 from sacs_core.mitigation.checks import check_fidelities
 from sacs_core.mitigation.fidelities import Fidelities, learn, origin_of, select
 from sacs_core.mitigation.known_values import KnownValues
@@ -50,7 +49,7 @@ def count_and_learn(
     fidelities = learn(counted.means, counted.columns, irreps, origin)
     if not options.is_folded:  # Data that was spoiled by folding would suggest a wrong sector.
         check_fidelities(shadow, symmetry, fidelities)
-    if origin.credit == ANCILLAS and not isinstance(symmetry, Ancillas):
+    if symmetry._leaves_all_to_ancillas(ensemble, probes):
         report(
             "symmetry_unused",
             "note",

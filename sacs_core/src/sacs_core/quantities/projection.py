@@ -34,6 +34,10 @@ from sacs_core.statistics.linearised import Linearised, diagonal, picks, plus, q
 
 # So many snapshots give the odds to 0.003. They multiply a logarithm that is seldom above 0.3.
 _ODDS_SNAPSHOTS = 2**17
+_NONE_HIDDEN = (
+    "The readout and the gates of the bases make few errors that keep the symmetry. Post-selection "
+    "misses those, and noise scales do not amplify them."
+)
 
 
 def projected_terms(shadow: Shadow, observables: Observables, options: Options) -> Terms:
@@ -71,6 +75,8 @@ def _selected(
     index = whole.irrep_of_column[theirs]
     terms = Terms(counted, whole.fidelities, index, whole.is_calibrated, projected=counted.means)
     if not whole.fidelities:
+        if counted.batches.snapshots.sum() < shadow.n_snapshots:
+            report("assumption", "note", _NONE_HIDDEN)
         return terms
     odds = [odds_of(each, values) for each, (_, values) in zip(constraints, seen, strict=True)]
     fidelities = values_of(whole.fidelities)[index]

@@ -18,15 +18,14 @@ _ROUNDING = 1e-14
 
 def has_only_neighbours(ensemble: Ensemble) -> TypeGuard[BondEnsemble]:
     """Whether these are bond bases whose every bond joins some qubit to the next."""
-    return isinstance(ensemble, BondEnsemble) and all(
-        line[-1] - line[0] <= 1 for line in ensemble.lines
-    )
+    return bool(ensemble._groups) and all(line[-1] - line[0] <= 1 for line in ensemble.lines)
 
 
 class BondMpsRunner(Runner):
     threaded = True
 
     def __init__(self, state: MatrixProductState, ensemble: BondEnsemble) -> None:
+        self._ensemble = ensemble
         self._runners = [
             MpsRunner(_after(state, ensemble.rotations(basis)), ensemble.n_measured)
             for basis in range(len(ensemble.bases))
@@ -36,8 +35,7 @@ class BondMpsRunner(Runner):
         return min(runner.job_size(shots) for runner in self._runners)
 
     def run(self, job: Job) -> np.ndarray:
-        assert isinstance(job.ensemble, BondEnsemble)
-        pauli, settings = job.ensemble.at_random(), job.ensemble.after_rotations(job.settings)
+        pauli, settings = self._ensemble.at_random(), self._ensemble.after_rotations(job.settings)
         bits = np.empty((len(job), job.shots, pauli.n_measured), bool)
         for basis in np.unique(job.settings[:, 0]).tolist():
             rows = job.settings[:, 0] == basis

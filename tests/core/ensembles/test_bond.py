@@ -100,7 +100,7 @@ def test_a_shadow_refuses_what_it_was_not_planned_for():
     shadow = sacs.collect(sector_state([4], [2], 0), planned([P("X0 X1")], 4), 20, seed=0)
     with pytest.raises(sacs.SacsError, match="never measures the hopping of qubits 1 and 2"):
         sacs.estimate(shadow, "Y1 Y2")
-    with pytest.raises(sacs.SacsError, match="gives no tables"):
+    with pytest.raises(sacs.SacsError, match="every term of a table"):
         sacs.local_expectations(shadow, 2)
 
 

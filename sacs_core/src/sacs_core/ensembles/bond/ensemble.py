@@ -12,7 +12,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +22,10 @@ from sacs_core.circuits.tails import Tails
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.bond.products import CURRENT, HOPPING, Bond, by_qubit, conserving_part
 from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally, no_counts
-from sacs_core.ensembles.cycle import evenly_spread
 from sacs_core.ensembles.diagonal import EveryBasisPool
 from sacs_core.ensembles.pauli import tally as pauli_tally
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
+from sacs_core.ensembles.planned import WithoutTables, evenly_spread
 from sacs_core.ensembles.terms import BLANK, Term
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
@@ -37,7 +37,7 @@ _LONGEST_CYCLE = 2**20
 _NO_PLAN = "This is no plan of bond bases. Let measure() make one."
 
 
-class BondEnsemble(Ensemble, kind="bond"):
+class BondEnsemble(WithoutTables, Ensemble, kind="bond"):
     """Rotate some disjoint bonds, then measure every qubit. `measure` plans one.
 
     One two-qubit gate turns a bond's X X + Y Y into a difference of Z's. It conserves the number of
@@ -59,6 +59,7 @@ class BondEnsemble(Ensemble, kind="bond"):
 
     is_random = False
     format_version = 2
+    _for_tables = "a PauliEnsemble"
     _reads_in_place = True
     _shows_laws = True
 
@@ -194,21 +195,6 @@ class BondEnsemble(Ensemble, kind="bond"):
         """Each term's basis, and the term as a Pauli string of Z's."""
         bases, strings = np.divmod(terms, 3 * self.n_qubits)
         return bases[:, :1].ravel(), np.where(terms == BLANK, BLANK, strings)
-
-    def expand_majoranas(self, products: np.ndarray) -> NoReturn:
-        self._refuse_tables()
-
-    def count_local_terms(self, k: int) -> NoReturn:
-        self._refuse_tables()
-
-    def local_terms(self, k: int) -> NoReturn:
-        self._refuse_tables()
-
-    def _refuse_tables(self) -> NoReturn:
-        raise SacsError(
-            f"{self!r} was planned for certain observables, and gives no tables. Collect with a "
-            "PauliEnsemble."
-        )
 
     def labels(self, terms: np.ndarray) -> list[str]:
         bases, strings = self._apart(terms)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from sacs_core.compiler.givens import givens_slots
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.bitwise import permutes, random_words
 from sacs_core.ensembles.counting import Irrep, Pool, Snapshots, Tally
-from sacs_core.ensembles.cycle import evenly_spread
 from sacs_core.ensembles.diagonal import EveryBasisPool
 from sacs_core.ensembles.frames import OrbitalFrames
 from sacs_core.ensembles.matchgate.ensembles import describe_bodies
@@ -31,12 +30,13 @@ from sacs_core.ensembles.orbital.reading import coordinates
 from sacs_core.ensembles.orbital.space import OperatorSpace
 from sacs_core.ensembles.orbital.span import Span
 from sacs_core.ensembles.orbital.tally import OrbitalTally, occupations
+from sacs_core.ensembles.planned import WithoutTables, evenly_spread
 from sacs_core.ensembles.terms import BLANK, Term, as_tuples, unique_rows
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
 
 
-class OrbitalEnsemble(Ensemble, kind="orbital"):
+class OrbitalEnsemble(WithoutTables, Ensemble, kind="orbital"):
     """Rotate the orbitals of each spin, then measure all occupations. `measure` plans one.
 
     The rotations are planned. Which qubit reads each orbital, and whether it is flipped first, is
@@ -61,6 +61,7 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
 
     is_random = False
     format_version = 2
+    _for_tables = "a SpinAdaptedEnsemble or a MatchgateEnsemble"
     _measures_modes = True
     particles: tuple[int, ...]
 
@@ -195,21 +196,6 @@ class OrbitalEnsemble(Ensemble, kind="orbital"):
         members = self.span.products.members
         firsts = np.arange(len(self.rotations))[:, None, None] * self.n_measured
         return np.where(members == BLANK, BLANK, firsts + members).reshape(-1, 2).astype(np.int32)
-
-    def expand_majoranas(self, products: np.ndarray) -> NoReturn:
-        self._refuse_tables()
-
-    def count_local_terms(self, k: int) -> NoReturn:
-        self._refuse_tables()
-
-    def local_terms(self, k: int) -> NoReturn:
-        self._refuse_tables()
-
-    def _refuse_tables(self) -> NoReturn:
-        raise SacsError(
-            f"{self!r} was planned for certain observables, and cannot give every term of a table. "
-            "Collect with a SpinAdaptedEnsemble or a MatchgateEnsemble."
-        )
 
     def labels(self, terms: np.ndarray) -> list[str]:
         n = self.n_measured

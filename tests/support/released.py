@@ -213,7 +213,7 @@ def collect(name, settings, out=None):
     return sacs.collect(state, ensemble, settings, shots=2, backend=backend, seed=5, out=out)
 
 
-def estimates():
+def estimates(calibrate=sacs.calibrate):
     """Raw and adjusted values by the two estimators whose values are fixed."""
     spins = ["X0 X1 + Y0 Y1 + 0.5 Z1 Z2 + 3", "Z0 + 2 X2 Y3"]
     fermions = ["[0^ 1] + [1^ 0] + 2 [0^ 0 2^ 2]", "[2^ 3]"]
@@ -229,7 +229,7 @@ def estimates():
     for name, (observables, options) in requests.items():
         shadow = collect(name, 6000)
         if options["mitigation"] == "calibrate":
-            calibration = sacs.calibrate(shadow.ensemble, 3000, backend=_builtin(), seed=6)
+            calibration = calibrate(shadow.ensemble, 3000, backend=_builtin(), seed=6)
             options = {"mitigation": calibration}
         for estimator in ("mean", "hits"):
             chosen = {"estimator": estimator, **options}

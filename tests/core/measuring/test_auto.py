@@ -272,3 +272,21 @@ def test_noise_that_only_shrinks_is_not_taken_for_decay(ones):
         circuit, TERMS, snapshots=50_000, mitigation=sector, backend=device, seed=1
     )
     assert "magnified_symmetry" not in [finding.code for finding in result.findings]
+
+
+@studies.runs(1, 8)
+def test_on_eight_spins_both_together_leave_half_the_error_of_either_alone(runs):
+    circuit = sacs.models.XXZChain(8).trotter_circuit(2)
+    terms = [f"{axis}{q} {axis}{q + 1}" for axis in "XZ" for q in range(7)]
+    errors = {"both": [], "calibration": [], "symmetry": []}
+    for seed in range(runs):
+        gates, flips = [[0.005], [0.02]] * np.random.default_rng(seed).lognormal(0, 0.5, (2, 8))
+        noise = {"gate_noise": sacs.Depolarizing(gates), "readout": sacs.BitFlip(flips)}
+        call = {"snapshots": 200_000, "max_settings": 400, "seed": seed}
+        call["backend"] = sacs.get_backend("builtin", **noise)
+        for name, steps in zip(errors, (["calibrate", ZERO], "calibrate", ZERO), strict=True):
+            result = sacs.measure(circuit, terms, mitigation=steps, **call)
+            errors[name].append(result.value - exact(circuit, terms))
+    both, *alone = map(rms, errors.values())
+    print(both, alone)
+    assert both < min(alone) / 2

@@ -118,7 +118,8 @@ def without_scales(draft: Draft, recipe: Recipe, gate_decay: float) -> np.ndarra
 
     The gates should shrink a one-body term at the rate `gate_decay`. The readings are:
 
-    - All of that is left where no symmetry adjusts, and elsewhere the share `_UNEVEN`.
+    - All of that is left where no symmetry adjusts, and elsewhere the share `_UNEVEN`. Or, if that
+      is more, what the symmetry did not see of it: a charge is blind to dephasing.
     - The share `_UNEVEN` is left with a random sign.
     - The readout is uneven, where the symmetry takes it to be even.
     """
@@ -128,16 +129,19 @@ def without_scales(draft: Draft, recipe: Recipe, gate_decay: float) -> np.ndarra
     if recipe.postselect:
         losses = _LEFT_BY_POSTSELECTION * losses
     is_adjusted = np.full(len(values), recipe.symmetry is not None)
-    seen = of_gates(draft.fidelities)
+    seen, unseen = of_gates(draft.fidelities), np.zeros(len(values))
     if seen is not None and parts.irreps is not None:
         is_adjusted = seen.value[parts.irreps] != 1
+        if not recipe.postselect:
+            unseen = np.minimum(gate_decay * parts.bodies - _losses(parts, seen.value), 1)
         losses = np.maximum(losses, _losses(parts, seen.value))
     losses = np.minimum(losses, -math.log(_LEAST_FIDELITY))
     unadjusted = np.expm1(losses)
     if parts.kinds is not None:  # They are terms, and none exceeds 1.
         unadjusted = np.clip(1 / np.maximum(np.abs(values), _LEAST_FIDELITY) - 1, 0, unadjusted)
+    adjusted = np.maximum(_UNEVEN * losses, unseen)
     return _shifts(
-        parts.weights @ (values * np.where(is_adjusted, _UNEVEN * losses, unadjusted)),
+        parts.weights @ (values * np.where(is_adjusted, adjusted, unadjusted)),
         _scattered(parts, values, _UNEVEN * losses),
         _of_uneven_readout(draft, losses),
     )

@@ -274,19 +274,18 @@ def test_noise_that_only_shrinks_is_not_taken_for_decay(ones):
     assert "magnified_symmetry" not in [finding.code for finding in result.findings]
 
 
-@studies.runs(1, 8)
+@studies.runs(2, 8)
 def test_on_eight_spins_both_together_leave_half_the_error_of_either_alone(runs):
+    """Where the readout is more even than the gates' noise, a symmetry alone does as well."""
     circuit = sacs.models.XXZChain(8).trotter_circuit(2)
     terms = [f"{axis}{q} {axis}{q + 1}" for axis in "XZ" for q in range(7)]
-    errors = {"both": [], "calibration": [], "symmetry": []}
+    call = {"snapshots": 200_000, "max_settings": 400, "mitigation": ["calibrate", ZERO]}
+    errors = []
     for seed in range(runs):
-        gates, flips = [[0.005], [0.02]] * np.random.default_rng(seed).lognormal(0, 0.5, (2, 8))
-        noise = {"gate_noise": sacs.Depolarizing(gates), "readout": sacs.BitFlip(flips)}
-        call = {"snapshots": 200_000, "max_settings": 400, "seed": seed}
-        call["backend"] = sacs.get_backend("builtin", **noise)
-        for name, steps in zip(errors, (["calibrate", ZERO], "calibrate", ZERO), strict=True):
-            result = sacs.measure(circuit, terms, mitigation=steps, **call)
-            errors[name].append(result.value - exact(circuit, terms))
-    both, *alone = map(rms, errors.values())
-    print(both, alone)
-    assert both < min(alone) / 2
+        flips = sacs.BitFlip(np.random.default_rng(seed).uniform(0, 0.12, 8))
+        device = sacs.get_backend("builtin", gate_noise=sacs.Depolarizing(0.004), readout=flips)
+        both = sacs.measure(circuit, terms, backend=device, seed=seed, **call)
+        alone = [sacs.estimate(both.shadow, terms, mitigation=m) for m in (both.calibration, ZERO)]
+        errors.append([each.value - exact(circuit, terms) for each in (both, *alone)])
+    together, *apart = map(rms, np.swapaxes(errors, 0, 1))
+    assert together < min(apart) / 2

@@ -155,7 +155,7 @@ def no_swaps() -> None:
 def physical() -> None:
     print("20 Slater determinants, n = 8, eta = 2, 20% bit flips: median error of the 2-RDM")
     backend, rows = sacs.get_backend("builtin", readout=sacs.BitFlip(0.2)), np.triu_indices(8, 1)
-    errors: dict[tuple[int, bool], list[float]] = {}
+    errors: dict[tuple, list[float]] = {}
     for seed in range(20):
         state = random_slater(8, 2, seed)
         one = state.orbitals.conj() @ state.orbitals.T
@@ -166,11 +166,13 @@ def physical() -> None:
                 options = {"mitigation": sacs.ParticleNumber(2), "estimator": "mean"}
                 with warnings.catch_warnings(action="ignore", category=sacs.SacsWarning):
                     found = sacs.fermion_rdm(shadow[:size], 2, physical=project, **options).value
-                error = np.linalg.norm((found - two)[rows][:, *rows], 2)
-                errors.setdefault((size, project), []).append(error)
+                error = (found - two)[rows][:, *rows]
+                for norm in (2, "fro"):
+                    errors.setdefault((size, norm, project), []).append(np.linalg.norm(error, norm))
     for size in (10**5, 10**6):
-        plain, projected = (np.median(errors[size, project]) for project in (False, True))
-        print(f"  {size:,} snapshots: spectral norm {plain:.3f} -> {projected:.3f}")
+        for name, norm in (("spectral", 2), ("Frobenius", "fro")):
+            plain, fitted = (np.median(errors[size, norm, project]) for project in (False, True))
+            print(f"  {size:,} snapshots: {name} norm {plain:.3f} -> {fitted:.3f}")
 
 
 if __name__ == "__main__":

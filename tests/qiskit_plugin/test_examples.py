@@ -28,3 +28,15 @@ def test_the_molecule_is_measured_in_orbital_bases_to_its_precision():
     exact, result = quick_run("molecule.py")
     assert result.shadow.ensemble.kind == "orbital"
     assert abs(result.value - exact) < 4 * result.stderr <= 4 * 3 * 0.0016
+
+
+def test_measured_matrices_turn_the_orbitals_as_exact_ones_do():
+    start, measured, exact = quick_run("orbital_optimisation.py").values()
+    assert abs(measured - exact) < 0.2 * (start - exact)
+
+
+def test_one_shadow_gives_the_excited_states():
+    levels = quick_run("excited_states.py")
+    assert (abs(levels["found"] - levels["ideal"]) < 4 * levels["errors"]).all()
+    assert abs(levels["ideal"] - levels["exact"])[:3].max() < 0.001
+    assert levels["errors"].max() < 0.02

@@ -1,5 +1,6 @@
 import gc
 import pickle
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -64,11 +65,22 @@ def test_a_loop_remembers_its_last_few_results(h4, cold):
     assert [each.n_snapshots for each in result._lesson.shadows] == [500] * 3
 
 
-def test_a_stored_shadow_teaches_the_next_geometry(learned, tmp_path):
+def test_a_stored_shadow_teaches_the_next_geometry_with_any_signs(learned, tmp_path):
     sacs.save(learned.shadow, tmp_path / "earlier.sacs")
-    nearby = molecule(*chain(4, 1.9))
-    warm = measured(nearby, guess=sacs.load(tmp_path / "earlier.sacs"))
-    assert variance(warm, nearby) < 0.7 * variance(measured(nearby), nearby)
+    nearby, signs = molecule(*chain(4, 1.9)), np.array([1, -1, 1, 1])
+    one, two, core = nearby.integrals
+    pairs = np.outer(signs, signs)
+    phases = reduce(np.kron, [[1, sign] for sign in np.tile(signs, 2)])
+    flipped = nearby._replace(
+        state=sacs.StateVector(phases * nearby.state.to_vector()),
+        hamiltonian=sacs.molecular_hamiltonian(
+            pairs * one, np.multiply.outer(pairs, pairs) * two, core
+        ),
+    )
+    of_cold = variance(measured(nearby), nearby)
+    for system in (nearby, flipped):
+        warm = measured(system, guess=sacs.load(tmp_path / "earlier.sacs"))
+        assert variance(warm, system) < 0.7 * of_cold
 
 
 def test_a_result_of_other_bases_does_no_harm(h4, cold):

@@ -71,6 +71,9 @@ def test_the_conventions_of_a_complex_state(convention, spin_summed):
     a, b = slice(3), slice(3, 6)
     ones = np.array([one[a, a], one[b, b]])
     aa, ab, ba, bb = (two[s, t, s, t].swapaxes(1, 2) for s in (a, b) for t in (a, b))
+    spin = sacs.chemistry.spin_squared(3)
+    found = sacs.estimate(rdms.shadow, spin)
+    assert abs(found.value - state.expectation(spin)) < 4 * found.stderr < 0.3
     assert_agrees(rdms.one, ones.sum(axis=0) if spin_summed else ones.mT)
     assert_agrees(rdms.two, aa + ab + ba + bb if spin_summed else np.array([aa, ab, bb]))
 

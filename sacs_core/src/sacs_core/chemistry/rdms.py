@@ -200,7 +200,7 @@ def _wanted(
     )
 
 
-def _sample(matrices: Matrices, n_modes: int, sector: Sector | None) -> list[OperatorSum]:
+def _sample(matrices: Matrices, n_modes: int, sector: Sector | None) -> Sequence[OperatorSum]:
     """Some of the entries that `sector` allows, with every combination of spins among them."""
     up = sector and sector.spin_up_modes(MatchgateEnsemble(n_modes))
     is_up = np.isin(np.arange(n_modes), up or [])

@@ -7,13 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.findings import Finding, withholding
 from sacs_core.mitigation.recipe import Recipe
-from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.needs import Needs
-from sacs_core.planning.orbital_scheme import OrbitalScheme, fixed_scheme, orbital_scheme
+from sacs_core.planning.orbital_scheme import (
+    OrbitalScheme,
+    can_go_on_learning,
+    fixed_scheme,
+    orbital_scheme,
+)
 from sacs_core.planning.pauli_scheme import check_measures
 from sacs_core.planning.ranking import pauli_belief, rank_schemes, report_deep_network
 from sacs_core.planning.scheme import Scheme
@@ -41,10 +44,7 @@ def decide(needs: Needs, named: Ensemble | None = None) -> list[Decision]:
 
 
 def _named_scheme(needs: Needs, named: Ensemble) -> Scheme:
-    """Orbital bases go on learning, unless a calibration is to be collected beside them."""
-    can_learn = not (needs.recipe.calibrates or needs.random_only)
-    are_sums = all(isinstance(each, OperatorSum) for each in needs.operators)
-    if isinstance(named, OrbitalEnsemble) and can_learn and are_sums:
+    if can_go_on_learning(needs, named):
         with suppress(SacsError):  # They may still serve as they are, or else that says why not.
             _check_serves(needs, named)
             return orbital_scheme(needs, pauli_belief(needs)[1], named)
@@ -83,8 +83,7 @@ def begun_scheme(
     """
     if learns and needs.matrices is None:
         with suppress(SacsError):
-            bases = named if isinstance(named, OrbitalEnsemble) else None
-            planned = orbital_scheme(needs, pauli_belief(needs)[1], bases)
+            planned = orbital_scheme(needs, pauli_belief(needs)[1], named)
             if planned.plan is not None and planned.plan.has_bases_of(rounds[0]):
                 return planned
     if learns and not is_same_request:

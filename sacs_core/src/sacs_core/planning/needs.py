@@ -305,9 +305,10 @@ def as_guess(guess: object, n_qubits: int, qubits: Sequence[Any] | None) -> Stat
     learned = getattr(guess, "_lesson", guess)
     if guess is None or isinstance(learned, Lesson):
         return learned  # type: ignore[return-value]
-    if isinstance(guess, Shadow):
-        check_shadow(guess)
-        return Lesson((guess,))
+    shadow = getattr(guess, "shadow", guess)
+    if isinstance(shadow, Shadow):
+        check_shadow(shadow)
+        return Lesson((shadow,))
     if isinstance(guess, Estimate):
         raise SacsError(
             "This result holds no data of its own to start from. Give as the guess one result of "

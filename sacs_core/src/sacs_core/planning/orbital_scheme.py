@@ -13,7 +13,6 @@ from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
-from sacs_core.mitigation.sectors import ParticleNumber
 from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.forecast import Belief, Tail, tail_gates
 from sacs_core.planning.lesson import Lesson
@@ -72,13 +71,18 @@ def _what_decides(needs: Needs) -> tuple:
     return needs.operators, needs.sector, needs.guess, needs.rates
 
 
-def orbital_scheme(
-    needs: Needs, belief: Belief, named: OrbitalEnsemble | None = None
-) -> OrbitalScheme:
+def can_go_on_learning(needs: Needs, named: Ensemble) -> bool:
+    """Whether `named` has orbital bases, and nothing keeps their weights from changing."""
+    is_fixed = needs.recipe.calibrates or needs.random_only
+    are_sums = all(isinstance(each, OperatorSum) for each in needs.operators)
+    return isinstance(named, OrbitalEnsemble) and are_sums and not is_fixed
+
+
+def orbital_scheme(needs: Needs, belief: Belief, named: Ensemble | None = None) -> OrbitalScheme:
     """Orbital bases: new ones, or the `named`. The `belief` is about the Pauli strings."""
     operators: Any = needs.operators
     lesson, groundwork, why = needs.lesson, None, ""
-    if named is not None:
+    if isinstance(named, OrbitalEnsemble):
         groundwork = groundwork_of(named, operators, needs.guess)
     elif lesson is not None and lesson.chosen_for == _what_decides(needs):
         groundwork, why = lesson.groundwork, "as for the earlier result."
@@ -112,9 +116,10 @@ def _plan(needs: Needs, groundwork: Groundwork) -> OrbitalPlan:
 
 def matrix_scheme(needs: Needs) -> Scheme:
     """Orbital bases for density matrices. Their weights are found afterwards, from the data."""
-    matrices, sector = needs.matrices, needs.sector
+    matrices = needs.matrices
+    sector: Any = needs.sector
     assert matrices is not None
-    if not isinstance(sector, ParticleNumber) or needs.symmetry not in (None, sector):
+    if sector is None or not sector._counts_fermions or needs.symmetry not in (None, sector):
         raise SacsError("They need a ParticleNumber, as mitigation= or as sector=.")
     span = matrices.bases(operator_space(needs.n_qubits, sector))
     plan = None

@@ -35,9 +35,6 @@ from sacs_core.statistics.linearised import Linearised, concatenate
 from sacs_core.statistics.moves import Floors, Moves, SharedMoves, Support
 from sacs_core.statistics.sweep import sweep
 
-# The even mixture counts for this many snapshots of each basis, for the outcomes not yet seen.
-# From 10 to 50 it changes the errors of molecules by under 4%.
-_EVEN_SNAPSHOTS = 20
 # Batches are multiplied by the weights in groups of this many, which keeps BLAS busy.
 _TILE = 128
 
@@ -174,13 +171,15 @@ def _learned_weights(shadow: Shadow, operators: np.ndarray, bodies: int) -> _Wei
     flips = flip_rate(products, occupied)
     copy_of, basis_of = np.divmod(snapshots.settings[snapshots.rows, 0].astype(int), n_bases)
 
+    # A covariance needs as many snapshots as it has rows. The even mixture counts for so many.
+    n_used = int(np.count_nonzero(products.bodies.sum(axis=1) <= bodies))
     n_copies = len(ensemble.rotations) // n_bases
     constants, is_spanned = np.zeros(len(operators)), np.ones(len(operators), bool)
     weights = np.zeros((len(operators), n_copies, n_bases * len(products)))
     for copy in np.unique(copy_of):
         is_own = copy_of == copy
         seen = [Outcomes.of(products, occupied[~is_own & (basis_of == b)]) for b in range(n_bases)]
-        believed = moments(products, seen, flips, even_snapshots=_EVEN_SNAPSHOTS)
+        believed = moments(products, seen, flips, even_snapshots=n_used)
         shares = np.bincount(basis_of[is_own], minlength=n_bases) / is_own.sum()
         own = Tomography(span, believed, bodies=bodies).weights(operators, shares)
         constants += is_own.mean() * own[0]

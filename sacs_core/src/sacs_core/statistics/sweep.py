@@ -26,6 +26,9 @@ from sacs_core.statistics.sources import Source
 
 _Result = TypeVar("_Result")
 _TILE_ENTRIES = 2**17
+# From so many variables on, a tile takes 64 MB and a thread holds several. So one thread does all
+# the work, on tiles of a quarter the width.
+_MANY_VARIABLES = 2**19
 Slopes = Mapping[Moves, sparse.csr_array]
 """The slopes of some numbers on variables that all have one source."""
 
@@ -66,7 +69,7 @@ def sweep(
     """``reduce(matrix, tile, batches)`` for each tile in order.
 
     The numbers' moves in that slice of the `batches` are ``matrix @ tile``. A tile has at least
-    `narrowest` batches, unless it is the last.
+    `narrowest` batches, unless it is the last or would be very large.
     """
     needed = {moves: needed_variables(matrix) for moves, matrix in slopes.items()}
     parts = [s if needed[moves] is None else s[:, needed[moves]] for moves, s in slopes.items()]
@@ -74,6 +77,9 @@ def sweep(
     edges = np.cumsum([0, *(part.shape[1] for part in parts)])
     count = next(iter(slopes)).source.n_batches
     width = max(narrowest, _TILE_ENTRIES // max(matrix.shape) // 8 * 8)
+    is_large = edges[-1] >= _MANY_VARIABLES
+    if is_large:
+        width //= 4
 
     def work(start: int, *fills: Fill) -> _Result:
         tile = np.empty((edges[-1], min(width, count - start)))
@@ -83,7 +89,7 @@ def sweep(
 
     tiles = (moves.tiles(variables, width) for moves, variables in needed.items())
     tasks = zip(range(0, count, width), *tiles, strict=True)
-    return ordered_map(work, tasks, threads=count > 4 * width)
+    return ordered_map(work, tasks, threads=count > 4 * width and not is_large)
 
 
 def needed_variables(slopes: sparse.csr_array) -> np.ndarray | None:

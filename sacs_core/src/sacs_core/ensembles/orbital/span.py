@@ -11,7 +11,7 @@ NEGLIGIBLE = 1e-12
 """Coordinates below this share of an operator's norm are rounding error."""
 RANK_TOLERANCE = 1e-13
 """Weights that change an operator by less than this share of their size leave it unchanged."""
-# The most weights of one part whose linear system is solved: that takes some ten seconds.
+# The shorter side of the largest linear system that is solved: that takes some ten seconds.
 _LARGEST_SYSTEM = 3000
 
 
@@ -91,7 +91,8 @@ class Span:
         for part, place in self.space.parts.items():
             if np.abs(operator[place]).max() <= tolerance:
                 continue
-            if len(part) == 2 and len(weights) * len(self.products.of_part(part)) > _LARGEST_SYSTEM:
+            n_weights = len(weights) * len(self.products.of_part(part))
+            if len(part) == 2 and min(n_weights, place.stop - place.start) > _LARGEST_SYSTEM:
                 return None
             directions, rows, left, singular, right = self._decomposed(part)
             # Chasing rounding error along a weak direction would take huge weights.

@@ -107,7 +107,7 @@ def _lowest(space: OperatorSpace, orbitals: np.ndarray) -> SlaterDeterminant:
 
 
 def operator_space(n_qubits: int, sector: ParticleNumber) -> OperatorSpace:
-    if not isinstance(sector, ParticleNumber):
+    if not getattr(sector, "_counts_fermions", False):
         raise SacsError(f"Orbital bases need a ParticleNumber, not {sector!r}.")
     if whole_number("n_qubits", n_qubits, minimum=1) > _MOST_MODES:
         raise SacsError(

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.ensembles.orbital.products import Products
@@ -25,6 +24,7 @@ from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
 from sacs_core.planning.orbitals.groundwork import fewest_ancillas
 from sacs_core.planning.orbitals.plan import OrbitalPlan
+from sacs_core.planning.orbitals.random_bases import random_bases
 from sacs_core.quantities.rdm_conventions import Layout
 from sacs_core.quantities.rdm_orbital import check_spanned, count_parts
 
@@ -66,29 +66,13 @@ class Matrices:
         if 2 * len(kinds) * len(products) * n_parts > _MOST_WEIGHTS:
             raise SacsError(_TOO_LARGE)
 
-        rng = np.random.default_rng(0)
         # A sum over the spins is measured whole where both have the same orbitals.
         is_spin_summed = len(self.layouts[0].modes) > 1
-        rotations = [np.eye(space.n_modes)]
-        for kind in kinds:
-            blocks = [_random_orbitals(kind, n, rng) for n in space.sizes]
-            rotations.append(block_diag(*(blocks[:1] * len(blocks) if is_spin_summed else blocks)))
-        return Span(products, np.array(rotations))
+        random = random_bases(tuple(kinds), space.sizes, spins_alike=is_spin_summed)
+        return Span(products, np.concatenate([np.eye(space.n_modes)[None], random]))
 
     def check_spanned_by(self, ensemble: OrbitalEnsemble) -> None:
         check_spanned(ensemble, self.layouts, real=self.real)
-
-
-def _random_orbitals(kind: str, n: int, rng: np.random.Generator) -> np.ndarray:
-    """A unitary whose columns are of that `kind`. With an odd `n`, one paired orbital is real."""
-    entries = rng.normal(size=(n, n))
-    if kind == "complex":
-        entries = entries + 1j * rng.normal(size=(n, n))
-    orbitals = np.linalg.qr(entries)[0]
-    if kind != "paired":
-        return orbitals
-    pairs = np.kron(np.eye(n // 2), [[1, 1], [1j, -1j]]) / math.sqrt(2)
-    return orbitals @ block_diag(pairs, np.eye(n % 2))
 
 
 def _fewest_bases(space: OperatorSpace) -> dict[Part, float]:

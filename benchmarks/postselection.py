@@ -1,6 +1,6 @@
 """Post-selection and verification beside the other recipes, on quenches with uneven Pauli noise.
 
-Prints the table of docs/postselection.md. A cell is an RMS error over cases and observables.
+Prints a table of docs/reference/postselection.md: RMS errors over cases and observables.
 """
 
 import sys

@@ -97,7 +97,7 @@ def test_prepare_ingest_and_estimate(tmp_path):
 
 
 def test_the_manuals_file_runs_as_it_stands(tmp_path):
-    manual = (EXAMPLES.parent / "docs" / "experiment-file.md").read_text("utf-8")
+    manual = (EXAMPLES.parent / "docs/reference/experiment-file.md").read_text("utf-8")
     (tmp_path / "job.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", manual)[1])
     (tmp_path / "prep.qasm").write_text(
         'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nh q[0];\ncx q[0], q[1];\nx q[1];\n'

@@ -16,7 +16,7 @@ from support import manual
 ROOT = Path(__file__).parents[2]
 TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("sacs_*/README.md")])]
-PAGES += TUTORIALS
+PAGES += [*sorted(ROOT.glob("docs/reference/*.md")), *TUTORIALS]
 QUENCH = ROOT / "docs/tutorials/quench.md"
 PUBLIC = ["sacs_core", "sacs_cirq", "sacs_qiskit"] + [
     f"sacs_core.{name}" for name in ("formats", "models", "plots", "plugin", "testing")

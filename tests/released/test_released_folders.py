@@ -1,6 +1,6 @@
 """A folder that a release began resumes and extends, with its shots, bases, engine and qubits.
 
-Folders are read as docs/storage.md describes them. How much a later round takes, and how a state
+Folders are read as in docs/reference/storage.md. How much a later round takes, and how a state
 that was not yet begun is measured, is left to today's planner.
 """
 

@@ -8,7 +8,7 @@ import sacs_core as sacs
 from sacs_core.backends import hooks
 from sacs_core.backends.registry import registry
 
-PAGE = Path(__file__).parents[3] / "docs" / "plugins.md"
+PAGE = Path(__file__).parents[3] / "docs/reference/plugins.md"
 
 
 def test_every_hook_has_a_working_example(tmp_path):

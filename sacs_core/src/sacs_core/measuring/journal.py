@@ -37,7 +37,7 @@ class Pilot(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Journal:
-    """Everything here is JSON. docs/storage.md describes it.
+    """Everything here is JSON. docs/reference/storage.md describes it.
 
     Attributes:
         recipe: From `recipe_to_json`. None for a folder from before there were journals.

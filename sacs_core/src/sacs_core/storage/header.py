@@ -1,4 +1,4 @@
-"""The JSON documents of formats 1 and 2, as docs/storage.md describes them. They never change."""
+"""The JSON documents of formats 1 and 2, as in docs/reference/storage.md. They never change."""
 
 import json
 import math

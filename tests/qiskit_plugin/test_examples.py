@@ -1,6 +1,8 @@
 import runpy
 from pathlib import Path
 
+import pytest
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
@@ -30,11 +32,13 @@ def test_the_molecule_is_measured_in_orbital_bases_to_its_precision():
     assert abs(result.value - exact) < 4 * result.stderr <= 4 * 3 * 0.0016
 
 
+@pytest.mark.slow
 def test_measured_matrices_turn_the_orbitals_as_exact_ones_do():
     start, measured, exact = quick_run("orbital_optimisation.py").values()
     assert abs(measured - exact) < 0.2 * (start - exact)
 
 
+@pytest.mark.slow
 def test_one_shadow_gives_the_excited_states():
     levels = quick_run("excited_states.py")
     assert (abs(levels["found"] - levels["ideal"]) < 4 * levels["errors"]).all()

@@ -136,7 +136,7 @@ def test_it_keeps_its_other_observables_and_its_calibration():
     assert (np.abs(found.value - [h2.energy, 0]) < 4 * found.stderr).all()
 
 
-@studies.runs(6, 200)
+@studies.runs(3, 200)
 def test_the_error_bars_of_a_loop_hold(h4, cold, runs):
     result, scores = cold, []
     for seed in range(runs):

@@ -144,3 +144,15 @@ def test_the_error_bars_of_a_loop_hold(h4, cold, runs):
         scores.append((result.value - h4.energy) / result.stderr)
     assert abs(np.mean(scores)) < 3.5 / np.sqrt(runs)
     assert abs(np.mean(np.square(scores)) - 1) < 3.5 * np.sqrt(2 / runs)
+
+
+def test_shadows_of_one_ensemble_can_be_joined_though_each_has_learned_weights_of_its_own():
+    chain, pair = sacs.models.HubbardChain(3), sacs.ParticleNumber(up=1, down=1)
+    state, energy = chain.trotter_circuit(2), chain.hamiltonian()
+    first = sacs.measure(state, energy, snapshots=20_000, mitigation=pair, seed=1)
+    call = {"mitigation": pair, "ensemble": first.shadow.ensemble}
+    parts = [sacs.measure(state, energy, snapshots=n, seed=n, **call) for n in (10_000, 30_000)]
+    assert parts[0].shadow.ensemble != parts[1].shadow.ensemble
+    whole = sacs.estimate(parts[0].shadow + parts[1].shadow, energy, mitigation=pair)
+    assert whole.value == pytest.approx(0.25 * parts[0].value + 0.75 * parts[1].value)
+    assert whole.stderr < parts[1].stderr

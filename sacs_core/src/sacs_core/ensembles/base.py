@@ -132,6 +132,19 @@ class Ensemble(ABC):
                 arguments.append(f"{name}={value!r}")
         return f"{type(self).__name__}({', '.join(arguments)})"
 
+    def _pools_with(self, other: Ensemble) -> bool:
+        """Whether `other` differs at most in its weights, so that `_pooled` can hold both."""
+        return False
+
+    def _pooled(
+        self, ensembles: Sequence[Ensemble], shares: np.ndarray, settings: Sequence[np.ndarray]
+    ) -> tuple[Ensemble, list[np.ndarray]]:
+        """One ensemble whose estimates are those of `ensembles` times their `shares`, summed.
+
+        With it come the `settings` of each, as its own.
+        """
+        raise NotImplementedError
+
     @property
     def _title(self) -> str:
         """What it is, for a line of text."""

@@ -227,6 +227,7 @@ def join(shadows: Iterable[Shadow]) -> Shadow:
 
     Args:
         shadows: Shadows with the same ensemble, circuit and backend, and no setting in common.
+            Orbital bases may differ in their weights.
 
     Returns:
         One shadow with all their settings, in order.
@@ -241,6 +242,10 @@ def join(shadows: Iterable[Shadow]) -> Shadow:
     for part in parts:
         if not isinstance(part, Shadow):
             raise SacsError(f"Only shadows can be joined, not a {type(part).__name__}.")
+    first = parts[0].ensemble
+    differ = any(part.ensemble != first for part in parts)
+    if differ and all(first._pools_with(part.ensemble) for part in parts):
+        parts = pooled(parts)
     for previous, part in itertools.pairwise(parts):
         if found := differences(previous, part):
             raise SacsError(
@@ -258,6 +263,19 @@ def join(shadows: Iterable[Shadow]) -> Shadow:
             "the error bars falsely. Collect each part with its own seed."
         )
     return parts[0]._joined(parts, provenance)
+
+
+def pooled(shadows: Sequence[Shadow]) -> list[Shadow]:
+    """`shadows` of bases with different weights, each as a shadow of one ensemble that has all."""
+    sizes = np.array([shadow.n_snapshots for shadow in shadows])
+    ensembles = [shadow.ensemble for shadow in shadows]
+    whole, settings = ensembles[0]._pooled(
+        ensembles, sizes / sizes.sum(), [shadow.settings for shadow in shadows]
+    )
+    return [
+        from_records(whole, shadow.records._replace(settings=own), shadow.provenance)
+        for shadow, own in zip(shadows, settings, strict=True)
+    ]
 
 
 class Described(Protocol):

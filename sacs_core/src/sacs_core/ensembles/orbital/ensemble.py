@@ -129,6 +129,30 @@ class OrbitalEnsemble(WithoutTables, Ensemble, kind="orbital"):
             n for n in periods if np.allclose(self.rotations[n:], self.rotations[:-n], 0, 1e-13)
         )
 
+    def _pools_with(self, other: Ensemble) -> bool:
+        if not isinstance(other, OrbitalEnsemble):
+            return False
+        kinds = {(each.sectors, each.particles, len(each.weights)) for each in (self, other)}
+        ours, theirs = (each.rotations[: each.n_distinct_bases] for each in (self, other))
+        return len(kinds) == 1 and ours.shape == theirs.shape and np.allclose(ours, theirs)
+
+    def _pooled(
+        self, ensembles: Sequence[Any], shares: np.ndarray, settings: Sequence[np.ndarray]
+    ) -> tuple[Ensemble, list[np.ndarray]]:
+        """It lists the bases of each after those of the last."""
+        weights = [each.weights * share for each, share in zip(ensembles, shares, strict=True)]
+        whole = OrbitalEnsemble.of(
+            Span(self.span.products, np.concatenate([each.rotations for each in ensembles])),
+            np.concatenate([each.counts for each in ensembles]),
+            np.concatenate(weights, axis=1),
+        )
+        renumbered, first_basis = [], 0
+        for ensemble, own in zip(ensembles, settings, strict=True):
+            renumbered.append(own.astype(whole._dtype))
+            renumbered[-1][:, 0] += first_basis
+            first_basis += len(ensemble.counts)
+        return whole, renumbered
+
     def with_ancillas(self, ancillas: int) -> Ensemble:
         if ancillas != self.ancillas:
             raise SacsError(f"The weights of {self!r} fit only its own ancillas. Leave them out.")

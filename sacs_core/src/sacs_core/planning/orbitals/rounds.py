@@ -8,14 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sacs_core.ensembles.base import example_settings
-from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
-from sacs_core.ensembles.orbital.span import Span
 from sacs_core.errors import SacsError
 from sacs_core.planning.orbitals.beliefs import BELIEF_SNAPSHOTS
 from sacs_core.planning.orbitals.groundwork import MOST_WEIGHTS
 from sacs_core.planning.orbitals.plan import OrbitalPlan
-from sacs_core.shadow.shadow import Shadow, from_records, join
+from sacs_core.shadow.shadow import Shadow, join, pooled
 
 _MOST_ROUNDS = 3
 _GROWTH = 4
@@ -48,26 +45,7 @@ def join_rounds(shadows: Sequence[Shadow]) -> Shadow:
     Its ensemble lists the bases of each round after those of the last, with that round's weights
     times its share of the snapshots. The rounds may differ in their shots per setting.
     """
-    ensembles = [each.ensemble for each in shadows if isinstance(each.ensemble, OrbitalEnsemble)]
-    sectors = {(each.sectors, each.particles, len(each.weights)) for each in ensembles}
-    if len(ensembles) < len(shadows) or len(sectors) != 1:
+    first = shadows[0].ensemble
+    if not all(first._pools_with(each.ensemble) for each in shadows):
         raise SacsError("Only shadows of one plan of orbital bases can be joined as rounds.")
-    if len(shadows) == 1:
-        return shadows[0]
-    sizes = np.array([shadow.n_snapshots for shadow in shadows])
-    weights = [
-        each.weights * size for each, size in zip(ensembles, sizes / sizes.sum(), strict=True)
-    ]
-    whole = OrbitalEnsemble.of(
-        Span(ensembles[0].span.products, np.concatenate([each.rotations for each in ensembles])),
-        np.concatenate([each.counts for each in ensembles]),
-        np.concatenate(weights, axis=1),
-    )
-    parts, first_basis = [], 0
-    for shadow, ensemble in zip(shadows, ensembles, strict=True):
-        settings = shadow.settings.astype(example_settings(whole).dtype)
-        settings[:, 0] += first_basis
-        first_basis += len(ensemble.counts)
-        records = shadow.records._replace(settings=settings)
-        parts.append(from_records(whole, records, shadow.provenance))
-    return join(parts)
+    return shadows[0] if len(shadows) == 1 else join(pooled(shadows))

@@ -3,7 +3,8 @@
 It gets every benefit of the doubt. Its calibration of the readout is not counted in its shots, and
 PEA and PEC are handed the exact noise in place of learning it. At level 2 it runs on the device
 that its twirling would make with endlessly many randomisations: the Pauli noise as it is, and the
-readout symmetric. So one randomisation does, which saves hours.
+readout symmetric. So one randomisation does, which saves hours. PEA and PEC sample their
+noise, so they keep their default of thousands of circuits.
 """
 
 import numpy as np
@@ -15,8 +16,6 @@ from qiskit_ibm_runtime.executor_estimator import Estimator
 BASES = 2
 """One for the Z's and one for the X's. IBM's `default_shots` is for each basis and each scale."""
 SCALES = 3
-RANDOMISATIONS = {"PEA": 150, "PEC": 450}
-"""For each basis and scale. These methods sample their noise, so few would add to their error."""
 
 
 def ibm_values(case: Quench, method: str, shots: int) -> np.ndarray:
@@ -24,20 +23,21 @@ def ibm_values(case: Quench, method: str, shots: int) -> np.ndarray:
 
     It is not seeded. With a seed all scales would share their shot noise, which then cancels.
     """
-    injects = method != "level 2"
-    model = case.noise_model(0 if injects else 1, is_symmetric=True)
+    model = case.noise_model(is_symmetric=True)
     estimator = Estimator(AerSimulator(noise_model=model, method="density_matrix"))
     options, pubs = estimator.options, [(case.circuit, case.observables)]
     options.resilience_level = 1 if method == "PEC" else 2
     options.default_shots = shots // (BASES if method == "PEC" else BASES * SCALES)
     options.simulator.angle_decimals = 12
-    options.twirling.num_randomizations = RANDOMISATIONS.get(method, 1)
+    if method == "level 2":
+        options.twirling.num_randomizations = 1
     if method == "PEA":
         options.resilience.zne.amplifier = "pea"
     if method == "PEC":
         options.resilience.pec_mitigation = True
-    if injects:
-        options.simulator.warn_absent = False
+    if method != "level 2":
+        # Aer has the noise already, gate by gate. As whole layers it would take hours to simulate.
+        options.simulator.layer_noise_model = []
         layers = estimator.find_unique_layers(pubs)
         options.resilience.layer_noise_model = [(each, _noise_of(each, case)) for each in layers]
     return np.asarray(estimator.run(pubs).result()[0].data.evs)

@@ -35,7 +35,7 @@ class Quench(NamedTuple):
     def noise_model(self, gates: float = 1, *, is_symmetric: bool = False) -> NoiseModel:
         """With the gates' rates multiplied by `gates`."""
         model = NoiseModel(BASIS)
-        for bond, rates in enumerate(gates * self.rates if gates else ()):
+        for bond, rates in enumerate(gates * self.rates):
             chances = (1 - 2 * ANTICOMMUTE) @ np.exp(-2 * ANTICOMMUTE @ rates) / 16
             for order in (1, -1):
                 error = pauli_error([(p[::order], c) for p, c in zip(PAULIS, chances, strict=True)])

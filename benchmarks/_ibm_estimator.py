@@ -4,7 +4,8 @@ It gets every benefit of the doubt. Its calibration of the readout is not counte
 PEA and PEC are handed the exact noise in place of learning it. At level 2 it runs on the device
 that its twirling would make with endlessly many randomisations: the Pauli noise as it is, and the
 readout symmetric. So one randomisation does, which saves hours. PEA and PEC sample their
-noise, so they keep their default of thousands of circuits.
+noise, and keep their default randomisations. PEC multiplies its shots by its sampling overhead,
+which is not counted either.
 """
 
 import numpy as np

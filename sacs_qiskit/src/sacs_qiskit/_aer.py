@@ -29,6 +29,7 @@ from sacs_core.plugin import (
     Variant,
     one_of,
 )
+from sacs_qiskit._channels import channel_of
 from sacs_qiskit._fast import FastSimulation, engine_label, on_engine
 from sacs_qiskit._footprint import footprints
 from sacs_qiskit._merging import with_fewer_gates
@@ -158,7 +159,7 @@ class AerRunner(Runner, Foldable):
 
     def remedies(self) -> set[str]:
         found = self.simulation.folder.remedies()
-        if found - {"twirl"} and self.simulation.noise.is_incoherent():  # It is slow to tell.
+        if found and self.simulation.noise.is_incoherent(channel_of):
             found.add("incoherent")
         return found
 

@@ -10,14 +10,14 @@ the model's tables, through `_private.py`.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit import Operation, library
-from qiskit.quantum_info import Kraus, Operator
+from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager
 from qiskit_aer.noise import NoiseModel
 
@@ -108,12 +108,14 @@ class Noise:
             for instruction in circuit.data
         )
 
-    def is_incoherent(self) -> bool:
-        """Whether the gates are known to have no coherent errors."""
-        return all(map(_private.is_for_delays, self._tables.passes)) and not any(
-            error.num_qubits > 2 or Channel(Kraus(error.to_quantumchannel()).data).is_coherent
-            for error in self._errors()
-        )
+    def is_incoherent(self, channel_of: Callable[[Any], Channel]) -> bool:
+        """Whether the gates are known to have no coherent errors. `channel_of` reads an error."""
+        if not all(map(_private.is_for_delays, self._tables.passes)):
+            return False
+        try:
+            return not any(channel_of(error).is_coherent for error in self._errors())
+        except Inexact:
+            return False
 
     def native_gates(self, *, clifford: bool) -> NativeGates:
         """The gates to write tails in: those with errors if there are any, and else the quickest.

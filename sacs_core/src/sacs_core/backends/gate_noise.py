@@ -125,7 +125,7 @@ class GateNoiseRunner(Runner, Foldable):
         return self._pieces(tails.slots).joined(np.where(tails.choices, firsts + tails.choices, 0))
 
     def remedies(self) -> Collection[str]:
-        return self._skeletons.remedies()
+        return self._skeletons.remedies() | {"incoherent"}
 
     def varied(self, variant: Variant) -> Runner:
         skeleton, runner = self._skeletons.of(variant), copy.copy(self)

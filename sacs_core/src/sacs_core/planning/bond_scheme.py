@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -48,7 +48,9 @@ def charge_groups(needs: Needs) -> list[tuple[int, ...]]:
 
 def bond_scheme(needs: Needs) -> Scheme:
     """Bond bases for the observables, whose every shot is post-selected."""
-    ensemble = _planned(needs, charge_groups(needs))
+    groups = charge_groups(needs)
+    sums = [conserving_part(operator, groups) for operator in needs.operators]  # type: ignore[arg-type]
+    ensemble = _planned(needs.n_qubits, groups, sums)
     rows = Observables.of(needs.operators, ensemble).without_rounding_errors()
     belief, bodies = Belief.of(rows, ensemble), lengths(rows.terms)
     bonds = np.average(list(map(len, ensemble.bases)), weights=ensemble.counts)
@@ -64,6 +66,7 @@ def bond_scheme(needs: Needs) -> Scheme:
         ensemble=ensemble,
         variances=variances,
         biases=selection_biases(needs, belief, bodies, checked.hidden, tail),
+        coherent_biases=np.array([_coherent_bias(each, needs.rates.gate) for each in sums]),
         tail_gates=tail.gates,
         least_settings=max(2, len(ensemble.bases)),
         enough_settings=max(_FEWEST_SETTINGS, math.ceil(SETTINGS_PER_BASIS / rarest)),
@@ -71,10 +74,22 @@ def bond_scheme(needs: Needs) -> Scheme:
     )
 
 
-def _planned(needs: Needs, groups: Sequence[tuple[int, ...]]) -> BondEnsemble:
+def _coherent_bias(weights: Mapping[Product, complex], gate_error: float) -> float:
+    """The squared bias of a sum, if each gate of a bond errs by a rotation.
+
+    An error of chance r then has the amplitude sqrt(r). It keeps the charge if it changes the
+    bond's angle, and so mixes the bond's Z's into its value, to first order in that amplitude.
+    """
+    bonds = sum(abs(weight) ** 2 * len(product.bonds) for product, weight in weights.items())
+    return _GATES_PER_BOND * gate_error * bonds
+
+
+def _planned(
+    n_qubits: int, groups: Sequence[tuple[int, ...]], sums: Sequence[Mapping[Product, complex]]
+) -> BondEnsemble:
     stakes: dict[Product, float] = defaultdict(float)
-    for operator in needs.operators:
-        for product, weight in conserving_part(operator, groups).items():  # type: ignore[arg-type]
+    for weights in sums:
+        for product, weight in weights.items():
             stakes[product] += abs(weight) ** 2 / 2 ** len(product.bonds)
     if not any(product.bonds for product in stakes):
         raise SacsError("No term has a bond to rotate.")
@@ -86,7 +101,7 @@ def _planned(needs: Needs, groups: Sequence[tuple[int, ...]]) -> BondEnsemble:
     shares = _best_shares(hits, np.array([stakes[product] for product in products]))
     counts = np.maximum(1, np.rint(_CYCLE_PER_BASIS * len(bases) * shares)).astype(int)
     counts //= np.gcd.reduce(counts)
-    return BondEnsemble(needs.n_qubits, groups=groups, bases=bases, counts=counts.tolist())
+    return BondEnsemble(n_qubits, groups=groups, bases=bases, counts=counts.tolist())
 
 
 def _rank(product: Product) -> tuple[bool, int, list[str], Product]:

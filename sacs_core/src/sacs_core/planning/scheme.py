@@ -46,6 +46,8 @@ class Scheme:
         name: What it is, in words.
         variances: The forecast of each observable's variance per snapshot.
         biases: The forecast of each one's squared bias, as far as that depends on the scheme.
+        coherent_biases: What that grows by, if the errors of the tails' gates are rotations. No
+            twirl reaches those gates.
         tail_gates: The two-qubit gates in a tail.
         least_settings: With fewer there is no estimate.
         enough_settings: With fewer, and many shots of each, the error bars may be doubtful.
@@ -66,6 +68,7 @@ class Scheme:
     least_settings: int
     enough_settings: int
     calibration_share: float = MOST_CALIBRATION
+    coherent_biases: np.ndarray | None = None
     assumes_even_readout: bool = False
     chance_of_nothing: float = 0.0
     is_named: bool = False

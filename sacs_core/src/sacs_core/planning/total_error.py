@@ -106,7 +106,10 @@ class Exposure:
         if not (recipe._adjusts or selects_qubits(replace(self.needs, recipe=recipe))):
             losses = losses + 1 - abs(1 - 2 * self.needs.rates.readout) ** self.bodies
         squared_bias = budget.overall(self.biases(np.minimum(losses, 1)) ** 2)
-        return Forecast(variance, squared_bias + budget.overall(scheme.biases), share)
+        squared_bias += budget.overall(scheme.biases)
+        if scheme.coherent_biases is not None and "incoherent" not in self.needs.remedies:
+            squared_bias += budget.overall(scheme.coherent_biases)
+        return Forecast(variance, squared_bias, share)
 
     def variance_growth(self, recipe: Recipe) -> float:
         """The factor on the variance from undoing the decay, extrapolating and dropping shots."""

@@ -188,6 +188,28 @@ def test_a_stated_symmetry_that_it_leaves_out_is_named():
         auto(QUENCH, TERMS, snapshots=200, sector=ZERO, backend=device)
 
 
+def test_a_budget_too_small_for_a_pilot_says_which_rates_it_assumes():
+    with finds("pilot", "No pilot fits the budget, so SACS assumes 2.00%"):
+        auto(QUENCH, ENERGY, snapshots=1000, backend=Reticent(READOUT))
+
+
+def test_a_constant_gets_no_advice_about_the_symmetry():
+    assert not auto(QUENCH, sacs.PauliSum({(): 2.5}), snapshots=200, backend=NOISY).findings
+
+
+def test_folds_that_only_post_selection_sees_are_not_doubted():
+    chain = sacs.models.XXZChain(4)
+    job = {"sector": ZERO, "postselect": "symmetry", "noise_scales": (1, 5), "seed": 1}
+    # Decay only ever lowers the charge, so the shots that are kept are the same at every scale.
+    device = sacs.get_backend(
+        "builtin", gate_noise=sacs.AmplitudeDamping(0.01), readout=sacs.BitFlip(0.01)
+    )
+    spins = [f"Z{q} Z{q + 1}" for q in range(3)]
+    result = sacs.measure(chain.trotter_circuit(2), spins, snapshots=100_000, backend=device, **job)
+    assert not any(finding.code.startswith("folds") for finding in result.findings)
+    assert str(result).split()[:2] == ["post-selected", "extrapolated"]
+
+
 def test_a_pilot_finds_that_a_backend_without_rates_has_no_noise():
     result = auto(QUENCH, ENERGY, snapshots=20_000, backend=Reticent(sacs.get_backend("builtin")))
     assert (str(result.recipe), result.n_snapshots) == ("no mitigation", 20_000 - 800)

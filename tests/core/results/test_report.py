@@ -54,7 +54,7 @@ def test_the_text_shows_how_the_values_came_about(result):
     row = text.splitlines()[1]
     raw = with_error(result.raw_value[0], result.raw_stderr[0])
     assert row.index(raw) < row.index(with_error(result.value[0], result.stderr[0]))
-    assert text.splitlines()[0].split() == ["raw", "adjusted"]
+    assert text.splitlines()[0].split() == ["post-selected", "adjusted"]
     assert all(part in text for part in (f"Adjusted by {result.mitigation}.", *result.assumptions))
     fidelity = f"1-body {with_error(*result.fidelities[1])}"
     for part in (f'"{result.estimator}"', f"{result.share_kept:.1%}", fidelity):

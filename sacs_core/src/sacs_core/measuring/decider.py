@@ -76,7 +76,9 @@ class Decider:
             decisions.sort(key=lambda each: not can_sample(request.state, each.scheme.ensemble))
         request = _rehearsed(replace(request, needs=needs), decisions)
         wants_rates = needs.recipe.is_open and rates is None and _states_no_rates(self._backend)
-        return replace(request, awaits_pilot=wants_rates and pilot_budget(request) is not None)
+        if wants_rates and pilot_budget(request) is None:
+            return _with_note(request, needs.rates, "No pilot fits the budget, so SACS assumes")
+        return replace(request, awaits_pilot=wants_rates)
 
     def _planned(self, needs: Needs) -> list[Decision]:
         """A time series and an optimiser ask for the same plans again and again."""
@@ -104,7 +106,8 @@ class Decider:
             if pilot is not None and request is payer:
                 request = _less_pilot(request, pilot)
             if request.awaits_pilot:
-                request = _with_note(self._chosen(request, rates), rates)
+                size = f" of {request.pilot.snapshots:,} snapshots" if request.pilot else ""
+                request = _with_note(self._chosen(request, rates), rates, f"A pilot{size} found")
             decided.append(request)
         return decided
 
@@ -163,13 +166,13 @@ def _less_pilot(request: Request, pilot: Pilot) -> Request:
     return replace(request, needs=replace(request.needs, budget=left), pilot=pilot)
 
 
-def _with_note(request: Request, rates: ErrorRates) -> Request:
-    size = f" of {request.pilot.snapshots:,} snapshots" if request.pilot else ""
+def _with_note(request: Request, rates: ErrorRates, source: str) -> Request:
+    """`request`, with a note on the `rates` behind its recipe and its systematic error."""
     with withholding() as notes:
         report(
             "pilot",
             "note",
-            f"The backend states no error rates. A pilot{size} found {rates.readout:.2%} for "
+            f"The backend states no error rates. {source} {rates.readout:.2%} for "
             f"reading a qubit, and about {rates.gate:.2%} for a two-qubit gate.",
         )
     decisions = [replace(each, notes=(*each.notes, *notes)) for each in request.decisions]

@@ -55,7 +55,7 @@ def choose(needs: Needs, decide: Decide) -> list[Decision]:
     if not forecasts:
         raise refusals[0] if refusals else _too_few_settings()
     ranked = sorted(forecasts, key=lambda decision: _cost(needs, forecasts[decision]))
-    return [_finished(needs, decision) for decision in _first_of_each_kind(ranked)]
+    return [_finished(exposure, decision) for decision in _first_of_each_kind(ranked)]
 
 
 def _corrections(needs: Needs, decay: float) -> Iterator[Recipe]:
@@ -166,15 +166,15 @@ def _first_of_each_kind(ranked: Sequence[Decision]) -> list[Decision]:
     return list(firsts.values())
 
 
-def _finished(needs: Needs, decision: Decision) -> Decision:
+def _finished(exposure: Exposure, decision: Decision) -> Decision:
     """With the remedies for coherent errors, the forecast of the noise, and any notes."""
-    recipe = decision.recipe
+    needs, recipe = exposure.needs, decision.recipe
     if not recipe.noise_scales:  # With scales, the remedies apply anyway.
         if recipe.twirl is None and "twirl" in needs.remedies:
             recipe = replace(recipe, twirl=True)
         if recipe.compensate is None and "calibration" in needs.remedies:
             recipe = replace(recipe, compensate=True)
-    notes = (*decision.notes, *_notes_of_unused_symmetry(needs, decision))
+    notes = (*decision.notes, *_notes_of_unused_symmetry(exposure, decision))
     return _with_own_loss(needs, Decision(replace(recipe, _gate_loss=0.0), decision.scheme, notes))
 
 
@@ -192,11 +192,11 @@ def _with_own_loss(needs: Needs, decision: Decision) -> Decision:
     return replace(decision, recipe=replace(recipe, _gate_loss=1 - kept))
 
 
-def _notes_of_unused_symmetry(needs: Needs, decision: Decision) -> list[Finding]:
+def _notes_of_unused_symmetry(exposure: Exposure, decision: Decision) -> list[Finding]:
     recipe = decision.recipe
     is_used = recipe.symmetry is not None or recipe.postselect or decision.scheme.learns
     with withholding() as notes:
-        if recipe.sector is not None and not is_used and needs.gate_loss:
+        if recipe.sector is not None and not is_used and exposure.usual_decay:
             report(
                 "symmetry_unused",
                 "note",

@@ -45,7 +45,7 @@ def check_folds(
     Returns:
         The rate at which the gates probably still shrink a one-body term. 0 if folding worked.
     """
-    if forecast == 0:
+    if forecast == 0 or _drops_more_shots(first, top):
         return 0.0
     if losses is not None:
         return _check_losses(series, losses)
@@ -72,6 +72,14 @@ def check_folds(
         options={"noise_scales": None},
     )
     return expected / min(2, _bodies(series))
+
+
+def _drops_more_shots(first: Draft, top: Draft) -> bool:
+    """Whether post-selection saw the noise grow. The shots that it keeps may then hardly change."""
+    shares = np.array([draft.account["share_kept"] for draft in (first, top)])
+    snapshots = np.array([draft.account["n_snapshots"] for draft in (first, top)])
+    error = math.sqrt(np.sum(np.abs(shares * (1 - shares)) / snapshots))
+    return bool(shares[0] - shares[1] > FEWEST_ERRORS * error)
 
 
 def _bodies(series: Series) -> float:

@@ -46,7 +46,7 @@ def fields(result: Record) -> tuple[str, ...]:
 
 
 def headings(result: Record) -> list[str]:
-    names = ["raw"]
+    names = ["post-selected" if result.share_kept < 1 else "raw"]
     if result.extrapolation:
         names.append("extrapolated")
     elif result.mitigation:

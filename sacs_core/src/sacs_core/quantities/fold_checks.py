@@ -117,8 +117,9 @@ def _with_fidelities(draft: Draft) -> Linearised:
     """The parts of `draft` as they were before adjustment, and then the fidelities."""
     parts, fidelities = draft.made_of(), linearised_values(draft.fidelities)
     numbers = parts.numbers
-    for _ in range(0 if parts.irreps is None else parts.power):
-        numbers = product(numbers, fidelities[parts.irreps])
+    if parts.irreps is not None:
+        for _ in range(parts.power):
+            numbers = product(numbers, fidelities[parts.irreps])
     return concatenate([numbers, fidelities])
 
 

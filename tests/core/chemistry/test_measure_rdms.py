@@ -134,13 +134,16 @@ def test_a_given_calibration_keeps_its_tails(h2):
         assert_agrees(rdms.two, h2.rdms[1])
 
 
-def test_noise_scales_remove_the_bias_of_gates():
+@pytest.mark.parametrize("adjusts", [False, True])
+def test_noise_scales_remove_the_bias_of_gates(adjusts):
     state = sacs.SlaterDeterminant(np.kron(np.eye(2), [[0.6], [0.8]]))
     idling = [sacs.Gate("cz").on(0, 1), sacs.Gate("cz").on(2, 3)] * 10
     circuit = sacs.Circuit(4, [*state.to_circuit().operations, *idling])
     job = {"snapshots": 60_000, "sector": sector_of([1, 1]), "seed": 6, "real": True}
     backend = sacs.get_backend("builtin", gate_noise=sacs.Depolarizing(0.005))
-    rdms = measure_rdms(circuit, backend=backend, noise_scales=(1, 3), **job)
+    mitigation = job["sector"] if adjusts else None
+    rdms = measure_rdms(circuit, backend=backend, noise_scales=(1, 3), mitigation=mitigation, **job)
+    assert (rdms.shadow.ensemble.kind == "orbital") == adjusts
     exact = exact_pair(state)[0].real
     errors = [np.abs(each.value - exact).max() for each in (rdms.one, rdms.one.by_scale[1])]
     assert errors[0] < 0.7 * errors[1]

@@ -30,6 +30,7 @@ from sacs_core.quantities.options import Options
 from sacs_core.quantities.path import estimate_quantity, vetted_terms
 from sacs_core.quantities.rdm_conventions import Layout
 from sacs_core.results.estimate import Estimate
+from sacs_core.shadow.by_scale import least_noisy
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.linearised import Linearised, concatenate
 from sacs_core.statistics.moves import Floors, Moves, SharedMoves, Support
@@ -104,7 +105,8 @@ def orbital_entries(
     ensemble: Any = shadow.ensemble
     bodies = _bodies_to_use(ensemble, layouts)
     operators, joined, n_real = _Parts.of(ensemble.space, layouts, real=real)
-    constants, weights, is_spanned = _learned_weights(shadow, operators, bodies)
+    # All noise scales share the weights, so that their entries lie on one curve.
+    constants, weights, is_spanned = _learned_weights(least_noisy(shadow), operators, bodies)
     if not is_spanned[:n_real].all():
         raise _not_spanned(ensemble)
     if not is_spanned.all():

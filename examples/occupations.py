@@ -1,8 +1,8 @@
 """The energy and natural occupations of stretched H3+ on a noisy fake IBM device.
 
-The state is ffsim's local unitary cluster Jastrow ansatz. It has one electron of each spin, and
-that is all that the adjustment needs to know. It removes the readout error and part of the gates'
-error: what remains is a bias, which the error bars do not include. Nothing here contacts IBM.
+The state is ffsim's local unitary cluster Jastrow ansatz. One measurement of its density matrices
+gives both results. Some of the gates' noise stays as a bias, whose likely size is the second error.
+Nothing here contacts IBM.
 
 Install: pip install . ./sacs_qiskit ffsim qiskit-ibm-runtime
 Run: python examples/occupations.py [--quick]
@@ -60,15 +60,24 @@ def main(quick: bool = False) -> dict[str, tuple]:
     hamiltonian = trihydrogen_cation()
     circuit, vector = optimised_ansatz(hamiltonian)
 
-    ensemble = sacs.SpinAdaptedEnsemble(ORBITALS, ORBITALS)
-    settings = 600 if quick else 5000
-    shadow = sacs.collect(circuit, ensemble, settings, shots=200, backend=FakeTorino(), seed=1)
-    symmetry = sacs.ParticleNumber(up=ELECTRONS[0], down=ELECTRONS[1])
-    energy = sacs.estimate(shadow, hamiltonian, mitigation=symmetry)
-    rdm = sacs.fermion_rdm(
-        shadow, 1, mitigation=symmetry, convention="ffsim", spin_summed=True, error_bars="bootstrap"
+    rdms = sacs.chemistry.measure_rdms(
+        circuit,
+        snapshots=20_000 if quick else 500_000,
+        mitigation="auto",
+        sector=sacs.ParticleNumber(up=ELECTRONS[0], down=ELECTRONS[1]),
+        backend=FakeTorino(),
+        convention="ffsim",
+        spin_summed=True,
+        error_bars="bootstrap",
+        seed=1,
     )
-    occupations = rdm.apply(natural_occupations)
+    print(rdms)
+    energy = (
+        hamiltonian.constant
+        + np.sum(rdms.one * hamiltonian.one_body_tensor)
+        + np.sum(rdms.two * hamiltonian.two_body_tensor) / 2
+    ).real
+    occupations = rdms.one.apply(natural_occupations)
 
     matrix = ffsim.linear_operator(hamiltonian, ORBITALS, ELECTRONS)
     exact_energy = np.vdot(vector, matrix @ vector).real
@@ -77,15 +86,15 @@ def main(quick: bool = False) -> dict[str, tuple]:
     for index, exact in enumerate(natural_occupations(exact_rdm)):
         rows[f"occupation {index + 1}"] = (exact, occupations[index])
 
-    print(f"Measured on the qubits {', '.join(shadow.provenance.assignments[0])}")
-    print(f"{'':14}{'exact':>8}{'raw':>19}{'adjusted':>19}")
+    print(f"{'':14}{'exact':>8}{'raw':>19}{'mitigated':>28}")
     for name, (exact, result) in rows.items():
         raw = f"{result.raw_value:.4f} ± {result.raw_stderr:.4f}"
-        print(f"{name:14}{exact:8.4f}{raw:>19}{result.value:10.4f} ± {result.stderr:.4f}")
+        mitigated = f"{result.value:.4f} ± {result.stderr:.4f} ± {result.systematic:.4f}"
+        print(f"{name:14}{exact:8.4f}{raw:>19}{mitigated:>28}")
     return rows
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="fewer settings")
+    parser.add_argument("--quick", action="store_true", help="fewer shots")
     main(parser.parse_args().quick)

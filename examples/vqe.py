@@ -1,7 +1,7 @@
 """An ordinary Qiskit VQE loop, on a simulator that misreads 5% of its bits.
 
-`vqe` knows nothing of SACS: it takes any `EstimatorV2`. The ansatz conserves the magnetisation, so
-a `ShadowEstimator` can remove the readout error from every energy that the optimiser sees.
+`vqe` knows nothing of SACS: it takes any `EstimatorV2`. A `ShadowEstimator` removes the readout
+error from every energy that the optimiser sees.
 
 Run: python examples/vqe.py [--quick]
 """
@@ -51,7 +51,7 @@ def main(quick: bool = False) -> dict[str, float]:
     ansatz, hamiltonian = exchange_ansatz(), heisenberg_chain()
     estimator = ShadowEstimator(
         sacs.get_backend("qiskit:aer", readout=sacs.BitFlip(0.05)),
-        mitigation=sacs.Magnetization(0),
+        mitigation="auto",
         default_precision=0.1 if quick else 0.03,
         shots=200,
         seed=1,

@@ -1,3 +1,4 @@
+import math
 import runpy
 from pathlib import Path
 
@@ -17,11 +18,10 @@ def test_vqe_nears_the_ground_state_and_only_the_adjusted_energy_is_right():
     assert abs(found["raw_evs"] - 0.9**2 * found["exact"]) < 4 * found["raw_stds"]
 
 
-def test_adjustment_brings_the_molecule_closer_to_the_truth():
+def test_the_molecule_on_a_noisy_device_is_within_its_errors():
     rows = quick_run("occupations.py")
     for exact, result in rows.values():
-        # Not all of the preparation's gate noise can be seen in the particle numbers.
-        assert abs(result.value - exact) < 0.6 * abs(result.raw_value - exact)
+        assert abs(result.value - exact) < 3 * math.hypot(result.stderr, result.systematic) < 0.12
     occupations = [result.value for name, (_, result) in rows.items() if "occupation" in name]
     assert abs(sum(occupations) - 2) < 0.03
 

@@ -69,7 +69,7 @@ def sample_estimates(
         program: The circuit, which may have symbols.
         observables: One, or a list or dict. They may act on qubits that the `program` leaves idle.
         num_samples: Snapshots for each parameter set, rounded up to a multiple of `shots`.
-            Give either this or a `precision`.
+            Give either this or a `precision`, the largest standard error.
         params: The parameter sets, as a sweep or as dicts.
         permit_terminal_measurements: Drop final measurements, rather than refuse them.
         mitigation: What to learn the noise from, as for `measure`.

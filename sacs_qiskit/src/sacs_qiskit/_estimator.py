@@ -51,14 +51,14 @@ class ShadowEstimator(BaseEstimatorV2):
         backend: Anything that `sacs_core.get_backend` takes.
         mitigation: As for `measure`. A symmetry must be that of every circuit's state.
         ensemble: By default, the one with the least error for these observables on this backend.
-        default_precision: The precision of a pub that states none.
+        default_precision: The largest standard error of a pub that states none.
         shots: Shots of each setting. Unless given, they suit the backend: 32 or more on hardware.
         estimator: "auto", "mean", "hits" or "median_of_means".
         max_settings: The most settings of one shadow. A precision that needs more is an error.
         seed: Fixes the results of all calls, in order. Each shadow has a stream of its own.
         out: A folder that keeps every shadow and the ids of queued jobs. Repeating a failed call,
             or the whole program, pays only for what is missing.
-        sector: The particle number of every circuit's state, if the mitigation does not state it.
+        sector: A symmetry of every circuit's ideal state, if the mitigation does not state it.
         noise_scales: Fold the circuits by these factors and extrapolate, as in `collect`.
         twirl: As in `collect`.
         snapshots: The shots of each circuit in all, in place of the default precision.

@@ -47,7 +47,7 @@ def spin_squared(n_orbitals: int, *, spin_order: str = "blocked") -> FermionSum:
         spin_order: "blocked" gives spin up the modes 0 to n - 1, and "interleaved" the even ones.
 
     Returns:
-        S_- S_+ + S_z (S_z + 1), on 2n modes.
+        ``S_- S_+ + S_z (S_z + 1)``, on 2n modes.
 
     >>> triplet = sacs.SlaterDeterminant(np.eye(4)[:, [0, 1]])
     >>> round(triplet.expectation(sacs.chemistry.spin_squared(2)), 6)

@@ -124,16 +124,23 @@ def backends() -> None:
 @app.command()
 def plan(
     file: File,
-    precision: Annotated[float | None, Option(help="In place of the file's.")] = None,
-    confidence: Annotated[float | None, Option(help="In place of the file's, or 0.95.")] = None,
-    fidelity: Annotated[float, Option(help="The lowest fidelity to expect.")] = 1.0,
+    precision: Annotated[
+        float | None,
+        Option(help="The half-width within which all values are to lie, in place of the file's."),
+    ] = None,
+    confidence: Annotated[
+        float | None, Option(help="The chance that they do. By default the file's, or 0.95.")
+    ] = None,
+    fidelity: Annotated[
+        float, Option(help="The lowest noise fidelity to expect: the factor that shrinks a term.")
+    ] = 1.0,
     pilot: Annotated[
         Path | None, Option(metavar="DATA", help="A small stored run, for a sharp figure.")
     ] = None,
     as_json: AsJson = False,
     mitigation: Mitigation = None,
 ) -> None:
-    """Choose the ensemble, and count the settings for a precision."""
+    """Show what a run would choose, and the snapshots that it needs for a given error."""
     with command(file) as terminal:
         from sacs_core.cli.plan import plan_file
 

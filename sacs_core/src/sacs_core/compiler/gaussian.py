@@ -38,7 +38,7 @@ def gaussian_circuit(Q: ArrayLike) -> Circuit:
 
     This is the 4 x 4 block decomposition of arXiv:2310.03071: a layer of Pauli gates, then at most
     n (n - 1) / 2 blocks of "rz" and "rxx" gates on neighbours, in n layers. Each block lowers to
-    two sqrt-iSWAP. The sectors of a block-diagonal Q run side by side, and a signed permutation is
+    two sqrt-iSWAP. The parts of a block-diagonal Q run side by side, and a signed permutation is
     sorted directly, with fewer gates.
 
     Args:

@@ -32,8 +32,9 @@ class Ensemble(ABC):
     ignores the setting shrinks the terms of one *irrep* equally.
 
     A term is an ascending tuple of integers, its *letters*. An array of terms has a row for each,
-    padded with -1. A *sector* is a group of qubits that the tails mix only among themselves, such
-    as the modes of one spin.
+    padded with -1. A *spin sector* is a group of qubits that the tails mix only among themselves,
+    such as the modes of one spin. Here "sector" always means that, and not a symmetry sector, and
+    "fidelity" is the noise fidelity: the factor by which the terms of an irrep shrink.
 
     Args:
         sector_sizes: The number of the user's qubits in each sector, in order.

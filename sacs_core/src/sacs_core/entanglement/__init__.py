@@ -1,4 +1,4 @@
-"""Moments, entropies, counting statistics, overlaps and fidelities, from random measurements."""
+"""Moments, entropies, counting statistics, overlaps and state fidelities, from a shadow."""
 
 from sacs_core.entanglement.charges import counting_statistics
 from sacs_core.entanglement.comparing import fidelity, overlap

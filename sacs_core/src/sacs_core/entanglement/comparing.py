@@ -70,7 +70,7 @@ def fidelity(
     other_mitigation: Any = _SAME,
     **options: Any,
 ) -> Estimate:
-    """The fidelity of a shadow with a known pure state, or with another shadow.
+    """The state fidelity of a shadow with a known pure state, or with another shadow.
 
     With a state psi it is <psi| rho |psi>. For a matrix product state that takes time linear in the
     qubits, and k qubits need about 1.5^k times the settings of one. Beyond 6 qubits, adjustment

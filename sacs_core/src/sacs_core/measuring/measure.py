@@ -38,8 +38,8 @@ def measure(
 ) -> Any:
     """Choose how to measure `observables` in `state`, collect the shots, and estimate.
 
-    It chooses among planned Pauli bases, orbital bases and the random ensembles, by the error that
-    it forecasts for each on this backend.
+    It chooses among planned Pauli bases, bond bases, orbital bases and the random ensembles, by the
+    error that it forecasts for each on this backend.
 
     Args:
         state: A Cirq, Qiskit or SACS circuit, or one of the built-in states. Or a list of them,

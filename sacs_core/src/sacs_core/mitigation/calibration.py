@@ -7,7 +7,7 @@ from sacs_core.shadow.shadow import Shadow
 
 
 class Calibration:
-    """A shadow from which to learn fidelities for other shadows with the same noise.
+    """A shadow from which to learn noise fidelities for other shadows with the same noise.
 
     `calibrate` gives one of |0...0>. A shadow of any other state needs its `symmetry`. Each
     estimate learns the fidelities that it needs, and includes their errors in its own.

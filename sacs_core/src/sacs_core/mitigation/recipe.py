@@ -41,7 +41,7 @@ class Recipe:
 
     Attributes:
         postselect: Which shots are dropped for breaking the symmetry, as for `estimate`.
-        calibration: The `Calibration` whose fidelities are divided out.
+        calibration: The `Calibration` whose noise fidelities are divided out.
         calibrates: Whether `measure` collects a new calibration, in place of that one.
         fidelities: Those of another result, in place of a calibration.
         symmetry: The symmetry that adjusts for whatever noise the calibration leaves.

@@ -127,7 +127,7 @@ def sector_of(symmetry: KnownValues | None) -> Sector | None:
 class ParticleNumber(Sector):
     """The ideal state has a definite number of particles, in all or of each spin.
 
-    It must lie in that sector: having that mean is not enough. Pass it as `mitigation`.
+    It must lie in that symmetry sector: having that mean is not enough. Pass it as `mitigation`.
 
     Args:
         total: The number of all particles. Give either this, or both `up` and `down`.

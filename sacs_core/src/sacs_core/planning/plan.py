@@ -49,7 +49,7 @@ class Plan:
 
     Args:
         ensemble: The random ensemble, with its ancillas.
-        settings: How many settings reach the precision.
+        settings: How many settings reach the half-width `precision`.
         shots: The shots of each.
         bound: The snapshots, at one shot each, that suffice for any state. None for planned
             settings.
@@ -89,7 +89,7 @@ class Plan:
 
     @property
     def ancillas(self) -> int:
-        """The extra qubits in |0> that the ensemble gives each sector."""
+        """The extra qubits in |0> that the ensemble gives each spin sector."""
         return self.ensemble.ancillas
 
     @property
@@ -133,13 +133,14 @@ def plan(
 
     Args:
         observables: Anything that `estimate` takes.
-        precision: The half-width of the interval, which is two or more standard errors.
+        precision: The half-width of the interval, which is two or more standard errors. In
+            `measure` it is one standard error.
         symmetry: The `mitigation` that `estimate` will get.
         n_qubits: The width of the state, if the observables do not reach its last qubit.
         qubits: The SDK's qubits in order, if the observables name them. A pilot has its own.
         ensemble: One to use as it is, in place of the choice.
         confidence: The chance that every estimate lands within `precision`.
-        fidelity: The lowest fidelity to expect. It enters only the bound.
+        fidelity: The lowest noise fidelity to expect. It enters only the bound.
         pilot: A small shadow of the same experiment. Its error bars give a sharp figure, for its
             own ensemble and shots.
         backend: The one that `measure` would get. Without it, only readout has errors.

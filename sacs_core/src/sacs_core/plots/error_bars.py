@@ -139,7 +139,7 @@ def convergence(
 
 
 def fidelities(result: Estimate | Fidelities, *, ax: Axes | None = None) -> Axes:
-    """The fidelity of each irrep that a result needed. Without noise, all are 1.
+    """The noise fidelity of each irrep that a result needed. Without noise, all are 1.
 
     Args:
         result: An estimate that had a mitigation, or its `fidelities`.

@@ -52,7 +52,7 @@ def estimate(
             goes by its charges, "parity" by their parities and by its Pauli strings of value 1 or
             -1, and "symmetry" by all. "verify" projects onto the parities with strings that are
             measured apart, and drops nothing.
-        sector: The state's symmetry, when the mitigation does not state it. It serves
+        sector: The state's symmetry sector, when the mitigation does not state it. It serves
             post-selection and terms that are zero by symmetry, and it checks a calibration.
         error_bars: "analytic", or "bootstrap", which also allows `Estimate.apply`.
         groups: How many groups the median of means takes, 10 by default.

@@ -30,7 +30,7 @@ def qubit_rdm(
         shadow: Data from an ensemble that measures every Pauli string.
         qubits: Indices or the circuit's own qubits. Or a list of such subsystems, which share one
             pass over the data.
-        physical: After adjustment, zero the entries that a known sector forbids, and take the
+        physical: After adjustment, zero the entries that a known symmetry forbids, and take the
             nearest positive matrix of trace 1.
         **options: `mitigation`, `estimator`, `postselect`, `sector`, `error_bars`, `groups`,
             `resamples`, `seed`, `executor` and `extrapolation`, as for `estimate`.

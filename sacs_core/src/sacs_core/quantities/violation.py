@@ -42,10 +42,11 @@ _SIGNIFICANT = 3
 def symmetry_violation(shadow: Shadow, symmetry: Sector, **options: Any) -> Estimate:
     """How far the data breaks the selection rules of `symmetry`: a gauge of the remaining bias.
 
-    In a sector many operators must vanish: X Z, Y Z, X X - Y Y, X Y + Y X, and for fermions all
-    that changes a particle number. This gives the root mean square of their adjusted values, less
-    what shot noise contributes. Gate errors that spoil them spoil the other terms about as much, so
-    it predicts the true error of a single term within a factor of about 3, with no exact values.
+    In a symmetry sector many operators must vanish: X Z, Y Z, X X - Y Y, X Y + Y X, and for
+    fermions all that changes a particle number. This gives the root mean square of their adjusted
+    values, less what shot noise contributes. Gate errors that spoil them spoil the other terms
+    about as much, so it predicts the true error of a single term within a factor of about 3, with
+    no exact values.
 
     Pauli noise leaves those operators at 0. It shows in the sum rules Z (M - m) = 0 of the charge
     M, whose size is given instead where it is clearly larger. Errors that stay in the sector break

@@ -39,10 +39,10 @@ class Estimate(Record):
             neither, it is the raw value.
         stderr: One standard error, widened where few settings stand behind it, so that two of them
             hold the truth 95% of the time. For a complex value it is that of the modulus.
-        raw_value: From the same snapshots and estimator, before dividing by the fidelities. With
-            noise scales, it is that of the lowest, as are the `fidelities`.
+        raw_value: From the same snapshots and estimator, before dividing by the noise fidelities.
+            With noise scales, it is that of the lowest, as are the `fidelities`.
         raw_stderr: The error bar of `raw_value`.
-        fidelities: The factor by which noise shrank each irrep.
+        fidelities: The noise fidelities: the factor by which noise shrank each irrep.
         labels: A name for each entry. Empty for a matrix, whose entries go by their indices.
         mitigation: What the fidelities were learned from, in words.
         estimator: The estimator that was used. It is never "auto".

@@ -109,7 +109,8 @@ def significant_errors(n_tests: int) -> float:
     """The number of error bars beyond which a value counts as wrong, when `n_tests` are checked.
 
     It is the z with n_tests * P(normal > z) = 1e-5, so that right values raise a false alarm in
-    about one run of 100,000: 4.3 for one test, and 5.6 for a thousand.
+    about one run of 100,000: 4.3 for one test, and 5.6 for a thousand. That needs sound error
+    bars: where a few settings hold most of the shots, false alarms are far more frequent.
     """
     return float(-ndtri(_FALSE_ALARMS / max(1, n_tests)))
 

@@ -23,7 +23,7 @@ _MAX_QUBITS = 256
 class CliffordEnsemble(PauliStringEnsemble, kind="clifford"):
     """A uniformly random n-qubit Clifford U, then a measurement of every qubit.
 
-    It suits the fidelity with a state (see `StabilizerProjector`), whose error does not grow with
+    It suits a state fidelity (see `StabilizerProjector`), whose error does not grow with the size
     n. A single Pauli string is measured by only one setting in d + 1, with d = 2^n. All strings
     form one irrep, so `calibrate` learns one number: the mean of ``(d |<b|U|0>|^2 - 1) / (d - 1)``
     (arXiv:2310.03071), divided by its noiseless value 1 / (d + 1). The tail has about n^2 gates

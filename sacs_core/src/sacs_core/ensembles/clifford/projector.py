@@ -17,7 +17,7 @@ from sacs_core.operators.pauli import PauliSum
 
 
 class StabilizerProjector(PooledObservable):
-    """|psi><psi| for a stabilizer state psi. Its mean is the fidelity <psi|rho|psi>.
+    """|psi><psi| for a stabilizer state psi. Its mean is the state fidelity <psi|rho|psi>.
 
     Estimate it from a shadow of `CliffordEnsemble`. The estimator "mean" averages
     (2^n + 1) |<b|U|psi>|^2 - 1, whose variance is below 3 at any n. A setting takes O(n^3) bit

@@ -108,7 +108,7 @@ class _LocalEnsemble(PauliStringEnsemble):
 class PauliEnsemble(_LocalEnsemble, kind="pauli"):
     """Each qubit measured in a random basis. An irrep is a tuple of qubits.
 
-    The tail has no two-qubit gates. `calibrate` learns a fidelity for each set of qubits. A
+    The tail has no two-qubit gates. `calibrate` learns a noise fidelity for each set of qubits. A
     `Magnetization` learns one for each weight, which is exact only if all qubits are alike.
 
     Args:
@@ -171,7 +171,8 @@ class SymmetrizedPauliEnsemble(_LocalEnsemble, kind="symmetrized_pauli"):
     """Random bases, then a random permutation of the qubits. An irrep is a Pauli weight.
 
     The permutation spreads every term over all the qubits' readout errors, so that a
-    `Magnetization` corrects them exactly. It costs n (n - 1) / 4 iSWAPs on average, on a line.
+    `Magnetization` corrects them exactly. It costs n (n - 1) / 4 iSWAPs on average, on a line,
+    and a device needs two of its own gates for each.
 
     Args:
         n_qubits: The qubits of the state.

@@ -62,7 +62,7 @@ def main(quick: bool = False) -> dict[str, tuple]:
 
     rdms = sacs.chemistry.measure_rdms(
         circuit,
-        snapshots=20_000 if quick else 500_000,
+        snapshots=100_000 if quick else 500_000,
         mitigation="auto",
         sector=sacs.ParticleNumber(up=ELECTRONS[0], down=ELECTRONS[1]),
         backend=FakeTorino(),
@@ -96,5 +96,5 @@ def main(quick: bool = False) -> dict[str, tuple]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="fewer shots")
+    parser.add_argument("--quick", action="store_true", help="a fifth of the shots")
     main(parser.parse_args().quick)

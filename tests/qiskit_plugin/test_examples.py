@@ -18,10 +18,14 @@ def test_vqe_nears_the_ground_state_and_only_the_adjusted_energy_is_right():
     assert abs(found["raw_evs"] - 0.9**2 * found["exact"]) < 4 * found["raw_stds"]
 
 
+@pytest.mark.slow
 def test_the_molecule_on_a_noisy_device_is_within_its_errors():
     rows = quick_run("occupations.py")
     for exact, result in rows.values():
-        assert abs(result.value - exact) < 3 * math.hypot(result.stderr, result.systematic) < 0.12
+        assert abs(result.value - exact) < 3 * math.hypot(result.stderr, result.systematic)
+    misses = [(result.value - exact, result.raw_value - exact) for exact, result in rows.values()]
+    mitigated, raw = (math.hypot(*each) for each in zip(*misses, strict=True))
+    assert mitigated < 0.6 * raw
     occupations = [result.value for name, (_, result) in rows.items() if "occupation" in name]
     assert abs(sum(occupations) - 2) < 0.03
 

@@ -31,6 +31,7 @@ OF_OTHER_LIBRARIES = {
     "complex",
 }
 OF_OTHER_LIBRARIES |= {"remove_final_measurements", "QiskitRuntimeService", "verbatim"}
+OF_OTHER_LIBRARIES |= {"meas_level", "plain_text"}
 
 
 @cache

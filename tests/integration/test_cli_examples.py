@@ -103,5 +103,5 @@ def test_the_manuals_file_runs_as_it_stands(tmp_path):
         'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nh q[0];\ncx q[0], q[1];\nx q[1];\n'
     )
     zz = run_json(tmp_path / "job.toml")["estimates"]["zz"]
-    assert_agrees(zz, -1)
-    assert abs(zz["raw_value"] + 0.81) < 4 * zz["raw_stderr"]
+    assert abs(zz["value"] + 1) <= 4 * (zz["stderr"] + zz["systematic"]) + 1e-9
+    assert abs(zz["value"] + 1) <= abs(zz["raw_value"] + 1)

@@ -8,10 +8,8 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
-from sacs_core.collection.collect import execute
-from sacs_core.collection.run import Run
-from sacs_core.plugin import as_state
 from support import released, released_shadows
+from support.old_calibrations import calibrated_in_random_bases
 from support.released import BEGUN, FIRST, FIXTURES, LATER, RELEASES, RUNS, UNSEEDED, WHOLE, fixture
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -61,13 +59,7 @@ def test_every_flag_and_key_is_still_there(release):
 
 
 def test_mean_and_hits_keep_their_values():
-    def in_random_bases(ensemble, settings, backend, seed):
-        """The very shots of the releases' `calibrate`, which now measures Pauli tails in Z."""
-        zeros = as_state(sacs.Circuit(ensemble.n_qubits))
-        run = Run(zeros, ensemble, backend, shots=1, seed=seed, source="calibrate")
-        return sacs.Calibration(execute(run, settings))
-
-    now = released.estimates(in_random_bases)
+    now = released.estimates(calibrated_in_random_bases)
     for name, values in fixture(FIRST, "estimates").items():
         np.testing.assert_allclose(now[name], values, atol=1e-10, err_msg=name)
 

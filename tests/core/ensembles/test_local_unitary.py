@@ -8,6 +8,7 @@ import sacs_core as sacs
 from sacs_core.backends.builtin import BuiltinBackend
 from sacs_core.ensembles.terms import as_array
 from support.born_rule import assert_first_settings_ignore_the_rest, assert_follows_born_rule
+from support.old_calibrations import calibrated_in_random_bases
 from support.unitaries import assert_near, purities, random_vector
 
 ENSEMBLE = sacs.LocalUnitaryEnsemble(3, ancillas=1)
@@ -61,7 +62,7 @@ def test_wide_states():
     ghz = sacs.Circuit(9, [sacs.Gate("h").on(0), *(sacs.Gate("cx").on(0, q) for q in range(1, 9))])
     shadow = sacs.collect(ghz, sacs.LocalUnitaryEnsemble(9), 200, shots=100, seed=1)
     assert_near(sacs.purity(shadow, [range(k) for k in (1, 5, 9)]), [0.5, 0.5, 1])
-    zeros = sacs.calibrate(sacs.LocalUnitaryEnsemble(60), 200, shots=10, seed=1).shadow
+    zeros = sacs.collect(sacs.Circuit(60), sacs.LocalUnitaryEnsemble(60), 200, shots=10, seed=1)
     assert_near(sacs.estimate(zeros, ["Z59", "X0"]), [1, 0])
 
 
@@ -75,7 +76,7 @@ def test_a_few_settings_of_many_shots_bring_a_warning():
 
 def test_the_stored_file_opens():
     stored = sacs.load(Path(__file__).parents[1] / "storage" / "format_2" / "local_unitary.npz")
-    again = sacs.calibrate(ENSEMBLE, 20, shots=5, seed=1).shadow
+    again = calibrated_in_random_bases(ENSEMBLE, 20, shots=5, seed=1).shadow
     assert stored.ensemble == ENSEMBLE
     assert np.array_equal(stored.settings, again.settings)
     assert np.array_equal(stored.bits, again.bits)

@@ -33,7 +33,7 @@ def test_a_file_gives_what_measure_gives(tmp_path):
     assert sacs.load(tmp_path / "run") == expected.shadow
     assert output["runs"][0]["choice"] == expected.choice
     assert sacs_command("plan", path, "--json").json["choice"] == expected.choice
-    assert expected.choice in sacs_command("run", path, "--no-plot").out
+    assert expected.choice == run_json(path)["runs"][0]["choice"]
     assert "sampling.settings" in sacs_command("prepare", path, "--out", tmp_path / "hand").error
 
 

@@ -53,7 +53,7 @@ def test_a_budget_is_spent_exactly_and_the_shadow_gives_the_result_again(kind, t
     assert result.shadow.n_snapshots + spent == 120_000
     assert abs(pull(result, request)) < 4 < abs(result.raw_value - result.value) / result.stderr
     assert ("orbital bases" if kind == "orbital" else "3 planned Pauli") in result.choice[:20]
-    assert result.choice in repr(result)
+    assert result.choice in result.details
     assert "\n" not in result.choice
     sacs.save(result.shadow, tmp_path / "shadow.npz")
     mitigation = result.calibration or request["mitigation"]

@@ -70,12 +70,12 @@ def test_other_error_bars_match_the_spread(options, runs):
 def test_a_calibration_adds_its_own_error(error_bars, runs):
     ensemble = sacs.PauliEnsemble(2)
     state = sacs.StateVector([0.8, 0, 0, 0.6j])
-    zeros = sacs.calibrate(ensemble, runs * 1500, backend=NOISE, seed=2).shadow
+    zeros = sacs.calibrate(ensemble, runs * 200, backend=NOISE, seed=2).shadow
     results = [
         sacs.estimate(
             shadow,
             "X0 Y1 + Z0 Z1 + Z0",
-            mitigation=sacs.Calibration(zeros[1500 * i : 1500 * (i + 1)]),
+            mitigation=sacs.Calibration(zeros[200 * i : 200 * (i + 1)]),
             error_bars=error_bars,
         )
         for i, shadow in enumerate(repeats(state, ensemble, runs, 4000, seed=2))

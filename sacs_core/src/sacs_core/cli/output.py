@@ -13,6 +13,7 @@ from sacs_core.findings import united
 from sacs_core.printing import aligned, printable
 from sacs_core.quantities.violation import Gauge
 from sacs_core.results import footer, tables
+from sacs_core.results.rounding import with_error
 
 
 def as_table(outcome: Outcome) -> str:
@@ -48,13 +49,14 @@ def backend_in_words(outcome: Outcome) -> str:
 
 def _violation_notes(gauge: Gauge) -> list[str]:
     found, exceeds = gauge.violation, gauge.exceeds_error_bars()
+    shown = map(with_error, found.value.tolist(), found.stderr.tolist())
+    line = f"Symmetry violation: {'; '.join(map('{} {}'.format, found.labels, shown))}."
     if not exceeds.any():
-        return []
+        return [line]
     worst = np.where(exceeds, found.value, 0).argmax()
     return [
-        "The data breaks the symmetry by more than the error bars. Expect each "
-        f"{found.labels[worst]} term to be off by about {found.value[worst]:.2g}, though its error "
-        f"bar is {gauge.term_errors[worst]:.2g}. More shots will not remove that bias."
+        f"{line} That is larger than the error bars. Expect each {found.labels[worst]} term to be "
+        f"off by about {found.value[worst]:.2g}. More shots will not remove that bias."
     ]
 
 

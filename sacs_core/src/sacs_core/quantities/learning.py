@@ -49,6 +49,9 @@ def count_and_learn(
     fidelities = learn(counted.means, counted.columns, irreps, origin)
     if not options.is_folded:  # Data that was spoiled by folding would suggest a wrong sector.
         check_fidelities(shadow, symmetry, fidelities)
+        sector = sector_of(symmetry)
+        if sector is not None and not options.recipe.postselect:  # That drops the decayed shots.
+            check_magnified(shadow, sector, fidelities)
     if symmetry._leaves_all_to_ancillas(ensemble, probes):
         report(
             "symmetry_unused",
@@ -57,9 +60,6 @@ def count_and_learn(
             "terms of these weights.",
             'In measure(), mitigation=["calibrate", symmetry] uses it, with no swap network.',
         )
-        sector = sector_of(symmetry)
-        if sector is not None and not options.recipe.postselect:  # That drops the decayed shots.
-            check_magnified(shadow, sector, fidelities)
     return counted, fidelities
 
 

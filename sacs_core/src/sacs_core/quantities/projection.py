@@ -120,15 +120,15 @@ def _report_unguarded(columns: Columns, guards: Guards, options: Options) -> Non
     names = columns.describe(guards.own.sum(axis=1) == 0)
     if not names:
         return
-    is_idle = not guards.own.any() and not options.recipe._adjusts
-    report(
-        "symmetry_unused",
-        "doubt" if is_idle else "note",
+    message = (
         f"Post-selection does nothing for {names}: no basis measures them together with a law of "
-        f"{options.recipe.sector!r} on their qubits.",
-        'postselect="verify" needs no such basis, and measure() plans the strings for it.',
-        options={"postselect": VERIFY},
+        f"{options.recipe.sector!r} on their qubits."
     )
+    remedy = 'postselect="verify" needs no such basis, and measure() plans the strings for it.'
+    if guards.own.any() or options.recipe._adjusts:
+        report("symmetry_unused", "note", message, remedy, options={"postselect": VERIFY})
+    else:
+        report("nothing_mitigated", "doubt", message, remedy, options={"postselect": VERIFY})
 
 
 def _verified(

@@ -311,3 +311,22 @@ def test_on_eight_spins_both_together_leave_half_the_error_of_either_alone(runs)
         errors.append([each.value - exact(circuit, terms) for each in (both, *alone)])
     together, *apart = map(rms, np.swapaxes(errors, 0, 1))
     assert together < min(apart) / 2
+
+
+def test_a_handful_of_settings_is_not_split_among_scales():
+    call = {"snapshots": 10**6, "max_settings": 12, "mitigation": "auto", "backend": NOISY}
+    assert "extrapolate" not in sacs.preview(TILTED, TERMS, **call).recipe
+
+
+def test_it_gives_a_systematic_error_for_a_folder_of_a_named_recipe(tmp_path):
+    call = {"snapshots": 2000, "backend": NOISY, "out": tmp_path}
+    named = auto(TILTED, "Z2", mitigation="calibrate", **call)
+    again = auto(TILTED, "Z2", **call)
+    assert (again.value, named.systematic) == (named.value, None)
+    assert again.systematic > 0
+
+
+def test_plan_takes_a_precision_for_each_observable():
+    both = {"fine": "Z0", "coarse": "100 X0"}
+    plan = sacs.plan(both, precision={"fine": 0.01, "coarse": 1})
+    assert plan.forecast == sacs.plan(["Z0", "X0"], precision=0.01).forecast

@@ -295,3 +295,9 @@ def test_a_symmetry_that_leaves_the_work_to_ancillas_says_so():
     shadow = sacs.collect(plus, sacs.SymmetrizedPauliEnsemble(4, ancillas=1), 500, seed=1)
     with finds("symmetry_unused", "Only the ancillas adjust"):
         sacs.estimate(shadow, "X0", mitigation=sacs.Symmetry({"X0 X1 X2 X3": 1}))
+
+
+def test_post_selection_that_reaches_no_term_is_a_doubt():
+    shadow = sacs.collect(sector_state([4], [2], 0), planned("ZZZZ", "XXZZ"), 600, seed=2)
+    with finds("nothing_mitigated", "X0 X1"):
+        sacs.estimate(shadow, "X0 X1", sector=HALF, postselect="number")

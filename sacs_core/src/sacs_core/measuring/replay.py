@@ -64,7 +64,7 @@ def replayed(
     if journal.recipe is None:
         recipe = _without_journal(needs, first, has_calibration)
     else:
-        recipe = _agreed(needs.recipe, journal, folder, first)
+        recipe = _agreed(needs, journal, folder, first)
     scheme = begun_scheme(
         replace(needs, recipe=recipe),
         [run.ensemble for run in runs],
@@ -95,9 +95,10 @@ def _began_with(named: Ensemble, journal: Journal, first: Manifest) -> bool:
     return has_its_bases and bool(journal.scheme.get("is_named"))
 
 
-def _agreed(asked: Recipe, journal: Journal, folder: Path, first: Manifest) -> Recipe:
-    """The stored recipe, with the objects of the `asked` one and its choices about estimating."""
+def _agreed(needs: Needs, journal: Journal, folder: Path, first: Manifest) -> Recipe:
+    """The stored recipe, with the objects of the asked one and its choices about estimating."""
     assert journal.recipe is not None
+    asked, gate_loss = needs.recipe, needs.gate_loss
     n_qubits, labels = first.ensemble.n_qubits, first.provenance.qubit_labels
     ours, theirs = recipe_to_json(asked, n_qubits, labels), journal.recipe
     for step in ("calibration", "symmetry", "noise_scales"):
@@ -121,6 +122,7 @@ def _agreed(asked: Recipe, journal: Journal, folder: Path, first: Manifest) -> R
         twirl=stored.twirl if asked.twirl is None else asked.twirl,
         compensate=stored.compensate if asked.compensate is None else asked.compensate,
         extrapolation=asked.extrapolation,
+        _gate_loss=gate_loss if stored._gate_loss is None else stored._gate_loss,
     )
 
 

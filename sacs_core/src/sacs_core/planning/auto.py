@@ -30,6 +30,8 @@ _MOST_ADDED_DECAY = math.log(4)
 """Where the top scale leaves under a quarter of a term, no rule can tell how it got there."""
 _MOST_SELECTED_ERRORS = 2
 """With more errors in a shot, they mostly hide each other from post-selection."""
+_FLIPS_PER_BASIS = 4
+"""Fewer settings leave asymmetric readout errors half undone, and extrapolating magnifies that."""
 _SHOTS_OF_GAUGE = 500
 """A fifth of these shots gives a value of size 1 to a tenth."""
 
@@ -111,9 +113,10 @@ def _with_scales(needs: Needs, decision: Decision, exposure: Exposure) -> Iterat
     is_readout_left = needs.rates.readout and not is_readout_met
     if recipe.noise_scales or not (is_rule_named or (decay and not is_readout_left)):
         return
+    per_basis = _FLIPS_PER_BASIS if needs.rates.readout and not is_rule_named else 2
     for scales in _choices_of_scales(exposure, recipe.extrapolation):
         scaled = replace(recipe, noise_scales=scales)
-        if replace(needs, recipe=scaled).room >= 2 * scheme.least_settings:
+        if replace(needs, recipe=scaled).room >= per_basis * scheme.least_settings:
             yield scaled
 
 

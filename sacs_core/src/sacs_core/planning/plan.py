@@ -1,7 +1,7 @@
 """How many snapshots a precision takes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
@@ -24,7 +24,15 @@ from sacs_core.mitigation.known_values import KnownValues, check_symmetry
 from sacs_core.mitigation.recipe import KEYWORDS, Recipe
 from sacs_core.planning.arguments import labels_and_width, stated_width
 from sacs_core.planning.choice import choose_ensemble
-from sacs_core.planning.needs import Budget, Needs, as_guess, measuring_options, needs_for
+from sacs_core.planning.needs import (
+    Budget,
+    Needs,
+    as_guess,
+    measuring_options,
+    needs_for,
+    on_one_scale,
+    precision_of_each,
+)
 from sacs_core.planning.outlook import Outlook, outlook
 from sacs_core.planning.preparation import with_preparation
 from sacs_core.planning.shadow_norms import observable_rows, worst_deviation
@@ -116,7 +124,7 @@ class Plan:
 def plan(
     observables: object,
     *,
-    precision: float,
+    precision: float | Sequence[float] | Mapping[str, float],
     symmetry: KnownValues | None = None,
     n_qubits: int | None = None,
     ensemble: Ensemble | None = None,
@@ -134,7 +142,7 @@ def plan(
     Args:
         observables: Anything that `estimate` takes.
         precision: The half-width of the interval, which is two or more standard errors. In
-            `measure` it is one standard error.
+            `measure` it is one standard error. A list or a dict gives each observable its own.
         symmetry: The `mitigation` that `estimate` will get.
         n_qubits: The width of the state, if the observables do not reach its last qubit.
         qubits: The SDK's qubits in order, if the observables name them. A pilot has its own.
@@ -157,7 +165,7 @@ def plan(
     >>> sacs.plan(chain.hamiltonian(), symmetry=half, precision=0.1).ancillas > 0
     True
     """
-    real_number("precision", precision, above=1e-12)
+    Budget(precision=precision)  # It checks each number.
     real_number("confidence", confidence, above=0, below=1)
     real_number("fidelity", fidelity, above=0, at_most=1)
     check_symmetry(symmetry)
@@ -177,6 +185,7 @@ def plan(
         ensemble, labels = pilot.ensemble, pilot.provenance.qubit_labels or labels
     n_qubits = ensemble.n_qubits if ensemble else n_qubits or stated_width(observables)
     operators, names, _ = as_operators(observables, labels, n_qubits)
+    operators, precision = on_one_scale(operators, precision_of_each(precision, names))
     miss = (1 - confidence) / len(operators)
     allowed, needs = precision / NormalDist().inv_cdf(1 - miss / 2), None
     if ensemble is None:

@@ -77,7 +77,7 @@ def measured(case: Any, backend: Any, shots: int, seed: int, **recipe: Any) -> E
 
 
 def on_quench(case: Quench, fixed: float, shots: int, seed: int, **recipe: Any) -> Errors:
-    """A twirl leaves Pauli noise as it is. So it is left out, as for IBM, which saves time."""
+    """A twirl leaves Pauli noise as it is. So both recipes leave it out, which saves time."""
     return measured(case, PartlyFolding(case, fixed), shots, seed, twirl=False, **recipe)
 
 
@@ -100,7 +100,10 @@ def of_ibm(case: Quench, seed: int, method: str, shots: int, cache: Path | None)
 def beside_ibm(options: argparse.Namespace, methods: Sequence[str]) -> Iterator[Line]:
     cases = list(seeded_quenches(options))
     for shots in options.shots:
-        ours = [on_quench(case, 0, shots, seed, mitigation="auto") for seed, case in cases]
+        ours = []
+        for seed, case in cases:
+            device = sacs.get_backend("qiskit:aer", noise_model=case.noise_model())
+            ours.append(measured(case, device, shots, seed, mitigation="auto"))
         for method in methods:
             theirs = [of_ibm(case, seed, method, shots, options.cache) for seed, case in cases]
             yield Line(f"{len(cases)} quenches", shots, ours, f"IBM's {method}", theirs)

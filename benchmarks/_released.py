@@ -13,7 +13,7 @@ _PACKAGES = ("sacs_core/src", "sacs_cirq/src", "sacs_qiskit/src")
 
 
 @contextmanager
-def released_environment(commit: str = "5df32b1") -> Iterator[dict[str, str]]:
+def released_environment(commit: str) -> Iterator[dict[str, str]]:
     """Environment variables with which a subprocess imports the release with this `commit`."""
     command = ["git", "archive", commit, *_PACKAGES]
     archive = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True)

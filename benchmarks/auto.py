@@ -11,6 +11,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -101,9 +102,9 @@ def beside_ibm(options: argparse.Namespace, methods: Sequence[str]) -> Iterator[
     cases = list(seeded_quenches(options))
     for shots in options.shots:
         ours = []
-        for seed, case in cases:
+        for draw, (seed, case) in product(range(options.draws), cases):
             device = sacs.get_backend("qiskit:aer", noise_model=case.noise_model())
-            ours.append(measured(case, device, shots, seed, mitigation="auto"))
+            ours.append(measured(case, device, shots, seed + 1000 * draw, mitigation="auto"))
         for method in methods:
             theirs = [of_ibm(case, seed, method, shots, options.cache) for seed, case in cases]
             yield Line(f"{len(cases)} quenches", shots, ours, f"IBM's {method}", theirs)
@@ -219,6 +220,7 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", default=list(ROWS), help=f"any of {', '.join(rows)}")
     parser.add_argument("--shots", type=int, nargs="+", default=[SHOTS])
     parser.add_argument("--quenches", type=int, default=len(QUENCHES), help="only the first few")
+    parser.add_argument("--draws", type=int, default=1, help="of our shots, beside IBM")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--cache", type=Path, help="a folder that keeps IBM's values")
     parser.add_argument("--picture", type=Path, help="a file for a plot of the rows beside IBM")

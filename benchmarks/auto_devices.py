@@ -32,7 +32,7 @@ def header(*names: str) -> str:
 
 
 def honesty(cases: Sequence[Errors]) -> tuple[str, str]:
-    true, stated = Errors.joined(cases)
+    true, stated, _ = Errors.joined(cases)
     width = np.median([rms(each.stated) / rms(each.true) for each in cases])
     return f"{np.mean(np.abs(true) <= 2 * stated):.0%}", f"{width:.1f}"
 

@@ -1,10 +1,9 @@
-"""CPU time and memory for dense molecular Hamiltonians, beside the released version.
+"""CPU time and memory for dense molecular Hamiltonians.
 
 Run: python benchmarks/hamiltonians.py
 """
 
 import argparse
-import hashlib
 import json
 import resource
 import subprocess
@@ -15,7 +14,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from _released import released_environment
 
 import sacs_core as sacs
 
@@ -104,42 +102,35 @@ def measure(part: str, n: int) -> dict:
     times = work(n)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
     values = sacs.molecular_hamiltonian(*integrals(n)).to_majorana().terms.values()
-    digest = hashlib.sha256(np.fromiter(values, complex).tobytes()).hexdigest()
-    return {"times": times, "MB": peak, "terms": len(values), "digest": digest}
+    return {"times": times, "MB": peak, "terms": len(values)}
 
 
-def in_subprocess(part: str, n: int, environment: dict[str, str] | None = None) -> dict:
+def in_subprocess(part: str, n: int) -> dict:
     command = [sys.executable, "-W", "ignore", __file__, "--measure", part, str(n)]
-    return json.loads(subprocess.check_output(command, env=environment))
+    return json.loads(subprocess.check_output(command))
 
 
-def report(part: str, n: int, released: dict[str, str] | None) -> None:
-    ours = in_subprocess(part, n)
-    theirs = in_subprocess(part, n, released) if released else None
-    if theirs and theirs["digest"] != ours["digest"]:
-        raise SystemExit("The two versions give different coefficients.")
-    print(f"\n{n} orbitals, {ours['terms']:,} terms: CPU s, µs a term, released CPU s")
-    for name, spent in ours["times"].items():
-        beside = f"{theirs['times'][name]:8.2f}" if theirs else ""
-        print(f"  {name:<20}{spent:8.2f}{1e6 * spent / ours['terms']:8.1f}{beside}", flush=True)
+def report(part: str, n: int) -> None:
+    found = in_subprocess(part, n)
+    print(f"\n{n} orbitals, {found['terms']:,} terms: CPU s, µs a term")
+    for name, spent in found["times"].items():
+        print(f"  {name:<20}{spent:8.2f}{1e6 * spent / found['terms']:8.1f}", flush=True)
     if part == "main":
-        print(f"  {'peak MB':<20}{ours['MB']:8}" + (f"{theirs['MB']:16}" if theirs else ""))
+        print(f"  {'peak MB':<20}{found['MB']:8}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--orbitals", type=int, nargs="*", default=[10, 20, 30])
     parser.add_argument("--arrivals", type=int, nargs="*", default=[14], metavar="ORBITALS")
-    parser.add_argument("--released-up-to", type=int, default=20, metavar="ORBITALS")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.measure:
         print(json.dumps(measure(arguments.measure[0], int(arguments.measure[1]))))
         return
-    with released_environment() as released:
-        for part, sizes in (("main", arguments.orbitals), ("arrivals", arguments.arrivals)):
-            for n in sizes:
-                report(part, n, released if n <= arguments.released_up_to else None)
+    for part, sizes in (("main", arguments.orbitals), ("arrivals", arguments.arrivals)):
+        for n in sizes:
+            report(part, n)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,12 @@
-"""CPU time for a snapshot of a state vector on "builtin", beside the released version.
+"""CPU time for a snapshot of a state vector on "builtin".
 
 Run: python benchmarks/state_vector.py
 """
 
 import argparse
-import json
-import subprocess
-import sys
 import time
 
 import numpy as np
-from _released import released_environment
 
 import sacs_core as sacs
 
@@ -40,19 +36,10 @@ def microseconds(n_qubits: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--qubits", type=int, nargs="*", default=[12, 16])
-    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    now = [microseconds(n) for n in arguments.qubits]
-    if arguments.json:
-        print(json.dumps(now))
-        return
-    with released_environment() as released:
-        command = [sys.executable, *sys.argv, "--json"]
-        before = json.loads(subprocess.check_output(command, env=released))
-    print("| Qubits | Ensemble | Released, µs | Now, µs | Over Pauli |\n|---|---|---|---|---|")
-    for n, old, new in zip(arguments.qubits, before, now, strict=True):
-        for name, cost in new.items():
-            print(f"| {n} | {name} | {old[name]:,.0f} | {cost:,.0f} | {cost / new['Pauli']:.2f} |")
+    print("| Qubits | Ensemble | µs |\n|---|---|---|")
+    for n in parser.parse_args().qubits:
+        for name, cost in microseconds(n).items():
+            print(f"| {n} | {name} | {cost:,.0f} |")
 
 
 if __name__ == "__main__":

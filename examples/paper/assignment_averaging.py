@@ -40,6 +40,7 @@ def draw(data: Data) -> Figure:
     style.heat_maps(axes, np.array([*map(squareform, errors)]), label=xxz.ERROR_LABEL)
     for ax, (kind, (_, name)), error in zip(axes, CASES, errors, strict=True):
         ax.set(title=f"{kind},\n{name}", xlabel=f"RMS {truth.rms(error):.3f}")
+    figure.suptitle(style.ON_RAINBOW)
     return figure
 
 

@@ -37,6 +37,7 @@ def measure(work: Workspace) -> Data:
 def draw(data: Data) -> Figure:
     figure, axes = style.panels(2, 4, (15, 7))
     sacs_cirq.plot_chip("cirq:rainbow", layout=RING, ax=axes)
+    figure.suptitle("The median calibration of Google's Rainbow")
     return figure
 
 

@@ -61,6 +61,7 @@ def draw(data: Data) -> Figure:
         style.compare(ax, steps, data, index)
         ax.set(xlabel="Trotter steps", ylabel=label, xticks=steps)
     style.legend_above(upper, profiles[0])
+    figure.suptitle(style.ON_RAINBOW)
     return figure
 
 

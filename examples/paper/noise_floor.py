@@ -66,6 +66,7 @@ def draw(data: Data) -> Figure:
     top[0].legend(loc="upper left")
     bottom[0].set(ylabel="size of the whole circuit", ylim=(0, None))
     bottom[0].legend(loc="upper left")
+    figure.suptitle(style.ON_RAINBOW)
     return figure
 
 

@@ -40,6 +40,9 @@ def applied() -> AbstractContextManager[None]:
     )
 
 
+ON_RAINBOW = "On the noise model of Google's Rainbow"
+
+
 def panels(rows: int, columns: int, size: tuple[float, float], **shared: Any) -> tuple[Figure, Any]:
     figure = Figure(size, layout="constrained")
     return figure, figure.subplots(rows, columns, **shared)

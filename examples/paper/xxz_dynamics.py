@@ -77,6 +77,7 @@ def draw(data: Data) -> Figure:
     for ax, index, label in zip(lower.subplots(1, 2), (NEEL, ENERGY), labels, strict=True):
         style.compare(ax, steps, data, index)
         ax.set(xlabel="Trotter steps", ylabel=label, xticks=steps)
+    figure.suptitle(style.ON_RAINBOW)
     return figure
 
 

@@ -98,6 +98,40 @@ def test_the_users_angles_are_the_ones_compensated_also_without_scales(tmp_path)
         prepared(CHAIN, tmp_path / "bad", compensate={(PLACES[0], PLACES[1]): 0.1}, **options)
 
 
+HOPS = [sacs.Gate("givens", (0.7,)).on(q, q + 1) for q in (0, 1) * 4]
+HOPPING = sacs.Circuit(3, [sacs.Gate("x").on(0), sacs.Gate("x").on(2), *HOPS])
+
+
+def test_what_compensation_leaves_in_hopping_gates_does_not_depend_on_the_seed():
+    """In one form, that is a coherent error of its own for each seed, and no error bar has it."""
+    backend, ensemble = (
+        sacs.get_backend("cirq:rainbow", layout=PLACES),
+        sacs.derandomize("Z0 Z1 Z2", settings=1),
+    )
+    job = {"shots": 100, "compensate": True, "backend": backend}
+    shadows = [sacs.collect(HOPPING, ensemble, 400, seed=seed, **job) for seed in range(6)]
+    results = sacs.stack(sacs.estimate(each, ["Z0", "Z1", "Z2"]) for each in shadows)
+    deviations = (results.value - results.value.mean(axis=0)) / results.stderr
+    # The mean of 15 squares of normal numbers exceeds 2.5 once in a thousand times.
+    assert (deviations**2).sum() / 15 < 2.5
+
+
+def test_only_inexact_blocks_get_forms_and_a_folder_keeps_its_own(tmp_path, monkeypatch):
+    def forms(state, settings=2, assignments=None, **options):
+        backend = sacs.get_backend("cirq:rainbow", assignments=assignments or [PLACES])
+        job = {"compensate": True, "backend": backend, "seed": 1, **options}
+        return sacs.collect(state, ENSEMBLE, settings, **job).provenance.noise.forms
+
+    assert (forms(CHAIN), forms(HOPPING, out=tmp_path / "new")) == (1, 32)
+    assert sacs.load(tmp_path / "new").provenance.noise.forms == 32
+    assert forms(HOPPING, assignments=[PLACES, PLACES[::-1]]) == 16
+    with monkeypatch.context() as patch:
+        patch.setattr("sacs_core.collection.scales._FORMS", 1)
+        forms(HOPPING, out=tmp_path / "old")
+    assert "forms" not in (tmp_path / "old" / "sacs-run.json").read_text()
+    assert forms(HOPPING, 4, out=tmp_path / "old") == 1
+
+
 def test_a_device_without_published_angles_is_warned_of(tmp_path):
     device = cirq_google.engine.create_device_from_processor_id("rainbow")
     with finds("unknown_gate_angles", "publishes no angles"):

@@ -23,8 +23,8 @@ from sacs_core.plugin import (
     Step,
     Variant,
     compensate,
+    compensation_remedies,
     fold,
-    is_sqrt_iswap,
     phxz,
 )
 
@@ -69,8 +69,9 @@ class Folder:
         found = self._skeletons.remedies()
         if any(len(s.qubits) > 2 and not isinstance(s.gate, cirq.Moment) for s in self._steps):
             found.add("untwirled")
-        if any(map(is_sqrt_iswap, self._steps)):
-            found.update(["compensate"], ["calibration"] * bool(self._published))
+        found |= compensation_remedies(self._steps)
+        if "compensate" in found and self._published:
+            found.add("calibration")
         return found
 
     def moments(self, variant: Variant, layout: Sequence[cirq.Qid] = ()) -> list[cirq.Moment]:

@@ -40,6 +40,7 @@ from sacs_core.circuits.twirling import Skeletons as Skeletons
 from sacs_core.circuits.twirling import can_twirl as can_twirl
 from sacs_core.circuits.twirling import vary as vary
 from sacs_core.compiler.compensation import compensate as compensate
+from sacs_core.compiler.compensation import compensation_remedies as compensation_remedies
 from sacs_core.compiler.compensation import is_sqrt_iswap as is_sqrt_iswap
 from sacs_core.compiler.cz import lower_to_cz as lower_to_cz
 from sacs_core.compiler.kak import kak as kak

@@ -256,8 +256,8 @@ class Foldable(ABC):
 
         Returns:
             The words of `Skeletons.remedies`. Add "untwirled" for a gate on three or more qubits,
-            "compensate" for sqrt-iSWAP gates, "calibration" too if the device publishes their
-            angles, and "incoherent" if the gates are known to have no coherent errors.
+            those of `compensation_remedies`, "calibration" if the device publishes the angles of
+            its sqrt-iSWAP gates, and "incoherent" if the gates surely have no coherent errors.
         """
 
     @abstractmethod

@@ -7,6 +7,7 @@ import openfermion
 import pytest
 
 import sacs_core as sacs
+from sacs_core.findings import withholding
 from sacs_core.planning.orbitals.groundwork import operator_space
 from sacs_core.planning.orbitals.matrices import Matrices, in_two_copies
 from sacs_core.quantities.rdm_conventions import Layout
@@ -142,7 +143,12 @@ def test_noise_scales_remove_the_bias_of_gates(adjusts):
     job = {"snapshots": 60_000, "sector": sector_of([1, 1]), "seed": 6, "real": True}
     backend = sacs.get_backend("builtin", gate_noise=sacs.Depolarizing(0.005))
     mitigation = job["sector"] if adjusts else None
-    rdms = measure_rdms(circuit, backend=backend, noise_scales=(1, 3), mitigation=mitigation, **job)
+    job |= {"backend": backend, "noise_scales": (1, 3), "mitigation": mitigation}
+    with withholding() as found:
+        rdms = measure_rdms(circuit, **job)
+    # The ancillas miss the preparation's noise, and the symmetry sees that.
+    doubts = {each.code for each in found if each.severity != "note"}
+    assert doubts == ({"magnified_symmetry"} if adjusts else set())
     assert (rdms.shadow.ensemble.kind == "orbital") == adjusts
     exact = exact_pair(state)[0].real
     errors = [np.abs(each.value - exact).max() for each in (rdms.one, rdms.one.by_scale[1])]

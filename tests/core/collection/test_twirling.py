@@ -1,5 +1,7 @@
 """Twirled variants: their unitaries, the channel that they leave, and when a run has them."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -107,6 +109,7 @@ def test_an_rzz_changes_its_sign_and_the_stored_run_says_so(tmp_path):
     gates = (each.gate for circuit in unfolded for each in circuit.operations)
     assert {gate.params for gate in gates if gate.name == "rzz"} == {(0.6,), (-0.6,)}
     assert shadow.provenance.noise.twirls_all
+    assert "twirls_all" in json.loads((tmp_path / "sacs-run.json").read_text())["needs"]
     assert sacs.load(tmp_path) == shadow
     assert not shadow.provenance._findings
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -18,6 +19,9 @@ from sacs_core.states.state import digest
 _CYCLE = 60
 _MOST_SCALES, _LARGEST_SCALE = 20, 1000
 _MOST_GROUPS = 8
+# What compensation leaves in one form is a coherent error, which grows unevenly with the scale. So
+# many forms leave a sixth of that. Each costs a simulator a state of its own.
+_FORMS = 32
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class NoiseOptions:
     compensate: Any = None
     twirls_all: bool | None = None
     """Whether gates that are not Clifford gates may be twirled, if that is settled already."""
+    forms: int | None = None
+    """Those of `NoisePlan`, if they are settled already."""
 
     @classmethod
     def checked(cls, noise_scales: Any, twirl: Any, compensate: Any) -> NoiseOptions | None:
@@ -45,13 +51,13 @@ class NoiseOptions:
         return cls((1,), bool(twirl), compensate or False) if twirl or compensate else None
 
     def resuming(self, begun: NoisePlan | None) -> NoiseOptions:
-        """The options with which a stored run goes on twirling the gates that it began with."""
+        """The options with which a stored run goes on varying its gates as it began to."""
         if begun is None or (self.twirl and not begun.twirled):
             return self
-        return replace(self, twirls_all=begun.twirls_all)
+        return replace(self, twirls_all=begun.twirls_all, forms=min(begun.forms, _FORMS))
 
-    def plan(self, remedies: Collection[str], backend: str) -> NoisePlan:
-        """The plan on a backend that offers these `remedies` for this preparation."""
+    def plan(self, remedies: Collection[str], backend: str, assignments: int = 1) -> NoisePlan:
+        """The plan on a backend that offers these `remedies`, with so many qubit `assignments`."""
         if self.twirl and not {"twirl", "twirl_all"} & set(remedies):
             raise SacsError(
                 f"There is nothing to twirl: on {backend!r} this circuit has no gate like CZ, CX, "
@@ -79,8 +85,11 @@ class NoiseOptions:
             twirls_all = bool(self.twirl) or not {"incoherent", "calibration"} & set(remedies)
         twirls_all &= self.twirl is not False and "twirl_all" in remedies and not compensation
         twirled = twirls_all or (self.twirl is not False and "twirl" in remedies)
+        forms = 1
+        if compensation and "inexact" in remedies:
+            forms = self.forms or math.ceil(_FORMS / max(1, assignments))
         cycle = _cycle(shares(self.scales))
-        return NoisePlan(self.scales, cycle, twirled, compensation, twirls_all)
+        return NoisePlan(self.scales, cycle, twirled, compensation, twirls_all, forms)
 
     def report_coherent_errors(
         self, plan: NoisePlan, remedies: Collection[str], backend: str

@@ -35,7 +35,7 @@ class VariedRunner(Runner):
         if isinstance(backend, BuiltinBackend):  # Its noise is incoherent, so it twirls if asked.
             remedies.add("incoherent")
             options = replace(options, twirl=bool(options.twirl))
-        self.plan = options.plan(remedies, name)
+        self.plan = options.plan(remedies, name, len(self.assignments))
         options.report_coherent_errors(self.plan, remedies, name)
         is_left = options.compensate is None and not self.plan.compensation
         # Only a simulator that treats all qubits alike has no assignments.
@@ -54,7 +54,9 @@ class VariedRunner(Runner):
         self._patterns = [fold_patterns(scale) for scale in self.plan.scales]
         patterns = [listed for listed, _ in self._patterns]
         # A twirled variant is never needed again once the run has passed it.
-        kept = 2 * len(patterns) if self.plan.twirled else sum(map(len, patterns))
+        kept = self.plan.forms * sum(map(len, patterns))
+        if self.plan.twirled:
+            kept = 2 * len(patterns)
         self._varied = lru_cache(kept + 1)(foldable.varied)
         # The deepest variant shows at once what cannot be inverted, and sets the size of a job.
         twirl = 0 if self.plan.twirled else None
@@ -77,8 +79,8 @@ class VariedRunner(Runner):
     def variants(self, start: int, chances: np.ndarray, shots: int, seed: int) -> list[Variant]:
         """The variants of the settings from number `start` on, in a run with this `seed`.
 
-        `chances` holds a uniform number for each setting, which picks the layers to fold. A twirled
-        variant keeps to one pick, so that it stays one circuit.
+        `chances` holds a uniform number for each setting, which picks the form and the layers to
+        fold. A twirled variant keeps to one pick, so that it stays one circuit.
         """
         numbers = np.arange(start, start + len(chances))
         levels, variants = self.plan.levels(numbers), np.empty(len(chances), object)
@@ -87,13 +89,16 @@ class VariedRunner(Runner):
             if self.plan.twirled:
                 picks = variant_numbers(numbers[rows], shots)
             else:
-                picks = edges[:-1].searchsorted(chances[rows])
+                forms, rest = np.divmod(chances[rows] * self.plan.forms, 1)
+                picks = edges[:-1].searchsorted(rest) * self.plan.forms + forms.astype(int)
             for pick in np.unique(picks).tolist():
-                pattern, twirl = pick, None
+                (pattern, form), twirl = divmod(pick, self.plan.forms), None
                 if self.plan.twirled:
                     rng = np.random.default_rng([seed, level, pick])
                     pattern, twirl = edges[:-1].searchsorted(rng.random()), int(rng.integers(2**63))
-                variants[rows[picks == pick]] = self._variant(patterns[pattern], seed, twirl)
+                # A backend adds each assignment's index to the seed.
+                own_seed = seed + form * max(1, len(self.assignments))
+                variants[rows[picks == pick]] = self._variant(patterns[pattern], own_seed, twirl)
         return variants.tolist()
 
     def job_size(self, shots: int) -> int:

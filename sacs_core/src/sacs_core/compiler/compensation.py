@@ -17,6 +17,7 @@ _IDEAL, _IDENTITY = Gate("sqrt_iswap").matrix, np.eye(2, dtype=complex)
 _NOTHING = np.array([_IDENTITY, _IDENTITY])
 _INVERTING = np.array([Gate("z").matrix, _IDENTITY])
 """The layer that, on both sides of a sqrt-iSWAP, makes it its inverse."""
+_EXACT_GATES = 3
 
 
 class _Block:
@@ -48,6 +49,23 @@ def is_sqrt_iswap(step: Step) -> bool:
         Whether its matrix is that of a sqrt-iSWAP or of its inverse, up to a phase.
     """
     return _equal(step.matrix, _IDEAL) or _equal(step.matrix, _IDEAL.conj())
+
+
+def compensation_remedies(steps: Iterable[Step]) -> set[str]:
+    """Say what `compensate` can do for a preparation, for `Foldable.remedies`.
+
+    Args:
+        steps: The preparation in native gates.
+
+    Returns:
+        "compensate" if it has sqrt-iSWAP gates. With that comes "inexact" if a block has fewer than
+        the three with which any fit is exact.
+    """
+    blocks = [step.gate for step in _with_blocks(steps) if isinstance(step.gate, _Block)]
+    found = {"compensate"} if blocks else set()
+    if any(len(block.layers) <= _EXACT_GATES for block in blocks):
+        found.add("inexact")
+    return found
 
 
 def compensate(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class NoisePlan:
         compensation: What the gates were compiled against: "calibration" for the device's own, a
             digest of the user's angles, or None.
         twirls_all: Whether the twirl takes more than the Clifford gates.
+        forms: In how many random forms the compensated circuit is written for each assignment. Runs
+            that differ only in this measure the same thing, as those of two seeds do.
     """
 
     scales: tuple[float, ...] = (1,)
@@ -28,6 +30,7 @@ class NoisePlan:
     twirled: bool = False
     compensation: str | None = None
     twirls_all: bool = False
+    forms: int = field(default=1, compare=False)
 
     def levels(self, settings: np.ndarray) -> np.ndarray:
         """The index into `scales` of the settings with these numbers."""

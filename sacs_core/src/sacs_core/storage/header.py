@@ -12,7 +12,7 @@ from sacs_core.shadow.provenance import Provenance, Span
 from sacs_core.shadow.scales import NoisePlan
 
 VERSION = 2
-_FEATURES = ("ensemble", "noise")
+_FEATURES = ("ensemble", "noise", "twirls_all")
 """What a document of format 2 may list under "needs"."""
 _QUBIT_LIMIT = 2**16
 
@@ -33,7 +33,9 @@ def to_json(document: object, *, indent: int | None = None) -> bytes:
 
 def opening(content: str, ensemble: Ensemble, provenance: Provenance) -> dict[str, Any]:
     """The first keys of a document. The version is the lowest that can hold the data."""
-    used = (getattr(ensemble, "format_version", 1) > 1, provenance.noise is not None)
+    noise = provenance.noise
+    is_new_ensemble = getattr(ensemble, "format_version", 1) > 1
+    used = (is_new_ensemble, noise is not None, noise is not None and noise.twirls_all)
     if needs := [feature for feature, is_used in zip(_FEATURES, used, strict=True) if is_used]:
         return {"format": content, "version": 2, "needs": needs}
     return {"format": content, "version": 1}
@@ -121,6 +123,8 @@ def _encode_noise(plan: NoisePlan) -> dict[str, Any]:
     document = asdict(plan)
     if not plan.twirls_all:
         del document["twirls_all"]
+    if plan.forms == 1:
+        del document["forms"]
     return document
 
 
@@ -136,7 +140,8 @@ def _noise(document: dict[str, Any]) -> NoisePlan:
     if compensation is not None:
         typed(compensation, str)
     twirls_all = typed(document.get("twirls_all", False), bool)
-    return NoisePlan(tuple(scales), cycle, twirled, compensation, twirls_all)
+    forms = whole(document.get("forms", 1), minimum=1)
+    return NoisePlan(tuple(scales), cycle, twirled, compensation, twirls_all, forms)
 
 
 def _strings(values: object) -> tuple[str, ...]:

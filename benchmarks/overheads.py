@@ -89,8 +89,10 @@ def scales() -> None:
     for name, backend in backends.items():
         twirled = {"noise_scales": SCALES, "twirl": True}
         own_and_engine_seconds(backend, 200, **twirled)  # Imports and compilation do not count.
-        own, engine = own_and_engine_seconds(backend, SNAPSHOTS)
-        scaled, scaled_engine = own_and_engine_seconds(backend, SNAPSHOTS, **twirled)
+        (own, engine), (scaled, scaled_engine) = (
+            np.median([own_and_engine_seconds(backend, SNAPSHOTS, **each) for _ in range(5)], 0)
+            for each in ({}, twirled)
+        )
         cells = (own, scaled, scaled / own, engine, scaled_engine)
         print(f"| {name} | {' | '.join(f'{cell:.2f}' for cell in cells)} |", flush=True)
 

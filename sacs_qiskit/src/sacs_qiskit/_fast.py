@@ -108,24 +108,29 @@ class FastSimulation:
         return bits[..., self.program.measured]
 
     def noisy_tails(self, tails: Tails) -> NoisyCircuits:
-        slot_of = {self.program.measured[s[0].qubits[0]]: j for j, s in enumerate(tails.slots)}
-        if entangles(tails) or len(slot_of) < len(tails.slots):
+        catalogue = self._catalogue(tails.n_qubits, tails.slots)
+        if catalogue is None:
             pieces, _, choices = self._pieces(tails)
             return pieces.joined(choices.T)
-        # Each qubit has one slot, so its piece follows from its own choice.
-        pieces, steps, options = self._catalogue(tails.n_qubits, tails.slots)
-        choices = np.ones((len(options), len(tails)), np.int32)
-        for step, table, column in zip(steps, options, choices, strict=False):
-            column[:] = table[tails.choices[:, slot_of[step.qubits[0]]]]
-        return pieces.joined(choices.T)
+        pieces, slots, options = catalogue
+        return pieces.joined(options[np.arange(len(slots)), tails.choices[:, slots]])
 
     def _local_pieces(
         self, n_qubits: int, slots: tuple[tuple[Operation, ...], ...]
-    ) -> tuple[NoisyCircuits, list[Step], np.ndarray]:
-        """`_pieces` of the tails in which tail i has choice i in every slot that has as many."""
+    ) -> tuple[NoisyCircuits, np.ndarray, np.ndarray] | None:
+        """The pieces, each step's slot, and its piece for each choice in that slot.
+
+        None unless each qubit has one slot to itself, so that its piece follows from one choice.
+        """
         counts = np.array([len(slot) for slot in slots], int)
         choices = np.minimum(np.arange(counts.max(initial=0) + 1)[:, None], counts)
-        return self._pieces(Tails(n_qubits, slots, choices))
+        every = Tails(n_qubits, slots, choices)
+        slot_of = {self.program.measured[slot[0].qubits[0]]: j for j, slot in enumerate(slots)}
+        if not slots or entangles(every) or len(slot_of) < len(slots):
+            return None
+        pieces, steps, options = self._pieces(every)
+        # The ending is the same for every choice, so any slot serves it.
+        return pieces, np.array([*(slot_of[step.qubits[0]] for step in steps), 0]), options
 
     def _pieces(self, tails: Tails) -> tuple[NoisyCircuits, list[Step], np.ndarray]:
         """The pieces, the steps, and each tail's piece for each step and then for the ending."""

@@ -87,11 +87,11 @@ def seeded_quenches(options: argparse.Namespace) -> Iterator[tuple[int, Quench]]
         yield seed, quench(spins, steps, seed)
 
 
-def of_ibm(case: Quench, seed: int, method: str, shots: int, cache: Path | None) -> Errors:
-    """The errors of IBM's Estimator, from the folder `cache` if they are there."""
+def of_ibm(case: Quench, number: int, method: str, shots: int, cache: Path | None) -> Errors:
+    """The errors of IBM's Estimator, from the folder `cache` if it has this `number` of run."""
     if cache is None:
         return Errors(ibm_values(case, method, shots) - case.exact)
-    path = cache / f"{method} {case.circuit.num_qubits} {seed} {shots}.pickle"
+    path = cache / f"{method} {case.circuit.num_qubits} {number} {shots}.pickle"
     if not path.exists():
         cache.mkdir(parents=True, exist_ok=True)
         path.write_bytes(pickle.dumps(ibm_values(case, method, shots)))
@@ -100,13 +100,14 @@ def of_ibm(case: Quench, seed: int, method: str, shots: int, cache: Path | None)
 
 def beside_ibm(options: argparse.Namespace, methods: Sequence[str]) -> Iterator[Line]:
     cases = list(seeded_quenches(options))
+    runs = [(seed + 1000 * k, case) for k, (seed, case) in product(range(options.draws), cases)]
     for shots in options.shots:
         ours = []
-        for draw, (seed, case) in product(range(options.draws), cases):
+        for seed, case in runs:
             device = sacs.get_backend("qiskit:aer", noise_model=case.noise_model())
-            ours.append(measured(case, device, shots, seed + 1000 * draw, mitigation="auto"))
+            ours.append(measured(case, device, shots, seed, mitigation="auto"))
         for method in methods:
-            theirs = [of_ibm(case, seed, method, shots, options.cache) for seed, case in cases]
+            theirs = [of_ibm(case, seed, method, shots, options.cache) for seed, case in runs]
             yield Line(f"{len(cases)} quenches", shots, ours, f"IBM's {method}", theirs)
 
 
@@ -220,7 +221,9 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", default=list(ROWS), help=f"any of {', '.join(rows)}")
     parser.add_argument("--shots", type=int, nargs="+", default=[SHOTS])
     parser.add_argument("--quenches", type=int, default=len(QUENCHES), help="only the first few")
-    parser.add_argument("--draws", type=int, default=1, help="of our shots, beside IBM")
+    parser.add_argument(
+        "--draws", type=int, default=1, help="of the shots, for the rows beside IBM"
+    )
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--cache", type=Path, help="a folder that keeps IBM's values")
     parser.add_argument("--picture", type=Path, help="a file for a plot of the rows beside IBM")

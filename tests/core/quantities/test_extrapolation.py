@@ -220,6 +220,24 @@ def test_tables_and_plots_show_the_systematic_error(tmp_path):
         assert height == pytest.approx(2 * np.hypot(result.stderr, result.systematic))
 
 
+def noisy_ghz(observables, symmetry):
+    gates = [sacs.Gate("h").on(0), *(sacs.Gate("cx").on(q, q + 1) for q in range(7))]
+    backend = sacs.get_backend("builtin", gate_noise=sacs.Depolarizing(0.1))
+    job = {"snapshots": 100_000, "noise_scales": (1, 3), "backend": backend, "seed": 1}
+    mitigation = ["calibrate", sacs.Symmetry({symmetry: 1})]
+    with finds("faint_top_scale"):
+        return sacs.measure(sacs.Circuit(8, gates), observables, mitigation=mitigation, **job)
+
+
+def test_a_faint_long_term_puts_no_doubt_on_short_ones_and_the_symmetry_has_no_bias():
+    parity = " ".join(f"X{q}" for q in range(8))
+    short, long = noisy_ghz(["Z0 Z1", parity], parity)
+    assert [each.code for each in long.findings if each.severity != "note"] == ["faint_top_scale"]
+    assert all(each.severity == "note" for each in short.findings)
+    assert (long.value, long.systematic) == (pytest.approx(1), 0)
+    assert short.systematic > 0
+
+
 @pytest.mark.parametrize("mitigation", [SYMMETRY, None])
 def test_a_faint_top_scale_is_warned_of_with_scales_that_work(mitigation):
     curve = "half the fidelity's rate"

@@ -11,7 +11,7 @@ from sacs_core.findings import report
 from sacs_core.mitigation.extrapolation import LOWEST_RATIO
 from sacs_core.mitigation.fidelities import Fidelities, origin_of
 from sacs_core.mitigation.rates import Series
-from sacs_core.quantities.draft import Draft
+from sacs_core.quantities.draft import Draft, Parts
 from sacs_core.statistics.guards import FEWEST_ERRORS, error_bars, significant_errors
 
 # Advice aims at a fidelity so many errors from zero, which clears the guard with room to spare.
@@ -43,11 +43,12 @@ def are_learned_anew(first: Fidelities, top: Fidelities) -> bool:
     return bool(first) and origin_of(first).provenance.spans != origin_of(top).provenance.spans
 
 
-def check_top_scale(series: Series, first: Fidelities, top: Fidelities) -> None:
+def check_top_scale(series: Series, parts: Parts, first: Fidelities, top: Fidelities) -> None:
     """Warn if too little signal is left at the top scale, and name scales that keep enough."""
     lowest, highest = series.scales[[0, -1]]
     found = []  # The rate of decay, the words for it, and the low fidelity over the top one's error
-    for irrep, (low, low_error) in first.items():
+    faint = []  # The places of the irreps that it concerns
+    for place, (irrep, (low, low_error)) in enumerate(first.items()):
         high, error = top[irrep]
         is_lost = high <= FEWEST_ERRORS * error
         if low > FEWEST_ERRORS * low_error and (is_lost or high + error < LOWEST_RATIO * low):
@@ -69,6 +70,7 @@ def check_top_scale(series: Series, first: Fidelities, top: Fidelities) -> None:
             # Where the top is lost in its error, the fidelity at the lowest scale bounds the rate.
             rate = -math.log(low) / lowest if is_lost else math.log(low / high) / (highest - lowest)
             found.append((rate, said, low / max(error, 1e-12)))
+            faint.append(place)
     # With no fidelities, or with one calibration for all scales, only the terms can show the decay.
     if len(series.kinds) and not are_learned_anew(first, top):
         (ratio,) = decay(series, sparse.csr_array(np.ones((1, len(series.kinds)))))
@@ -79,6 +81,9 @@ def check_top_scale(series: Series, first: Fidelities, top: Fidelities) -> None:
             found.append((rate, said, math.inf))
     if not found:
         return
+    entries = None
+    if len(faint) == len(found) and parts.irreps is not None:
+        entries = np.flatnonzero(abs(parts.weights) @ np.isin(parts.irreps, faint))
     rate, said, errors_from_zero = max(found)
     # The variance of a straight line's intercept is least if about a third of the signal is left.
     reach = min(1 / max(rate, 1e-9), (highest - 1) / 2)
@@ -89,10 +94,12 @@ def check_top_scale(series: Series, first: Fidelities, top: Fidelities) -> None:
         "faint_top_scale",
         "doubt",
         f"{said} between the noise scales {lowest:g} and {highest:g}. That is too low to "
-        "extrapolate from, so the result and its systematic error are unreliable.",
+        "extrapolate from, so the values with such terms and their systematic errors are "
+        "unreliable.",
         f"Collect {f'{times} times the settings, ' * (times > 1)}with "
         f"noise_scales=({', '.join(f'{scale:g}' for scale in better)}).",
         options={"noise_scales": better.tolist()},
+        entries=entries,
     )
 
 

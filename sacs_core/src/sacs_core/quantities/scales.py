@@ -39,6 +39,7 @@ _GUIDED_RATE = 0.5
 _STEP = 1e-5
 # A forecast that less of a term is left says only that nothing can be known.
 _LEAST_KEPT = 0.1
+_ROUNDING = 1e-9
 
 
 def across_scales(
@@ -82,7 +83,7 @@ def _extrapolated(drafts: dict[float, Draft], recipe: Recipe, forecast: float | 
     snapshots = {scale: draft.account["n_snapshots"] for scale, draft in drafts.items()}
     rule = Rule.of(recipe.extrapolation, snapshots, is_polynomial=_suits_polynomial(recipe))
     series, losses = _series(rule, listed), _gate_losses(rule, first, top)
-    check_top_scale(series, first.fidelities, top.fidelities)
+    check_top_scale(series, first.made_of(), first.fidelities, top.fidelities)
     if rule.name == "exponential":
         adjusted, shifts = _by_exponentials(rule, listed, series, losses)
     else:
@@ -91,6 +92,9 @@ def _extrapolated(drafts: dict[float, Draft], recipe: Recipe, forecast: float | 
     left = check_folds(series, first, top, losses, forecast)
     if left:
         shifts = systematic.without_scales(first, recipe, left)
+    # The symmetry's own value is exact by construction, and so the same at every scale.
+    departures = np.abs([draft.adjusted.value - adjusted.value for draft in listed]).max(axis=0)
+    shifts = np.where(departures > _ROUNDING * np.abs(adjusted.value), shifts, 0)
     missing = next((each for each in listed if each.account["unmeasured"]), top).if_unmeasured
     account = _joint_account([draft.account for draft in listed]) | {"extrapolation": rule.name}
     return Draft(first.raw, adjusted, account, missing, by_scale=drafts, shifts=shifts)

@@ -17,6 +17,7 @@ from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.terms import lengths, stack
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
+from sacs_core.findings import of_whole, pass_on, withholding
 from sacs_core.mitigation.fidelities import values_of, warn_of_weak
 from sacs_core.mitigation.sectors import Sector, sector_of
 from sacs_core.mitigation.selection_rules import forbidden_observables, sum_rules
@@ -138,7 +139,9 @@ def gauge(shadow: Shadow, symmetry: Sector, options: dict[str, Any]) -> Gauge:
 
     # For each noise scale, the variances of the raw and of the adjusted terms.
     noises: list[list[np.ndarray]] = []
-    draft = across_scales(shadow, chosen, forbidden)
+    with withholding() as found:
+        draft = across_scales(shadow, chosen, forbidden)
+    pass_on(of_whole(found))  # The rules are not the entries of the result.
     raw_noise, noise = noises[0]
     if draft.by_scale:
         noise = spread(draft.adjusted).scatter

@@ -26,6 +26,8 @@ import sacs_core as sacs
 QUENCHES = [(6, 2), (6, 4), (6, 6), (7, 3), (7, 5), (8, 2), (8, 4), (9, 3), (9, 5), (10, 3)]
 """The spins and the Trotter steps."""
 SHOTS = 300_000
+DRAWS = 4
+"""How often both sides draw the shots of each quench. Beyond `SHOTS` there are fewer, for time."""
 FIRST_SEED = 100
 """The rules were developed on lower seeds. A seed draws the circuit, the noise and the shots."""
 
@@ -100,8 +102,9 @@ def of_ibm(case: Quench, number: int, method: str, shots: int, cache: Path | Non
 
 def beside_ibm(options: argparse.Namespace, methods: Sequence[str]) -> Iterator[Line]:
     cases = list(seeded_quenches(options))
-    runs = [(seed + 1000 * k, case) for k, (seed, case) in product(range(options.draws), cases)]
     for shots in options.shots:
+        draws = range(max(1, min(DRAWS, DRAWS * SHOTS // shots)))
+        runs = [(seed + 1000 * draw, case) for draw, (seed, case) in product(draws, cases)]
         ours = []
         for seed, case in runs:
             device = sacs.get_backend("qiskit:aer", noise_model=case.noise_model())
@@ -221,9 +224,6 @@ def main() -> None:
     parser.add_argument("rows", nargs="*", default=list(ROWS), help=f"any of {', '.join(rows)}")
     parser.add_argument("--shots", type=int, nargs="+", default=[SHOTS])
     parser.add_argument("--quenches", type=int, default=len(QUENCHES), help="only the first few")
-    parser.add_argument(
-        "--draws", type=int, default=1, help="of the shots, for the rows beside IBM"
-    )
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--cache", type=Path, help="a folder that keeps IBM's values")
     parser.add_argument("--picture", type=Path, help="a file for a plot of the rows beside IBM")

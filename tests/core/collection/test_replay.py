@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sacs_core as sacs
+from sacs_core.collection.replay import _ones
 from sacs_core.plugin import Backend, QueuedRunner, Runner
 from support.findings import finds
 
@@ -98,3 +99,14 @@ def test_the_paid_shots_of_a_queue_are_returned_with_a_warning():
 def test_certain_outcomes_are_no_replay(state, ensemble, options, shots):
     backend = Sampler("never", **options)
     assert len(sacs.collect(state, ensemble, 400, shots=shots, backend=backend, seed=2)) == 400
+
+
+@pytest.mark.parametrize("shots", [(5, 5), (5, 8)])
+def test_ones_are_counted_by_setting_whether_or_not_the_shots_are_equal(shots):
+    runs = [
+        sacs.collect(GHZ, sacs.PauliEnsemble(3), 4, shots=count, seed=seed)
+        for seed, count in enumerate(shots)
+    ]
+    shadow = sacs.join(runs)
+    expected = [shadow[index : index + 1].bits.sum(axis=0) for index in range(8)]
+    np.testing.assert_array_equal(_ones(shadow), expected)

@@ -58,7 +58,7 @@ class ReplayWatch:
         if self._seen[numbers].all():
             return
         part = part[: len(numbers)]
-        ones = np.add.reduceat(part.bits, part.offsets[:-1], dtype=np.int64)
+        ones = _ones(part)
         # On another assignment, another qubit may be drawn first.
         new = ~self._seen[numbers] & (part.assignment == 0)
         self._parts.append((numbers[new], part.settings[new], part.shots[new], ones[new]))
@@ -103,6 +103,14 @@ class ReplayWatch:
                     rarer = min(np.sum(counts > 0), np.sum(counts < shots[rows]))
                     is_varied[qubit] |= rarer >= _EACH_VALUE
         return bool(is_varied.any() or (self._doubts_constants and is_predicted.sum() > 1))
+
+
+def _ones(part: Shadow) -> np.ndarray:
+    """How often each qubit read 1, of shape (settings, qubits)."""
+    if np.ptp(part.shots):
+        return np.add.reduceat(part.bits, part.offsets[:-1], dtype=np.int64)
+    # Eight times as quick.
+    return part.bits.reshape(len(part.shots), -1, part.bits.shape[1]).sum(axis=1)
 
 
 def _observables(ensemble: Ensemble, settings: np.ndarray) -> np.ndarray:

@@ -108,7 +108,7 @@ class NoisyEngine(ABC):
         bits = np.empty((len(tails.starts) - 1, shots, self.n_qubits), bool)
         indices = np.full(len(bits), preparation, np.int64)
         self._check(tails)
-        if not np.isin(indices, range(len(self.misreading))).all():
+        if ((indices < 0) | (indices >= len(self.misreading))).any():
             raise SacsError(f"preparation must be an index from 0 to {len(self.misreading) - 1}.")
         self._fill(bits, tails, indices, rng)
         return bits

@@ -100,7 +100,7 @@ def of_ibm(case: Quench, number: int, method: str, shots: int, cache: Path | Non
     return Errors(pickle.loads(path.read_bytes()) - case.exact)
 
 
-def beside_ibm(options: argparse.Namespace, methods: Sequence[str]) -> Iterator[Line]:
+def beside_ibm(options: argparse.Namespace, method: str) -> Iterator[Line]:
     cases = list(seeded_quenches(options))
     for shots in options.shots:
         draws = range(max(1, min(DRAWS, DRAWS * SHOTS // shots)))
@@ -109,9 +109,8 @@ def beside_ibm(options: argparse.Namespace, methods: Sequence[str]) -> Iterator[
         for seed, case in runs:
             device = sacs.get_backend("qiskit:aer", noise_model=case.noise_model())
             ours.append(measured(case, device, shots, seed, mitigation="auto"))
-        for method in methods:
-            theirs = [of_ibm(case, seed, method, shots, options.cache) for seed, case in runs]
-            yield Line(f"{len(cases)} quenches", shots, ours, f"IBM's {method}", theirs)
+        theirs = [of_ibm(case, seed, method, shots, options.cache) for seed, case in runs]
+        yield Line(f"{len(cases)} quenches", shots, ours, f"IBM's {method}", theirs)
 
 
 def partly_folding(options: argparse.Namespace) -> Iterator[Line]:
@@ -180,12 +179,12 @@ def wide(
 
 
 ROWS: dict[str, Callable[[argparse.Namespace], Iterator[Line]]] = {
-    "ibm": partial(beside_ibm, methods=["level 2"]),
+    "ibm": partial(beside_ibm, method="level 2"),
     "unfolded": partly_folding,
     "spins": partial(wide, title="100 spins, 8 layers of iSWAP", draw=swapped_spins),
     "cluster": partial(wide, title="Cluster state of 48 qubits", draw=cluster_state),
 }
-SLOW_ROWS = {"sampling": partial(beside_ibm, methods=["PEA", "PEC"])}
+SLOW_ROWS = {"pea": partial(beside_ibm, method="PEA"), "pec": partial(beside_ibm, method="PEC")}
 """These run only if they are named."""
 
 

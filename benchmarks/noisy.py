@@ -1,6 +1,6 @@
 """CPU time for a noisy snapshot on the fast engine, beside Aer and qsim on the same circuits.
 
-Each time is that of a whole `collect` at one shot per setting, with all its setting up.
+Each time is that of `collect` at one shot per setting. The fast engine's includes its setting up.
 
 Run: python benchmarks/noisy.py [fake] [qsim] [lih]
 """

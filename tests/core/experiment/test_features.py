@@ -1,5 +1,8 @@
 """What the library can do, the file can ask for."""
 
+from pathlib import Path
+
+import cirq
 import numpy as np
 import pytest
 
@@ -11,6 +14,7 @@ from support.command_line import (
     assert_agrees,
     assert_all_agree,
     run_json,
+    sacs_command,
     write_experiment,
 )
 
@@ -185,3 +189,25 @@ def test_the_pilot_is_the_start_of_the_run(tmp_path):
     count = run_json(path, "--out", tmp_path / "run")["runs"][0]["settings"]
     unbroken = sacs.collect(XXZ, sacs.SymmetrizedPauliEnsemble(4), count, backend=NOISY, seed=3)
     assert sacs.load(tmp_path / "run") == unbroken
+
+
+@pytest.mark.parametrize("qubits", [cirq.LineQubit.range(1, 4), cirq.GridQubit.rect(1, 3)])
+def test_a_saved_cirq_operator_acts_on_the_qubits_that_it_names(
+    tmp_path: Path, qubits: list[cirq.Qid]
+) -> None:
+    flipped, idle, turned = qubits
+    circuit = cirq.Circuit(cirq.X(flipped), cirq.I(idle), cirq.H(turned))
+    cirq.to_json(circuit, tmp_path / "circuit.json")
+    cirq.to_json(cirq.Z(flipped), tmp_path / "z.json")
+    tables = {
+        "state": 'file = "circuit.json"',
+        "observables": 'z = { file = "z.json" }',
+        "sampling": "snapshots = 1000\nseed = 1",
+    }
+    path, data = write_experiment(tmp_path, tables), tmp_path / "run"
+    outputs = [
+        run_json(path, "--out", data),
+        sacs_command("estimate", data, "--experiment", path, "--json").json,
+        sacs_command("estimate", data, "--file", tmp_path / "z.json", "--json").json,
+    ]
+    assert [each["estimates"]["z"]["value"] for each in outputs] == pytest.approx([-1, -1, -1])

@@ -62,9 +62,10 @@ def estimate_stored(
         raise Mistake("--csv", f"{csv} is one of the inputs. Name another file.")
     file = read_tables(experiment) if experiment else None
     shadow = read_shadow(data, **reading)
-    n_qubits, analysis = shadow.ensemble.n_qubits, Analysis({}, Recipe(), EstimationSection())
+    n_qubits, labels = shadow.ensemble.n_qubits, shadow.provenance.qubit_labels
+    analysis = Analysis({}, Recipe(), EstimationSection())
     if file and experiment:
-        analysis = make_analysis(file, experiment.parent, n_qubits)
+        analysis = make_analysis(file, experiment.parent, n_qubits, labels)
     with blame("--calibration"):
         zeros = Calibration(read_shadow(calibration)) if calibration else None
     stated = None
@@ -83,7 +84,7 @@ def estimate_stored(
         analysis = replace(analysis, estimation=merged)
     if observables or files:
         spin_order = recipe._charge.spin_order if recipe._charge else "blocked"
-        quantities = _quantities(observables, files, order, n_qubits, spin_order)
+        quantities = _quantities(observables, files, order, n_qubits, labels, spin_order)
         analysis = replace(analysis, quantities=quantities)
     results = estimate_all(shadow, analysis.quantities, analysis.keywords())
     outcome = outcome_of(
@@ -170,7 +171,12 @@ def _symmetry_table(
 
 
 def _quantities(
-    texts: Sequence[str], files: Sequence[Path], order: str | None, n_qubits: int, spin_order: str
+    texts: Sequence[str],
+    files: Sequence[Path],
+    order: str | None,
+    n_qubits: int,
+    labels: Sequence[str],
+    spin_order: str,
 ) -> dict[str, Quantity]:
     entries = []
     for text in texts:
@@ -183,6 +189,6 @@ def _quantities(
             raise SacsError(f"two observables are called {name!r}. Rename one.")
         sections[name] = _from_flags(ObservableSection, table)
     try:
-        return make_quantities(sections, n_qubits, spin_order=spin_order)
+        return make_quantities(sections, n_qubits, spin_order=spin_order, labels=labels)
     except Mistake as mistake:
         raise SacsError(f"{mistake.key.removeprefix('observables.')}: {mistake.cause}") from None

@@ -80,7 +80,10 @@ class Analysis:
             return estimate_all(shadow, {name: self.quantities[name]}, keywords)
 
 
-def make_analysis(file: ExperimentFile, folder: Path, n_qubits: int) -> Analysis:
+def make_analysis(
+    file: ExperimentFile, folder: Path, n_qubits: int, labels: Sequence[str]
+) -> Analysis:
+    """`labels` name the measured qubits in index order, for operators that Cirq saved."""
     model = make_model(file.state)
     symmetry: KnownValues | None = model.symmetry if model else None
     if file.symmetry:
@@ -96,6 +99,7 @@ def make_analysis(file: ExperimentFile, folder: Path, n_qubits: int) -> Analysis
         model=model,
         spin_order=sector.spin_order if sector else "blocked",
         fermionic=is_fermionic,
+        labels=labels,
     )
     recipe = make_recipe(file.mitigation, symmetry, has_calibration=file.calibration is not None)
     return Analysis(quantities, recipe, file.estimation)

@@ -77,8 +77,9 @@ def read_experiment(
             (guess,) = make_states(file.guess, make_model(file.guess), path.parent, plugin).values()
         except Mistake as mistake:
             raise Mistake(mistake.key.replace("state", "guess", 1), mistake.cause) from None
-    n_qubits = next(iter(states.values())).n_qubits
-    analysis = make_analysis(file, path.parent, n_qubits)
+    first = next(iter(states.values()))
+    n_qubits = first.n_qubits
+    analysis = make_analysis(file, path.parent, n_qubits, first.qubit_labels)
     experiment = Experiment(file, states, ensemble_for(file, analysis, n_qubits), analysis, guess)
     _check_estimable(experiment)
     return experiment

@@ -16,7 +16,6 @@ from sacs_core.collection.queue import finish_queued
 from sacs_core.collection.run import Run
 from sacs_core.collection.scales import NoiseOptions
 from sacs_core.collection.tasks import Task, bundles, rescue_folder
-from sacs_core.collection.varied import VariedRunner
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.runner import QueuedRunner
 from sacs_core.shadow.provenance import Provenance
@@ -104,7 +103,7 @@ class Batch:
         )
         run.grows_in_rounds = True
         if not self._runs:
-            plain = run.runner.base if isinstance(run.runner, VariedRunner) else run.runner
+            plain = run.base_runner
             self.is_hardware = not run.runner.seeded
             self.shares_jobs = isinstance(plain, QueuedRunner) or plain.share(run.job(0, 1)) < 1
             self.shares_jobs &= run.sharing is None

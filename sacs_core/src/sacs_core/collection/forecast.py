@@ -1,7 +1,6 @@
 """Saying, before the first shot, that a simulation will take long."""
 
 from sacs_core.collection.run import Run
-from sacs_core.collection.varied import VariedRunner
 from sacs_core.findings import report
 
 _MINUTE, _HOUR = 60, 3600
@@ -12,9 +11,8 @@ _UNITS = (("years", 365 * 24 * _HOUR), ("days", 24 * _HOUR), ("hours", _HOUR), (
 
 def report_long_run(run: Run, settings: int) -> None:
     """Report the forecast time of `settings` more settings on one core, if it is long."""
-    runner, growth = run.runner, 1.0
-    if isinstance(runner, VariedRunner):  # Folding multiplies the gates by the noise scale.
-        plan, runner = runner.plan, runner.base
+    runner, plan, growth = run.base_runner, run.provenance.noise, 1.0
+    if plan is not None:  # Folding multiplies the gates by the noise scale.
         growth = sum(plan.scales[level] for level in plan.cycle) / len(plan.cycle)
     seconds = growth * settings * runner.seconds_per_setting(run.shots)
     if seconds < _LONG:

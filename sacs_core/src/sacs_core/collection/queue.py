@@ -14,7 +14,6 @@ from typing import cast
 
 from sacs_core.collection.job_notes import name_file, ticket_by_name, write_new_name, write_receipt
 from sacs_core.collection.tasks import Part, Task, bundles
-from sacs_core.collection.varied import VariedRunner
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
 from sacs_core.printing import listed
@@ -156,9 +155,7 @@ def _retrieve(task: Task, stretch: Stretch) -> Shadow:
 
 
 def _own_runner(task: Task) -> QueuedRunner:
-    """The backend's runner, also in a run with noise scales."""
-    runner = task.run.runner
-    return cast(QueuedRunner, runner.base if isinstance(runner, VariedRunner) else runner)
+    return cast(QueuedRunner, task.run.base_runner)
 
 
 def _write_ticket(task: Task, stretch: Stretch, ticket: str) -> None:

@@ -150,6 +150,12 @@ class Run:
     def runner(self) -> Runner:
         return self._runner_and_lock()[0]
 
+    @property
+    def base_runner(self) -> Runner:
+        """The backend's own runner, also in a run with noise scales."""
+        runner = self.runner
+        return runner.base if isinstance(runner, VariedRunner) else runner
+
     def begin(self) -> ReplayWatch:
         """Take the qubits, and start to watch the bits."""
         self.take_qubits()

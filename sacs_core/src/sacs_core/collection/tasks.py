@@ -133,7 +133,7 @@ def in_turns(wanted: Sequence[tuple[Task, list[Stretch]]]) -> Iterator[tuple[Tas
 
 def _turns(run: Run) -> int:
     """Into how many parts to cut a run. Few, where each would wait in a queue by itself."""
-    plain = run.runner.base if isinstance(run.runner, VariedRunner) else run.runner
+    plain = run.base_runner
     waits_alone = isinstance(plain, QueuedRunner) and plain.share(run.job(0, 1)) >= 1
     turns = _QUEUED_TURNS if waits_alone else _TURNS
     return turns - 1 if run.source == "calibrate" else turns

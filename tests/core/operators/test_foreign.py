@@ -20,6 +20,13 @@ def test_plain_values():
     assert convert(cirq.X(cirq.q(0))) is None
 
 
+def test_a_class_without_a_module_is_no_operator():
+    gate = type("Singleton", (), {"__module__": None})()  # As Qiskit makes XGate().
+    assert convert(gate) is None
+    with pytest.raises(SacsError, match="not Singleton"):
+        PauliSum(gate)
+
+
 @pytest.mark.parametrize(
     "operator",
     [

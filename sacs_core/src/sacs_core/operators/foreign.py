@@ -50,7 +50,8 @@ def from_library(
 
 def library_of(value: object) -> str | None:
     """Which of the libraries in `libraries/` has the class of `value`, or a base of it."""
-    names = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
+    modules = (kind.__module__ or "" for kind in type(value).__mro__)  # Qiskit has some of None.
+    names = (module.partition(".")[0] for module in modules)
     return next((name for name in names if name in _CONVERTERS), None)
 
 

@@ -172,8 +172,9 @@ def _numbered(
     slots, befores, afters = [], {}, {}
     for position, ((options, picks, _), frames) in enumerate(gates, first):
         slots.append(Slot(options, picks, (position, position)))
-        for side, qubit in enumerate(options[0].qubits if frames else ()):
-            assert frames is not None
+        if frames is None:
+            continue
+        for side, qubit in enumerate(options[0].qubits):
             befores[qubit] = _Side(position, frames.before[side])
             afters[qubit] = _Side(position, frames.after[side])
     return slots, befores, afters

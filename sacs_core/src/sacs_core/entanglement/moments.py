@@ -131,21 +131,25 @@ def _transposed(shadow: Shadow, subsystems: list[list[int]], transpose: Any) -> 
     if transpose is None or (isinstance(transpose, Sized) and not len(transpose)):
         return [[] for _ in subsystems]
     parts, is_for_each = subsystems_of(shadow, transpose)
-    if is_for_each and len(parts) != len(subsystems):
+    if not is_for_each:
+        _check_among(parts[0], [qubit for each in subsystems for qubit in each])
+        return [[qubit for qubit in parts[0] if qubit in each] for each in subsystems]
+    if len(parts) != len(subsystems):
         raise SacsError(
             f"transpose= has {len(parts)} lists, for {len(subsystems)} subsystems. Give one for "
             "each, or one list of qubits for all."
         )
-    pairs = zip(parts, subsystems, strict=False)
-    for part, within in pairs if is_for_each else [(parts[0], np.concatenate(subsystems))]:
-        if not set(part) <= set(within):
-            raise SacsError(
-                f"transpose= names the qubits {part}, and not all are among `qubits`. It takes the "
-                "qubits themselves, and not their places in the subsystem."
-            )
-    if is_for_each:
-        return parts
-    return [[qubit for qubit in parts[0] if qubit in each] for each in subsystems]
+    for part, each in zip(parts, subsystems, strict=True):
+        _check_among(part, each)
+    return parts
+
+
+def _check_among(part: list[int], qubits: list[int]) -> None:
+    if not set(part) <= set(qubits):
+        raise SacsError(
+            f"transpose= names the qubits {part}, and not all are among `qubits`. It takes the "
+            "qubits themselves, and not their places in the subsystem."
+        )
 
 
 def _labels(name: str, subsystems: list[list[int]], transposed: list[list[int]]) -> tuple[str, ...]:

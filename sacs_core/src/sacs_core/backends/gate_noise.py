@@ -13,7 +13,7 @@ from sacs_core.backends.engines import EngineChoice
 from sacs_core.backends.readout import AmplitudeDamping, BitFlip, Depolarizing, Readout
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.folding import Step, Variant
-from sacs_core.circuits.gates import Gate, Operation
+from sacs_core.circuits.gates import PAULI_MATRICES, Operation
 from sacs_core.circuits.skeleton import Skeleton
 from sacs_core.circuits.tails import Tails
 from sacs_core.circuits.twirling import Skeletons
@@ -26,10 +26,11 @@ from sacs_core.simulators.noisy.engine import NoisyEngine
 
 _EXAMPLES = 8
 """Settings drawn to see what an ensemble's tails are like."""
-_PAULIS = np.array([np.eye(2), *(Gate(name).matrix for name in "xyz")])
 _KRAUS: dict[str, Callable[[float], np.ndarray]] = {
-    "bit_flip": lambda p: np.sqrt([1 - p, p])[:, None, None] * _PAULIS[:2],
-    "depolarizing": lambda p: np.sqrt([1 - 3 * p / 4, *[p / 4] * 3])[:, None, None] * _PAULIS,
+    "bit_flip": lambda p: np.sqrt([1 - p, p])[:, None, None] * PAULI_MATRICES[:2],
+    "depolarizing": lambda p: (
+        np.sqrt([1 - 3 * p / 4, *[p / 4] * 3])[:, None, None] * PAULI_MATRICES
+    ),
     "amplitude_damping": lambda p: np.array([[[1, 0], [0, (1 - p) ** 0.5]], [[0, p**0.5], [0, 0]]]),
 }
 
@@ -75,7 +76,7 @@ class GateNoise:
 
 @lru_cache(maxsize=4096)
 def _channel(kinds: tuple[str, ...], rates: tuple[float, ...]) -> Channel:
-    kraus = _PAULIS[:1]
+    kraus = PAULI_MATRICES[:1]
     for kind, rate in zip(kinds, rates, strict=True):
         channel = Channel.shortest((_KRAUS[kind](rate)[:, None] @ kraus).reshape(-1, 2, 2))
         kraus = channel.kraus

@@ -14,14 +14,12 @@ from functools import lru_cache
 import numpy as np
 
 from sacs_core.circuits.folding import Step
-from sacs_core.circuits.gates import Gate
+from sacs_core.circuits.gates import PAULI_MATRICES, PAULI_PRODUCTS
 
 DRAWS = 16
 """A variant draws a number below this for each gate. With fewer frames, each has several."""
 
-_PAULIS = np.array([np.eye(2), *(Gate(name).matrix for name in "xyz")])
-_PAIRS = np.array([(first, second) for first in _PAULIS for second in _PAULIS])
-_STRINGS = np.array([np.kron(*pair) for pair in _PAIRS])
+_PAIRS = np.array([(first, second) for first in PAULI_MATRICES for second in PAULI_MATRICES])
 _ROUNDING = 1e-9
 
 
@@ -54,15 +52,15 @@ def frames_of(step: Step, *, inverses: bool = False) -> Frames | None:
 @lru_cache(maxsize=4096)
 def _frames(data: bytes, inverses: bool) -> Frames | None:
     gate = np.frombuffer(data, complex).reshape(4, 4)
-    images = gate @ _STRINGS @ gate.conj().T
-    overlaps = np.abs(np.einsum("pij,qji->pq", images, _STRINGS)) / 4
+    images = gate @ PAULI_PRODUCTS @ gate.conj().T
+    overlaps = np.abs(np.einsum("pij,qji->pq", images, PAULI_PRODUCTS)) / 4
     is_clifford = bool(np.abs(overlaps - overlaps.round()).max() < _ROUNDING)
     after, is_usable = _factors(images)
     if is_clifford:
         after, is_usable = _PAIRS[overlaps.argmax(axis=1)], np.ones(DRAWS, bool)
     inverts = np.zeros(DRAWS, bool)
     if inverses:
-        after_inverse, can_invert = _factors(gate @ _STRINGS @ gate)
+        after_inverse, can_invert = _factors(gate @ PAULI_PRODUCTS @ gate)
         if DRAWS % (is_usable | can_invert).sum() == 0:  # Else the draws would favour some.
             inverts = can_invert & ~is_usable
             after = np.where(inverts[:, None, None, None], after_inverse, after)

@@ -18,6 +18,11 @@ _X = np.array([[0, 1], [1, 0]])
 _Y = np.array([[0, -1j], [1j, 0]])
 _Z = np.diag([1, -1])
 
+PAULI_MATRICES = np.array([np.eye(2), _X, _Y, _Z])
+"""I, X, Y and Z."""
+PAULI_PRODUCTS = np.array([np.kron(a, b) for a in PAULI_MATRICES for b in PAULI_MATRICES])
+"""The 16 Pauli strings of two qubits, indexed as ``4 * first + second``."""
+
 
 def _rotation(pauli: np.ndarray, angle: float) -> np.ndarray:
     return math.cos(angle / 2) * np.eye(len(pauli)) - 1j * math.sin(angle / 2) * pauli

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.circuits.gates import Gate
+from sacs_core.circuits.gates import PAULI_PRODUCTS, Gate
 from sacs_core.compiler.kak import Coordinates, Layer, decompose
 from sacs_core.compiler.lowering import Entangler, lower
 from sacs_core.compiler.synthesis import NEGLIGIBLE
@@ -15,8 +15,6 @@ _CZ = Gate("cz")
 _H, _S = Gate("h").matrix, Gate("s").matrix
 _AXIS_PERMUTATIONS = (np.eye(2), _H, _S, _S @ _H, _H @ _S, _H @ _S @ _H)
 """The one-qubit Clifford gates, up to Paulis."""
-_PAULIS = (np.eye(2), *(Gate(name).matrix for name in "xyz"))
-_STRINGS = np.array([np.kron(first, second) for first in _PAULIS for second in _PAULIS])
 
 
 def lower_to_cz(circuit: Circuit) -> Circuit:
@@ -72,7 +70,8 @@ def _clifford_layers(unitary: np.ndarray, core: np.ndarray) -> tuple[Layer, Laye
 
 def _is_clifford(unitary: np.ndarray) -> bool:
     """Whether a two-qubit gate turns each Pauli string into another."""
-    overlaps = np.einsum("pij,qji->pq", unitary @ _STRINGS @ unitary.conj().T, _STRINGS).real / 4
+    images = unitary @ PAULI_PRODUCTS @ unitary.conj().T
+    overlaps = np.einsum("pij,qji->pq", images, PAULI_PRODUCTS).real / 4
     return bool(np.abs(overlaps - overlaps.round()).max() < NEGLIGIBLE)
 
 

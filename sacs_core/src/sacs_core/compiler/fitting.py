@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.circuits.gates import Gate
+from sacs_core.circuits.gates import PAULI_MATRICES, PAULI_PRODUCTS
 from sacs_core.compiler.synthesis import SQRT_ISWAP
 
-_PAULIS = np.array([np.eye(2), *(Gate(name).matrix for name in "xyz")])
-_STRINGS = np.array([np.kron(first, second) for first in _PAULIS for second in _PAULIS])[1:]
+_STRINGS = PAULI_PRODUCTS[1:]
 _LOCAL = [3, 7, 11, 0, 1, 2]
 """The strings X, Y and Z on the first qubit, and then on the second."""
 _EXACT = 1e-18
@@ -141,5 +140,5 @@ def _coefficients(matrices: np.ndarray) -> np.ndarray:
 def _rotations(angles: np.ndarray) -> np.ndarray:
     """exp(i (x X + y Y + z Z)) for each (x, y, z) along the last axis."""
     size = np.sqrt((angles**2).sum(axis=-1))[..., None, None] + 1e-300
-    axis = (angles @ _PAULIS[1:].reshape(3, 4)).reshape(*angles.shape[:-1], 2, 2) / size
-    return np.cos(size) * _PAULIS[0] + 1j * np.sin(size) * axis
+    axis = (angles @ PAULI_MATRICES[1:].reshape(3, 4)).reshape(*angles.shape[:-1], 2, 2) / size
+    return np.cos(size) * PAULI_MATRICES[0] + 1j * np.sin(size) * axis

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from sacs_core.circuits.circuit import Circuit
-from sacs_core.circuits.gates import Gate, Operation
+from sacs_core.circuits.gates import PAULI_MATRICES, Operation
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
 from sacs_core.simulators.amplitudes import apply_one
@@ -26,8 +26,6 @@ String = tuple[tuple[int, str], ...]
 
 WIDEST_CONE = 26
 """Its vector takes 1 GiB."""
-_LETTERS = "XYZ"
-_MATRICES = np.array([Gate(letter.lower()).matrix for letter in _LETTERS])
 
 
 class LightCones:
@@ -95,7 +93,7 @@ class LightCones:
             for factor in group:
                 turned = vector.copy()
                 for qubit, letter in factor:
-                    apply_one(turned, _MATRICES, _LETTERS.index(letter), cone.index(qubit))
+                    apply_one(turned, PAULI_MATRICES, "IXYZ".index(letter), cone.index(qubit))
                 known[factor] = np.vdot(vector, turned).real
         return {string: math.prod(map(known.__getitem__, factors[string])) for string in strings}
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sacs_core.circuits.gates import PAULI_MATRICES, PAULI_PRODUCTS
 from sacs_core.errors import SacsError
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_BASES = {2: _PAULIS, 4: np.array([np.kron(a, b) for a in _PAULIS for b in _PAULIS])}
+_BASES = {2: PAULI_MATRICES, 4: PAULI_PRODUCTS}
 _ROUNDING = 1e-15
 
 

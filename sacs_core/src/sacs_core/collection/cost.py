@@ -180,5 +180,7 @@ def _rounded(mean: float) -> str:
 def duration(seconds: float | None) -> str:
     if seconds is None:
         return "not stated by the backend"
-    unit, name = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
-    return f"{seconds / unit:.3g} {name}"
+    for unit, name in ((3600, "h"), (60, "min")):
+        if seconds >= 2 * unit:
+            return f"{seconds / unit:.3g} {name}"
+    return f"{seconds:.3g} s"

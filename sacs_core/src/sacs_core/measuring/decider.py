@@ -15,7 +15,7 @@ from sacs_core.backends.error_rates import ErrorRates
 from sacs_core.collection.batch import Batch
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
-from sacs_core.findings import report, withholding
+from sacs_core.findings import Finding, withholding
 from sacs_core.measuring.journal import PILOT_FOLDER, Pilot, begun_in, stored_runs
 from sacs_core.measuring.pilot import (
     pilot_budget,
@@ -168,12 +168,11 @@ def _less_pilot(request: Request, pilot: Pilot) -> Request:
 
 def _with_note(request: Request, rates: ErrorRates, source: str) -> Request:
     """`request`, with a note on the `rates` behind its recipe and its systematic error."""
-    with withholding() as notes:
-        report(
-            "pilot",
-            "note",
-            f"The backend states no error rates. {source} {rates.readout:.2%} for "
-            f"reading a qubit, and about {rates.gate:.2%} for a two-qubit gate.",
-        )
-    decisions = [replace(each, notes=(*each.notes, *notes)) for each in request.decisions]
+    note = Finding(
+        "pilot",
+        "note",
+        f"The backend states no error rates. {source} {rates.readout:.2%} for "
+        f"reading a qubit, and about {rates.gate:.2%} for a two-qubit gate.",
+    )
+    decisions = [replace(each, notes=(*each.notes, note)) for each in request.decisions]
     return replace(request, decisions=decisions)

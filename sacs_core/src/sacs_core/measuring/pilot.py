@@ -34,6 +34,8 @@ _SETTINGS = 80
 _CALIBRATION_SHARE = 0.25
 _SCALES = (1, 5)
 _TERMS_PER_QUBIT, _MOST_BODIES = 2, 2
+_MOST_OPERATORS = 8000
+"""Only so many observables are searched for terms, which bounds the time for a long list."""
 _SURPRISE = 2.5
 """A decay this many errors from the expected one is believed as it is."""
 
@@ -81,7 +83,7 @@ def pilot_wanted(needs: Needs) -> Wanted:
 def _telling_terms(needs: Needs) -> list[PauliSum]:
     """Every Z, and the largest terms of the observables that are light and of one axis."""
     sizes: dict[tuple, float] = {}
-    for operator in needs.operators[:_MOST_SNAPSHOTS]:
+    for operator in needs.operators[:_MOST_OPERATORS]:
         if isinstance(operator, OperatorSum):
             for string, weight in operator.to_pauli().terms.items():
                 if 0 < len(string) <= _MOST_BODIES and len({axis for _, axis in string}) == 1:
@@ -127,7 +129,8 @@ def _gate_rate(needs: Needs, shadow: Shadow, expected: float) -> float:
     at_rate_one = replace(needs, rates=ErrorRates(gate=1.0)).gate_decay(bodies)
     per_rate = (_SCALES[1] - _SCALES[0]) * np.average(at_rate_one, weights=low.value**2)
     seen, doubt = -math.log(ratio) / per_rate, error / ratio / per_rate
-    is_surprise = abs(1 - ratio - -math.expm1(-expected * per_rate)) > _SURPRISE * error
+    expected_fall = -math.expm1(-expected * per_rate)
+    is_surprise = abs(1 - ratio - expected_fall) > _SURPRISE * error
     if not is_surprise:
         trust = expected**2 / max(expected**2 + doubt**2, 1e-300)
         seen = expected + trust * (seen - expected)

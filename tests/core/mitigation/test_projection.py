@@ -221,6 +221,15 @@ def test_a_calibrated_verification_is_exactly_the_projection(calibration, sector
     assert result.mitigation.endswith(f"and verifying {sector!r}")
 
 
+def test_a_sector_that_is_stated_twice_is_verified_as_if_stated_once():
+    state, device = sector_state([5], [1], 0), noisy(sacs.BitFlip(0.05))
+    shadow = sacs.collect(state, sacs.PauliEnsemble(5), 20_000, backend=device, seed=1)
+    verify = {"mitigation": sacs.Magnetization(3), "postselect": "verify"}
+    once = sacs.estimate(shadow, "Z0", **verify)
+    twice = sacs.estimate(shadow, "Z0", sector=sacs.Magnetization(3), **verify)
+    assert (twice.recipe, twice.value) == (once.recipe, once.value)
+
+
 def test_a_term_is_verified_by_the_parities_near_it():
     laws = {"Z0 Z1": 1, "Z2 Z3": -1}
     state = mostly_in(projector(*laws.items()))

@@ -83,7 +83,7 @@ class Recipe:
                 f"sector={self.sector!r} and mitigation={self.symmetry!r} differ. Leave sector "
                 "out: the mitigation already states it."
             )
-        if self.postselect == VERIFY and self.symmetry is self.sector:
+        if self.postselect == VERIFY and self.symmetry == self.sector:
             # Adjusted by itself, the symmetry would have its ideal value, and verify nothing.
             object.__setattr__(self, "symmetry", None)
 

@@ -90,6 +90,19 @@ def test_under_gate_noise_it_extrapolates_and_its_errors_cover(circuit, symmetry
     assert is_covered.mean() > 0.9 - 3 * np.sqrt(0.09 / errors.size)
 
 
+def test_a_plan_takes_the_rates_of_the_states_own_qubits():
+    class NoisyInPlaces(Reticent):
+        def error_rates(self):
+            return ErrorRates.ideal()
+
+        def error_rates_for(self, state):
+            return ErrorRates(0.03, 0, 0)
+
+    call = {"precision": 0.3, "mitigation": "auto", "backend": NoisyInPlaces(READOUT)}
+    planned = sacs.plan(ENERGY, state=QUENCH, **call)
+    assert str(planned.recipe) == str(auto(QUENCH, ENERGY, **call).recipe) == "calibrate"
+
+
 def test_a_precision_extrapolates_only_where_the_bias_would_exceed_it():
     recipes = [
         sacs.plan(TERMS, precision=p, mitigation="auto", state=QUENCH, backend=NOISY).recipe

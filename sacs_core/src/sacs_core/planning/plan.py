@@ -199,6 +199,7 @@ def plan(
             Budget(precision=max(allowed, 2e-12)),
             measuring_options(_recipe_keywords(symmetry, options)),
             device,
+            state=prepared,
             guess=as_guess(guess, ensemble.n_qubits, qubits),
         )
         if prepared is not None:

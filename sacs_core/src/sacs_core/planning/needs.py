@@ -258,6 +258,14 @@ class Needs:
         is_too_wide = ensemble.n_measured > max(self.widest, self.n_qubits)
         return self.n_measured in (None, ensemble.n_measured) and not is_too_wide
 
+    def check_allows(self, ensemble: Ensemble) -> None:
+        """Refuse orbital bases whose `ensemble` does not fit the backend."""
+        if not self.allows(ensemble):
+            raise SacsError(
+                f"They need {ensemble.n_measured} qubits with their ancillas, and the backend has "
+                f"{self.n_measured or self.widest}."
+            )
+
     def check_calibration_serves(self, ensemble: Ensemble) -> None:
         if self.tails is not None and noise_class(self.tails) != noise_class(ensemble):
             raise SacsError(

@@ -126,11 +126,7 @@ def matrix_scheme(needs: Needs) -> Scheme:
     if matrices.hamiltonian is not None:
         plan = _plan(needs, _new_groundwork(needs, [matrices.hamiltonian]))
     ensemble = in_two_copies(span, plan)
-    if not needs.allows(ensemble):
-        raise SacsError(
-            f"They need {ensemble.n_measured} qubits with their ancillas, and the backend has "
-            f"{needs.n_measured or needs.widest}."
-        )
+    needs.check_allows(ensemble)
     scheme = _scheme_of_matrices(needs, ensemble)
     if needs.postselect == "number":
         return replace(scheme, why="the only kind of measurement that shows the particle number.")

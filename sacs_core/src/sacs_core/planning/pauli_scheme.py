@@ -1,4 +1,4 @@
-"""Planned Pauli bases as a candidate: their ancillas, their stakes and their forecast."""
+"""Planned Pauli bases as a candidate: their stakes and their forecast."""
 
 from __future__ import annotations
 

@@ -268,11 +268,8 @@ def _check_fits(needs: Needs, scheme: Scheme) -> None:
             f"{scheme.name} would need at least {scheme.least_settings / needs.share:,.0f} "
             "settings. Allow more."
         )
-    if scheme.learns and not needs.allows(scheme.ensemble):
-        raise SacsError(
-            f"They need {scheme.ensemble.n_measured} qubits with their ancillas, and the backend "
-            f"has {needs.n_measured or needs.widest}."
-        )
+    if scheme.learns:
+        needs.check_allows(scheme.ensemble)
 
 
 def is_too_deep(needs: Needs, scheme: Scheme) -> bool:

@@ -204,8 +204,10 @@ def select(fidelities: Fidelities, irreps: Sequence[Irrep]) -> Fidelities:
 
 def union(first: Fidelities, second: Fidelities) -> Fidelities:
     """The fidelities of two results, if they were learned alike, and else none."""
-    if first is second or first._origin != second._origin:
-        return first if first is second else no_fidelities(first._origin)
+    if first is second:
+        return first
+    if first._origin != second._origin:
+        return no_fidelities(first._origin)
     extra = select(second, [irrep for irrep in second._index if irrep not in first._index])
     values = concatenate([first._values, extra._values]) if extra else first._values
     errors = np.vstack([first._errors, extra._errors])

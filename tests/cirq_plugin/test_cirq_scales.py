@@ -81,6 +81,15 @@ def test_compensation_undoes_the_coherent_errors_of_each_assignment(z_phase_erro
     assert infidelities(shadow, circuits, CHAIN, faulty).min() > 1e-3
 
 
+def test_a_resumed_measurement_remembers_that_compensation_was_declined(tmp_path):
+    job = {"snapshots": 2000, "mitigation": "auto", "noise_scales": (1, 3), "seed": 1}
+    job |= {"backend": "cirq:rainbow", "out": tmp_path / "run"}
+    first = sacs.measure(CHAIN, "Z0", compensate=False, **job)
+    resumed = sacs.measure(CHAIN, "Z0", **job)
+    assert first.shadow.provenance.noise.compensation is None
+    assert resumed.shadow == first.shadow
+
+
 def test_the_users_angles_are_the_ones_compensated_also_without_scales(tmp_path):
     angles = {((5, 2), (5, 3)): (0.05, 0.3), (PLACES[2], PLACES[1]): cirq.FSimGate(0.05, 0.3)}
     backend = sacs.get_backend("cirq:rainbow", layout=PLACES)

@@ -15,7 +15,10 @@ from sacs_core.operators.pauli import PauliSum
 
 
 def recipe_to_json(recipe: Recipe, n_qubits: int, labels: Sequence[str]) -> dict[str, Any]:
-    """The steps of `recipe`, for a state on these qubits. A given calibration is only mentioned."""
+    """The steps of `recipe`, for a state on these qubits.
+
+    A given calibration is only mentioned, and angles to compensate are left out.
+    """
     calibration = None
     if recipe._is_calibrated:
         calibration = "collected" if recipe.calibrates else "given"
@@ -28,7 +31,7 @@ def recipe_to_json(recipe: Recipe, n_qubits: int, labels: Sequence[str]) -> dict
         "noise_scales": list(recipe.noise_scales or ()),
         "extrapolation": recipe.extrapolation,
         "twirl": recipe.twirl,
-        "compensate": recipe.compensate is True or None,
+        "compensate": recipe.compensate if isinstance(recipe.compensate, bool) else None,
         "gate_loss": recipe._gate_loss,
     }
 

@@ -480,3 +480,8 @@ def check_ensemble(ensemble: object) -> None:
 def example_settings(ensemble: Ensemble) -> np.ndarray:
     """One setting in an array, which shows the ensemble's integer type and its kind of frames."""
     return ensemble.sample(1, np.random.default_rng(0))
+
+
+def has_pauli_frames(ensemble: Ensemble) -> bool:
+    """Whether each of its settings measures every qubit in X, Y or Z."""
+    return ensemble.pauli_frames(example_settings(ensemble)) is not None

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from sacs_core.ensembles.base import example_settings
+from sacs_core.ensembles.base import has_pauli_frames
 from sacs_core.planning.orbitals.groundwork import Groundwork
 from sacs_core.shadow.by_scale import least_noisy
 from sacs_core.shadow.shadow import Shadow
@@ -78,7 +78,7 @@ class Lesson:
         """
         counts = []
         for shadow in self.data():
-            if shadow.ensemble.pauli_frames(example_settings(shadow.ensemble)) is not None:
+            if has_pauli_frames(shadow.ensemble):
                 edges = np.array([0, shadow.n_snapshots])
                 counts.append(shadow.ensemble.tally(terms)(shadow.snapshots(), edges)[0])
         if not counts:

@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from sacs_core.ensembles.base import Ensemble, example_settings
+from sacs_core.ensembles.base import Ensemble, has_pauli_frames
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
@@ -120,8 +120,9 @@ def can_sample(state: State, ensemble: Ensemble) -> bool:
     if ensemble._groups:
         is_chain = isinstance(state, MatrixProductState) and has_only_neighbours(ensemble)
         return is_chain or not isinstance(state, GaussianState | MatrixProductState)
-    is_pauli = ensemble.pauli_frames(example_settings(ensemble)) is not None
-    return not isinstance(state, GaussianState if is_pauli else MatrixProductState)
+    if has_pauli_frames(ensemble):
+        return not isinstance(state, GaussianState)
+    return not isinstance(state, MatrixProductState)
 
 
 def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
@@ -278,8 +279,7 @@ def is_too_deep(needs: Needs, scheme: Scheme) -> bool:
 
 def report_deep_network(needs: Needs, scheme: Scheme) -> None:
     """Warn of a swap network that was not up to the ranking, and would never have won it."""
-    is_pauli = scheme.ensemble.pauli_frames(example_settings(scheme.ensemble)) is not None
-    if is_pauli and is_too_deep(needs, scheme):
+    if has_pauli_frames(scheme.ensemble) and is_too_deep(needs, scheme):
         report(
             "deep_swap_network",
             "doubt",

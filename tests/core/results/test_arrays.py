@@ -140,6 +140,19 @@ def test_coordinates_follow_the_axes_that_survive(steps):
     assert sacs.stack([series, series], g=["a", "b"]).dims == ("g", "t", "label")
 
 
+def test_a_label_selects_only_along_an_axis_that_has_it(steps):
+    series = sacs.stack(steps, t=TIMES)
+    for result, key in ((series, ("Y1", 0)), (series, (..., "Y1", 0)), (series.T, (0, ["Y1"]))):
+        with pytest.raises(sacs.SacsError, match="axis without labels"):
+            result[key]
+    assert series[None, ..., "Y1"].value.tolist() == [series.value[:, 1].tolist()]
+
+    pairs = series[:, :, None] * series[:, None, ::-1]
+    assert pairs[0, "X0", "Y1"].value == series.value[0, 0] * series.value[0, 1]
+    mask = np.eye(3, 6, dtype=bool)
+    assert np.array_equal(pairs[mask, "Y1"].value, pairs.value[mask, 4])
+
+
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.data())
 def test_any_selection_names_its_entries_rightly(steps, data):

@@ -231,18 +231,31 @@ class Estimate(Record):
             raise SacsError("This result is a single number. Read its .value and .stderr.")
         if _is_labels(key) and LABEL in self.dims:
             key = (*[slice(None)] * self.dims.index(LABEL), key)
-        keys = tuple(map(self._by_position, key if isinstance(key, tuple) else [key]))
-        part = selected(self, np.arange(self.size).reshape(self.shape)[keys])
+        keys = key if isinstance(key, tuple) else (key,)
+        positions = tuple(self._by_position(keys, place) for place in range(len(keys)))
+        part = selected(self, np.arange(self.size).reshape(self.shape)[positions])
         return replace(part, _steps=self._steps[key]) if isinstance(key, slice) else part
 
-    def _by_position(self, key: Any) -> Any:
-        """The `key` of one axis, with positions in place of labels."""
+    def _by_position(self, keys: tuple[Any, ...], place: int) -> Any:
+        """The key at `place` among `keys`, with positions in place of labels."""
+        key = keys[place]
         if not _is_labels(key):
             return key
-        labels = self.labels or self.coords.get(LABEL, np.empty(0)).tolist()
+        labels = self.labels or self._labels_along(_dimension_of(keys, place, self.ndim))
         if isinstance(key, str):
             return self._label_position(key, labels)
         return [self._label_position(label, labels) for label in key]
+
+    def _labels_along(self, dimension: int) -> Sequence[str]:
+        axis = dict(enumerate(axes_of(self))).get(dimension)
+        if axis is not None and axis.name == LABEL:
+            return axis.values.tolist()
+        if LABEL in self.dims:
+            raise SacsError(
+                "A label was given for an axis without labels. Give the keys in the order of the "
+                f"axes, {self.dims}, or the label alone."
+            )
+        return ()
 
     @staticmethod
     def _label_position(label: str, labels: Sequence[str]) -> int:
@@ -387,3 +400,17 @@ def _is_labels(key: Any) -> bool:
     """Whether `key` is a label, or a list of them."""
     items = key if isinstance(key, list) and key else [key]
     return all(isinstance(item, str) for item in items)
+
+
+def _dimension_of(keys: tuple[Any, ...], place: int, ndim: int) -> int:
+    """The dimension that the key at `place` selects along, by NumPy's rules."""
+    if any(key is Ellipsis for key in keys[:place]):
+        return ndim - sum(map(_dimensions_used, keys[place:]))
+    return sum(map(_dimensions_used, keys[:place]))
+
+
+def _dimensions_used(key: Any) -> int:
+    if key is None:
+        return 0
+    is_mask = np.asarray(key).dtype == bool
+    return np.ndim(key) if is_mask else 1

@@ -184,6 +184,12 @@ def test_steps_of_different_recipes_keep_all_that_they_carry():
     np.testing.assert_allclose(top.value, [plain.value.sum(), folded.by_scale[3].value.sum()])
 
 
+def test_each_noise_scale_keeps_the_coordinates(steps):
+    series = sacs.stack([replace(step, by_scale={3: step}) for step in steps], t=TIMES)
+    for found in (series.cumsum("t"), np.concatenate([series, series]), (1j * series).conj()):
+        assert found.by_scale[3].dims == found.dims == ("t", "label")
+
+
 def test_a_series_goes_to_pandas_xarray_and_csv(steps, tmp_path):
     series = sacs.stack(steps, t=TIMES)
     assert series.to_pandas().loc[(0.5, "Z2"), "stderr"] == steps[1]["Z2"].stderr

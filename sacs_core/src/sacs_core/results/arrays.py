@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -15,9 +14,9 @@ from sacs_core.checks import real_number
 from sacs_core.errors import SacsError
 from sacs_core.results import contraction, ufuncs
 from sacs_core.results.arithmetic import combine, constant
-from sacs_core.results.axes import Axis, agreed, as_fields
+from sacs_core.results.axes import Axis, agreed
 from sacs_core.results.joining import joined
-from sacs_core.results.record import AnyRecord, Record, axes_of, picked, selected
+from sacs_core.results.record import AnyRecord, Record, axes_of, picked, selected, with_axes
 
 
 def rearranged(function: Callable[..., Any], result: Any, *arguments: Any, **options: Any) -> Any:
@@ -35,7 +34,7 @@ def conjugate(result: AnyRecord) -> AnyRecord:
     chosen = np.arange(np.size(result.value)).reshape(np.shape(result.value))
     labels = tuple(f"conj({label})" for label in result.labels)
     found = picked(result, chosen, conjugated=np.ones(chosen.shape, bool), labels=labels)
-    return replace(found, _axes=result._axes)
+    return with_axes(found, result._axes) if result._axes else found
 
 
 def power(base: Any, exponent: Any) -> Any:
@@ -74,7 +73,7 @@ def _join(function: Callable[..., Any], results: Any, axis: int = 0) -> Any:
         axes[axis] = None
         if len(names) == 1 and parts[0]:
             axes[axis] = Axis(parts[0].name, np.concatenate([p.values for p in parts if p]))
-    return replace(found, **as_fields(tuple(axes)))
+    return with_axes(found, tuple(axes))
 
 
 def _join_plainly(function: Callable[..., Any], results: Any) -> Any:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,8 @@ from scipy import sparse
 from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError
 from sacs_core.results.arithmetic import constant
-from sacs_core.results.axes import as_fields
 from sacs_core.results.functions import derived
-from sacs_core.results.record import Record, axes_of
+from sacs_core.results.record import Record, with_axes
 
 Indices = Sequence[Hashable]
 """A name for each axis of an operand. Axes of one name run together."""
@@ -214,4 +212,4 @@ def along_axis(
     new = ["new"] * (matrix.ndim - 1)
     output = [*everything[:axis], *new, *everything[axis + 1 :]]
     found = contract([result, matrix], [everything, [*new, axis]], output)
-    return replace(found, **as_fields(axes_of(result))) if keeps_axis and result._axes else found
+    return with_axes(found, result._axes) if keeps_axis and result._axes else found

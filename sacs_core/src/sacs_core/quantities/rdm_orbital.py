@@ -199,7 +199,7 @@ def _dense_sums(means: Linearised, weights: np.ndarray, settings: float) -> Line
     support = Support(squares @ means.widest(), np.full(len(weights), settings))
     stored = SharedMoves(moves.source, support, np.hstack(list(tiles)))
 
-    # A surprise comes in one product, and not in all at once: see `with_one_unseen_outcome`.
+    # A surprise comes in one product, and not in all at once: see `with_unseen_outcome`.
     floors = np.zeros(len(means))
     for key, matrix in means.slopes.items():
         if isinstance(key, Floors):

@@ -70,7 +70,9 @@ def across_scales(
         try:
             drafts[scale] = draft_of(parts[scale], own)
         except SacsError as error:
-            raise SacsError(f"At noise scale {scale}: {error}") if drafts else error from None
+            if not own.is_folded:
+                raise
+            raise SacsError(f"At noise scale {scale}: {error}") from None
     return _extrapolated(drafts, options.recipe, shadow.provenance._gate_decay)
 
 

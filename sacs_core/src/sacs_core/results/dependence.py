@@ -57,8 +57,9 @@ class Dependence:
         """For the flat entries `chosen`, times `signs`, and conjugated where that says so."""
 
         def compose(old: np.ndarray | None, new: np.ndarray | None, both: Any) -> Any:
-            old = None if old is None else old[chosen]
-            return new if old is None else old if new is None else both(old, new)
+            if old is None:
+                return new
+            return old[chosen] if new is None else both(old[chosen], new)
 
         return replace(
             self,

@@ -51,12 +51,11 @@ def with_repeats_merged(shadow: Shadow, estimator: str) -> Shadow:
         labels = unique_rows(shadow.settings)[1]
     else:
         return shadow
-    if (count := labels.max() + 1) >= FEWEST_DRAWS:
-        return (
-            shadow
-            if count == len(shadow)
-            else with_repeats_merged(_merged(shadow, labels), estimator)
-        )
+    count = labels.max() + 1
+    if count >= FEWEST_DRAWS:
+        if count == len(shadow):
+            return shadow
+        return with_repeats_merged(_merged(shadow, labels), estimator)
     if estimator not in _TAKE_BASES_AS_GIVEN or _plain_bases(shadow) is None:
         report(
             "repeated_settings",

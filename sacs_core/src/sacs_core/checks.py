@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sacs_core.errors import SacsError, suggest
+from sacs_core.origins import packages_of
 
 MEMORY_LIMIT = 8 * 2**30
 """Bytes that one request may allocate."""
@@ -72,7 +73,7 @@ def true_or_false(name: str, value: object) -> None:
 
 def finite_array(name: str, entries: ArrayLike) -> np.ndarray:
     """`entries` as floats, or as complex numbers if they are. An array may not be copied."""
-    if type(entries).__module__.startswith("qiskit."):
+    if "qiskit" in packages_of(entries):
         raise SacsError(
             f"{name} is a Qiskit {type(entries).__name__}, whose qubit 0 is the least significant "
             "bit, and here it is the most. Give its .reverse_qargs().data. A Statevector or a "

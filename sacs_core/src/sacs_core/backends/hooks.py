@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import pluggy
 
+from sacs_core.origins import packages_of
+
 if TYPE_CHECKING:
     import numpy as np
 
@@ -50,8 +52,7 @@ def comes_from(value: object, *packages: str) -> bool:
     Returns:
         Whether the type of `value`, or a base of it, is defined in one of them.
     """
-    modules = (base.__module__ or "" for base in type(value).__mro__)  # Qiskit has some of None.
-    return any(module.partition(".")[0] in packages for module in modules)
+    return any(package in packages for package in packages_of(value))
 
 
 @hookspec

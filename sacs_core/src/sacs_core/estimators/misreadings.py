@@ -19,6 +19,7 @@ from sacs_core.operators.foreign import library_of
 from sacs_core.operators.majorana import MajoranaSum
 from sacs_core.operators.matrix import MatrixObservable
 from sacs_core.operators.spelling import parse_number
+from sacs_core.origins import packages_of
 from sacs_core.states.state import State
 
 _LARGEST = 1e70
@@ -53,8 +54,7 @@ def not_an_observable(value: Any, within: object = ()) -> SacsError:
         value = within
     if isinstance(value, Mapping) and _maps_terms(value):
         return _ambiguous(value)
-    kind = type(value)
-    library = kind.__module__.partition(".")[0]
+    kind, library = type(value), packages_of(value)[0]
     name = kind.__name__ if library in ("builtins", "sacs_core") else f"{library}'s {kind.__name__}"
     is_short = isinstance(value, tuple | list) and len(value) in (2, 3)
     if is_short and _is_number(value[-1]) and not isinstance(value[0], Number):

@@ -13,6 +13,7 @@ from sacs_core.operators.matrix import MatrixObservable
 from sacs_core.operators.pauli import PauliSum
 from sacs_core.operators.qubits import qubit_indices
 from sacs_core.operators.rounding import coefficient
+from sacs_core.origins import packages_of
 
 _CONVERTERS: dict[str, Callable[[Any, Sequence[str], int | None], OperatorSum | None]] = {
     "openfermion": openfermion.convert,
@@ -50,9 +51,7 @@ def from_library(
 
 def library_of(value: object) -> str | None:
     """Which of the libraries in `libraries/` has the class of `value`, or a base of it."""
-    modules = (kind.__module__ or "" for kind in type(value).__mro__)  # Qiskit has some of None.
-    names = (module.partition(".")[0] for module in modules)
-    return next((name for name in names if name in _CONVERTERS), None)
+    return next((name for name in packages_of(value) if name in _CONVERTERS), None)
 
 
 def from_text(text: str) -> OperatorSum:

@@ -48,8 +48,14 @@ def chain_doubts(circuit: cirq.AbstractCircuit, order: Sequence[cirq.Qid]) -> tu
         f"in sorted order: {names(order)}. List them in qubits=, in the order that you mean."
     )
     if is_numbered:
-        return "", doubt if hops and is_one_line else ""
-    return doubt if is_one_line else "", doubt if hops or is_one_line else ""
+        if hops and is_one_line:
+            return "", doubt
+        return "", ""
+    if is_one_line:
+        return doubt, doubt
+    if hops:
+        return "", doubt
+    return "", ""
 
 
 def _on_two_qubits(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:

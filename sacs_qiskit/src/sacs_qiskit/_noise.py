@@ -162,12 +162,12 @@ class Noise:
                 return [(library.UnitaryGate(Operator(operation), label=label or name), qubits)]
             if len(qubits) == 1 and (standard or name == "unitary"):
                 if runs and (name in _VIRTUAL or name in self.names or not noisy_turns):
-                    return [(_labelled(operation, None), qubits)]
+                    return [(_unlabelled(operation), qubits)]
                 if operation.is_parameterized():  # By the variable of a loop.
                     return [(operation, qubits)] if runs else None
                 return turn(operation.to_matrix(), qubits[0])
             if runs and 2 not in self.widths and (len(qubits) == 2 or not noisy_turns):
-                return [(_labelled(operation, None), qubits)]
+                return [(_unlabelled(operation), qubits)]
             if not (standard and name == "cx" and gates.entangler):
                 return None
             entangler, reverse = gates.entangler(*qubits)
@@ -298,8 +298,8 @@ def _has_delay(circuit: QuantumCircuit) -> bool:
     return any(operation.name == "delay" for operation, _ in leaves(circuit))
 
 
-def _labelled(operation: Operation, label: str | None) -> Operation:
-    if operation.label != label:
+def _unlabelled(operation: Operation) -> Operation:
+    if operation.label is not None:
         operation = operation.to_mutable()
-        operation.label = label
+        operation.label = None
     return operation

@@ -154,7 +154,9 @@ class FastRunner(CircuitRunner):
         seconds = shots * self._plain.seconds_per_shot()
         if self.local is None:
             return seconds + OPERATION_SECONDS * len(self.qubits) * (len(self.preparation) + 2)
-        return seconds + OPERATION_SECONDS * len(self.qubits) * bool(self.target.gateset)
+        if self.target.gateset:  # Cirq compiles each tail.
+            return seconds + OPERATION_SECONDS * len(self.qubits)
+        return seconds
 
     def run(self, job: Job) -> np.ndarray:
         return self._sample(self.simulator, job)

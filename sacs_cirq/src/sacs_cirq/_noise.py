@@ -41,8 +41,10 @@ def is_uniform(model: cirq.NoiseModel | None) -> bool:
 
 def is_incoherent(model: cirq.NoiseModel | None) -> bool:
     """Whether the model is known to have no coherent errors."""
-    if model is None or not is_uniform(model):
-        return model is None
+    if model is None:
+        return True
+    if not is_uniform(model):
+        return False
     kraus = cirq.kraus(model.qubit_noise_gate, None)  # type: ignore[attr-defined]
     return kraus is not None and not Channel(kraus).is_coherent
 

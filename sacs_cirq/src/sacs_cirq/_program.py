@@ -76,7 +76,10 @@ class CircuitRunner(Runner, Foldable):
         return Folder(self.preparation, self.qubits, published, inverses=is_free)
 
     def remedies(self) -> set[str]:
-        return self._folder.remedies().union(["incoherent"] * self.is_incoherent)
+        found = self._folder.remedies()
+        if self.is_incoherent:
+            found.add("incoherent")
+        return found
 
     def varied(self, variant: Variant) -> Runner:
         moments = [new for old in self._folder.moments(variant) for new in self._compiled(old)]

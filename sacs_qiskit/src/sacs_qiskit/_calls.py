@@ -65,7 +65,10 @@ class DirectRunner(ProgramRunner):
             self._tail_seconds = longest_tail(programs[0], example, template=template)
 
     def remedies(self) -> set[str]:
-        return super().remedies().union(["incoherent"] * self.access.is_ideal)
+        found = super().remedies()
+        if self.access.is_ideal:
+            found.add("incoherent")
+        return found
 
     def varied(self, variant: Variant) -> Self:
         self.provider.check_exact("Folding or twirling")
@@ -123,12 +126,9 @@ class DirectRunner(ProgramRunner):
             pubs = most_blocks(len(self._blocks.templates) * len(self._folders))
             most = min(MOST_PARAMETER_SETS, self._blocks.most_settings())
             return most if pubs <= self.max_circuits else min(most, self.max_circuits)
-        if self._sends_values and not self._is_interleaved:
-            return (
-                MOST_PARAMETER_SETS
-                if len(self.programs) <= self.max_circuits
-                else self.max_circuits
-            )
+        has_pub_per_assignment = self._sends_values and not self._is_interleaved
+        if has_pub_per_assignment and len(self.programs) <= self.max_circuits:
+            return MOST_PARAMETER_SETS
         return self.max_circuits
 
     def _order(self, job: Job) -> np.ndarray:

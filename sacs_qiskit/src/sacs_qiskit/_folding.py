@@ -82,8 +82,10 @@ class Folder:
         self._written, self._templates = cache(self._write), cache(self._template)
 
     def remedies(self) -> set[str]:
-        has_large = any(len(s.qubits) > 2 and s.gate.name not in _IDLE for s in self._steps)
-        return self._skeletons.remedies().union(["untwirled"] * has_large)
+        found = self._skeletons.remedies()
+        if any(len(s.qubits) > 2 and s.gate.name not in _IDLE for s in self._steps):
+            found.add("untwirled")
+        return found
 
     def skeleton(self, variant: Variant) -> Skeleton:
         return self._skeletons.of(variant)
@@ -124,10 +126,8 @@ class Folder:
         self, skeleton: Skeleton, layers: list[list[list[CircuitInstruction]]]
     ) -> Program:
         """The program with these instructions in each slot of each of a skeleton's layers."""
-        circuit, (_, barriers) = (
-            self._program.preparation.copy_empty_like(),
-            self._written(skeleton),
-        )
+        circuit = self._program.preparation.copy_empty_like()
+        _, barriers = self._written(skeleton)
         for layer, barrier in zip(layers, barriers, strict=True):
             for instruction in (*chain.from_iterable(layer), barrier):
                 _private.append(circuit, instruction)

@@ -55,6 +55,12 @@ def test_interaction_operator_without_any_symmetry():
     assert convert(of.InteractionRDM(one, two)) is None
 
 
+def test_an_interaction_operator_keeps_the_pairing_that_was_added_to_it():
+    parts = of.random_interaction_operator(4, seed=1), of.random_quadratic_hamiltonian(4, seed=2)
+    expected = sum(of.get_sparse_operator(each).toarray() for each in parts)
+    np.testing.assert_allclose(convert(parts[0] + parts[1]).to_matrix(), expected, atol=1e-12)
+
+
 def test_ffsim_operators_on_a_complex_state():
     norb, nelec = 3, (2, 1)
     state = ffsim.random.random_state_vector(ffsim.dim(norb, nelec), seed=2)

@@ -14,6 +14,9 @@ from sacs_core.operators.pauli import PauliSum
 from sacs_core.operators.table import TermTable
 from sacs_core.operators.tensors import from_mode_tensors
 
+# An InteractionOperator starts with these tensors, and gains those of whatever is added to it.
+_INTERACTION_KEYS = {(), (1, 0), (1, 1, 0, 0)}
+
 
 def convert(operator: Any, labels: Sequence[str], n_qubits: int | None) -> OperatorSum | None:
     """Tensors are read directly, since `get_fermion_operator` drops whatever is below 1e-8."""
@@ -25,7 +28,10 @@ def convert(operator: Any, labels: Sequence[str], n_qubits: int | None) -> Opera
         # OpenFermion's terms are plain products, not the Hermitian ones.
         letters, values = store_of(MajoranaSum(operator.terms)).table
         return MajoranaSum._of_distinct(TermTable(letters, values / hermitian_phases(letters)))
-    if is_a(operator, "InteractionOperator"):
+    if (
+        is_a(operator, "InteractionOperator")
+        and operator.n_body_tensors.keys() == _INTERACTION_KEYS
+    ):
         one, two = operator.one_body_tensor, operator.two_body_tensor
         return from_mode_tensors(one, two, operator.constant)
     if is_a(operator, "DiagonalCoulombHamiltonian"):

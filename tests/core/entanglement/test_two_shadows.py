@@ -1,5 +1,6 @@
 """Overlaps of shadows that share all, some or none of their settings."""
 
+import cirq
 import numpy as np
 import pytest
 
@@ -88,3 +89,34 @@ def test_noise_scales_of_either_or_both_are_extrapolated():
         assert list(result.by_scale) == [1, 3]
     with pytest.raises(sacs.SacsError, match="extrapolated together"):
         overlap(first, third)
+
+
+A, B, C = cirq.LineQubit.range(3)
+PAIR = cirq.Circuit(cirq.rx(0.7)(B), cirq.X(C), cirq.CNOT(B, C))
+
+
+def test_a_named_qubit_is_not_compared_with_another_in_its_place():
+    narrow = sacs.collect(PAIR, ENSEMBLE, 3000, seed=1)
+    first, last = (
+        sacs.collect(PAIR, sacs.PauliEnsemble(3), 3000, qubits=order, seed=2)
+        for order in ([A, B, C], [B, C, A])
+    )
+    for function in (overlap, fidelity):
+        for shadows, qubits in [((narrow, first), [B, C]), ((first, narrow), [[B]])]:
+            with pytest.raises(sacs.SacsError, match=r"q\(1\) has the index"):
+                function(*shadows, qubits)
+    same = overlap(narrow, last, [B, C])
+    assert abs(same.value - 1) < 4 * same.stderr
+    by_index = overlap(narrow, first, [0])  # B beside the idle A.
+    assert abs(by_index.value - np.cos(0.35) ** 2) < 4 * by_index.stderr
+    with pytest.raises(sacs.SacsError, match="different orders"):
+        overlap(first, last)
+
+
+def test_naming_a_circuits_own_qubits_in_another_order_does_not_permute_it():
+    shadow = sacs.collect(PAIR, ENSEMBLE, 3000, qubits=[C, B], seed=1)
+    with pytest.raises(sacs.SacsError, match="own order"):
+        fidelity(shadow, PAIR, qubits=[C, B])
+    for qubits, exact in [(None, 1), ([B, C], 1), ([0, 1], 0)]:
+        result = fidelity(shadow, PAIR, qubits)
+        assert abs(result.value - exact) < 4 * result.stderr

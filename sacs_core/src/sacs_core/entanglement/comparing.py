@@ -13,10 +13,11 @@ from sacs_core.entanglement.pure_states import fidelity_with_state
 from sacs_core.entanglement.sharing import Sharing
 from sacs_core.entanglement.thin_data import check_spread
 from sacs_core.errors import SacsError
+from sacs_core.operators.qubits import qubit_index
 from sacs_core.quantities.draft import Draft
 from sacs_core.quantities.options import Options, check_shadow
 from sacs_core.quantities.path import estimate_quantity
-from sacs_core.quantities.subsystems import labels_of, subsystems_of
+from sacs_core.quantities.subsystems import as_subsystems, labels_of, names_among, subsystems_of
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.functions import elementwise
 from sacs_core.results.record import relabelled, with_findings
@@ -124,7 +125,16 @@ def _common_subsystems(shadow: Shadow, other: Shadow, qubits: Any) -> tuple[list
             f"The shadows have their qubits in different orders, {ours} and {theirs}. Collect both "
             "with the same qubits=."
         )
-    subsystems, many = subsystems_of(shadow, range(widths[0]) if qubits is None else qubits)
+    given, many = as_subsystems(range(widths[0]) if qubits is None else qubits)
+    subsystems, _ = subsystems_of(shadow, given)
+    for name in names_among([qubit for each in given for qubit in each]):
+        index = qubit_index(name, ours)
+        if name in theirs and theirs.index(name) != index:
+            raise SacsError(
+                f"Shadows are compared index by index, but {name} has the index {index} in one and "
+                f"{theirs.index(name)} in the other. Collect both with the same qubits=, or give "
+                "indices to compare different qubits."
+            )
     subsystems_of(other, subsystems)
     return subsystems, many
 

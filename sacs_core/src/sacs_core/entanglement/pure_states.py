@@ -18,7 +18,13 @@ from sacs_core.operators.pauli import PauliSum
 from sacs_core.quantities.expectations import estimate
 from sacs_core.quantities.options import Options
 from sacs_core.quantities.path import estimate_quantity
-from sacs_core.quantities.subsystems import PAULI_ENTRIES, labels_of, subsystems_of
+from sacs_core.quantities.subsystems import (
+    PAULI_ENTRIES,
+    as_subsystems,
+    labels_of,
+    names_among,
+    subsystems_of,
+)
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.record import relabelled
 from sacs_core.shadow.shadow import Shadow
@@ -37,9 +43,10 @@ def fidelity_with_state(
     """`fidelity`, for a `target` that is no shadow."""
     is_array = isinstance(target, np.ndarray | list | tuple)
     state = StateVector(target) if is_array else as_state(target)  # type: ignore[arg-type]
-    subsystems, many = subsystems_of(
-        shadow, _own_qubits(shadow, state) if qubits is None else qubits
-    )
+    given, many = as_subsystems(_own_qubits(shadow, state) if qubits is None else qubits)
+    subsystems, _ = subsystems_of(shadow, given)
+    for each in given:
+        _check_order(names_among(each), list(state.qubit_labels))
     k, labels = state.n_qubits, labels_of("fidelity", subsystems)
     for each in subsystems:
         if len(each) != k:
@@ -65,6 +72,16 @@ def _own_qubits(shadow: Shadow, state: State) -> Sequence[int]:
     if state.qubit_labels and set(state.qubit_labels) <= set(known):
         return [known.index(label) for label in state.qubit_labels]
     return range(shadow.ensemble.n_qubits)
+
+
+def _check_order(names: list[str], own: list[str]) -> None:
+    """Refuse a state's `own` qubits in another order: `collect` would take that as a numbering."""
+    if names != own and set(names) == set(own):
+        raise SacsError(
+            f"The qubits {', '.join(names)} are the state's, but its own order is "
+            f"{', '.join(own)}. Leave out `qubits` to match them by name, or give indices to "
+            "compare with the state permuted."
+        )
 
 
 def _projector(vector: np.ndarray, qubits: list[int]) -> PauliSum:

@@ -1,6 +1,7 @@
 """Sets of qubits as users name them, and the Pauli strings on them."""
 
 from collections.abc import Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,20 @@ PAULI_ENTRIES = np.array([[1, 0, 0, 1], [0, 1, -1j, 0], [0, 1, 1j, 0], [1, 0, 0,
 
 def subsystems_of(shadow: Shadow, qubits: Any) -> tuple[list[list[int]], bool]:
     """The indices in one subsystem or in each of a list, and whether it was a list."""
+    given, many = as_subsystems(qubits)
+    return [_subsystem(shadow, each) for each in given], many
+
+
+def as_subsystems(qubits: Any) -> tuple[list[Sequence[Any]], bool]:
+    """The same, with each qubit still as the user wrote it."""
     given = list(qubits) if np.iterable(qubits) else [qubits]
     many = bool(given) and all(isinstance(q, list | tuple | range | np.ndarray) for q in given)
-    return [_subsystem(shadow, each) for each in (given if many else [given])], many
+    return given if many else [given], many
+
+
+def names_among(qubits: Sequence[Any]) -> list[str]:
+    """The names of those `qubits` that are given as an SDK's, and not by index."""
+    return [str(qubit) for qubit in qubits if not isinstance(qubit, Number)]
 
 
 def _subsystem(shadow: Shadow, qubits: Sequence[Any]) -> list[int]:

@@ -1,3 +1,7 @@
+from functools import partial
+from itertools import pairwise
+
+import cirq
 import ffsim
 import numpy as np
 import openfermion
@@ -6,7 +10,9 @@ from pyscf import fci
 
 import sacs_core as sacs
 from sacs_core.backends.registry import as_state
-from sacs_core.chemistry import ci_state, one_body_operator, spin_squared
+from sacs_core.chemistry import ci_state, measure_rdms, one_body_operator, spin_squared, with_vacuum
+from sacs_core.findings import withholding
+from support.findings import finds
 from support.orbitals import integrals
 
 
@@ -73,3 +79,17 @@ def test_refusals():
     ]:
         with pytest.raises(sacs.SacsError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    "call", [with_vacuum, partial(measure_rdms, snapshots=2000, seed=1)], ids=["vacuum", "rdms"]
+)
+def test_modes_along_a_snake_are_not_sorted_without_a_warning(call):
+    snake = [cirq.q(0, 0), cirq.q(0, 1), cirq.q(1, 1), cirq.q(1, 0)]
+    rotations = [cirq.givens(0.4)(*pair) for pair in pairwise(snake)]
+    circuit = cirq.Circuit(cirq.X.on_each(snake[::2]), rotations)
+    with finds("qubit_order"):
+        call(circuit)
+    with withholding() as found:
+        call(circuit, qubits=snake)
+    assert "qubit_order" not in {each.code for each in found}

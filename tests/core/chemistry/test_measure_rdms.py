@@ -228,3 +228,15 @@ def test_refusals_come_before_any_shot(h2, tmp_path):
     assert not list(tmp_path.iterdir())
     with pytest.raises(sacs.SacsError, match="needs the particle number"):
         measure_rdms(h2.state, snapshots=2000, seed=1).physical()
+
+
+def test_auto_keeps_the_spin_order_of_an_interleaved_hartree_fock_state():
+    order = {"spin_order": "interleaved"}
+    state = sacs.chemistry.ci_state(np.diag([1, 0, 0]), 3, (1, 1), **order)
+    job = {"snapshots": 20_000, "mitigation": "auto", "backend": FLIPS, "seed": 1}
+    rdms = measure_rdms(state, convention="openfermion", **order, **job)
+    again = sacs.fermion_rdm(rdms.shadow, 1, mitigation=rdms.recipe, **PYSCF)
+    assert_agrees(again, np.diag([2, 0, 0]))
+    hopping = sacs.chemistry.one_body_operator(np.ones((3, 3)), **order)
+    energy = sacs.measure(state, hopping, **job)
+    assert "spin_order" not in {each.code for each in energy.findings}

@@ -155,7 +155,8 @@ def measure_rdms(
         report_numbering(state, MatchgateEnsemble(n))  # The indices are modes in any ensemble.
         up = spin_up_modes_of(options.get("ensemble") or MatchgateEnsemble(n), sector, spin_order)
         layouts = [Layout.of(n, k, convention, up, spin_summed) for k in (1, 2)]
-        return _wanted(Matrices(layouts, real, _as_sum(hamiltonian, state)), n, sector, precision)
+        matrices = Matrices(layouts, real, _as_sum(hamiltonian, state), spin_order)
+        return _wanted(matrices, n, sector, precision)
 
     with gathering():
         measurer, requests = requests_of(

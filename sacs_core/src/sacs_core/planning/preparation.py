@@ -16,6 +16,7 @@ from sacs_core.estimators.observables import Operator
 from sacs_core.findings import withholding
 from sacs_core.mitigation.conservation import definite_count
 from sacs_core.mitigation.sectors import Magnetization, ParticleNumber, Sector, spin_up_modes
+from sacs_core.mitigation.spin_order import spin_flips
 from sacs_core.operators.base import OperatorSum, store_of
 from sacs_core.operators.chemistry import SPIN_ORDERS
 from sacs_core.operators.pauli import PauliSum
@@ -32,7 +33,8 @@ def with_preparation(needs: Needs, state: State, backend: Backend) -> Needs:
     """`needs`, with what its recipe wants to know about the `state` on this `backend`."""
     recipe = needs.recipe
     if recipe.is_open and recipe.sector is None:
-        recipe = replace(recipe, sector=conserved_charge(state, needs.operators))
+        spin_order = needs.matrices.spin_order if needs.matrices else None
+        recipe = replace(recipe, sector=conserved_charge(state, needs.operators, spin_order))
     elif recipe.sector is not None and (recipe.is_open or recipe._is_calibrated):
         sector = recipe.sector._with_charges_of(state)
         symmetry = sector if recipe.symmetry is recipe.sector else recipe.symmetry
@@ -54,7 +56,9 @@ def with_preparation(needs: Needs, state: State, backend: Backend) -> Needs:
     return replace(needs, gates=two_qubit_gates(state))
 
 
-def conserved_charge(state: State, operators: Sequence[Operator]) -> Sector | None:
+def conserved_charge(
+    state: State, operators: Sequence[Operator], spin_order: str | None = None
+) -> Sector | None:
     """The magnetisation or the particle number of `state`, if it can be proved to have one."""
     n_qubits = state.n_qubits
     ones = definite_count(state, range(n_qubits))
@@ -62,11 +66,19 @@ def conserved_charge(state: State, operators: Sequence[Operator]) -> Sector | No
         return None
     if not any(_is_fermionic(operator, n_qubits) for operator in operators):
         return Magnetization(n_qubits - 2 * ones)
-    for order in SPIN_ORDERS if n_qubits % 2 == 0 else ():
+    orders = SPIN_ORDERS if spin_order is None else (spin_order,)
+    sectors = []
+    for order in orders if n_qubits % 2 == 0 else ():
         up = definite_count(state, spin_up_modes(n_qubits, order))
         if up is not None:
-            return ParticleNumber(up=up, down=ones - up, spin_order=order)
-    return ParticleNumber(ones)
+            sectors.append(ParticleNumber(up=up, down=ones - up, spin_order=order))
+    if len(sectors) > 1:  # Hartree-Fock has numbers in both orders, so the operators decide.
+        sums = [each for each in operators if isinstance(each, OperatorSum)]
+        for sector in sectors:
+            modes = spin_up_modes(n_qubits, sector.spin_order)
+            if not any(spin_flips(each, modes).any() for each in sums):
+                return sector
+    return sectors[0] if sectors else ParticleNumber(ones)
 
 
 def _is_fermionic(operator: Operator, n_qubits: int) -> bool:

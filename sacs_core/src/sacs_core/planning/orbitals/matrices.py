@@ -51,6 +51,8 @@ class Matrices:
     layouts: Sequence[Layout]
     real: bool
     hamiltonian: OperatorSum | None = None
+    spin_order: str | None = None
+    """That of the modes, if the user stated it."""
 
     def bases(self, space: OperatorSpace) -> Span:
         """The given orbitals, and enough random ones. The same call gives the same ones."""

@@ -37,7 +37,7 @@ def counting_statistics(shadow: Shadow, qubits: Sequence[Any], **options: Any) -
 
     Args:
         shadow: Data from Pauli bases, random or planned, or from one-qubit unitaries.
-        qubits: Indices or the circuit's own qubits. Or a list of such subsystems.
+        qubits: Indices, or a Cirq circuit's qubits. Or a list of such subsystems.
         **options: `mitigation`, `estimator`, `postselect`, `sector`, `error_bars`, `resamples`,
             `seed`, `executor` and `extrapolation`, as for `estimate`.
 

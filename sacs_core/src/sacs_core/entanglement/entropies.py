@@ -43,7 +43,7 @@ def renyi_entropy(
 
     Args:
         shadow: Data from an ensemble that measures every Pauli string.
-        qubits: Indices or the circuit's own qubits. Or a list of such subsystems, of any sizes.
+        qubits: Indices, or a Cirq circuit's qubits. Or a list of such subsystems, of any sizes.
         base: That of the logarithm. Use 2 for bits.
         order: A whole number from 2 up. With 2, it comes from the `purity`.
         charge: For the symmetry-resolved entropy: that of rho's block with this many ones among
@@ -96,7 +96,7 @@ def asymmetry(
 
     Args:
         shadow: Data from an ensemble that measures every Pauli string.
-        qubits: Indices or the circuit's own qubits. Or a list of such subsystems, of any sizes.
+        qubits: Indices, or a Cirq circuit's qubits. Or a list of such subsystems, of any sizes.
         base: That of the logarithm, as for `renyi_entropy`.
         order: That of the entropy.
         **options: `mitigation`, `estimator`, `sector`, `error_bars`, `resamples`, `seed`,

@@ -38,7 +38,7 @@ def moment(
 
     Args:
         shadow: Data from an ensemble that measures every Pauli string.
-        qubits: Indices or the circuit's own qubits. Or a list of such subsystems, of any sizes.
+        qubits: Indices, or a Cirq circuit's qubits. Or a list of such subsystems, of any sizes.
         order: The power.
         transpose: Those of `qubits` that are transposed. With several subsystems, one list for all
             or a list for each.
@@ -76,7 +76,7 @@ def p3_test(
 
     Args:
         shadow: Data from an ensemble that measures every Pauli string.
-        qubits: Indices or the circuit's own qubits. Or a list of such subsystems, of any sizes.
+        qubits: Indices, or a Cirq circuit's qubits. Or a list of such subsystems, of any sizes.
         transpose: Those of `qubits` on one side of the cut, as for `moment`.
         **options: `mitigation`, `estimator`, `sector`, `error_bars`, `resamples`, `seed`,
             `executor` and `extrapolation`, as for `estimate`.

@@ -32,7 +32,7 @@ def purity(shadow: Shadow, qubits: Sequence[Any], **options: Any) -> Estimate:
 
     Args:
         shadow: Data from an ensemble that measures every Pauli string.
-        qubits: Indices or the circuit's own qubits. Or a list of such subsystems, of any sizes.
+        qubits: Indices, or a Cirq circuit's qubits. Or a list of such subsystems, of any sizes.
         **options: `mitigation`, `estimator`, `sector`, `error_bars`, `resamples`, `seed`,
             `executor` and `extrapolation`, as for `estimate`.
 

@@ -28,7 +28,7 @@ def qubit_rdm(
 
     Args:
         shadow: Data from an ensemble that measures every Pauli string.
-        qubits: Indices or the circuit's own qubits. Or a list of such subsystems, which share one
+        qubits: Indices, or a Cirq circuit's qubits. Or a list of such subsystems, which share one
             pass over the data.
         physical: After adjustment, zero the entries that a known symmetry forbids, and take the
             nearest positive matrix of trace 1.

@@ -73,14 +73,26 @@ def test_forty_qubits_are_counted_from_the_z_basis():
     job = {"backend": noisy(sacs.BitFlip(0.02)), "mitigation": "calibrate", "seed": 1}
     z = sacs.measure(state, [f"Z{qubit}" for qubit in range(40)], snapshots=20_000, **job)
     chances = counting_statistics(z.shadow, range(40), mitigation=z.recipe)
-    assert_agrees(chances[exact > 1e-3], exact[exact > 1e-3], 0.01)
+    assert_agrees(chances, exact, 0.01)
     assert np.abs(chances.raw_value - exact).max() > 4 * chances.raw_stderr.max()
     assert (chances.dims, chances.sum().value) == (("ones",), pytest.approx(1))
     # The mean charge is a sum of Z's from the same shots and the same calibration.
     charge, by_z = chances @ chances.coords["ones"], (40 - z.sum()) / 2
-    assert (charge.value, charge.stderr) == pytest.approx((by_z.value, by_z.stderr), rel=0.02)
+    assert charge.value == pytest.approx(by_z.value, rel=0.02)
+    # Its bar also allows for one unseen outcome, which could move it by 40 times a bin's floor.
+    unseen = 40 * chances.stderr[-1]
+    assert 0.98 * by_z.stderr < charge.stderr < np.hypot(by_z.stderr, unseen) < 1.1 * by_z.stderr
     with pytest.raises(sacs.SacsError, match="needs random Pauli bases"):
         fidelity(z.shadow, state)
+
+
+def test_a_charge_that_never_came_has_the_error_of_one_that_might():
+    circuit = sacs.Circuit(9, [sacs.Gate("x").on(2), sacs.Gate("x").on(5)])
+    spins, exact = [f"Z{qubit}" for qubit in range(9)], np.eye(10)[2]
+    for seed in range(8):  # Both ones are misread in about one shot of each run.
+        job = {"backend": noisy(sacs.BitFlip(0.015)), "mitigation": "calibrate", "seed": seed}
+        z = sacs.measure(circuit, spins, snapshots=8000, **job)
+        assert_agrees(counting_statistics(z.shadow, range(9), mitigation=z.recipe), exact, 0.02)
 
 
 def test_random_bases_count_as_the_listed_strings_do():

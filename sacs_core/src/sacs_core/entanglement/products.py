@@ -20,6 +20,7 @@ from sacs_core.entanglement.matrices import as_parts
 from sacs_core.entanglement.thin_data import report_thin
 from sacs_core.errors import SacsError
 from sacs_core.estimators.observables import Observables
+from sacs_core.estimators.unseen import rule_of_three
 from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import divide
 from sacs_core.quantities.counting import Counted, Terms
@@ -37,6 +38,7 @@ from sacs_core.statistics.linearised import (
     quotient,
 )
 from sacs_core.statistics.moves import SharedMoves, Support
+from sacs_core.statistics.sources import Source
 
 _CHUNK_BYTES = 2**24
 _UP = np.array([0.0, 0.0, 1.0])
@@ -46,7 +48,7 @@ _HARMLESS = 2e-3
 
 
 class Linear(ABC):
-    """Some real numbers, the *entries*, that are linear in the state of `qubits`."""
+    """Some chances, the *entries*, that are linear in the state of `qubits`."""
 
     qubits: list[int]
     bytes_per_snapshot: int
@@ -158,11 +160,28 @@ def _mean(
     settings = np.minimum(batches.even_settings, draws / np.maximum(1, mean_squares))
     support = Support(mean_squares / draws, settings)
     found = Linearised.of(value, SharedMoves(batches.source, support, moves))
+    # One outcome can move a chance by 1, and by more once it is adjusted.
+    unseen = rule_of_three(total, np.prod((1 + np.abs(factors)) / 2))
+    found = _at_least(found, unseen, (moves**2).sum(axis=1), batches.source)
     if scales is None or offsets is None:
         return found
     on_scales, on_offsets = map(sparse.csr_array, slopes / total)
     itself = diagonal(np.ones(len(value)))
     return chain(value, (itself, found), (on_scales, scales), (on_offsets, offsets))
+
+
+def _at_least(chances: Linearised, error: float, scatter: np.ndarray, source: Source) -> Linearised:
+    """`chances`, each with at least this `error`, where their variance is only `scatter`.
+
+    They share one floor, with signs that alternate. One for each would pile up over the many
+    charges that never came, and swamp the error of a mean or a variance.
+    """
+    lacking = np.sqrt(np.maximum(0, 1 - scatter / error**2))
+    if not lacking.any():
+        return chances
+    floor = Linearised(chances.value[:1]).with_floors(np.array([error]), source)
+    shares = sparse.csr_array((lacking * (-1) ** np.arange(len(chances)))[:, None])
+    return chain(chances.value, (diagonal(np.ones(len(chances))), chances), (shares, floor))
 
 
 def _outcomes(quantity: Linear, counted: Counted) -> Iterator[tuple[np.ndarray, np.ndarray]]:

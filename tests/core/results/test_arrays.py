@@ -224,3 +224,13 @@ def test_a_sweep_is_a_list_and_a_series(steps):
     assert pickle.loads(pickle.dumps(sweep)).coords["t"].tolist() == TIMES
     sweep.append(steps[0])
     assert (sweep.shape, sweep.dims[0]) == ((4, 6), "dim_0")
+
+
+def test_a_label_of_several_different_entries_is_refused(steps):
+    series = sacs.stack(steps, t=TIMES)
+    one_observable = Sweep([step["Y1"] for step in steps])
+    for result in (one_observable, np.concatenate(steps), np.concatenate([series, -series], 1)):
+        with pytest.raises(sacs.SacsError, match="different entries are labelled 'Y1'"):
+            result["Y1"]
+    assert sacs.estimate(shadow_of(1), ["Y1", "X0", "Y1"])["Y1"].shape == ()
+    assert np.array_equal(np.tile(series, 2)["Y1"].value, series.value[:, 1])

@@ -226,7 +226,7 @@ class Estimate(Record):
         if self._steps and isinstance(key, int | np.integer):
             return self._steps[key]
         if not self.shape:
-            if isinstance(key, str) and self._label_position(key, self.labels) == 0:
+            if isinstance(key, str) and self._label_position(key, self.labels, 0) == 0:
                 return self
             raise SacsError("This result is a single number. Read its .value and .stderr.")
         if _is_labels(key) and LABEL in self.dims:
@@ -241,10 +241,11 @@ class Estimate(Record):
         key = keys[place]
         if not _is_labels(key):
             return key
-        labels = self.labels or self._labels_along(_dimension_of(keys, place, self.ndim))
+        dimension = 0 if self.labels else _dimension_of(keys, place, self.ndim)
+        labels = self.labels or self._labels_along(dimension)
         if isinstance(key, str):
-            return self._label_position(key, labels)
-        return [self._label_position(label, labels) for label in key]
+            return self._label_position(key, labels, dimension)
+        return [self._label_position(label, labels, dimension) for label in key]
 
     def _labels_along(self, dimension: int) -> Sequence[str]:
         axis = dict(enumerate(axes_of(self))).get(dimension)
@@ -257,10 +258,18 @@ class Estimate(Record):
             )
         return ()
 
-    @staticmethod
-    def _label_position(label: str, labels: Sequence[str]) -> int:
+    def _label_position(self, label: str, labels: Sequence[str], dimension: int) -> int:
+        """Where `label` is among the `labels` of a `dimension`. Repeats must have one value."""
         if label not in labels:
             raise SacsError(f"No entry is labelled {label!r}. {suggest(label, labels[:50])}")
+        if labels.count(label) > 1:
+            places = [place for place, each in enumerate(labels) if each == label]
+            first, *others = np.moveaxis(self.value, dimension, 0)[places]
+            if not np.allclose(others, first, rtol=1e-9, atol=0):
+                raise SacsError(
+                    f"{len(places):,} different entries are labelled {label!r}. Select by "
+                    "position, or give the observables names of their own in a dict."
+                )
         return labels.index(label)
 
     def __len__(self) -> int:

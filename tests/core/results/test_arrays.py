@@ -234,3 +234,13 @@ def test_a_label_of_several_different_entries_is_refused(steps):
             result["Y1"]
     assert sacs.estimate(shadow_of(1), ["Y1", "X0", "Y1"])["Y1"].shape == ()
     assert np.array_equal(np.tile(series, 2)["Y1"].value, series.value[:, 1])
+
+
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.uint8])
+def test_masks_and_small_integers_count_as_numbers(table, dtype):
+    weights = np.full((3, 3), 100).astype(dtype)
+    found = np.einsum("ij,ji,kl->kl", weights, weights, table)
+    factor = np.sum(weights.astype(float) ** 2)
+    np.testing.assert_allclose(found.value, factor * table.value)
+    np.testing.assert_allclose(found.stderr, factor * table.stderr)
+    np.testing.assert_allclose((weights[0] ** table).value, weights[0] ** table.value)

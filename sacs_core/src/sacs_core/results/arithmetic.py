@@ -79,7 +79,10 @@ def constant(operand: object) -> Any:
         return None
     if not np.isfinite(array).all():
         raise SacsError(f"A result cannot be combined with {operand!r}. Give finite numbers.")
-    return array if array.ndim else array.item()
+    if not array.ndim:
+        return array.item()
+    # Among themselves, booleans would add as "or", and small integers would overflow.
+    return array.astype(np.result_type(array, float), copy=False)
 
 
 def _check_divisor(divisor: Any, shape: tuple[int, ...]) -> None:

@@ -46,7 +46,7 @@ def power(base: Any, exponent: Any) -> Any:
             return NotImplemented
         if np.iscomplexobj(base) or np.min(base) <= 0:
             raise SacsError(f"A result can be the exponent only of a positive base, not {base!r}.")
-        return ufuncs.named("exp", combine("*", exponent, np.log(base)))
+        return ufuncs.named("exp", combine("*", exponent, np.log(constant(base))))
     if not isinstance(exponent, Real):
         return NotImplemented
     number = real_number("The power of a result", exponent)

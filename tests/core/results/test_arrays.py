@@ -244,3 +244,15 @@ def test_masks_and_small_integers_count_as_numbers(table, dtype):
     np.testing.assert_allclose(found.value, factor * table.value)
     np.testing.assert_allclose(found.stderr, factor * table.stderr)
     np.testing.assert_allclose((weights[0] ** table).value, weights[0] ** table.value)
+
+
+def test_no_entry_takes_the_label_of_another(steps):
+    series, backwards = sacs.stack(steps, t=TIMES), steps[0][::-1]
+    for found in (
+        series - backwards,
+        np.concatenate([series, backwards[None]]),
+        sacs.stack([steps[0], np.eye(6)[::-1] @ steps[0]], t=[0, 1]),
+    ):
+        assert "label" not in found.dims
+    for found in (series - steps[0], series / (2 + steps[0]), series * steps[0]["X0"]):
+        assert found.dims == ("t", "label")

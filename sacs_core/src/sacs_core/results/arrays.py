@@ -14,7 +14,7 @@ from sacs_core.checks import real_number
 from sacs_core.errors import SacsError
 from sacs_core.results import contraction, ufuncs
 from sacs_core.results.arithmetic import combine, constant
-from sacs_core.results.axes import Axis, agreed
+from sacs_core.results.axes import Axis, shared
 from sacs_core.results.joining import joined
 from sacs_core.results.record import AnyRecord, Record, axes_of, picked, selected, with_axes
 
@@ -56,7 +56,7 @@ def power(base: Any, exponent: Any) -> Any:
 
 
 def _join(function: Callable[..., Any], results: Any, axis: int = 0) -> Any:
-    """`numpy.concatenate` or `numpy.stack` of results, with the coordinates that they agree on."""
+    """`numpy.concatenate` or `numpy.stack` of results, with the coordinates that they share."""
     results = list(results)
     if not all(isinstance(each, Record) for each in results):
         return NotImplemented
@@ -64,7 +64,7 @@ def _join(function: Callable[..., Any], results: Any, axis: int = 0) -> Any:
     if axis is None or not any(each._axes for each in results):
         return found
     versions = [axes_of(each) for each in results]
-    axes = list(agreed(versions))
+    axes = list(shared(versions))
     if function is np.stack:
         axes.insert(axis % (len(axes) + 1), None)
     else:

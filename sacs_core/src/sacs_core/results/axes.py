@@ -54,10 +54,16 @@ def inherited(
 
 def agreed(versions: Iterable[Axes]) -> Axes:
     """For each dimension, the axis that all `versions` that have one agree on."""
-    return tuple(_agreed([axis for axis in each if axis]) for each in zip(*versions, strict=True))
+    return tuple(_agreed(each) for each in zip(*versions, strict=True))
 
 
-def _agreed(axes: Sequence[Axis]) -> Axis | None:
+def shared(versions: Iterable[Axes]) -> Axes:
+    """For each dimension, the axis that all `versions` have. It names the entries of each."""
+    return tuple(_agreed(each) if all(each) else None for each in zip(*versions, strict=True))
+
+
+def _agreed(versions: Sequence[Axis | None]) -> Axis | None:
+    axes = [axis for axis in versions if axis]
     for axis in axes[1:]:
         if axis.name != axes[0].name or not np.array_equal(axis.values, axes[0].values):
             return None

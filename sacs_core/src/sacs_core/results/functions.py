@@ -17,10 +17,17 @@ from sacs_core.checks import fits_in_memory
 from sacs_core.errors import SacsError
 from sacs_core.findings import Finding, gathering, united
 from sacs_core.results import scaled
-from sacs_core.results.axes import agreed, as_fields, inherited
+from sacs_core.results.axes import LABEL, agreed, as_fields, inherited
 from sacs_core.results.dependence import Dependence, Pair, evaluate
 from sacs_core.results.merging import merged
-from sacs_core.results.record import AnyRecord, Record, picked, python_number, with_findings
+from sacs_core.results.record import (
+    AnyRecord,
+    Record,
+    axes_of,
+    picked,
+    python_number,
+    with_findings,
+)
 from sacs_core.results.tables import flat_name
 from sacs_core.statistics import sweep
 from sacs_core.statistics.bootstrap import error_parts
@@ -207,11 +214,14 @@ def _naming(
     matrices: Sequence[sparse.csr_array], results: Sequence[Record], shape: tuple[int, ...]
 ) -> dict[str, Any]:
     """The fields that give a function of `results` their coordinates, where those still apply."""
+    axes = [axis for each in results for axis in each._axes or () if axis and axis.name == LABEL]
+    labels = {label for axis in axes for label in axis.values.tolist()}
     versions = []
     for matrix, each in zip(matrices, results, strict=True):
-        if each._axes is not None:
-            uses = matrix.tocoo()
-            versions.append(inherited(each._axes, np.shape(each.value), uses.col, shape, uses.row))
+        # A list of a series' own observables has a say too: it may hold them in another order.
+        if each._axes is not None or not labels.isdisjoint(each.labels):
+            uses, own_shape = matrix.tocoo(), np.shape(each.value)
+            versions.append(inherited(axes_of(each), own_shape, uses.col, shape, uses.row))
     return as_fields(agreed(versions))
 
 

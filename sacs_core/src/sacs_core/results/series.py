@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sacs_core.errors import SacsError
-from sacs_core.results.axes import LABEL, Axis, agreed
+from sacs_core.results.axes import LABEL, Axis, shared
 from sacs_core.results.estimate import Estimate
 from sacs_core.results.joining import joined
 from sacs_core.results.record import Record, axes_of, with_axes
@@ -41,7 +41,7 @@ def stack(results: Iterable[Estimate], /, **coordinates: Any) -> Estimate:
     """
     steps = _checked(results)
     series = joined([_plain(step) for step in steps], np.stack)
-    inner = agreed(map(axes_of, steps))
+    inner = shared(map(axes_of, steps))
     outer = _new_axis(coordinates, len(steps), [axis.name for axis in inner if axis])
     if outer is not None:
         series = replace(series, labels=())

@@ -201,11 +201,14 @@ def test_a_series_goes_to_pandas_xarray_and_csv(steps, tmp_path):
 
 
 def test_stack_names_what_is_wrong(steps):
+    series = sacs.stack(steps, t=TIMES)
     for results, options, message in [
         ([], {}, "no results"),
         ([steps[0], 1.0], {}, "item 1"),
         ([steps[0], steps[1][:2]], {}, "shape"),
         ([steps[0], steps[1][::-1]], {}, "another order"),
+        ([series, series[NAMES[::-1]]], {}, "another order .* 'label'"),
+        ([series, series[::-1]], {}, "another order .* 't'"),
         (steps, {"t": [1, 2]}, "each of the 3"),
         (steps, {"t": TIMES, "u": TIMES}, "one name"),
         (steps, {"value": TIMES}, "in use"),

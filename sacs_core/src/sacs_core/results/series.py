@@ -68,12 +68,20 @@ def _checked(results: Any) -> tuple[Estimate, ...]:
                 f"Result {place} has the shape {step.shape}, and the first has {steps[0].shape}. "
                 "Select the same entries of each."
             )
-        if step.shape and step.labels != steps[0].labels and {*step.labels} == {*steps[0].labels}:
-            raise SacsError(
-                f"Result {place} has its entries in another order than the first. Select them by "
-                "label, as in result[list(first.labels)]."
-            )
+        for ours, first in zip(axes_of(step), axes_of(steps[0]), strict=True):
+            if ours and first and _is_reordered(ours, first):
+                raise SacsError(
+                    f"Result {place} has its entries in another order than the first, along the "
+                    f"axis {first.name!r}. Select them in one order, by position or by a list of "
+                    "labels."
+                )
     return steps
+
+
+def _is_reordered(axis: Axis, other: Axis) -> bool:
+    if axis.name != other.name or np.array_equal(axis.values, other.values):
+        return False
+    return {*map(str, axis.values)} == {*map(str, other.values)}
 
 
 def _new_axis(coordinates: dict[str, Any], length: int, taken: list[str]) -> Axis | None:

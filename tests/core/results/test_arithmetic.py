@@ -166,3 +166,17 @@ def test_lists_of_subsystems_give_what_single_calls_do(shadow):
         for index, part in enumerate(parts):
             alone = function(shadow, part, **SPIN)
             np.testing.assert_allclose(numbers(together[index]), numbers(alone), atol=1e-12)
+
+
+def test_each_shadow_keeps_the_seed_that_it_was_resampled_with(shadow):
+    def drawn(part, seed):
+        return sacs.estimate(part, "Z0", error_bars="bootstrap", seed=seed)
+
+    early, late = shadow[:15_000], shadow[15_000:]
+    a, b, analytic = drawn(early, 1), drawn(late, 2), sacs.estimate(late, "Z0")
+    for same in (b, analytic):
+        assert ((a + b) - same).stderr == pytest.approx(a.stderr)
+        assert (sacs.stack([a, b, same]) @ [0, 1, -1]).stderr == pytest.approx(0, abs=1e-12)
+    assert ((a + analytic) - drawn(late, 1)).stderr == pytest.approx(a.stderr)
+    with pytest.raises(sacs.SacsError, match="resampled differently"):
+        sacs.stack([a, b, drawn(late, 3)])

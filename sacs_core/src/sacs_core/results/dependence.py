@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -34,8 +35,8 @@ class Dependence:
     """
 
     sources: frozenset[Source]
-    seed: int
-    """The seed of the bootstrap."""
+    seeds: Mapping[Source, int]
+    """The seed that the bootstrap drew each source with. Empty without resamples."""
     numbers: Linearised | None
     """The raw numbers, and then the adjusted ones unless they are the same."""
     adjusted_offset: int
@@ -81,10 +82,13 @@ class Dependence:
         return slopes
 
 
-def evaluate(pair: Pair, resamples: int | None, seed: int) -> tuple[dict[str, Any], ErrorBars]:
+def evaluate(
+    pair: Pair, resamples: int | None, seed: int, taken: Mapping[Source, int] | None = None
+) -> tuple[dict[str, Any], ErrorBars]:
     """The numerical fields of a flat `Estimate`, and the error bars of its adjusted values.
 
-    With a count of `resamples`, the errors are the bootstrap's.
+    With a count of `resamples`, the errors are the bootstrap's. It draws each source with `seed`,
+    unless another is `taken` for it already.
     """
     size = len(pair.raw)
     offset = 0 if pair.adjusted is pair.raw else size
@@ -96,9 +100,11 @@ def evaluate(pair: Pair, resamples: int | None, seed: int) -> tuple[dict[str, An
         numbers = stored(numbers)
     bars = error_bars(numbers)
     columns = {"value": numbers.value, "stderr": bars.stderr}
+    seeds: dict[Any, int] = {}
     if resamples:
+        seeds = {source: (taken or {}).get(source, seed) for source in numbers.sources}
         widening = np.where(bars.plain > 0, per(bars.stderr, bars.plain), 1)
-        shifts = widening * deviations(numbers, resamples, seed)
+        shifts = widening * deviations(numbers, resamples, lambda source: seeds.get(source, seed))
         columns |= {"resamples": numbers.value + shifts, "stderr": shifts.std(axis=0, ddof=1)}
     for moves in variables:
         moves.detach()
@@ -107,5 +113,7 @@ def evaluate(pair: Pair, resamples: int | None, seed: int) -> tuple[dict[str, An
     # Without adjustment the two must not share memory, since a user may change one in place.
     fields |= {f"raw_{n}": a[..., :size] if offset else a.copy() for n, a in columns.items()}
     sources, kept = frozenset(numbers.sources), None if resamples else numbers
-    fields["_dependence"] = Dependence(sources, seed, kept, offset, np.arange(size, dtype=np.int32))
+    fields["_dependence"] = Dependence(
+        sources, seeds, kept, offset, np.arange(size, dtype=np.int32)
+    )
     return fields, ErrorBars(*(array[offset:] for array in bars))

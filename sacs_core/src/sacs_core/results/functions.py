@@ -41,6 +41,10 @@ Jacobians = Callable[..., Sequence[sparse.csr_array]]
 """The same as matrices, each of shape (the function's entries, the argument's entries)."""
 Widening = Callable[..., Any]
 """From each argument's value and error bar, in pairs, to a factor on the function's error."""
+_RESAMPLED_DIFFERENTLY = (
+    "These results were resampled differently, so their correlation is unknown. Estimate both "
+    "with the same resamples and seed, or with analytic error bars."
+)
 
 
 def linearised(result: Record, *, adjusted: bool = True) -> Linearised:
@@ -156,9 +160,9 @@ def derived(
         ),
     )
     naming = _naming(matrices, results, shape)
-    results, seed = resampled_alike(results)
+    results, seeds = resampled_alike(results)
     if results[0].resamples is not None:
-        dependence = Dependence(sources, seed, None, 0, np.empty(0, int))
+        dependence = Dependence(sources, seeds, None, 0, np.empty(0, int))
         fields = through_resamples(function, results, widening)
         return with_new_entries(replace(base, **fields, **naming, _dependence=dependence))
 
@@ -244,26 +248,32 @@ def with_new_entries(result: AnyRecord) -> AnyRecord:
     return replace(result, _dependence=dependence)
 
 
-def resampled_alike(results: Sequence[AnyRecord]) -> tuple[Sequence[AnyRecord], int]:
-    """`results`, all with matching resamples if any has them, and the seed of those."""
-    drawn = [each for each in results if each.resamples is not None]
-    if not drawn:
-        return results, 0
-    seed = drawn[0]._dependence.seed if drawn[0]._dependence else 0
-    return [_resampled(each, drawn[0], seed) for each in results], seed
+def resampled_alike(results: Sequence[AnyRecord]) -> tuple[Sequence[AnyRecord], dict[Source, int]]:
+    """`results`, all with matching resamples if any has them, and each source's seed for those."""
+    counts = {len(each.resamples) for each in results if each.resamples is not None}
+    if not counts:
+        return results, {}
+    seeds = _seeds(results)
+    if len(counts) > 1:
+        raise SacsError(_RESAMPLED_DIFFERENTLY)
+    alike = [_resampled(each, min(counts), seeds) for each in results]
+    return alike, _seeds(alike)
 
 
-def _resampled(result: AnyRecord, like: Record, seed: int) -> AnyRecord:
-    """`result` with resamples that are drawn as those of `like` were, from `seed`."""
-    assert like.resamples is not None
-    if result.resamples is None:
-        pair = Pair(linearised(result, adjusted=False), linearised(result))
-        return _shaped(result, evaluate(pair, len(like.resamples), seed)[0], np.shape(result.value))
-    ours, theirs = result._dependence, like._dependence
-    is_unpaired = ours and theirs and ours.seed != seed and ours.sources & theirs.sources
-    if len(result.resamples) != len(like.resamples) or is_unpaired:
-        raise SacsError(
-            "These results were resampled differently, so their correlation is unknown. Estimate "
-            "both with the same resamples and seed, or with analytic error bars."
-        )
-    return result
+def _seeds(results: Sequence[Record]) -> dict[Source, int]:
+    """The seed that each source of `results` was resampled with. Raises if one has several."""
+    seeds: dict[Source, int] = {}
+    for each in results:
+        for source, seed in each._dependence.seeds.items() if each._dependence else ():
+            if seeds.setdefault(source, seed) != seed:
+                raise SacsError(_RESAMPLED_DIFFERENTLY)
+    return seeds
+
+
+def _resampled(result: AnyRecord, count: int, seeds: dict[Source, int]) -> AnyRecord:
+    """`result` with `count` resamples. A source that is not among `seeds` gets the first seed."""
+    if result.resamples is not None:
+        return result
+    pair = Pair(linearised(result, adjusted=False), linearised(result))
+    fields, _ = evaluate(pair, count, next(iter(seeds.values()), 0), seeds)
+    return _shaped(result, fields, np.shape(result.value))

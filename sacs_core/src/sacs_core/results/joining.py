@@ -36,7 +36,7 @@ def _end_to_end(results: Sequence[AnyRecord]) -> AnyRecord:
     """All entries in one flat result."""
     with gathering() as shared:
         sources = functions.comparable_sources(results)
-    results, seed = functions.resampled_alike(results)
+    results, seeds = functions.resampled_alike(results)
     fields: dict[str, Any] = {
         name: np.concatenate([np.ravel(getattr(each, name)) for each in results]) for name in FIELDS
     }
@@ -73,5 +73,5 @@ def _end_to_end(results: Sequence[AnyRecord]) -> AnyRecord:
         findings=tuple(map(whole_if_all, united(findings, shared))),
         by_scale=scaled.at_each_scale(lambda *each: _end_to_end(each), results),
         _shifts=None if shifts is None else np.hstack(shifts),
-        _dependence=Dependence(sources, seed, numbers, size, np.arange(size)),
+        _dependence=Dependence(sources, seeds, numbers, size, np.arange(size)),
     )

@@ -180,3 +180,31 @@ def test_each_shadow_keeps_the_seed_that_it_was_resampled_with(shadow):
     assert ((a + analytic) - drawn(late, 1)).stderr == pytest.approx(a.stderr)
     with pytest.raises(sacs.SacsError, match="resampled differently"):
         sacs.stack([a, b, drawn(late, 3)])
+
+
+@pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
+def test_a_calibration_that_saw_no_flip_errs_alike_in_every_result(error_bars):
+    ensemble, state = sacs.PauliEnsemble(2), sacs.StateVector([0.96, 0, 0, 0.28])
+    options = {"mitigation": sacs.calibrate(ensemble, 60, seed=1), "error_bars": error_bars}
+    shadows = (sacs.collect(state, ensemble, 30_000, seed=seed) for seed in (2, 3))
+    a, b = (sacs.estimate(each, "Z0", **options) for each in shadows)
+    b = pickle.loads(pickle.dumps(b))
+    assert a.stderr > 5 * a.raw_stderr
+    assert (a + b).stderr == pytest.approx(a.stderr + b.stderr, rel=0.02)
+    assert (a - b).stderr == pytest.approx((a - b).raw_stderr, rel=0.1)
+
+
+@pytest.mark.parametrize("error_bars", ["analytic", "bootstrap"])
+def test_other_terms_and_states_have_their_own_unseen_outcomes(error_bars):
+    zeros, flipped = (
+        sacs.measure(sacs.StateVector(np.eye(8)[bits]), ["Z0", "Z1"], snapshots=1000, seed=1).shadow
+        for bits in (0, 1)
+    )
+    a, b, c = (
+        sacs.estimate(shadow, term, error_bars=error_bars)
+        for shadow, term in ((zeros, "Z0"), (zeros, "Z1"), (flipped, "Z0"))
+    )
+    assert a.value == b.value == c.value == 1
+    for other in (b, c):
+        # 200 resamples give an error bar to 5%.
+        assert (a - other).stderr == pytest.approx(np.hypot(a.stderr, other.stderr), rel=0.2)

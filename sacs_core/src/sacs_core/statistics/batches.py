@@ -8,6 +8,7 @@ of hits in each batch. The batches are fixed, so no result depends on how the wo
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -149,7 +150,9 @@ class Batches:
         executor: Any = None,
     ) -> None:
         self.count = groups * max(1, min(len(shadow), most) // groups)
-        self.source, self.executor = Source.of(shadow.provenance, self.count), executor
+        columns = terms.tobytes() + repr([(pool.size, pool.irrep) for pool in pools]).encode()
+        self.source = Source.of(shadow.provenance, self.count, zlib.crc32(columns))
+        self.executor = executor
         tally_of = tally_of or shadow.ensemble.tally
         self._counter = _Counter(shadow.ensemble, terms, pools, keeps, tally_of)
         self.edges = _batch_edges(shadow, self.count)

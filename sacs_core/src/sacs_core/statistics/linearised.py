@@ -67,7 +67,7 @@ class Linearised:
         return Linearised(self.value, slopes)
 
     def with_floors(self, errors: np.ndarray, source: Source | None, **kind: bool) -> Linearised:
-        """With a further error on each number, independent of all else.
+        """With a further error on each number, independent of all but equal `Floors`.
 
         Args:
             errors: The standard deviation to add to each, of shape (n,).
@@ -76,7 +76,8 @@ class Linearised:
         """
         if not errors.any():
             return self
-        number = zlib.crc32(self.value.tobytes() + errors.tobytes())
+        counted = repr((source.number(), source.state, source.columns)) if source else ""
+        number = zlib.crc32(counted.encode() + self.value.tobytes() + errors.tobytes())
         slopes = diagonal(errors)[:, np.flatnonzero(errors)]
         return Linearised(self.value, {**self.slopes, Floors(source, number, **kind): slopes})
 

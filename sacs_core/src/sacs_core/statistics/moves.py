@@ -118,16 +118,18 @@ class SharedMoves(StoredMoves):
         return super().support_of(slopes).at_most(self.support.settings.max())
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Floors:
     """Independent variables of variance 1, for errors that the batches' scatter cannot show.
 
     A term whose outcomes all agree, for example, has no scatter and yet is not known exactly.
+    Equal floors are the same variables. So one calibration has the same in every estimate that
+    needs the same of it.
     """
 
     source: Source | None
     number: int
-    """Seeds the bootstrap's draws of these variables."""
+    """A hash of the data, its columns, the values and their errors. It seeds the bootstrap too."""
     are_unmeasured: bool = False
     """Whether they stand for terms that no setting measured."""
     are_unanimous: bool = False

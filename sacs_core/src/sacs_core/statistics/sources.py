@@ -24,10 +24,12 @@ class Source:
     spans: tuple[Span, ...]
     n_batches: int
     state: str = field(default="", compare=False)
+    columns: int = field(default=0, compare=False)
+    """A hash of the terms and pools that were counted."""
 
     @classmethod
-    def of(cls, provenance: Provenance, n_batches: int) -> Source:
-        return cls(provenance.spans, n_batches, provenance.state)
+    def of(cls, provenance: Provenance, n_batches: int, columns: int) -> Source:
+        return cls(provenance.spans, n_batches, provenance.state, columns)
 
     @property
     def n_settings(self) -> int:

@@ -208,3 +208,11 @@ def test_other_terms_and_states_have_their_own_unseen_outcomes(error_bars):
     for other in (b, c):
         # 200 resamples give an error bar to 5%.
         assert (a - other).stderr == pytest.approx(np.hypot(a.stderr, other.stderr), rel=0.2)
+
+
+def test_states_that_share_a_seed_count_once_each():
+    states = [sector_state([3], [1], seed=seed) for seed in (1, 2, 3)]
+    shadows = [sacs.collect(state, ENSEMBLE, 1000, seed=1) for state in states]
+    series = sacs.stack([sacs.estimate(each, "Z0") for each in shadows])
+    for combined in (series - series[2], 2 * series - series[1], series[0] - series):
+        assert (combined.n_settings, combined.n_snapshots) == (3000, 3000)

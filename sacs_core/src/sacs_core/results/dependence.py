@@ -34,7 +34,8 @@ class Dependence:
     but an index. A result with resamples is combined through those, so it keeps no `numbers`.
     """
 
-    sources: frozenset[Source]
+    sources: tuple[Source, ...]
+    """The data behind it. States that were measured with one seed have an item each."""
     seeds: Mapping[Source, int]
     """The seed that the bootstrap drew each source with. Empty without resamples."""
     numbers: Linearised | None
@@ -112,7 +113,7 @@ def evaluate(
     fields: dict[str, Any] = {name: array[..., offset:] for name, array in columns.items()}
     # Without adjustment the two must not share memory, since a user may change one in place.
     fields |= {f"raw_{n}": a[..., :size] if offset else a.copy() for n, a in columns.items()}
-    sources, kept = frozenset(numbers.sources), None if resamples else numbers
+    sources, kept = tuple(numbers.sources), None if resamples else numbers
     fields["_dependence"] = Dependence(
         sources, seeds, kept, offset, np.arange(size, dtype=np.int32)
     )

@@ -180,6 +180,7 @@ def derived(
     is_raw = all(each._dependence and each._dependence.is_raw for each in results)
     is_raw = is_raw and all(np.array_equal(each.value, each.raw_value) for each in results)
     fields, bars = evaluate(Pair(adjusted if is_raw else side(False), adjusted), None, 0)
+    fields["_dependence"] = replace(fields["_dependence"], sources=sources)
     with gathering() as found:
         check_settings_behind(bars, lambda i: flat_name(labels, i), base.n_settings)
     return with_findings(replace(_shaped(base, fields, shape), **naming), found)
@@ -193,11 +194,11 @@ def _with_real_slopes(numbers: Linearised) -> Linearised:
     return Linearised(numbers.value, slopes)
 
 
-def comparable_sources(results: Sequence[Record]) -> frozenset[Source]:
+def comparable_sources(results: Sequence[Record]) -> tuple[Source, ...]:
     """The data behind `results`. Raises if the correlation between some of it is unknown."""
     sources = [s for each in results if each._dependence for s in each._dependence.sources]
     check_comparable(sources)
-    return frozenset(sources)
+    return tuple({(source, source.state): source for source in sources}.values())
 
 
 def _findings_through(matrix: sparse.csr_array, result: Record) -> list[Finding]:

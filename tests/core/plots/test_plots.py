@@ -121,3 +121,14 @@ def test_refusals(shadow, ax):
     ]:
         with pytest.raises(sacs.SacsError, match=message):
             call()
+
+
+def test_a_projected_matrix_is_drawn_and_printed_without_a_mitigation(ax):
+    few = sacs.collect(sacs.StateVector([0.6, 0, 0, 0.8j]), sacs.PauliEnsemble(2), 200, seed=1)
+    rho = sacs.qubit_rdm(few, [0, 1], physical=True)
+    assert np.abs(rho.value - rho.raw_value).max() > 0.01
+    assert_array_equal(sacs.plots.rdm(rho, ax=ax).images[0].get_array(), rho.value.real)
+    headings, row, *_ = repr(rho[0, 0].real).splitlines()
+    assert headings.split() == ["raw", "projected"]
+    assert float(row.split()[-3]) == pytest.approx(rho.value[0, 0].real, abs=1e-3)
+    assert "<th>projected</th>" in rho._repr_html_()

@@ -13,11 +13,13 @@ from sacs_core.checks import one_of
 from sacs_core.errors import SacsError
 from sacs_core.printing import printable
 from sacs_core.results.estimate import Estimate
+from sacs_core.results.tables import is_only_projected
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 STYLES: dict[str, dict[str, Any]] = {
     "raw": {"color": "#D55E00", "marker": "s", "markerfacecolor": "white"},
     "adjusted": {"color": "#0072B2", "marker": "o"},
+    "projected": {"color": "#0072B2", "marker": "o"},
     "extrapolated": {"color": "#009E73", "marker": "D"},
 }
 EXACT = "#222222"
@@ -51,6 +53,8 @@ def series(result: Estimate, part: str | None) -> list[Series]:
     adjusted = Series("adjusted", take_part(result.value, part), np.asarray(result.stderr))
     if result.extrapolation:
         return [raw, adjusted._replace(name="extrapolated")]
+    if is_only_projected(result):
+        return [raw, adjusted._replace(name="projected")]
     return [raw, adjusted] if result.mitigation else [raw]
 
 

@@ -6,6 +6,7 @@ import csv
 import html
 import io
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -45,6 +46,13 @@ def fields(result: Record) -> tuple[str, ...]:
     return (*FIELDS, "systematic") if result._shifts is not None else FIELDS
 
 
+def is_only_projected(result: Record) -> bool:
+    """Whether `physical=True` has moved the values of a result that was not mitigated."""
+    if result.mitigation or result.extrapolation:
+        return False
+    return not np.allclose(result.value, result.raw_value, rtol=1e-9, atol=1e-12)
+
+
 def headings(result: Record) -> list[str]:
     names = ["post-selected" if result.share_kept < 1 else "raw"]
     if result.extrapolation:
@@ -79,19 +87,29 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
     return table
 
 
+def _table(result: Record) -> list[list[str]]:
+    """The headings, and then the rows."""
+    if is_only_projected(result):
+        as_if_adjusted = replace(result, mitigation="a projection")
+        names = ["projected" if name == "adjusted" else name for name in headings(as_if_adjusted)]
+        return [["", *names], *rows(as_if_adjusted)]
+    return [["", *headings(result)], *rows(result)]
+
+
 def as_text(result: Record) -> str:
-    return "\n".join([aligned([["", *headings(result)], *rows(result)]), *footer(result)])
+    return "\n".join([aligned(_table(result)), *footer(result)])
 
 
 def as_html(result: Record) -> str:
     def line(tag: str, cells: Sequence[str]) -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
-    body = "".join(line("td", row) for row in rows(result))
+    head, *table = _table(result)
+    body = "".join(line("td", row) for row in table)
     # The classes keep a notebook from typesetting a label that holds dollar signs.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<table><thead>{line('th', ['', *headings(result)])}</thead><tbody>{body}</tbody></table>"
+        f"<table><thead>{line('th', head)}</thead><tbody>{body}</tbody></table>"
         f"<p>{'<br>'.join(map(html.escape, footer(result)))}</p></div>"
     )
 

@@ -77,3 +77,22 @@ def test_which_couplings_raise_a_doubt(qubits, hops, others, for_indices, for_mo
     inner = cirq.CircuitOperation(cirq.FrozenCircuit(gates), repetitions=10**6)
     for circuit in (cirq.Circuit(gates), cirq.Circuit(inner)):
         assert list(map(bool, chain_doubts(circuit, qubits))) == [for_indices, for_modes]
+
+
+@pytest.mark.parametrize("observable", ["Z0", sacs.FermionSum("[0^ 0]")], ids=str)
+def test_a_series_warns_if_an_index_means_different_qubits(observable):
+    a, b, c = cirq.GridQubit.rect(1, 3)
+    start = cirq.Circuit(cirq.X(b))
+    series = [start, start + cirq.Circuit(HOP(a, b), HOP(b, c))]
+    job = {"snapshots": 200, "seed": 1}
+    with finds("qubit_order", r"index 0 .* q\(0, 1\) in one and q\(0, 0\) in another"):
+        results = sacs.measure(series, observable, **job)
+    assert all("qubit_order" in [each.code for each in result.findings] for result in results)
+    assert sacs.measure(series, "Z0", qubits=[a, b, c], **job)[0].value == 1
+    assert sacs.measure(series, cirq.Z(b), **job)[0].value == -1
+
+
+def test_a_series_of_longer_or_separate_chains_has_no_doubt():
+    rows = [cirq.GridQubit.rect(1, 2), cirq.GridQubit.rect(1, 3), cirq.GridQubit.rect(1, 2, top=4)]
+    series = [cirq.Circuit(cirq.X.on_each(row)) for row in rows]
+    assert not any(each.findings for each in sacs.measure(series, "Z0", snapshots=200, seed=1))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from sacs_core.backends.registry import as_state
@@ -57,6 +59,7 @@ def requests_of(
         with gathering() as found:
             states.append((as_state(each, getattr(ensemble, "n_qubits", None), qubits), found))
     with gathering() as of_call:
+        _report_shifted_indices([each for each, _ in states], observables)
         guess = as_guess(guess, states[0][0].n_qubits, qubits)
         measurer = Measurer(backend, ensemble=ensemble, guess=guess, **options)
 
@@ -76,6 +79,27 @@ def requests_of(
         findings = (*of_state, *of_call, *of_sums, *request.findings)
         requests.append(replace(request, findings=findings))
     return measurer, requests
+
+
+def _report_shifted_indices(states: Sequence[State], observables: object) -> None:
+    """Warn if an index means other qubits in states that share some.
+
+    A Cirq circuit has only the qubits that it acts on, so the first of a series often lacks some.
+    """
+    namings = dict.fromkeys(state.qubit_labels for state in states)
+    for first, second in combinations(namings, 2):
+        if set(first).isdisjoint(second):  # The same experiment, on another part of a chip.
+            continue
+        for index, (ours, theirs) in enumerate(zip(first, second, strict=False)):
+            if ours != theirs:
+                marked = copy(states[0])
+                marked.index_doubt = (
+                    f"The circuits act on different qubits, so index {index} in an observable "
+                    f"means {ours} in one and {theirs} in another. List the qubits of all in "
+                    "qubits=, idle ones too."
+                )
+                report_numbering(marked, None, observables)
+                return
 
 
 def _converted(observables: object, state: State, ensemble: Ensemble | None) -> object:

@@ -128,3 +128,12 @@ def test_a_pilot_that_seldom_measures_a_term_is_in_doubt():
     pilot = sacs.collect(sacs.Circuit(4), sacs.PauliEnsemble(4), 300, seed=1)
     with finds("small_pilot", "pilot's 300 settings"):
         sacs.plan("Z0 Z1 Z2 Z3", precision=0.05, pilot=pilot)
+
+
+def test_a_symmetry_gives_one_ensemble_and_bound_under_either_keyword():
+    half = sacs.ParticleNumber(up=2, down=2)
+    expected = sacs.plan(HUBBARD, symmetry=half, precision=0.1)
+    assert expected.ancillas
+    for mitigation in (half, sacs.Recipe.of(half)):
+        assert sacs.plan(HUBBARD, mitigation=mitigation, precision=0.1) == expected
+    assert not sacs.plan(HUBBARD, mitigation=["calibrate", half], precision=0.1).ancillas

@@ -22,6 +22,7 @@ from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.known_values import KnownValues, check_symmetry
 from sacs_core.mitigation.recipe import KEYWORDS, Recipe
+from sacs_core.mitigation.symmetry import Symmetry
 from sacs_core.planning.arguments import labels_and_width, stated_width
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.needs import (
@@ -188,8 +189,10 @@ def plan(
     operators, precision = on_one_scale(operators, precision_of_each(precision, names))
     miss = (1 - confidence) / len(operators)
     allowed, needs = precision / NormalDist().inv_cdf(1 - miss / 2), None
+    recipe = Recipe.of(**{name: options[name] for name in options.keys() & KEYWORDS})
+    adjusting = symmetry or _probed_symmetry(recipe)
     if ensemble is None:
-        ensemble = choose_ensemble(operators, symmetry, n_qubits, labels, fidelity=fidelity)
+        ensemble = choose_ensemble(operators, adjusting, n_qubits, labels, fidelity=fidelity)
         flips = BitFlip((1 - math.sqrt(fidelity)) / 2)
         device = BuiltinBackend(readout=flips) if backend is None else get_backend(backend)
         needs = needs_for(
@@ -205,10 +208,10 @@ def plan(
         if prepared is not None:
             needs = with_preparation(needs, prepared, device)
 
-    rows = observable_rows(operators, ensemble, symmetry or options.get("sector"))
+    rows = observable_rows(operators, ensemble, symmetry or recipe.sector)
     bound = None
     if ensemble.is_random:
-        deviation = worst_deviation(rows, ensemble, symmetry, fidelity, labels)
+        deviation = worst_deviation(rows, ensemble, adjusting, fidelity, labels)
         bound = math.ceil(2 * math.log(2 / miss) * (deviation / precision) ** 2)
         bound = max(bound, _FEWEST_SETTINGS)
 
@@ -234,6 +237,16 @@ def plan(
         from_pilot=pilot is not None,
         _needs=needs,
     )
+
+
+def _probed_symmetry(recipe: Recipe) -> KnownValues | None:
+    """The symmetry of `recipe`, if the ensemble and the bound must allow for its probes.
+
+    Beside a calibration it needs none, and a `Symmetry` may adjust by its local laws instead.
+    """
+    if recipe._is_calibrated or isinstance(recipe.symmetry, Symmetry):
+        return None
+    return recipe.symmetry
 
 
 def _recipe_keywords(symmetry: KnownValues | None, options: dict[str, Any]) -> dict[str, Any]:

@@ -35,3 +35,13 @@ def test_a_long_run_is_announced_before_its_first_shot(tmp_path, monkeypatch):
     finished = sacs_command("run", path)
     assert finished.status == 130
     assert finished.err.startswith("Warning: Simulating 20,000 snapshots")
+
+
+def test_a_series_may_outgrow_its_exact_values(tmp_path, monkeypatch):
+    monkeypatch.setattr("sacs_core.experiment.exact._MAX_QUBITS", 0)
+    monkeypatch.setattr("sacs_core.experiment.exact._MAX_CONE_WORK", 2**12)
+    tables = {"sampling": "settings = 500\nseed = 1", "symmetry": ""}
+    assert run_json(write_experiment(tmp_path, state=chain(10, 1), **tables))["exact"]
+    output = run_json(write_experiment(tmp_path, state=chain(10, [1, 6]), **tables))
+    assert output["exact"] == {}
+    assert len(output["estimates"]["zz"]["value"]) == 2

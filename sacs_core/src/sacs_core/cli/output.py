@@ -104,6 +104,8 @@ def as_json(
         return array.tolist()
 
     first = outcomes[0]
+    # The light cones of a series grow, so its later runs may have no exact values.
+    known = [name for name in first.exact if all(name in each.exact for each in outcomes)]
     document = {
         "estimates": {
             name: {
@@ -112,7 +114,7 @@ def as_json(
             }
             for name, result in first.estimates.items()
         },
-        "exact": {name: numbers([each.exact[name] for each in outcomes]) for name in first.exact},
+        "exact": {name: numbers([each.exact[name] for each in outcomes]) for name in known},
         "labels": {
             name: result.labels
             for name, result in first.estimates.items()

@@ -105,3 +105,19 @@ def test_the_manuals_file_runs_as_it_stands(tmp_path):
     zz = run_json(tmp_path / "job.toml")["estimates"]["zz"]
     assert abs(zz["value"] + 1) <= 4 * (zz["stderr"] + zz["systematic"]) + 1e-9
     assert abs(zz["value"] + 1) <= abs(zz["raw_value"] + 1)
+
+
+@pytest.mark.parametrize("backend", ["cirq:weber", "qiskit:fake_jakarta"])
+def test_a_prepared_calibration_is_on_the_qubits_of_every_run(tmp_path, backend):
+    path = write_experiment(
+        tmp_path,
+        state='model = "xxz"\nspins = 4\nsteps = [0, 1]',
+        backend=f'name = "{backend}"',
+        calibration="",
+        sampling="settings = 4\nseed = 1",
+    )
+    for _ in range(2):  # Repeating the command changes nothing.
+        assert sacs_command("prepare", path, "--out", tmp_path / "run").status == 0
+    manifests = [json.loads(each.read_text()) for each in tmp_path.glob("run/*/sacs-run.json")]
+    first, *others = (manifest["provenance"]["assignments"] for manifest in manifests)
+    assert others == [first, first]

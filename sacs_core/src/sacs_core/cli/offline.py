@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sacs_core.checks import one_of
 from sacs_core.cli.terminal import Terminal
+from sacs_core.collection.gate_forecast import two_qubit_gates
 from sacs_core.collection.ingest import ingest
 from sacs_core.collection.prepare import prepare, prepare_calibration
 from sacs_core.experiment.backends import backend_name, make_backend
@@ -37,9 +38,14 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
     backend = make_backend(section.model_copy(update={"readout": None}), override)
     compiler = None if backend_name(section, override) == "builtin" else backend
 
-    batches = [
-        prepare(
-            state,
+    calibrates = experiment.analysis.recipe.calibrates
+    # One calibration serves all the runs, so they share the qubits that the deepest chooses.
+    states = experiment.states
+    deepest = max(states, key=lambda steps: two_qubit_gates(states[steps]))
+    by_steps = {}
+    for steps in dict.fromkeys([deepest, *states]):
+        by_steps[steps] = prepare(
+            states[steps],
             ensemble,
             sampling.settings,
             out=out / run_name(experiment, steps),
@@ -48,9 +54,10 @@ def prepare_file(terminal: Terminal, file: Path, out: Path, override: str | None
             backend=compiler,
             **sampling.noise_options(),
         )
-        for steps, state in experiment.states.items()
-    ]
-    if experiment.analysis.recipe.calibrates:
+        if calibrates and compiler and steps == deepest:
+            compiler = compiler.beside(Folder(by_steps[steps].folder).manifest.provenance)
+    batches = [by_steps[steps] for steps in states]
+    if calibrates:
         zeros = experiment.file.calibration
         batches.append(
             prepare_calibration(

@@ -75,3 +75,25 @@ def test_a_folder_keeps_the_random_ensemble_that_it_began_with(tmp_path):
     assert run["settings"] == run["snapshots"] > 2000
     path = write_experiment(tmp_path, sampling="precision = 0.05\nseed = 4")
     assert "another seed" in sacs_command("run", path, "--out", out).error
+
+
+@pytest.mark.parametrize(("step", "postselect"), [("none", "symmetry"), ("calibrate", "verify")])
+def test_a_files_operators_select_shots_though_they_do_not_adjust(tmp_path, step, postselect):
+    path = write_experiment(
+        tmp_path,
+        symmetry='operators = { "Z0 Z1 Z2 Z3" = 1 }',
+        estimation=f'postselect = "{postselect}"',
+        sampling="snapshots = 4000\nseed = 1",
+    )
+    expected = sacs.measure(
+        CHAIN.trotter_circuit(1),
+        "Z0 Z1",
+        snapshots=4000,
+        mitigation=None if step == "none" else step,
+        sector=sacs.Symmetry({"Z0 Z1 Z2 Z3": 1}),
+        postselect=postselect,
+        backend=NOISY,
+        seed=1,
+    )
+    output = run_json(path, "--mitigation", step)
+    assert output["estimates"]["zz"]["value"] == pytest.approx(expected.value)

@@ -109,9 +109,11 @@ def make_recipe(
     words: Sequence[str] | None, symmetry: KnownValues | None, *, has_calibration: bool
 ) -> Recipe:
     """The recipe that the key `mitigation` names. Without it, a calibration goes first."""
+    # Ancillas say nothing about the state, so they matter only where they may adjust.
+    sector = None if isinstance(symmetry, Ancillas) else symmetry
     if words is None:
         if has_calibration:
-            return Recipe.of("calibrate", sector=sector_of(symmetry))
+            return Recipe.of("calibrate", sector=sector)
         return Recipe.of(symmetry)
     if "symmetry" in words and symmetry is None:
         raise Mistake("mitigation", 'it names "symmetry", and there is none. State one.')
@@ -120,7 +122,7 @@ def make_recipe(
             raise Mistake("mitigation", 'it leaves the calibration unused. Add "calibrate".')
         words = [*words, "calibrate"]
     steps = [{"symmetry": symmetry, "none": None}.get(word, word) for word in words]
-    return Recipe.of(steps, sector=symmetry if "auto" in words else sector_of(symmetry))
+    return Recipe.of(steps, sector=symmetry if "auto" in words else sector)
 
 
 def make_symmetry(section: SymmetrySection) -> KnownValues | None:

@@ -206,3 +206,31 @@ def test_estimate_reads_foreign_data(tmp_path):
     output = sacs_command("estimate", "shots.txt", "Y0 X1", "--magnetization", 0, "--json").json
     assert_agrees(output["estimates"]["Y0 X1"], 0.96)
     assert output["runs"][0]["assumptions"]
+
+
+def test_an_fcidump_keeps_the_spin_order_of_the_run_whatever_the_flags(tmp_path):
+    integrals = tmp_path / "h"
+    integrals.write_text("&FCI NORB=2, NELEC=2, MS2=0 &END\n4 1 1 1 1\n1 2 2 0 0\n0 0 0 0 0\n")
+    (tmp_path / "pair.qasm").write_text(
+        'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[4];\nx q[0];\nx q[1];\n'
+    )
+    tables = {
+        "state": 'file = "pair.qasm"',
+        "observables": 'h = { file = "h" }',
+        "backend": None,
+        "calibration": "",
+        "sampling": "snapshots = 2000\nseed = 1",
+        "ensemble": 'kind = "pauli"',
+    }
+    symmetry = 'particle_number = { up = 1, down = 1, spin_order = "interleaved" }'
+    data = tmp_path / "run"
+    run_json(write_experiment(tmp_path, **tables, symmetry=symmetry), "--out", data)
+    without_symmetry = write_experiment(tmp_path, **tables)
+    for flags in (
+        ["--file", integrals, "--mitigation", "none"],
+        ["--file", integrals, "--calibration", data / "calibration"],
+        ["--file", integrals, "--mitigation", "calibrate", "--particle-number", "2"],
+        ["--experiment", without_symmetry, "--particle-number=1,1", "--spin-order=interleaved"],
+    ):
+        output = sacs_command("estimate", data, *flags, "--json").json
+        assert output["estimates"]["h"]["value"] == pytest.approx(4)  # Blocked, it would be 1.

@@ -1,6 +1,7 @@
 """``sacs estimate``."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,13 @@ from sacs_core.cli import output
 from sacs_core.cli.exports import checked_path, save_plot, save_table
 from sacs_core.cli.terminal import Terminal
 from sacs_core.errors import SacsError
-from sacs_core.experiment.analysis import Analysis, make_analysis, make_recipe, make_symmetry
+from sacs_core.experiment.analysis import (
+    Analysis,
+    make_analysis,
+    make_recipe,
+    make_symmetry,
+    spin_order_of,
+)
 from sacs_core.experiment.experiment import read_tables
 from sacs_core.experiment.outcome import outcome_of
 from sacs_core.experiment.quantities import Quantity, estimate_all, make_quantities
@@ -63,27 +70,28 @@ def estimate_stored(
     file = read_tables(experiment) if experiment else None
     shadow = read_shadow(data, **reading)
     n_qubits, labels = shadow.ensemble.n_qubits, shadow.provenance.qubit_labels
-    analysis = Analysis({}, Recipe(), EstimationSection())
-    if file and experiment:
-        analysis = make_analysis(file, experiment.parent, n_qubits, labels)
-    with blame("--calibration"):
-        zeros = Calibration(read_shadow(calibration)) if calibration else None
     stated = None
     if given := _symmetry_table(**symmetry):
         stated = make_symmetry(_from_flags(SymmetrySection, given))
+    analysis = Analysis({}, Recipe(), EstimationSection())
+    if file and experiment:
+        analysis = make_analysis(file, experiment.parent, n_qubits, labels, stated)
+    of_file = analysis.recipe
+    with blame("--calibration"):
+        zeros = Calibration(read_shadow(calibration)) if calibration else None
 
     with gathering() as found:
         recipe = None
         if not (file or stated or mitigation):
             recipe = _of_folder(data, zeros)
         if recipe is None:
-            recipe = _as_told(data, analysis.recipe, stated, zeros, mitigation)
+            recipe = _as_told(data, of_file, stated, zeros, mitigation)
     analysis = replace(analysis, recipe=recipe)
     if given := {key: value for key, value in estimation.items() if value is not None}:
         merged = _from_flags(EstimationSection, analysis.estimation.given() | given)
         analysis = replace(analysis, estimation=merged)
     if observables or files:
-        spin_order = recipe._charge.spin_order if recipe._charge else "blocked"
+        spin_order = spin_order_of(stated, of_file.sector, _symmetry_of_folder(data))
         quantities = _quantities(observables, files, order, n_qubits, labels, spin_order)
         analysis = replace(analysis, quantities=quantities)
     results = estimate_all(shadow, analysis.quantities, analysis.keywords())
@@ -110,6 +118,13 @@ def _of_folder(data: Path, zeros: Calibration | None) -> Recipe | None:
             "Give --mitigation for another.",
         )
     return recipe
+
+
+def _symmetry_of_folder(data: Path) -> KnownValues | None:
+    """What the run in `data` knew of its state, which holds whatever the recipe is now."""
+    with suppress(SacsError):  # It may be of a class that only Python can give.
+        return stored_symmetry(data)
+    return None
 
 
 def _as_told(

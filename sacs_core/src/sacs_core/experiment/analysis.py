@@ -81,9 +81,16 @@ class Analysis:
 
 
 def make_analysis(
-    file: ExperimentFile, folder: Path, n_qubits: int, labels: Sequence[str]
+    file: ExperimentFile,
+    folder: Path,
+    n_qubits: int,
+    labels: Sequence[str],
+    stated: KnownValues | None = None,
 ) -> Analysis:
-    """`labels` name the measured qubits in index order, for operators that Cirq saved."""
+    """`labels` name the measured qubits in index order, for operators that Cirq saved.
+
+    A symmetry that is `stated` beside the file orders the spins in place of the file's own.
+    """
     model = make_model(file.state)
     symmetry: KnownValues | None = model.symmetry if model else None
     if file.symmetry:
@@ -97,12 +104,20 @@ def make_analysis(
         n_qubits,
         folder=folder,
         model=model,
-        spin_order=sector.spin_order if sector else "blocked",
+        spin_order=spin_order_of(stated, symmetry),
         fermionic=is_fermionic,
         labels=labels,
     )
     recipe = make_recipe(file.mitigation, symmetry, has_calibration=file.calibration is not None)
     return Analysis(quantities, recipe, file.estimation)
+
+
+def spin_order_of(*symmetries: KnownValues | None) -> str:
+    """The order in which to read an FCIDUMP: that of the first symmetry that tells one."""
+    for sector in map(sector_of, symmetries):
+        if sector is not None and (sector._is_by_spin or sector.spin_order != "blocked"):
+            return sector.spin_order
+    return "blocked"
 
 
 def make_recipe(

@@ -97,3 +97,14 @@ def test_a_files_operators_select_shots_though_they_do_not_adjust(tmp_path, step
     )
     output = run_json(path, "--mitigation", step)
     assert output["estimates"]["zz"]["value"] == pytest.approx(expected.value)
+
+
+@pytest.mark.parametrize("mitigation", ["calibrate", "auto"])
+@pytest.mark.parametrize("budget", ["snapshots = 8000", "precision = 0.05"])
+def test_a_state_fidelity_gets_the_clifford_ensemble(tmp_path, mitigation, budget):
+    observables = 'neel = { stabilizers = ["Z0", "-Z1", "Z2", "-Z3"] }'
+    path = write_experiment(tmp_path, observables=observables, sampling=f"{budget}\nseed = 1")
+    output = run_json(path, "--mitigation", mitigation)
+    assert output["runs"][0]["ensemble"] == "CliffordEnsemble(4)"
+    assert output["exact"]["neel"] > 0.3
+    assert_all_agree(output)

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sacs_core.ensembles.base import Ensemble
-from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.registry import make_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.experiment.analysis import Analysis
@@ -34,7 +34,8 @@ def ensemble_for(file: ExperimentFile, analysis: Analysis, n_qubits: int) -> Ens
         if ensemble is None:
             like = natural_ensemble(analysis.operators, symmetry, n_qubits)
             is_verified = recipe.postselect == VERIFY
-            if is_verified or (file.mitigation and not adjusting and like.letters_per_qubit == 3):
+            has_network = isinstance(like, SymmetrizedPauliEnsemble)
+            if is_verified or (file.mitigation and not adjusting and has_network):
                 like = PauliEnsemble(n_qubits)  # Only a symmetry alone needs a swap network.
             ensemble = choose_ensemble(analysis.operators, adjusting, n_qubits, like=like)
         elif section and section.ancillas is None:

@@ -148,7 +148,7 @@ def _candidates(needs: Needs, found: list[Scheme]) -> Iterator[Candidate]:
         return
     natural = natural_ensemble(needs.operators, needs.symmetry or needs.sector, needs.n_qubits)
     likes = [natural]
-    if natural.letters_per_qubit == 3:
+    if isinstance(natural, PauliEnsemble | SymmetrizedPauliEnsemble):
         likes = [PauliEnsemble(needs.n_qubits)]
         if _may_want_network(needs):
             likes.append(SymmetrizedPauliEnsemble(needs.n_qubits))

@@ -3,7 +3,9 @@
 import json
 import re
 import shutil
+from itertools import pairwise
 
+import cirq
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -121,3 +123,26 @@ def test_a_prepared_calibration_is_on_the_qubits_of_every_run(tmp_path, backend)
     manifests = [json.loads(each.read_text()) for each in tmp_path.glob("run/*/sacs-run.json")]
     first, *others = (manifest["provenance"]["assignments"] for manifest in manifests)
     assert others == [first, first]
+
+
+@pytest.mark.parametrize(
+    "qubits",
+    [
+        cirq.LineQubit.range(1, 5),
+        [cirq.GridQubit(*place) for place in [(5, 2), (5, 3), (6, 3), (6, 2)]],
+    ],
+    ids=["offset", "snake"],
+)
+def test_a_file_doubts_the_numbering_of_cirqs_qubits_as_measure_does(tmp_path, qubits):
+    hops = [cirq.givens(0.6)(*pair) for pair in pairwise(qubits)]
+    cirq.to_json(cirq.Circuit(cirq.X(qubits[0]), hops), tmp_path / "prep.json")
+    cirq.to_json(cirq.Z(qubits[2]) + cirq.Z(qubits[0]), tmp_path / "named.json")
+    tables = {"state": 'file = "prep.json"', "sampling": "snapshots = 500\nseed = 1"}
+    for observable in ('"Z2"', '"[1^ 2] + [2^ 1]"', "{ qubit_rdm = [2] }"):
+        output = run_json(write_experiment(tmp_path, **tables, observables=f"a = {observable}"))
+        assert "qubit_order" in [each["code"] for each in output["runs"][0]["findings"]]
+        (warning,) = output["warnings"]
+        assert "sorted order" in warning
+        assert "qubits=" not in warning
+    named = write_experiment(tmp_path, **tables, observables='a = { file = "named.json" }')
+    assert not run_json(named)["warnings"]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import sacs_cirq
 import sacs_core as sacs
 from sacs_core.cli.wording import PHRASES
 from support.command_line import run_json, sacs_command, write_experiment
@@ -78,7 +79,8 @@ def test_advice_names_keys_for_a_mistake_in_the_file(tmp_path):
 
 
 def test_the_library_still_says_each_reworded_phrase():
-    sources = (path for path in Path(sacs.__file__).parent.rglob("*.py") if path.stem != "wording")
+    folders = (Path(package.__file__).parent for package in (sacs, sacs_cirq))
+    sources = (path for each in folders for path in each.rglob("*.py") if path.stem != "wording")
     nodes = (node for path in sources for node in ast.walk(ast.parse(path.read_text("utf-8"))))
     text = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
     assert [phrase for phrase in PHRASES if phrase not in text] == []

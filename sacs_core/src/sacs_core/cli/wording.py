@@ -37,6 +37,9 @@ PHRASES = {
     "measure()": "'sacs run'",
     "collect()": "'sacs run'",
     "{pair: (theta, phi)}": "[[row, col, row, col, theta, phi]]",
+    "List them in qubits=": "Save the circuit on line qubits from 0",
+    "list the qubits in qubits=, idle ones too": "save the circuit on line qubits from 0, with an "
+    "identity on idle ones",
     "ensemble=": "[ensemble]",
     "uniform=True": "--uniform",
     "uniform=False": "--not-uniform",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sacs_core.ensembles.base import Ensemble
+from sacs_core.estimators.misreadings import report_numbering
 from sacs_core.experiment.analysis import Analysis, make_analysis
 from sacs_core.experiment.backends import backend_name
 from sacs_core.experiment.document import read_document
@@ -12,6 +13,7 @@ from sacs_core.experiment.ensembles import ensemble_for
 from sacs_core.experiment.schema import ExperimentFile, mitigation_words
 from sacs_core.experiment.section import Mistake, blame
 from sacs_core.experiment.states import make_model, make_states
+from sacs_core.findings import Finding, gathering
 from sacs_core.measuring.rehearsal import rehearse
 from sacs_core.mitigation.postselection import VERIFY, check_selection
 from sacs_core.planning.needs import Budget, measuring_options
@@ -27,6 +29,8 @@ class Experiment:
     ensemble: Ensemble
     analysis: Analysis
     guess: State | None = None
+    findings: tuple[Finding, ...] = ()
+    """What was found about the numbering of its qubits, which concerns every result."""
 
     @property
     def is_series(self) -> bool:
@@ -80,7 +84,11 @@ def read_experiment(
     first = next(iter(states.values()))
     n_qubits = first.n_qubits
     analysis = make_analysis(file, path.parent, n_qubits, first.qubit_labels)
-    experiment = Experiment(file, states, ensemble_for(file, analysis, n_qubits), analysis, guess)
+    ensemble = ensemble_for(file, analysis, n_qubits)
+    by_index = [each.operators for each in analysis.quantities.values() if not each.names_qubits]
+    with gathering() as found:
+        report_numbering(first, None, by_index, analysis.operators)
+    experiment = Experiment(file, states, ensemble, analysis, guess, tuple(found))
     _check_estimable(experiment)
     return experiment
 

@@ -44,6 +44,8 @@ class Quantity:
     function: Callable[..., Estimate] | None = None
     is_list: bool = False
     labels: tuple[str, ...] = ()
+    names_qubits: bool = False
+    """Whether Cirq saved it, so that it does not depend on how the qubits are numbered."""
 
 
 def make_quantities(
@@ -129,17 +131,18 @@ def _reshaped(values: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray |
 
 
 def _read(path: Path, order: str | None, spin_order: str, labels: Sequence[str]) -> Quantity:
-    is_hdf5 = hdf5_file(path) is not None
+    is_hdf5, is_cirqs = hdf5_file(path) is not None, False
     if not is_hdf5:
         file = read_text(path, comments=COMMENTS, size_limit=SIZE_LIMIT)
         if is_fcidump(file):
             return _means(parse_fcidump(file, spin_order).hamiltonian)
         if has_subsystems(file):
             return _entropies(parse_subsystems(file))
+        is_cirqs = '"cirq_type"' in file.raw
     named = sacs.formats.read_observables(path, order=order, qubits=labels)
     if len(named) == 1 and (is_hdf5 or path.stem in named):
-        return _means(named.popitem()[1])
-    return replace(_means(list(named.values())), labels=tuple(named))
+        return replace(_means(named.popitem()[1]), names_qubits=is_cirqs)
+    return replace(_means(list(named.values())), labels=tuple(named), names_qubits=is_cirqs)
 
 
 def _entropies(subsystems: list[list[int]]) -> Quantity:

@@ -84,6 +84,7 @@ class Runs:
             "." if experiment.is_series else None,
             calibrating,
         )
+        request = replace(request, findings=(*experiment.findings, *request.findings))
         if not (file.ensemble and sampling.precision):
             return request
         decisions = [

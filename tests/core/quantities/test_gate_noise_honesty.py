@@ -199,3 +199,14 @@ def test_a_symmetry_that_feels_more_noise_than_the_observable_is_doubted(noise):
     with finds("overcorrected", "further off than the raw"):
         result = sacs.estimate(shadow, "Z0", **options)
     assert abs(result.value - 1) > abs(result.raw_value - 1) + 4 * result.stderr
+
+
+def test_the_bias_of_uneven_noise_does_not_cancel_in_a_difference():
+    flipped = sacs.Circuit(SPINS, [G("x").on(0), G("x").on(1), G("cz").on(1, 2), G("x").on(2)])
+    job = {"backend": Service(), "noise_scales": (1, 3), "seed": 1}
+    shadow = sacs.collect(flipped, BASES, 400, shots=100, **job)
+    with withholding():
+        both = sacs.estimate(shadow, ["Z0", "Z1", "Z0 - Z1"], mitigation=sacs.Magnetization(-2))
+        difference, nothing = both[0] - both[1], both[0] - both[0]
+    assert difference.systematic == pytest.approx(both[2].systematic)
+    assert nothing.systematic == 0

@@ -20,7 +20,8 @@ from sacs_core.mitigation.recipe import Recipe
 from sacs_core.quantities.draft import Draft, Parts
 from sacs_core.quantities.scale_checks import decay
 
-READINGS = 6
+_COMMON_READINGS, _SIGN_PATTERNS = 6, 6
+READINGS = _COMMON_READINGS + _SIGN_PATTERNS
 """Results are added reading by reading, so all have this many."""
 # The next order is at least this share of what a polynomial's highest order corrected.
 _LEAST_REMAINDER = 0.25
@@ -57,13 +58,15 @@ def of_polynomial(
     highest = rule._replace(degree=min(2, len(entries) - 1)).plain_weights() @ entries
     simpler = rule.simpler()
     last_order = value - simpler.plain_weights() @ entries[: len(simpler.scales)]
+    of_readout = _of_uneven_readout(drafts[0], series.divided.value * rule.scales[0])
     return _shifts(
         by_fidelity + parts.constants - value,
         by_decay - value,
         highest - value,
         _LEAST_REMAINDER * last_order,
         unfolded * (value - entries[0]) / rule.scales[0],
-        _of_uneven_readout(drafts[0], series.divided.value * rule.scales[0]),
+        of_readout,
+        independent=[of_readout],
     )
 
 
@@ -87,12 +90,16 @@ def of_exponentials(
     shifted = rule._replace(scales=rule.scales + unfolded)
     moment = abs(shifted.plain_weights() @ shifted.scales**order) / math.factorial(order)
     left = np.minimum(moment * scatter**order, 1)
+    of_order = _scattered(parts, value, 2 * left)
+    of_unfolded = _scattered(parts, value, np.maximum(unfolded, 0) * scatter)
+    of_readout = _of_uneven_readout(first, series.divided.value * rule.scales[0])
     return _shifts(
         parts.weights @ (left * value + _UNSEEN_UNFOLDED * found.steepness),
-        _scattered(parts, value, 2 * left),
+        of_order,
         found.missed,
-        _scattered(parts, value, np.maximum(unfolded, 0) * scatter),
-        _of_uneven_readout(first, series.divided.value * rule.scales[0]),
+        of_unfolded,
+        of_readout,
+        independent=[of_order, of_unfolded, of_readout],
     )
 
 
@@ -140,11 +147,9 @@ def without_scales(draft: Draft, recipe: Recipe, gate_decay: float) -> np.ndarra
     if parts.kinds is not None:  # They are terms, and none exceeds 1.
         unadjusted = np.clip(1 / np.maximum(np.abs(values), _LEAST_FIDELITY) - 1, 0, unadjusted)
     adjusted = np.maximum(_UNEVEN * losses, unseen)
-    return _shifts(
-        parts.weights @ (values * np.where(is_adjusted, adjusted, unadjusted)),
-        _scattered(parts, values, _UNEVEN * losses),
-        _of_uneven_readout(draft, losses),
-    )
+    uneven = [_scattered(parts, values, _UNEVEN * losses), _of_uneven_readout(draft, losses)]
+    left = parts.weights @ (values * np.where(is_adjusted, adjusted, unadjusted))
+    return _shifts(left, *uneven, independent=uneven)
 
 
 def _of_uneven_readout(draft: Draft, gate_losses: np.ndarray) -> np.ndarray:
@@ -173,5 +178,24 @@ def _scattered(parts: Parts, values: np.ndarray, shares: np.ndarray) -> np.ndarr
     return signs * np.sqrt(abs(parts.weights).power(2) @ squares)
 
 
-def _shifts(*readings: np.ndarray) -> np.ndarray:
-    return np.pad(np.array(readings), [(0, READINGS - len(readings)), (0, 0)])
+def _shifts(*readings: np.ndarray, independent: Sequence[np.ndarray]) -> np.ndarray:
+    """All the shifts, from `readings` of which some are `independent` from entry to entry.
+
+    Those must not cancel in a difference of entries, so the largest comes again with several
+    patterns of signs. Two entries that are opposite in one of them then add in quadrature.
+    """
+    common = np.pad(np.array(readings), [(0, _COMMON_READINGS - len(readings)), (0, 0)])
+    sizes = np.abs(independent).max(axis=0) / math.sqrt(2)
+    return np.vstack([common, _sign_patterns(len(sizes)) * sizes])
+
+
+def _sign_patterns(entries: int) -> np.ndarray:
+    """Shape (`_SIGN_PATTERNS`, entries). Each block of columns has every choice of signs once.
+
+    Their order is shuffled, so that a Fourier transform sees no period. It depends on the position
+    alone, so one observable has the same signs at every step of a series.
+    """
+    block = 2**_SIGN_PATTERNS
+    blocks = np.tile(np.arange(block), (math.ceil(entries / block), 1))
+    choices = np.random.default_rng(0).permuted(blocks, axis=1).ravel()[:entries]
+    return 1 - 2 * (choices >> np.arange(_SIGN_PATTERNS)[:, None] & 1)

@@ -85,6 +85,14 @@ def test_an_empty_symmetry_leaves_the_values_raw(tmp_path):
     assert output["estimates"]["zz"]["value"] == output["estimates"]["zz"]["raw_value"]
 
 
+def test_a_projection_is_shown_without_any_mitigation(tmp_path):
+    observables = 'zz = "Z0 Z1"\nrho = { qubit_rdm = [0, 1, 2], physical = true }'
+    path = write_experiment(tmp_path, observables=observables, symmetry="")
+    _, _, heading, zz, first, *_ = sacs_command("run", path).out.splitlines()
+    assert heading.split() == ["exact", "raw", "projected"]
+    assert zz.count("±") == first.count("±") == 2
+
+
 def test_qubit_quantities(tmp_path):
     observables = """
         rho = { qubit_rdm = [2, 0], physical = true }

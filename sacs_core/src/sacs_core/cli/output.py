@@ -19,9 +19,11 @@ from sacs_core.results.rounding import with_error
 def as_table(outcome: Outcome) -> str:
     results = list(outcome.estimates.values())
     has_exact = bool(outcome.exact)
-    table = [["", *["exact"] * has_exact, *tables.headings(results[0])]]
+    projected = any(map(tables.is_only_projected, results))
+    table = [["", *["exact"] * has_exact, *tables.headings(results[0], projected)]]
     for name, result in outcome.estimates.items():
-        for label, *cells in tables.rows(result, name, outcome.exact.get(name)):
+        rows = tables.rows(result, name, outcome.exact.get(name), projected=projected)
+        for label, *cells in rows:
             table.append([label, *[""] * (has_exact and name not in outcome.exact), *cells])
     title = outcome.title
     if "name" in outcome.backend:

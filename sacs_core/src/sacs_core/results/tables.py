@@ -6,7 +6,6 @@ import csv
 import html
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -53,18 +52,21 @@ def is_only_projected(result: Record) -> bool:
     return not np.allclose(result.value, result.raw_value, rtol=1e-9, atol=1e-12)
 
 
-def headings(result: Record) -> list[str]:
+def headings(result: Record, projected: bool) -> list[str]:
+    """With a column for `projected` values, if some result of the table `is_only_projected`."""
     names = ["post-selected" if result.share_kept < 1 else "raw"]
     if result.extrapolation:
         names.append("extrapolated")
     elif result.mitigation:
         names.append("adjusted")
+    elif projected:
+        names.append("projected")
     if result._shifts is not None:
         names.append("systematic")
     return names
 
 
-def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
+def rows(result: Record, name: str = "", exact: Any = None, *, projected: bool) -> list[list[str]]:
     """For each entry its label, its `exact` value if given, and the cells under `headings`."""
     size = np.size(result.value)
     shown = range(size) if size <= _MAX_ROWS else [*range(12), *range(size - 4, size)]
@@ -77,7 +79,7 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
         if exact is not None:
             row.append(beside(np.asarray(exact).flat[position].item(), stderr))
         row.append(with_error(raw_value, raw_stderr))
-        if result.mitigation or result.extrapolation:
+        if result.mitigation or result.extrapolation or projected:
             row.append(with_error(value, stderr))
         if result._shifts is not None:
             row.append(f"± {systematic[position]:.2g}")
@@ -89,11 +91,8 @@ def rows(result: Record, name: str = "", exact: Any = None) -> list[list[str]]:
 
 def _table(result: Record) -> list[list[str]]:
     """The headings, and then the rows."""
-    if is_only_projected(result):
-        as_if_adjusted = replace(result, mitigation="a projection")
-        names = ["projected" if name == "adjusted" else name for name in headings(as_if_adjusted)]
-        return [["", *names], *rows(as_if_adjusted)]
-    return [["", *headings(result)], *rows(result)]
+    projected = is_only_projected(result)
+    return [["", *headings(result, projected)], *rows(result, projected=projected)]
 
 
 def as_text(result: Record) -> str:

@@ -3,8 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from sacs_core.ensembles.base import Ensemble
-from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
+from sacs_core.ensembles.base import Ensemble, has_pauli_frames
+from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.registry import make_ensemble
 from sacs_core.errors import SacsError
 from sacs_core.experiment.analysis import Analysis
@@ -34,8 +34,7 @@ def ensemble_for(file: ExperimentFile, analysis: Analysis, n_qubits: int) -> Ens
         if ensemble is None:
             like = natural_ensemble(analysis.operators, symmetry, n_qubits)
             is_verified = recipe.postselect == VERIFY
-            has_network = isinstance(like, SymmetrizedPauliEnsemble)
-            if is_verified or (file.mitigation and not adjusting and has_network):
+            if is_verified or (file.mitigation and not adjusting and has_pauli_frames(like)):
                 like = PauliEnsemble(n_qubits)  # Only a symmetry alone needs a swap network.
             ensemble = choose_ensemble(analysis.operators, adjusting, n_qubits, like=like)
         elif section and section.ancillas is None:

@@ -32,6 +32,9 @@ class KnownValues(ABC):
     (-0.8, -1.0)
     """
 
+    _needs_probes = True
+    """Whether it cannot adjust without `probes`, unless there is a calibration."""
+
     @abstractmethod
     def probes(
         self, ensemble: Ensemble, irreps: Sequence[Irrep], qubit_labels: Sequence[str] = ()

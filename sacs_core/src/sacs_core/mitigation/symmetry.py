@@ -43,6 +43,8 @@ class Symmetry(KnownValues):
     Symmetry(2 operators)
     """
 
+    _needs_probes = False  # Its local laws may serve instead.
+
     def __init__(self, known: Mapping[Any, float] | Iterable[tuple[Any, float]]) -> None:
         try:
             pairs = [(o, v) for o, v in (known.items() if isinstance(known, Mapping) else known)]

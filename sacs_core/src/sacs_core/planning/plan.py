@@ -22,7 +22,6 @@ from sacs_core.findings import report
 from sacs_core.mitigation.fidelities import origin_of
 from sacs_core.mitigation.known_values import KnownValues, check_symmetry
 from sacs_core.mitigation.recipe import KEYWORDS, Recipe
-from sacs_core.mitigation.symmetry import Symmetry
 from sacs_core.planning.arguments import labels_and_width, stated_width
 from sacs_core.planning.choice import choose_ensemble
 from sacs_core.planning.needs import (
@@ -240,11 +239,8 @@ def plan(
 
 
 def _probed_symmetry(recipe: Recipe) -> KnownValues | None:
-    """The symmetry of `recipe`, if the ensemble and the bound must allow for its probes.
-
-    Beside a calibration it needs none, and a `Symmetry` may adjust by its local laws instead.
-    """
-    if recipe._is_calibrated or isinstance(recipe.symmetry, Symmetry):
+    """The symmetry of `recipe`, if the ensemble and the bound must allow for its probes."""
+    if recipe.symmetry is None or recipe._is_calibrated or not recipe.symmetry._needs_probes:
         return None
     return recipe.symmetry
 

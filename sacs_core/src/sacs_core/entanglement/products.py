@@ -161,7 +161,7 @@ def _mean(
     support = Support(mean_squares / draws, settings)
     found = Linearised.of(value, SharedMoves(batches.source, support, moves))
     # One outcome can move a chance by 1, and by more once it is adjusted.
-    unseen = rule_of_three(total, np.prod((1 + np.abs(factors)) / 2))
+    unseen = float(rule_of_three(total, np.prod((1 + np.abs(factors)) / 2)))
     found = _at_least(found, unseen, (moves**2).sum(axis=1), batches.source)
     if scales is None or offsets is None:
         return found

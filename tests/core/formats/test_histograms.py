@@ -86,6 +86,36 @@ def test_round_but_unequal_shots_serve_as_well_as_any(read):
     assert abs(purity.value - 1) < 3 * purity.stderr < 0.3
 
 
+@pytest.mark.parametrize("form", ["json", "csv", "povm"])
+def test_settings_cut_from_the_counts_of_one_basis_are_fair_samples(read, form):
+    rng, counts, shots = np.random.default_rng(2), {}, 50
+    n_settings = rng.multinomial(300, [1 / 9] * 9)
+    for (basis, chances), times in zip(FREQUENCIES.items(), n_settings, strict=True):
+        drawn = rng.multinomial(shots * times, list(chances.values()))
+        counts[basis] = dict(zip(chances, drawn.tolist(), strict=True))
+    rows = [(basis, bits, n) for basis, each in counts.items() for bits, n in each.items()]
+    if form == "json":
+        shadow = read(counts, shots=shots)
+    elif form == "csv":
+        lines = [f"{basis},{bits},{n}\n" for basis, bits, n in rows]
+        shadow = read("basis,bits,count\n" + "".join(lines), shots=shots)
+    else:
+        outcomes = {
+            tuple(2 * "ZXY".index(basis[q]) + int(bits[q]) for q in range(2)): n
+            for basis, bits, n in rows
+        }
+        shadow = sacs.formats.from_povm_toolbox(outcomes, shots=shots)
+    assert shadow.shots.tolist() == [shots] * 300
+    assert sacs.estimate(shadow, "X0").stderr == pytest.approx((100 * shots) ** -0.5, rel=0.3)
+    purity = sacs.purity(shadow, [0, 1])
+    assert abs(purity.value - 1) < 3 * purity.stderr < 0.06
+
+
+def test_counts_in_a_single_basis_have_the_error_bar_of_their_shots(read):
+    shadow = read({"ZZ": {"01": 20_000, "10": 20_000}})
+    assert sacs.estimate(shadow, "Z0").stderr == pytest.approx(40_000**-0.5, rel=0.15)
+
+
 @pytest.mark.parametrize(
     "metadata",
     [{"bit_order": "little"}, {"order": "qiskit"}, {"metadata": {"littleEndian": True}}],

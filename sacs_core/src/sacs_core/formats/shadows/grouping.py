@@ -144,9 +144,14 @@ def _in_order(labels: np.ndarray, size: int) -> Grouping:
 
 def _gathered(labels: np.ndarray, size: int | None = None) -> Grouping:
     """Equal settings from anywhere, in groups of `size`, or else all in one."""
-    mixed = _permutation(len(labels))  # They may have been sorted by outcome too.
     shots = np.bincount(labels) if size is None else np.full(len(labels) // size, size)
-    return Grouping(mixed[np.argsort(labels[mixed], kind="stable")], shots).shuffled()
+    return Grouping(order_by_label(labels), shots).shuffled()
+
+
+def order_by_label(labels: np.ndarray) -> np.ndarray:
+    """An order that sorts the `labels` and shuffles equal ones, which may be sorted by outcome."""
+    mixed = _permutation(len(labels))
+    return mixed[np.argsort(labels[mixed], kind="stable")]
 
 
 def _permutation(length: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
+from sacs_core.formats.shadows.grouping import order_by_label
 from sacs_core.formats.shadows.importing import letter_codes, pauli_shadow
 from sacs_core.formats.text.file import TextFile
 from sacs_core.shadow.shadow import Shadow
@@ -24,9 +25,15 @@ _ROUNDING = 0.01
 def repeated(
     bases: np.ndarray, bits: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row as often as its count. A histogram has no order in time, so equal bases meet."""
-    rows = np.lexsort(bases.T)
-    rows = np.repeat(rows, counts[rows])
+    """Each row as often as its count. A histogram has no order in time, so equal bases meet.
+
+    Their outcomes are shuffled, so that any block of them is a fair sample, as a setting must be.
+    """
+    order = np.lexsort(bases.T)
+    starts_basis = np.diff(bases[order], axis=0).any(axis=1)
+    labels = np.append(0, np.cumsum(starts_basis))
+    rows = np.repeat(order, counts[order])
+    rows = rows[order_by_label(np.repeat(labels, counts[order]))]
     return bases[rows], bits[rows]
 
 

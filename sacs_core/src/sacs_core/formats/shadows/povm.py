@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sacs_core.checks import fits_in_memory, whole_number
 from sacs_core.errors import SacsError
+from sacs_core.formats.shadows.histograms import repeated
 from sacs_core.formats.shadows.importing import integer_rows, pauli_shadow
 from sacs_core.shadow.shadow import Shadow
 
@@ -53,8 +54,7 @@ def from_povm_toolbox(
         counts = [whole_number("A count", count) for count in result.values()]
         size = 16 * sum(counts) * labels.shape[1]
         fits_in_memory("Listing these counts", size, "Check them.")
-        order = np.lexsort(labels.T >> 1)
-        labels = np.repeat(labels[order], np.array(counts)[order], axis=0)
+        _, labels = repeated(labels >> 1, labels, np.array(counts))
         labels = integer_rows("outcomes", labels, range(6), hint)
     return pauli_shadow(BASIS_OF_INDEX[labels >> 1], labels & 1, shots, uniform)
 

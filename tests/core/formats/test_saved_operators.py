@@ -66,8 +66,9 @@ def test_any_sparse_pauli_op(saved, terms):
         Pauli("-iXIY"),
         SparseObservable.from_list([("X+0", 0.5j), ("1lI", 2), ("r-Y", -1e-9), ("III", 1)]),
         SparseObservable.zero(3),
+        -SparseObservable.from_list([("XYI", 0.5), ("IZ1", -2)]),
     ],
-    ids=["Pauli", "projectors", "zero"],
+    ids=["Pauli", "projectors", "zero", "negated"],
 )
 def test_other_printed_operators(saved, operator):
     assert_is_qiskits(read_observable(saved(repr(operator))), operator)

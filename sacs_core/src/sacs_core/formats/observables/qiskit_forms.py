@@ -70,7 +70,7 @@ def _printed_terms(text: str) -> list[_Term]:
         return _dense_terms(labels, [_number(word) for word in match[2].split(",")])
     if match := _OBSERVABLE.fullmatch(packed):
         # Not from `packed`: only a space parts an index from the projector 0 or 1 after it.
-        terms = _SPARSE_TERM.findall(text)
+        terms = _SPARSE_TERM.findall(text.replace("+-0j", "+0j"))  # Qiskit's negative zero.
         between = _SPARSE_TERM.sub("", match[2])
         if len(terms) == int(match[1]) and between in ("+" * (len(terms) - 1), "0.0"):
             return [(_sparse_factors(words), _number(value)) for value, words in terms]

@@ -103,6 +103,7 @@ def test_a_file_saved_by_openfermion(tmp_path):
         ('{"a": {"X0": 1}, "b": {"X0": 2}}', "several sums"),
         ('{"paulis": ["X0", "Z0"], "coeffs": [1]}', "do not pair up"),
         ('{"bits": [[0, 1]]}', "JSON holds no terms"),
+        ("[]\n", "JSON holds no terms"),
         ("2\n1 0\n2 0 1\n", "read_subsystems"),
     ],
 )

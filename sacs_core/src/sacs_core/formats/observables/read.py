@@ -25,6 +25,7 @@ from sacs_core.operators.spelling import UNSIGNED
 _COEFFICIENT_LAST = re.compile(rf"[IXYZG\[].* [+-]{UNSIGNED}", re.IGNORECASE)
 _OPENFERMION_TITLE = re.compile(r"\A(\s*)(?:Qubit|Fermion)Operator:", re.IGNORECASE)
 _JSON = re.compile(r'\{|\[["\[{]')  # Other brackets start a term, such as [0^ 1].
+_EMPTY_LIST = re.compile(r"\s*\[\s*\]\s*")  # As a term, it would be the identity.
 
 
 def read_observable(
@@ -108,7 +109,7 @@ def _parse_sums(
     """The file's sums by their places in it. Only JSON can hold more than one."""
     if isinstance(qubits, str | set | frozenset) or not isinstance(qubits, Iterable | None):
         raise SacsError(f"qubits= takes a list of Cirq qubits in order, not {qubits!r}.")
-    if _JSON.match(json_start(file)):
+    if _JSON.match(json_start(file)) or _EMPTY_LIST.fullmatch(file.text):
         return sums_of_json(file, order, [] if qubits is None else list(map(str, qubits)))
     try:
         return {"": _parse_sum(file, order)}

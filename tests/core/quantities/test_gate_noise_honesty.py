@@ -210,3 +210,9 @@ def test_the_bias_of_uneven_noise_does_not_cancel_in_a_difference():
         difference, nothing = both[0] - both[1], both[0] - both[0]
     assert difference.systematic == pytest.approx(both[2].systematic)
     assert nothing.systematic == 0
+
+
+@pytest.mark.parametrize("rule", ["linear", "exponential"])
+def test_a_constant_beside_a_complex_value_is_not_impossible_by_its_rounding(rule):
+    observables = [*np.arange(0.1, 4, 0.3), sacs.PauliSum("Z0") * 1j]
+    assert not codes_of(shadow_of(scales=(1, 2.2)), observables, extrapolation=rule)

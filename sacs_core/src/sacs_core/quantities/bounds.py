@@ -49,7 +49,8 @@ def check_bounds(result: Estimate, observables: Observables, operators: Sequence
 
 def check_range(result: Estimate, values: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
     """Warn if one of `values`, which have the errors of `result`, is outside `low` to `high`."""
-    rounding = 1e-7 * (np.abs(low) + np.abs(high))
+    # A complex value comes as its distance from a constant, whose rounding errors it still has.
+    rounding = 1e-7 * (np.abs(low) + np.abs(high) + np.abs(result.value))
     errors = result.stderr if result.systematic is None else result.stderr + result.systematic
     margin = significant_errors(len(values)) * errors + rounding
     excess = np.maximum(low - values, values - high) - margin

@@ -216,3 +216,17 @@ def test_the_bias_of_uneven_noise_does_not_cancel_in_a_difference():
 def test_a_constant_beside_a_complex_value_is_not_impossible_by_its_rounding(rule):
     observables = [*np.arange(0.1, 4, 0.3), sacs.PauliSum("Z0") * 1j]
     assert not codes_of(shadow_of(scales=(1, 2.2)), observables, extrapolation=rule)
+
+
+@pytest.mark.parametrize("angle", [0, 0.5])
+def test_verification_neither_fakes_nor_hides_cancelled_folds(angle):
+    job = {"snapshots": 100_000, "max_settings": 400, "noise_scales": (1, 3), "seed": 1}
+    job |= {"mitigation": "calibrate", "postselect": "verify"}
+    job["sector"] = sacs.Symmetry({"Z0 Z1 Z2 Z3": 1})
+    hops = [G("givens", (angle,)).on(q, q + 1) for q in (0, 2)]
+    circuit = sacs.Circuit(SPINS, [G("x").on(1), G("x").on(2), *hops])
+    with withholding() as found:
+        sacs.measure(circuit, TERMS[:SPINS], backend=Service(), **job)
+    assert not found
+    with finds("folds_cancelled"):
+        sacs.measure(circuit, TERMS[:SPINS], backend=Service(folding=0), **job)

@@ -56,6 +56,8 @@ class Terms:
     """What to add to each column once it is divided, to undo the shift that decay gives each Z."""
     projected: Linearised | None = None
     """The adjusted means, if a projection onto the sector has a part in them: `projection.py`."""
+    unverified: Linearised | None = None
+    """If that projection is a verification, the adjusted means of all the strings that it took."""
     credit: str | None = None
     """What adjusts them besides the fidelities, in words."""
 

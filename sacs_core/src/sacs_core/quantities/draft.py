@@ -96,6 +96,8 @@ class Draft(NamedTuple):
     """If `adjusted` is extrapolated, the drafts that it was extrapolated from."""
     shifts: np.ndarray | None = None
     """How far other readings of the data would move `adjusted`. Shape (readings, values)."""
+    unverified: Linearised | None = None
+    """See `Terms`. They still show the noise that verification has removed from `adjusted`."""
 
     @property
     def fidelities(self) -> Fidelities:

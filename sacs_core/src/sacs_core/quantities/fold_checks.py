@@ -106,7 +106,12 @@ def _check_losses(series: Series, losses: Losses) -> float:
 
 
 def _signals(series: Series, first: Draft, top: Draft) -> tuple[Linearised, Linearised]:
-    """All that noise shrinks, at the lowest and the top scale: the parts, and any fidelities."""
+    """All that noise shrinks, at the lowest and the top scale: the parts, and any fidelities.
+
+    Verified parts may hardly change with the noise, so the strings behind them take their place.
+    """
+    if first.unverified is not None and top.unverified is not None:
+        return first.unverified, top.unverified
     low, high = series.numbers[0], series.numbers[-1]
     if not are_learned_anew(first.fidelities, top.fidelities):
         return low, high

@@ -81,7 +81,8 @@ def weighted_sums(terms: Terms, constants: np.ndarray, options: Options) -> Draf
     elif options.is_extrapolated or options.recipe._gate_loss is not None:
         parts = Parts.of_terms(terms, by_column, constants)
     missing = columns.describe(batches.totals.hits == 0) or "some terms of the symmetry"
-    return Draft(raw, adjusted, account(terms), f"No setting measured {missing}", parts)
+    if_unmeasured = f"No setting measured {missing}"
+    return Draft(raw, adjusted, account(terms), if_unmeasured, parts, unverified=terms.unverified)
 
 
 def _sums_by_group(terms: Terms, groups: int) -> tuple[np.ndarray, np.ndarray]:

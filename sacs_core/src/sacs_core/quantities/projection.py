@@ -137,7 +137,8 @@ def _verified(
     ratios = verification(observables.terms, parities, shadow.ensemble.n_qubits)
     strings = measure_terms(shadow, ratios.rows, options)
     columns, size = strings.counted.columns, len(strings.counted.means)
-    sums = strings.adjusted().weighted(columns.weights, ratios.rows.constants)
+    unverified = strings.adjusted()
+    sums = unverified.weighted(columns.weights, ratios.rows.constants)
     shares = sums[ratios.projectors]
     _check_shares(ratios, shares, options)
     verified = quotient(sums[ratios.numerators], shares[ratios.projector_of])
@@ -159,6 +160,7 @@ def _verified(
         strings,
         counted=strings.counted._replace(columns=columns),
         projected=verified.weighted(sparse.csr_array(to_columns.T)),
+        unverified=unverified,
         credit=f"verifying {options.recipe.sector!r}",
     )
 

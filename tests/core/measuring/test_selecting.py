@@ -163,3 +163,12 @@ def test_the_experiment_file_has_them(tmp_path, postselect, tables, kind):
     assert run["ensemble"].lstrip("<").startswith(kind)
     assert (run["share_kept"] < 1) == (postselect != "verify")
     assert_all_agree(output)
+
+
+@pytest.mark.parametrize("budget", [{"snapshots": 5000}, {"precision": 0.05}], ids=str)
+@pytest.mark.parametrize("steps", [{"mitigation": "auto"}, {"postselect": "verify"}], ids=str)
+def test_observables_that_a_parity_forbids_altogether_can_be_planned(budget, steps):
+    circuit, parity = ising(4)
+    job = {"sector": parity, "backend": device(), "seed": 1}
+    result = sacs.measure(circuit, ["Z0", "X1 Y2"], **job, **budget, **steps)
+    assert np.all(np.abs(result.value) <= 4 * result.stderr)

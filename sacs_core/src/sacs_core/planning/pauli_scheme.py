@@ -195,5 +195,5 @@ def _enough_settings(table: Table, bases: Bases, hits: np.ndarray) -> int:
     """So many that each observable's variance rests on terms with `SETTINGS_PER_BASIS` hits."""
     variances = table.stakes @ (1 / hits)
     rarity = (table.stakes @ hits**-2.0)[variances > 0] / variances[variances > 0]
-    needed = math.ceil(SETTINGS_PER_BASIS * len(bases.rows) * rarity.max())
+    needed = math.ceil(SETTINGS_PER_BASIS * len(bases.rows) * rarity.max(initial=0))
     return max(_FEWEST_SETTINGS, 2 * bases.cover, needed)

@@ -36,7 +36,7 @@ class Bases(NamedTuple):
 def plan_bases(terms: np.ndarray, stakes: np.ndarray, n_qubits: int, settings: int) -> Bases:
     """Bases for distinct `terms`: so many `settings`, or twice as many as measure every term."""
     # Rounding keeps the last bits, which vary between machines, from breaking ties.
-    stakes = np.maximum(stakes / stakes.max(), 1e-20).astype(np.float32).astype(float)
+    stakes = np.maximum(stakes / (stakes.max() or 1), 1e-20).astype(np.float32).astype(float)
     chances = 3.0 ** -np.minimum(lengths(terms), _LONGEST)
     # A term's first hit outweighs all later hits of the others.
     gains = len(terms) * (1 + np.sqrt(stakes))

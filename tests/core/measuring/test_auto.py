@@ -343,3 +343,11 @@ def test_plan_takes_a_precision_for_each_observable():
     both = {"fine": "Z0", "coarse": "100 X0"}
     plan = sacs.plan(both, precision={"fine": 0.01, "coarse": 1})
     assert plan.forecast == sacs.plan(["Z0", "X0"], precision=0.01).forecast
+
+
+def test_spinless_fermions_in_a_product_state_are_given_no_spins():
+    circuit = sacs.Circuit(6, [G("x").on(q) for q in (0, 2, 4)])
+    chain = sum(sacs.FermionSum(f"[{q}^ {q + 1}] + [{q + 1}^ {q}]") for q in range(5))
+    result = auto(circuit, chain, snapshots=5000, backend=READOUT)
+    assert result.recipe.sector == sacs.ParticleNumber(3)
+    assert "spin_order" not in {each.code for each in result.findings}

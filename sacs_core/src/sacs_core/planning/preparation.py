@@ -78,6 +78,7 @@ def conserved_charge(
             modes = spin_up_modes(n_qubits, sector.spin_order)
             if not any(spin_flips(each, modes).any() for each in sums):
                 return sector
+        return ParticleNumber(ones)  # They know of no spins, as on a spinless chain.
     return sectors[0] if sectors else ParticleNumber(ones)
 
 

@@ -310,3 +310,27 @@ def test_post_selection_that_reaches_no_term_is_a_doubt():
     shadow = sacs.collect(sector_state([4], [2], 0), planned("ZZZZ", "XXZZ"), 600, seed=2)
     with finds("nothing_mitigated", "X0 X1"):
         sacs.estimate(shadow, "X0 X1", sector=HALF, postselect="number")
+
+
+def selected_and_calibrated(flips, symmetry, postselect, observables):
+    """The estimates for |0110>, from shots in Z that suffer these `flips`."""
+    circuit = sacs.Circuit(4, [sacs.Gate("x").on(q) for q in (1, 2)])
+    bases, device = planned("ZZZZ"), sacs.get_backend("builtin", readout=sacs.BitFlip(flips))
+    shadow = sacs.collect(circuit, bases, 200, shots=1000, backend=device, seed=1)
+    calibration = sacs.calibrate(bases, 200, shots=1000, backend=device, seed=2)
+    steps = {"mitigation": calibration, "sector": symmetry, "postselect": postselect}
+    return sacs.estimate(shadow, observables, **steps)
+
+
+@pytest.mark.parametrize("flips", [[0.005, 0.005, 0.005, 0.04], [0.04, 0.005, 0.005, 0.005]])
+def test_a_term_partly_under_a_law_is_corrected_for_the_flips_of_its_other_qubits(flips):
+    parity = sacs.Symmetry({"Z0 Z1": -1})
+    result = selected_and_calibrated(flips, parity, "parity", ["Z0 Z3", "Z0 Z1 Z3", "Z0 Z2 Z3"])
+    assert np.all(np.abs(result.value - [1, -1, -1]) < 4 * result.stderr)
+    assert np.all(result.stderr < 0.002)
+
+
+@pytest.mark.parametrize("flips", [0.02, 0.03, 0.05, 0.08])
+def test_a_law_that_selects_the_shots_keeps_its_exact_value(flips):
+    result = selected_and_calibrated(flips, HALF, "parity", "Z0 Z1 Z2 Z3")
+    assert result.value == pytest.approx(1, abs=1e-12)

@@ -110,6 +110,14 @@ class Sieve:
     def hidden_shares(self, guards: Guards, odds: np.ndarray, flips: np.ndarray) -> np.ndarray:
         """For each term, the share h of its flips that post-selection does not catch.
 
+        It is the mean of `hidden_by_qubit` over the term's qubits.
+        """
+        bodies = (guards.qubits != BLANK).sum(axis=1)
+        return self.hidden_by_qubit(guards, odds, flips).sum(axis=1) / bodies
+
+    def hidden_by_qubit(self, guards: Guards, odds: np.ndarray, flips: np.ndarray) -> np.ndarray:
+        """The share of hidden flips on each of ``guards.qubits``, and 0 for the padding.
+
         If a parity's qubits suffer l flips in the mean, it is off with the odds tanh(l). Only those
         on other qubits can hide a flip that changes the term's sign, so the term's own are taken
         from l. A sum needs a flip of the opposite sense, which halves both.
@@ -128,8 +136,9 @@ class Sieve:
             is_inside = self._covers[place][guards.qubits[rows]] & is_there[rows]
             own = flips[rows] * is_inside.sum(axis=1) / bodies[rows]
             others = rates[place] - (own if constraint.is_parity else own / 2)
+            others[is_inside.sum(axis=1) == len(constraint.letters)] = 0  # It has no other qubits.
             hidden[rows] *= np.where(is_inside, np.tanh(np.maximum(others, 0))[:, None], 1)
-        return hidden.sum(axis=1) / bodies
+        return hidden
 
 
 def odds_of(constraint: Constraint, values: np.ndarray) -> float:

@@ -13,24 +13,25 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sacs_core.ensembles.terms import BLANK
 from sacs_core.errors import SacsError
 from sacs_core.estimators.columns import Columns
 from sacs_core.estimators.observables import Observables
-from sacs_core.findings import report
+from sacs_core.findings import report, withholding
 from sacs_core.mitigation.checks import head_of, hoeffding_margin
 from sacs_core.mitigation.constraints import TOLERANCE, Constraint
-from sacs_core.mitigation.fidelities import divide, values_of
+from sacs_core.mitigation.fidelities import divide, linearised_values, values_of
 from sacs_core.mitigation.postselection import PLANNED_SETTINGS, VERIFY, qubit_constraints
 from sacs_core.mitigation.sieve import Guards, Sieve, odds_of
 from sacs_core.mitigation.verification import Verification, verification
 from sacs_core.printing import listed
-from sacs_core.quantities.counting import Terms, count
+from sacs_core.quantities.counting import Counted, Terms, count
 from sacs_core.quantities.options import Options
 from sacs_core.quantities.terms import measure_terms
 from sacs_core.quantities.vetting import vet_mitigation
 from sacs_core.shadow.shadow import Shadow
 from sacs_core.statistics.guards import FEWEST_ERRORS, error_bars, significant_errors
-from sacs_core.statistics.linearised import Linearised, diagonal, picks, plus, quotient
+from sacs_core.statistics.linearised import Linearised, chain, diagonal, picks, plus, quotient
 
 # So many snapshots give the odds to 0.003. They multiply a logarithm that is seldom above 0.3.
 _ODDS_SNAPSHOTS = 2**17
@@ -82,12 +83,46 @@ def _selected(
     fidelities = values_of(whole.fidelities)[index]
     flips = -np.log(np.clip(fidelities, 1e-6, 1)) / 2
     # A fidelity below zero has no root, and is reported as weak or impossible.
-    hidden = np.where(fidelities > 0, sieve.hidden_shares(guards, np.array(odds), flips), 1)
+    is_there = guards.qubits != BLANK
+    by_qubit = sieve.hidden_by_qubit(guards, np.array(odds), flips)
+    by_qubit = np.where(fidelities[:, None] > 0, by_qubit, is_there)
+    hidden = by_qubit.sum(axis=1) / is_there.sum(axis=1)
     adjusted = divide(counted.means, whole.fidelities, index, hidden)
+    adjusted = _for_uneven_guards(adjusted, counted, by_qubit - is_there * hidden[:, None], options)
     if whole.offsets is None:
         return replace(terms, projected=adjusted)
     offsets = whole.offsets[theirs].weighted(diagonal(hidden))
     return replace(terms, offsets=offsets, projected=plus(adjusted, offsets))
+
+
+def _for_uneven_guards(
+    adjusted: Linearised, counted: Counted, excess: np.ndarray, options: Options
+) -> Linearised:
+    """Divide each term also by the product of F_q^(h_q - h) over its qubits q.
+
+    It was divided by F^h, for the mean h of its qubits' hidden shares h_q. That is right only if
+    those are equal, or else the qubits' own fidelities F_q. The `excess` h_q - h has the shape of
+    the counted terms.
+    """
+    rows, places = np.nonzero(np.abs(excess) > TOLERANCE)
+    if not len(rows):
+        return adjusted
+    letters, letter_of = np.unique(counted.columns.terms[rows, places], return_inverse=True)
+    one_body = Observables.from_terms(letters[:, None])
+    try:
+        with withholding():  # They would be about terms that nobody asked for.
+            singles = measure_terms(counted.shadow, one_body, options)
+    except SacsError:  # The recipe knows no fidelities of single qubits.
+        return adjusted
+    index = singles.irrep_of_column[singles.counted.columns.observed]
+    fidelities = linearised_values(singles.fidelities)[index]
+    if fidelities.value.min() <= 0:
+        return adjusted
+    shape = (len(adjusted), len(letters))
+    exponents = sparse.csr_array((excess[rows, places], (rows, letter_of)), shape)
+    factors = np.exp(exponents @ np.log(fidelities.value))
+    slopes = sparse.csr_array(diagonal(factors) @ exponents @ diagonal(1 / fidelities.value))
+    return quotient(adjusted, chain(factors, (slopes, fidelities)))
 
 
 def _check_values(

@@ -126,6 +126,24 @@ def test_a_small_state_is_checked_against_known_values():
         sacs.Symmetry({"X0 X1": 1}).check_state(PAIR, sacs.PauliEnsemble(2))
 
 
+def test_a_wide_circuit_is_checked_against_the_values_that_can_be_carried_through_it():
+    n, gate = 20, sacs.Gate
+    cluster = [gate("h").on(q) for q in range(n)] + [gate("cz").on(q, q + 1) for q in range(n - 1)]
+    cluster.append(gate("s").on(7))
+    laws = {"Z6 Y7 Z8": 1, "Z2 X3 Z4 + 2": 3, "Z0": 0}
+
+    def check(known, *extra):
+        state = as_state(sacs.Circuit(n, [*cluster, *extra]))
+        sacs.Symmetry(known).check_state(state, sacs.PauliEnsemble(n))
+
+    check(laws)
+    with finds("state_lacks_symmetry", "gives Z6 Y7 Z8 the value 0.5403 and not 1"):
+        check(laws, gate("rz", (1.0,)).on(7))
+    # Rotations that undo each other take this string out of reach, which proves nothing.
+    turns = [gate("rx", (angle,)).on(q) for angle in (0.3, -0.3) for q in range(n)]
+    check({" ".join(f"Z{q}" for q in range(n)): 0}, *turns)
+
+
 def test_a_result_names_what_really_adjusted_it():
     plus = sacs.Circuit(3, [sacs.Gate("h").on(q) for q in range(3)])
     ensemble = sacs.SymmetrizedPauliEnsemble(3, ancillas=2)

@@ -13,6 +13,7 @@ from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate
 from sacs_core.errors import SacsError
 from sacs_core.findings import report
+from sacs_core.operators.pauli import PauliSum
 from sacs_core.states.state import State
 
 Counts = Sequence[tuple[Sequence[int], int]]
@@ -30,6 +31,8 @@ TOLERANCE = 1e-4
 # A symmetry that nobody stated is used only if it holds to the rounding of single precision.
 _PROVED = 1e-6
 _STRINGS_PER_QUBIT = 64
+# A charge or a chain's energy is quick to carry through a circuit, and a charge's square is not.
+_TERMS_PER_QUBIT = 4
 # I, X, Z and Y, so that the low bit of a letter says whether it flips its qubit.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 _Z = 2
@@ -126,14 +129,32 @@ def _count_error(circuit: Circuit, qubits: Sequence[int], ones: int) -> float | 
 
 
 def _count_moments(circuit: Circuit, qubits: Sequence[int]) -> _Moments | None:
-    """Those of the number of 1s among `qubits` after `circuit`, or None if they are out of reach.
+    """Those of the number of 1s among `qubits` after `circuit`, unless they are out of reach."""
+    of_z = _moments(circuit, {_Z << 2 * qubit: 1.0 for qubit in qubits})
+    return None if of_z is None else _Moments((len(qubits) - of_z.mean) / 2, of_z.variance / 4)
 
-    The sum of Z is carried backwards through the gates, as a sum of Pauli strings, and applied to
-    |0...0>. Each block that conserves it gives it back unchanged, however that block was compiled.
-    So the strings stay few, unless the circuit keeps breaking the symmetry. A string is an integer
-    with two bits for each qubit.
+
+def carried_mean(circuit: Circuit, operator: PauliSum) -> float | None:
+    """The mean of a Hermitian `operator` after `circuit`, if that is quick to find."""
+    if len(operator.terms) > _TERMS_PER_QUBIT * circuit.n_qubits:
+        return None
+    strings = {
+        sum("IXZY".index(axis) << 2 * qubit for qubit, axis in string): weight.real
+        for string, weight in operator.terms.items()
+    }
+    moments = _moments(circuit, strings)
+    return None if moments is None else moments.mean
+
+
+def _moments(circuit: Circuit, strings: dict[int, float]) -> _Moments | None:
+    """Those of a sum of Pauli `strings` after `circuit`, or None if they are out of reach.
+
+    The sum is carried backwards through the gates, and applied to |0...0>. Each block that
+    conserves it gives it back unchanged, however that block was compiled. So the strings stay few,
+    unless the circuit keeps breaking the symmetry. A string is an integer with two bits for each
+    qubit.
     """
-    strings = {_Z << 2 * qubit: 1.0 for qubit in qubits}
+    strings = dict(strings)
     for operation in reversed(circuit.operations):
         shifts = [2 * qubit for qubit in operation.qubits]
         mask, images = sum(3 << shift for shift in shifts), _images(operation.gate)
@@ -154,9 +175,8 @@ def _count_moments(circuit: Circuit, qubits: Sequence[int]) -> _Moments | None:
         amplitudes[flips] = (
             amplitudes.get(flips, 0) + weight * 1j ** (flips & string >> 1).bit_count()
         )
-    mean_of_z = amplitudes.pop(0).real
-    variance_of_z = sum(abs(amplitude) ** 2 for amplitude in amplitudes.values())
-    return _Moments((len(qubits) - mean_of_z) / 2, variance_of_z / 4)
+    mean = amplitudes.pop(0).real
+    return _Moments(mean, sum(abs(amplitude) ** 2 for amplitude in amplitudes.values()))
 
 
 @lru_cache(maxsize=4096)

@@ -173,22 +173,32 @@ class Symmetry(KnownValues):
         return None
 
     def check_state(self, state: State, ensemble: Ensemble) -> None:
-        vector = conservation.small_vector(state)
-        mismatch = None if vector is None else self._mismatch(vector, state.qubit_labels)
+        mismatch = self._mismatch(state, conservation.small_vector(state))
         if mismatch:
             conservation.report_lacking(mismatch)
 
     def _is_proved_in(self, state: State) -> bool:
         vector = conservation.small_vector(state)
-        return vector is not None and not self._mismatch(vector, state.qubit_labels)
+        return vector is not None and not self._mismatch(state, vector)
 
-    def _mismatch(self, vector: np.ndarray, qubit_labels: Sequence[str]) -> str | None:
-        """The first of the values that the state `vector` lacks, in words."""
-        state = StateVector(vector)
-        operators, names, _ = as_operators(self.operators, qubit_labels, state.n_qubits)
+    def _mismatch(self, state: State, vector: np.ndarray | None) -> str | None:
+        """The first of the values that `state` is shown to lack, in words.
+
+        Without its `vector`, each operator is carried through its circuit, where that is possible.
+        """
+        try:
+            ideal = state.to_circuit() if vector is None else StateVector(vector)
+        except SacsError:
+            return None
+        operators, names, _ = as_operators(self.operators, state.qubit_labels, state.n_qubits)
         for operator, name, value in zip(operators, names, self.values, strict=True):
-            found = state.expectation(operator)  # type: ignore[arg-type]
-            if abs(found - value) > conservation.TOLERANCE * max(1, abs(value)):
+            found: Any = None
+            if isinstance(ideal, StateVector):
+                found = ideal.expectation(operator)  # type: ignore[arg-type]
+            elif isinstance(operator, OperatorSum):
+                found = conservation.carried_mean(ideal, operator.to_pauli())
+            tolerance = conservation.TOLERANCE * max(1, abs(value))
+            if found is not None and abs(found - value) > tolerance:
                 return f"The ideal state gives {name} the value {found:.4g} and not {value:g}"
         return None
 

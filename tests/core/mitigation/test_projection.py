@@ -334,3 +334,11 @@ def test_a_term_partly_under_a_law_is_corrected_for_the_flips_of_its_other_qubit
 def test_a_law_that_selects_the_shots_keeps_its_exact_value(flips):
     result = selected_and_calibrated(flips, HALF, "parity", "Z0 Z1 Z2 Z3")
     assert result.value == pytest.approx(1, abs=1e-12)
+
+
+def test_a_product_of_the_parities_that_select_the_shots_keeps_its_exact_value():
+    parities = sacs.Symmetry({"Z0 Z1 Z2": 1, "Z2 Z3": -1})
+    with withholding():  # Z1 keeps a bias of the second order, which takes it just beyond -1.
+        result = selected_and_calibrated(FLIPS / 4, parities, "parity", ["Z0 Z1 Z3", "Z1"])
+    assert result.value[0] == pytest.approx(-1, abs=1e-12)
+    assert result.value[1] < result.raw_value[1]  # No product, so it is still adjusted.

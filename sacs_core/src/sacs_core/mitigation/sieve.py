@@ -138,7 +138,27 @@ class Sieve:
             others = rates[place] - (own if constraint.is_parity else own / 2)
             others[is_inside.sum(axis=1) == len(constraint.letters)] = 0  # It has no other qubits.
             hidden[rows] *= np.where(is_inside, np.tanh(np.maximum(others, 0))[:, None], 1)
+        hidden[self._are_products_of_guards(guards)] = 0
         return hidden
+
+    def _are_products_of_guards(self, guards: Guards) -> np.ndarray:
+        """Whether each term is a product of parities that guard it. No kept shot can flip that.
+
+        They share a basis, so it is Gaussian elimination on their qubits, as the bits of integers.
+        """
+        parities = guards.own & np.array([each.is_parity for each in self.constraints])
+        masks = [sum(1 << qubit for qubit in each.qubits) for each in self.constraints]
+        are_products = np.zeros(len(parities), bool)
+        for row in np.flatnonzero(parities.sum(axis=1) > 1):
+            own = sum(1 << qubit for qubit in guards.qubits[row].tolist() if qubit != BLANK)
+            reduced: list[int] = []
+            for mask in [*(masks[place] for place in np.flatnonzero(parities[row])), own]:
+                rest = mask
+                for pivot in reduced:
+                    rest = min(rest, rest ^ pivot)
+                reduced.append(rest)
+            are_products[row] = reduced[-1] == 0
+        return are_products
 
 
 def odds_of(constraint: Constraint, values: np.ndarray) -> float:

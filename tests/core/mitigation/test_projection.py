@@ -219,6 +219,7 @@ def test_a_calibrated_verification_is_exactly_the_projection(calibration, sector
     assert np.abs(exact_values(state, VERIFIED) - expected).max() > 0.02
     assert str(result.recipe) == f"calibrate; verify {sector!r}"
     assert result.mitigation.endswith(f"and verifying {sector!r}")
+    assert f"snapshots. Adjusted by a calibration and verifying {sector!r}." in str(result)
 
 
 def test_a_sector_that_is_stated_twice_is_verified_as_if_stated_once():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sacs_core.findings import Finding
+from sacs_core.mitigation.postselection import VERIFY
 from sacs_core.printing import listed, printable
 from sacs_core.results.record import Record
 from sacs_core.results.rounding import with_error
@@ -31,10 +32,13 @@ def what_was_done(results: Sequence[Record], source: str) -> list[str]:
 
 def _steps(result: Record) -> str:
     recipe, steps = result.recipe, []
-    if recipe is not None and recipe.postselect:
+    is_verified = recipe is not None and recipe.postselect == VERIFY
+    if recipe is not None and recipe.postselect and not is_verified:
         steps.append(f"Post-selection kept {result.share_kept:.0%}.")
     if recipe is not None and recipe._is_calibrated:
         also = "" if recipe.symmetry is None else f" and {recipe.symmetry!r}"
+        if is_verified:
+            also += f" and verifying {recipe.sector!r}"
         steps.append(f"Adjusted by a calibration{also}.")
     elif result.mitigation:
         steps.append(f"Adjusted by {result.mitigation}.")

@@ -7,7 +7,7 @@ from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
 
 import sacs_core as sacs
-from sacs_qiskit import from_qiskit
+from sacs_qiskit import ShadowEstimator, from_qiskit
 from sacs_qiskit._hooks import sacs_read_results
 from support.qiskit_queue import assert_isa, line_device
 from support.qiskit_truth import tangled, vector_of
@@ -104,6 +104,21 @@ def test_routed_qasm_on_physical_qubits_is_never_taken_for_logical_ones(tmp_path
     circuit = read(tmp_path, qasm3.dumps(placed))
     ours = from_qiskit(circuit, qubits=placed.layout.final_index_layout())
     assert abs(np.vdot(ours.state_vector(), vector_of(tangled()))) == pytest.approx(1)
+
+
+def test_physical_qubits_keep_their_numbers(tmp_path):
+    circuit = read(tmp_path, 'OPENQASM 3; include "stdgates.inc"; x $1; ry(0.5) $2; cx $2, $3;')
+    terms, truth = ["Z0", "Z1", "X2 X3"], [1, -1, np.sin(0.5)]
+    for each in (circuit, read(tmp_path, as_qpy(circuit), "prep.qpy")):
+        with pytest.warns(sacs.SacsWarning, match=r"index 0 in an observable means \$0"):
+            np.testing.assert_allclose(sacs.exact_values(each, terms), truth)
+    np.testing.assert_allclose(sacs.exact_values(circuit, terms, qubits=range(4)), truth)
+
+    shadow = sacs.collect(circuit, sacs.PauliEnsemble(4), 2, backend=line_device(), seed=1)
+    assert shadow.provenance.assignments == (("0", "1", "2", "3"),)
+    pub = (circuit, [sacs.PauliSum("Z0 + 3 Z1"), "IIZI"])
+    result = ShadowEstimator("builtin", seed=1).run([pub], precision=0.1).result()
+    np.testing.assert_allclose(result[0].data.evs, [-2, -1])
 
 
 def test_bad_qpy(tmp_path):

@@ -12,6 +12,7 @@ from qiskit.circuit import CircuitInstruction, Delay, Operation
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.synthesis import TwoQubitBasisDecomposer
+from qiskit.transpiler import TranspileLayout
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import LocalNoisePass, NoiseModel, RelaxationNoisePass
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -24,6 +25,11 @@ _TESTED = "qiskit<2.7", "qiskit-aer<0.19"
 def append(circuit: QuantumCircuit, instruction: CircuitInstruction) -> None:
     """Append without the checks and the copy, which take most of the time of building a circuit."""
     read(circuit, "_append")(instruction)
+
+
+def knows_logical_qubits(layout: TranspileLayout) -> bool:
+    """Whether `layout` says which qubits are logical. That of an OpenQASM 3 file does not."""
+    return read(layout, "_input_qubit_count") is not None
 
 
 def decompose(

@@ -10,6 +10,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from sacs_core import SacsError
 from sacs_core.plugin import as_operator, comes_from
+from sacs_qiskit._state import logical_qubits
 
 
 def with_qiskit_observables(pub: Any) -> Any:
@@ -21,9 +22,7 @@ def with_qiskit_observables(pub: Any) -> Any:
     if not (isinstance(pub, list | tuple) and len(pub) > 1 and isinstance(pub[0], QuantumCircuit)):
         return pub
     circuit, observables, *others = pub
-    logical: Sequence[int] = range(circuit.num_qubits)
-    if circuit.layout is not None:
-        logical = circuit.layout.final_index_layout(filter_ancillas=True)
+    logical = logical_qubits(circuit)
     return (circuit, _converted(observables, logical, circuit.num_qubits), *others)
 
 

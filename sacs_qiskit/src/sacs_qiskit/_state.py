@@ -36,10 +36,14 @@ class QiskitState(State):
         self.is_placed = circuit.layout is not None
         if qubits is not None:
             self.logical = _chosen_qubits(circuit, qubits)
-        elif self.is_placed:
-            self.logical = tuple(circuit.layout.final_index_layout(filter_ancillas=True))
         else:
-            self.logical = tuple(range(circuit.num_qubits))
+            self.logical = logical_qubits(circuit)
+            if self.is_placed and not _private.knows_logical_qubits(circuit.layout):
+                self.index_doubt = (
+                    "The circuit is written on a device's qubits and records no layout, so index "
+                    "0 in an observable means $0, and so on. To settle it, list in qubits= where "
+                    "the logical qubits end."
+                )
         self.n_qubits = len(self.logical)
         if not self.n_qubits:
             raise SacsError("The circuit has no qubits, so there is nothing to measure.")
@@ -86,6 +90,13 @@ class QiskitState(State):
 
     def _global_phase(self) -> float:
         return dropped_phase(self.circuit)
+
+
+def logical_qubits(circuit: QuantumCircuit) -> tuple[int, ...]:
+    """Where each logical qubit ends. If no layout records that, all the qubits in their order."""
+    if circuit.layout is None or not _private.knows_logical_qubits(circuit.layout):
+        return tuple(range(circuit.num_qubits))
+    return tuple(circuit.layout.final_index_layout(filter_ancillas=True))
 
 
 def from_qiskit(circuit: QuantumCircuit, *, qubits: Sequence[Any] | None = None) -> Circuit:

@@ -71,6 +71,23 @@ def test_an_awkward_circuit_gives_one_state_in_the_ir_and_on_aer():
     assert circuit == before
 
 
+@pytest.mark.parametrize(
+    "name", ["barrier", "delay", "global_phase", "measure", "reset", "save_half", "set_up"]
+)
+def test_a_subcircuit_may_have_the_name_of_an_instruction(name):
+    circuit, truth = tangled(), tangled()
+    inner, outer = tangled(2), QuantumCircuit(2)
+    inner.name, inner.global_phase = name, 0.3
+    outer.append(inner.to_gate(), [1, 0])
+    circuit.append(outer.to_gate(), [0, 1])
+    circuit.append(inner.to_gate(), [2, 0])
+    vector = vector_of(truth.compose(inner, [1, 0]).compose(inner, [2, 0]))
+    state = as_state(circuit)
+    ours = state.to_circuit().state_vector() * np.exp(1j * state._global_phase())
+    np.testing.assert_allclose(ours, vector, atol=1e-12)
+    check_backend_samples("qiskit:aer", circuit, sacs.PauliEnsemble(3), vector)
+
+
 def test_final_measurements_do_not_reorder_the_qubits():
     circuit = tangled()
     circuit.add_register(ClassicalRegister(3))

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
 from qiskit.primitives import StatevectorSampler
+from qiskit.quantum_info import random_unitary
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import sacs_core as sacs
 from sacs_qiskit import ShadowEstimator, from_qiskit
 from sacs_qiskit._hooks import sacs_read_results
 from support.qiskit_queue import assert_isa, line_device
-from support.qiskit_truth import tangled, vector_of
+from support.qiskit_truth import check_backend_samples, tangled, vector_of
 
 BODY = """
 gate twist(t) p, q { ry(t) p; cx p, q; }  // dérivé à la main
@@ -86,6 +88,20 @@ def test_what_qiskit_writes(tmp_path, writer):
     circuit.rzz(0.3, 0, 2)
     circuit.iswap(1, 2)
     assert_prepares(read(tmp_path, writer.dumps(circuit)), circuit)
+
+
+@pytest.mark.parametrize("qasm", [qasm2, qasm3])
+@pytest.mark.parametrize("qubits", [[2], [2, 0]])
+@pytest.mark.parametrize("is_noisy", [False, True])
+def test_a_matrix_that_went_through_qasm_runs_on_aer(tmp_path, qasm, qubits, is_noisy):
+    """It comes back as a custom gate with the name "unitary"."""
+    truth, model = tangled(), NoiseModel()
+    truth.unitary(random_unitary(2 ** len(qubits), seed=1), qubits)
+    if is_noisy:
+        model.add_all_qubit_quantum_error(depolarizing_error(1e-12, 1), "sx")
+        model.add_all_qubit_quantum_error(depolarizing_error(1e-12, 2), "cz")
+    circuit, ensemble = read(tmp_path, qasm.dumps(truth)), sacs.PauliEnsemble(3)
+    check_backend_samples("qiskit:aer", circuit, ensemble, vector_of(truth), noise_model=model)
 
 
 def as_qpy(*circuits):

@@ -18,6 +18,7 @@ from sacs_qiskit._walk import (
     leaves,
     rewrite,
     standard_gates,
+    unambiguous,
 )
 
 _SHARED = "x y z h s sdg t rx ry rz cx cz swap iswap rxx ryy rzz".split()  # noqa: SIM905
@@ -117,7 +118,7 @@ def dropped_phase(circuit: QuantumCircuit) -> float:
     if circuit.has_control_flow_op():
         circuit = UnrollForLoops()(circuit)
     phase = float(circuit.global_phase)
-    for operation in (instruction.operation for instruction in circuit.data):
+    for operation in (unambiguous(instruction.operation) for instruction in circuit.data):
         if operation.name == "global_phase":
             phase += float(operation.params[0])
         elif operation.name == "box":

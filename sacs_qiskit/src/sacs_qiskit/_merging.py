@@ -145,7 +145,7 @@ class _Merger:
                 return turns
             matrix = _IDENTITY
             for turn in turns:
-                matrix = turn.operation.to_matrix() @ matrix
+                matrix = matrix_of(turn.operation) @ matrix
             return [_Item(gate, (qubit,)) for gate in self.gates.shortest(*euler_angles(matrix))]
 
         for item in items:

@@ -151,7 +151,9 @@ class Noise:
                 return [(operation, qubits)]
             if not qubits or name.startswith("save_"):
                 return []
-            runs = name in known and (standard or name in ("unitary", "initialize"))
+            # By type, since a file's gate may be called "unitary" and hold no matrix.
+            is_data = isinstance(operation, library.UnitaryGate | library.Initialize)
+            runs = name in known and (standard or is_data)
             # Aer looks errors up by a gate's label, and by its name only if it has none. So a gate
             # that needs no rewriting keeps a label that has no error, and stays without noise.
             is_native = standard and name in self.names
@@ -160,7 +162,7 @@ class Noise:
                 if runs or operation.is_parameterized():
                     return [(operation, qubits)]
                 return [(library.UnitaryGate(Operator(operation), label=label or name), qubits)]
-            if len(qubits) == 1 and (standard or name == "unitary"):
+            if len(qubits) == 1 and (standard or isinstance(operation, library.UnitaryGate)):
                 if runs and (name in _VIRTUAL or name in self.names or not noisy_turns):
                     return [(_unlabelled(operation), qubits)]
                 if operation.is_parameterized():  # By the variable of a loop.

@@ -1,5 +1,6 @@
 """Going through a Qiskit circuit, into its custom gates and its control flow."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 
@@ -21,6 +22,8 @@ Rule = Callable[[Operation, tuple[int, ...]], Iterable[Placed] | None]
 
 CHANNELS = ("kraus", "quantum_channel", "superop", "roerror")
 DIRECTIVES = ("barrier", "store", "break_loop", "continue_loop")
+_RESERVED = re.compile("barrier|delay|global_phase|kraus|measure|reset|store|(save|set)_.*")
+"""The names by which instructions that have no definition are recognised."""
 
 standard_gates = cache(get_standard_gate_name_mapping)
 
@@ -29,6 +32,15 @@ def is_standard(operation: Operation) -> bool:
     """Whether this is Qiskit's own gate of that name. A custom gate may borrow any name."""
     model = standard_gates().get(operation.name)
     return model is not None and getattr(operation, "base_class", None) is model.base_class
+
+
+def unambiguous(operation: Operation) -> Operation:
+    """`operation`, renamed if it is a subcircuit that would pass for a delay or the like."""
+    if not _RESERVED.fullmatch(operation.name) or is_standard(operation):
+        return operation
+    if getattr(operation, "definition", None) is None:
+        return operation
+    return operation.copy(name=f"custom_{operation.name}")
 
 
 def indices(circuit: QuantumCircuit, bits: Iterable[object]) -> tuple[int, ...]:
@@ -98,7 +110,7 @@ def rewrite(
 
     def visit(source: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[object]) -> None:
         for instruction in source.data:
-            operation = instruction.operation
+            operation = unambiguous(instruction.operation)
             on = tuple(qubits[index] for index in indices(source, instruction.qubits))
             into = [clbits[index] for index in indices(source, instruction.clbits)]
             replacement: Iterable[Placed] | None

@@ -69,6 +69,32 @@ def test_any_unitary_operation_converts(operation):
     assert same_up_to_phase(from_cirq(circuit).unitary(), expected)
 
 
+DIAGONAL = cirq.ThreeQubitDiagonalGate([0.1, 0.5, 0.9, 2, 3, 0.3, 0.2, 1])
+ON_TRUE = cirq.ry(0.8)(a).controlled_by(b, control_values=[True])
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        ON_TRUE,
+        cirq.H(c).controlled_by(b, control_values=[False]).with_tags("mine"),
+        cirq.ControlledGate(cirq.Y, control_values=cirq.SumOfProducts([[True, False]]))(c, a, b),
+        cirq.UniformSuperpositionGate(5, 3)(c, a, b),
+        DIAGONAL(a, c, b),
+        DIAGONAL(c, a, b).controlled_by(cirq.LineQubit(3), control_values=[0]),
+        cirq.CircuitOperation(cirq.FrozenCircuit(ON_TRUE, DIAGONAL(b, a, c)), repetitions=2),
+    ],
+    ids=["True", "False", "sum", "decomposed", "diagonal", "controlled diagonal", "subcircuit"],
+)
+def test_operations_whose_matrix_or_decomposition_cirq_gets_wrong(operation):
+    circuit = lopsided(LINE) + operation
+    expected = circuit.final_state_vector(dtype=complex)
+    assert same_up_to_phase(from_cirq(circuit).state_vector(), expected)
+    backend = sacs.get_backend("cirq:qsim", gateset=cirq.CZTargetGateset())
+    runner = backend.prepare(as_state(circuit), sacs.PauliEnsemble(len(circuit.all_qubits())))
+    assert same_up_to_phase(runner.preparation.final_state_vector(dtype=complex), expected)
+
+
 def test_moments_are_kept_both_ways():
     circuit = cirq.Circuit.from_moments(cirq.H(a), cirq.X(b), cirq.CZ(a, b))
     assert to_cirq(from_cirq(circuit)) == circuit

@@ -8,6 +8,7 @@ import numpy as np
 from sacs_cirq._chains import chain_doubts
 from sacs_cirq._gates import cirq_gate, sacs_gate
 from sacs_cirq._measurements import without_final_measurements, without_initial_resets
+from sacs_cirq._mending import mended, mended_circuit
 from sacs_cirq._qubits import checked_qubits, index_doubt, qubit_order
 from sacs_core import Circuit, Operation, SacsError, lower_to_sqrt_iswap
 from sacs_core.plugin import State, digest
@@ -88,7 +89,7 @@ class CirqState(State):
         self.qubits = qubit_order(circuit.all_qubits(), qubits, n_qubits)
         self.n_qubits = len(self.qubits)
         self.qubit_labels = tuple(map(str, self.qubits))
-        self.circuit = without_final_measurements(circuit)
+        self.circuit = mended_circuit(without_final_measurements(circuit))
         if unbound := sorted(cirq.parameter_names(self.circuit)):
             raise SacsError(
                 f"The circuit has unbound parameters: {', '.join(unbound)}. Bind them with "
@@ -174,7 +175,7 @@ def elementary(operation: cirq.Operation) -> Iterator[cirq.Operation]:
     """
     if not operation.qubits or isinstance(operation.gate, cirq.IdentityGate | cirq.WaitGate):
         return
-    inner = operation.untagged
+    inner = mended(operation).untagged
     if isinstance(inner, cirq.CircuitOperation):
         parts = None if inner.repeat_until else list(inner.mapped_circuit().all_operations())
     elif not cirq.has_unitary(inner):

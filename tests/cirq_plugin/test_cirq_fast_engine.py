@@ -189,3 +189,15 @@ def test_the_shadow_records_the_engine_and_a_folder_keeps_to_it(tmp_path):
     for engine in ("fast", "qsim"):
         assert collect(5, engine, out=tmp_path / engine).provenance.backend["engine"] == engine
         assert collect(12, "auto", out=tmp_path / engine) == collect(12, engine)
+
+
+class Silent(cirq.NoiseModel):
+    def noisy_operation(self, operation):
+        return operation
+
+
+def test_the_clifford_engine_never_twirls_a_reset():
+    """A model of one's own makes the whole circuit a tail, where only Pauli noise is exact."""
+    state = cirq.Circuit(cirq.reset_each(*QUBITS), cirq.H(A), cirq.CX(A, B))
+    with pytest.raises(sacs.SacsError, match="cannot run a reset"):
+        start(state, PAULI, Silent(), engine="clifford")

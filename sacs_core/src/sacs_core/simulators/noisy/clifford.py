@@ -28,6 +28,16 @@ _FIRST_FRAMES = 1024
 _HEAD_SECONDS, _TAIL_SECONDS = 3e-10, 3e-8
 
 
+class _ResetInTail(NotClifford):
+    """The kernel has no resets, and the twirl of one would leave a random bit."""
+
+    def __str__(self) -> str:
+        return (
+            "The Clifford engine cannot run a reset after the preparation, nor under a noise model "
+            'that is shown whole circuits. Remove the reset, or use engine="auto".'
+        )
+
+
 class CliffordSimulator(NoisyEngine):
     """Exact for Pauli channels, resets, and noise that only flips the measured bits.
 
@@ -114,6 +124,9 @@ class CliffordSimulator(NoisyEngine):
             np.zeros((len(tails.starts) - 1, self.n_qubits, 2)),
         )
         clifford_shots.move_last_noise_to_bits(lowered, misreadings)
+        is_reset = np.array([*(form.is_reset for form in forms), False])
+        if is_reset[rows[:, 3]].any():
+            raise _ResetInTail
         is_pauli = np.array([*(form.is_pauli for form in forms), True])  # The last is for `NONE`.
         return lowered, bool(is_pauli[rows[:, 3]].all())
 

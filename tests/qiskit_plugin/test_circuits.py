@@ -20,6 +20,7 @@ import sacs_core as sacs
 from sacs_core.circuits.gates import _N_PARAMS
 from sacs_core.plugin import as_state
 from sacs_qiskit import from_qiskit, to_qiskit
+from sacs_qiskit._state import QiskitState
 from support.findings import finds
 from support.qiskit_truth import check_backend_samples, tangled, vector_of
 
@@ -236,3 +237,24 @@ def test_a_fingerprint_is_the_same_in_another_process_and_sees_every_change():
 def test_finding_the_plugin_does_not_import_qiskit():
     code = "import sys, sacs_qiskit._hooks as h; h.sacs_backends(); print('qiskit' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize("name", ["initialize", "state_preparation", "unitary"])
+def test_a_folder_tells_subcircuits_apart_that_have_the_name_of_qiskits_own(
+    name, tmp_path, monkeypatch
+):
+    def collect(angle, folder, settings=10):
+        inner, circuit = QuantumCircuit(1, name=name), QuantumCircuit(1)
+        inner.ry(angle, 0)
+        circuit.append(inner.to_gate(), [0])
+        return sacs.collect(circuit, sacs.PauliEnsemble(1), settings, seed=1, out=tmp_path / folder)
+
+    collect(0.1, "new")
+    with pytest.raises(sacs.SacsError, match="another experiment"):
+        collect(3, "new")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(QiskitState, "fingerprint", QiskitState._earlier_fingerprint)
+        begun = collect(0.1, "old")
+    with finds("unrecorded_subcircuit"):
+        assert collect(0.1, "old", settings=20)[:10] == begun

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Clbit, ControlFlowOp, Operation, Qubit, SwitchCaseOp
+from qiskit.circuit.library import Initialize, StatePreparation, UnitaryGate
 from qiskit.quantum_info import Statevector
 
 from sacs_core import Circuit, SacsError, StateVector
@@ -20,7 +21,6 @@ from sacs_qiskit._convert import dropped_phase, lower_to_ir, to_qiskit
 from sacs_qiskit._walk import Placed, definition, indices, is_standard, moved, rewrite, used_qubits
 
 _IDENTITIES = re.compile(r"UUID\([^)]*\)|uid=\d+| at 0x[0-9a-f]+")
-_DESCRIBED_BY_PARAMETERS = ("barrier", "initialize", "kraus", "state_preparation", "unitary")
 
 
 class QiskitState(State):
@@ -76,7 +76,10 @@ class QiskitState(State):
         return emptied
 
     def fingerprint(self) -> str:
-        return digest(f"qiskit {self.logical}", *_describe(self.circuit))
+        return digest(f"qiskit {self.logical}", *_describe(self.circuit, _holds_its_data))
+
+    def _earlier_fingerprint(self) -> str:
+        return digest(f"qiskit {self.logical}", *_describe(self.circuit, _has_name_of_data))
 
     def to_circuit(self) -> Circuit:
         circuit, order = self.compact()
@@ -203,27 +206,44 @@ def _chosen_qubits(circuit: QuantumCircuit, qubits: Sequence[Any]) -> tuple[int,
     return tuple(chosen)
 
 
-def _describe(circuit: QuantumCircuit) -> Iterator[str | np.ndarray]:
-    """What the circuit does, without the names and identities that differ between processes."""
+def _has_name_of_data(operation: Operation) -> bool:
+    return operation.name in ("barrier", "initialize", "kraus", "state_preparation", "unitary")
+
+
+def _holds_its_data(operation: Operation) -> bool:
+    """Whether its parameters say all that it does. A subcircuit may have the same name."""
+    if not _has_name_of_data(operation):
+        return False
+    is_qiskits = isinstance(operation, Initialize | StatePreparation | UnitaryGate)
+    return is_qiskits or getattr(operation, "definition", None) is None
+
+
+def _describe(
+    circuit: QuantumCircuit, is_data: Callable[[Operation], bool]
+) -> Iterator[str | np.ndarray]:
+    """What the circuit does, without the names and identities that differ between processes.
+
+    An operation that `is_data` is described by its parameters, and not by its definition.
+    """
     for instruction in circuit.data:
         operation = instruction.operation
         yield f"{indices(circuit, instruction.qubits)} {indices(circuit, instruction.clbits)}"
         if isinstance(operation, ControlFlowOp):
             yield operation.name + _describe_control(circuit, operation)
             for block in operation.blocks:
-                yield from _describe(block)
+                yield from _describe(block, is_data)
                 yield "end"
         elif operation.name == "store":
             yield _IDENTITIES.sub("", str(operation.params))
         elif operation.name == "quantum_channel":
             yield from (np.asarray(kraus) for kraus in operation.definition[0].params)
-        elif is_standard(operation) or operation.name in _DESCRIBED_BY_PARAMETERS:
+        elif is_standard(operation) or is_data(operation):
             label = operation.label if is_standard(operation) else None
             yield f"{operation.name} {label} {getattr(operation, 'unit', '')}"
             yield from map(_describe_parameter, operation.params)
         else:
             try:
-                yield from _describe(definition(operation))
+                yield from _describe(definition(operation), is_data)
             except SacsError:
                 yield operation.name
                 yield from map(_describe_parameter, operation.params)

@@ -27,6 +27,7 @@ from sacs_core.collection.varied import VariedRunner, prepare_runner
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.calibrating import calibration_ensemble
 from sacs_core.errors import SacsError
+from sacs_core.findings import report
 from sacs_core.runner import Job, Runner, checked_bits
 from sacs_core.shadow.provenance import Provenance
 from sacs_core.shadow.shadow import Records, Shadow, from_records, pack_bits
@@ -75,7 +76,9 @@ class Run:
             )
         if backend.readout:
             backend.readout.check_width(ensemble.n_measured)
+        fingerprint = state.fingerprint()
         if out is not None and (folder := Folder(as_path(out))).is_begun:
+            fingerprint = _as_recorded(fingerprint, state, folder.manifest.provenance.state)
             backend = backend.resuming(folder.manifest.provenance)
             noise = noise and noise.resuming(folder.manifest.provenance.noise)
         else:
@@ -92,7 +95,7 @@ class Run:
         self.sharing = Sharing.of(backend, runner, ensemble)
         engine = {"engine": runner.engine} if runner.engine else {}
         self.provenance = Provenance(
-            state=state.fingerprint(),
+            state=fingerprint,
             # The round trip gives the types that a stored copy will have.
             backend=json.loads(json.dumps(backend.describe() | dict(runner.recorded) | engine)),
             qubit_labels=tuple(state.qubit_labels),
@@ -283,3 +286,17 @@ class Run:
             return runner.run(job)
         whole = None if self.grows_in_rounds else self.job(first, first + self.job_size)
         return self.sharing.run(runner, job, whole)
+
+
+def _as_recorded(fingerprint: str, state: State, recorded: str) -> str:
+    """The `fingerprint` of `state`, or the one that an earlier version `recorded` for it."""
+    if recorded == fingerprint or recorded != state._earlier_fingerprint():
+        return fingerprint
+    report(
+        "unrecorded_subcircuit",
+        "doubt",
+        "The folder was begun by an earlier version, which did not record what is inside a "
+        'subcircuit called "initialize", "state_preparation" or "unitary".',
+        "Name a new folder if that has changed.",
+    )
+    return recorded

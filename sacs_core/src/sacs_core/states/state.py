@@ -37,6 +37,10 @@ class State(ABC):
             Text that is the same for the same state, in any process. `digest` makes such text.
         """
 
+    def _earlier_fingerprint(self) -> str | None:
+        """What versions before 0.3 recorded, if that may differ and miss a part of the state."""
+        return None
+
     def to_circuit(self) -> Circuit:
         """Build a circuit that prepares the state, or raise a `SacsError` if there is none.
 

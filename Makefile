@@ -82,8 +82,8 @@ $(OLDEST)/installed: $(PROJECTS) tests/support/floors.py
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python tests/support/floors.py > $(OLDEST)/floors.txt
 	$(OLDEST)/bin/python -m pip install --quiet --no-compile -r $(OLDEST)/floors.txt \
-		-e ".[clifford,dask,dmrg,pandas]" -e ./sacs_cirq -e ./sacs_qiskit \
-		cirq-ionq ffsim hypothesis pyscf pytest pytest-xdist qiskit-ibm-runtime
+		-e ".[chemistry,dask,dmrg,hdf5,pandas,xarray]" -e ./sacs_cirq -e ./sacs_qiskit \
+		cirq-ionq ffsim hypothesis openfermion pyscf pytest pytest-xdist qiskit-ibm-runtime qiskit-nature
 	touch $@
 
 .venv-providers/%/installed: $(PROJECTS) | $(VENV)/dev.installed

@@ -46,6 +46,7 @@ def test_any_gate_is_made_of_gates_with_small_angles(entangler, s, t):
     ("gateset", "name"), [(cirq_ionq.IonQTargetGateset(), "ms"), (FORTE, "zz")]
 )
 def test_twirled_folds_are_native_and_keep_the_state(gateset, name, tmp_path):
+    pytest.importorskip("cirq_ionq", minversion="1.7")  # For the form of its payload.
     options = {"backend": ionq(gateset), "noise_scales": (1, 3), "seed": 1, "out": tmp_path}
     ensemble = sacs.derandomize(["Z0 Z1 Z2"], settings=4)
     counts = set()

@@ -9,6 +9,8 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.quantum_info import Statevector
 
+pytest.importorskip("qiskit_ibm_runtime", minversion="0.52")
+
 import sacs_core as sacs
 from sacs_core.findings import withholding
 from sacs_qiskit import from_qiskit

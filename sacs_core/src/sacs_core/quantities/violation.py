@@ -201,7 +201,7 @@ def _usable_rows(
     if not len(rows):
         return rows, names[:0]
     longest = ((rules.weights[rows] != 0) @ diagonal(lengths(rules.terms))).argmax(axis=1)
-    return rows, names[longest]
+    return rows, names[longest.ravel()]  # SciPy 1.13 gives a column.
 
 
 def _group_name(ensemble: Ensemble, irrep: Any, options: Options) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -14,7 +14,8 @@ from sacs_core.errors import SacsError, suggest
 from sacs_core.findings import of_whole
 from sacs_core.results import arrays, footer, frames, functions, scaled, tables
 from sacs_core.results.arithmetic import combine
-from sacs_core.results.axes import LABEL, dimension_names
+from sacs_core.results.axes import dimension_names
+from sacs_core.results.labels import by_position, label_position
 from sacs_core.results.record import Record, axes_of, selected
 
 
@@ -226,51 +227,11 @@ class Estimate(Record):
         if self._steps and isinstance(key, int | np.integer):
             return self._steps[key]
         if not self.shape:
-            if isinstance(key, str) and self._label_position(key, self.labels, 0) == 0:
+            if isinstance(key, str) and label_position(self, key, self.labels, 0) == 0:
                 return self
             raise SacsError("This result is a single number. Read its .value and .stderr.")
-        if _is_labels(key) and LABEL in self.dims:
-            key = (*[slice(None)] * self.dims.index(LABEL), key)
-        keys = key if isinstance(key, tuple) else (key,)
-        positions = tuple(self._by_position(keys, place) for place in range(len(keys)))
-        part = selected(self, np.arange(self.size).reshape(self.shape)[positions])
+        part = selected(self, np.arange(self.size).reshape(self.shape)[by_position(self, key)])
         return replace(part, _steps=self._steps[key]) if isinstance(key, slice) else part
-
-    def _by_position(self, keys: tuple[Any, ...], place: int) -> Any:
-        """The key at `place` among `keys`, with positions in place of labels."""
-        key = keys[place]
-        if not _is_labels(key):
-            return key
-        dimension = 0 if self.labels else _dimension_of(keys, place, self.ndim)
-        labels = self.labels or self._labels_along(dimension)
-        if isinstance(key, str):
-            return self._label_position(key, labels, dimension)
-        return [self._label_position(label, labels, dimension) for label in key]
-
-    def _labels_along(self, dimension: int) -> Sequence[str]:
-        axis = dict(enumerate(axes_of(self))).get(dimension)
-        if axis is not None and axis.name == LABEL:
-            return axis.values.tolist()
-        if LABEL in self.dims:
-            raise SacsError(
-                "A label was given for an axis without labels. Give the keys in the order of the "
-                f"axes, {self.dims}, or the label alone."
-            )
-        return ()
-
-    def _label_position(self, label: str, labels: Sequence[str], dimension: int) -> int:
-        """Where `label` is among the `labels` of a `dimension`. Repeats must have one value."""
-        if label not in labels:
-            raise SacsError(f"No entry is labelled {label!r}. {suggest(label, labels[:50])}")
-        if labels.count(label) > 1:
-            places = [place for place, each in enumerate(labels) if each == label]
-            first, *others = np.moveaxis(self.value, dimension, 0)[places]
-            if not np.allclose(others, first, rtol=1e-9, atol=0):
-                raise SacsError(
-                    f"{len(places):,} different entries are labelled {label!r}. Select by "
-                    "position, or give the observables names of their own in a dict."
-                )
-        return labels.index(label)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -403,23 +364,3 @@ class Estimate(Record):
 
     def _repr_html_(self) -> str:
         return tables.as_html(self)
-
-
-def _is_labels(key: Any) -> bool:
-    """Whether `key` is a label, or a list of them."""
-    items = key if isinstance(key, list) and key else [key]
-    return all(isinstance(item, str) for item in items)
-
-
-def _dimension_of(keys: tuple[Any, ...], place: int, ndim: int) -> int:
-    """The dimension that the key at `place` selects along, by NumPy's rules."""
-    if any(key is Ellipsis for key in keys[:place]):
-        return ndim - sum(map(_dimensions_used, keys[place:]))
-    return sum(map(_dimensions_used, keys[:place]))
-
-
-def _dimensions_used(key: Any) -> int:
-    if key is None:
-        return 0
-    is_mask = np.asarray(key).dtype == bool
-    return np.ndim(key) if is_mask else 1

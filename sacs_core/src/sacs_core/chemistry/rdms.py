@@ -11,7 +11,7 @@ import numpy as np
 from sacs_core.checks import real_number, true_or_false
 from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble
 from sacs_core.errors import SacsError
-from sacs_core.estimators.misreadings import report_numbering
+from sacs_core.estimators.misreadings import report_mode_order
 from sacs_core.estimators.observables import as_operators
 from sacs_core.findings import Finding, gathering
 from sacs_core.measuring.calls import WantedOf, requests_of
@@ -152,7 +152,7 @@ def measure_rdms(
         if n < 2:
             raise SacsError("A 2-RDM needs at least two modes. For one, measure() its occupation.")
         check_fits(n, 2)
-        report_numbering(state, MatchgateEnsemble(n))  # The indices are modes in any ensemble.
+        report_mode_order(state)  # The indices are modes in any ensemble.
         up = spin_up_modes_of(options.get("ensemble") or MatchgateEnsemble(n), sector, spin_order)
         layouts = [Layout.of(n, k, convention, up, spin_summed) for k in (1, 2)]
         matrices = Matrices(layouts, real, _as_sum(hamiltonian, state), spin_order)

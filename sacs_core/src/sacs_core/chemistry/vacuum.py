@@ -12,9 +12,8 @@ import numpy as np
 from sacs_core.backends.registry import as_state
 from sacs_core.circuits.circuit import Circuit
 from sacs_core.circuits.gates import Gate, Operation
-from sacs_core.ensembles.matchgate.ensembles import MatchgateEnsemble
 from sacs_core.errors import SacsError
-from sacs_core.estimators.misreadings import report_numbering
+from sacs_core.estimators.misreadings import report_mode_order
 from sacs_core.states.gaussian import SlaterDeterminant
 from sacs_core.states.mps import MatrixProductState
 from sacs_core.states.vector import StateVector
@@ -55,7 +54,7 @@ def with_vacuum(trial: object, *, qubits: Sequence[Any] | None = None) -> Circui
     if isinstance(state, StateVector | MatrixProductState):
         return _of_amplitudes(state.to_vector())
     # The result has no named qubits, so `collect` can no longer doubt their order.
-    report_numbering(state, MatchgateEnsemble(state.n_qubits))
+    report_mode_order(state)
     circuit = state.to_circuit()
     filled, phase, rest = _split_reference(circuit)
     if not filled:

@@ -94,12 +94,21 @@ def report_numbering(
     `given` are the observables as the user gave them, and `operators` the same as our sums.
     """
     has_modes = any(isinstance(each, FermionSum | MajoranaSum) for each in operators)
-    doubt = ""
-    if has_modes or (ensemble is not None and ensemble._measures_modes):
-        doubt = state.mode_doubt
-    if not doubt and state.index_doubt and ensemble is None and _goes_by_index(given):
-        doubt = state.index_doubt
-    if doubt:
+    if state.mode_doubt and (has_modes or (ensemble is not None and ensemble._measures_modes)):
+        report_mode_order(state)
+    elif state.index_doubt and ensemble is None:
+        report_indices(state.index_doubt, given)
+
+
+def report_mode_order(state: State) -> None:
+    """Warn if the fermionic modes of `state` may be in another order than its qubits."""
+    if state.mode_doubt:
+        report("qubit_order", "doubt", state.mode_doubt)
+
+
+def report_indices(doubt: str, given: object) -> None:
+    """Warn with this `doubt` about the qubits' indices, if the observables `given` go by those."""
+    if _goes_by_index(given):
         report("qubit_order", "doubt", doubt)
 
 

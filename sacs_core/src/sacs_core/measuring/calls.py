@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from sacs_core.backends.registry import as_state
 from sacs_core.checks import whole_number
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.errors import SacsError
-from sacs_core.estimators.misreadings import report_numbering
+from sacs_core.estimators.misreadings import report_indices, report_numbering
 from sacs_core.estimators.observables import as_operators
 from sacs_core.findings import Finding, gathering
 from sacs_core.measuring.measurer import Measurer
@@ -92,13 +91,12 @@ def _report_shifted_indices(states: Sequence[State], observables: object) -> Non
             continue
         for index, (ours, theirs) in enumerate(zip(first, second, strict=False)):
             if ours != theirs:
-                marked = copy(states[0])
-                marked.index_doubt = (
+                doubt = (
                     f"The circuits act on different qubits, so index {index} in an observable "
                     f"means {ours} in one and {theirs} in another. List the qubits of all in "
                     "qubits=, idle ones too."
                 )
-                report_numbering(marked, None, observables)
+                report_indices(doubt, observables)
                 return
 
 

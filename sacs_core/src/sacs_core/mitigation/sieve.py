@@ -36,6 +36,10 @@ class Guards(NamedTuple):
     own: np.ndarray
     """Those of them that share a qubit with the term: its guards."""
 
+    def mean_by_term(self, by_qubit: np.ndarray) -> np.ndarray:
+        """Each term's mean over its qubits, of numbers shaped as `qubits` and 0 for the padding."""
+        return by_qubit.sum(axis=1) / (self.qubits != BLANK).sum(axis=1)
+
 
 class Sieve:
     """The `Selection` of the shots that obey the `constraints`, and the tally that goes with it.
@@ -107,16 +111,10 @@ class Sieve:
             return self.ensemble.tally(terms)
         return _GuardedTally(self, terms)
 
-    def hidden_shares(self, guards: Guards, odds: np.ndarray, flips: np.ndarray) -> np.ndarray:
-        """For each term, the share h of its flips that post-selection does not catch.
-
-        It is the mean of `hidden_by_qubit` over the term's qubits.
-        """
-        bodies = (guards.qubits != BLANK).sum(axis=1)
-        return self.hidden_by_qubit(guards, odds, flips).sum(axis=1) / bodies
-
     def hidden_by_qubit(self, guards: Guards, odds: np.ndarray, flips: np.ndarray) -> np.ndarray:
         """The share of hidden flips on each of ``guards.qubits``, and 0 for the padding.
+
+        Their mean over a term's qubits is its h.
 
         If a parity's qubits suffer l flips in the mean, it is off with the odds tanh(l). Only those
         on other qubits can hide a flip that changes the term's sign, so the term's own are taken

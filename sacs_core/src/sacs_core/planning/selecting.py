@@ -135,7 +135,8 @@ def selection_forecast(needs: Needs, ensemble: Ensemble, terms: np.ndarray, tail
     folded = _flips(needs, tail, _usual_scale(needs))
     kept = np.exp(guards.shown @ np.log([_holds(each, folded) for each in constraints]))
     odds = np.array([_odds(each, flips) for each in constraints])
-    return Checked(kept, sieve.hidden_shares(guards, odds, flips * lengths(terms)))
+    hidden = sieve.hidden_by_qubit(guards, odds, flips * lengths(terms))
+    return Checked(kept, guards.mean_by_term(hidden))
 
 
 def selected_stakes(

@@ -82,11 +82,11 @@ def _selected(
     odds = [odds_of(each, values) for each, (_, values) in zip(constraints, seen, strict=True)]
     fidelities = values_of(whole.fidelities)[index]
     flips = -np.log(np.clip(fidelities, 1e-6, 1)) / 2
-    # A fidelity below zero has no root, and is reported as weak or impossible.
     is_there = guards.qubits != BLANK
     by_qubit = sieve.hidden_by_qubit(guards, np.array(odds), flips)
+    # A fidelity below zero has no root, and is reported as weak or impossible.
     by_qubit = np.where(fidelities[:, None] > 0, by_qubit, is_there)
-    hidden = by_qubit.sum(axis=1) / is_there.sum(axis=1)
+    hidden = guards.mean_by_term(by_qubit)
     adjusted = divide(counted.means, whole.fidelities, index, hidden)
     adjusted = _for_uneven_guards(adjusted, counted, by_qubit - is_there * hidden[:, None], options)
     if whole.offsets is None:

@@ -7,9 +7,8 @@ from sacs_core.ensembles.orbital.ensemble import OrbitalEnsemble
 from sacs_core.ensembles.orbital.span import Span
 from sacs_core.ensembles.pauli.derandomized import DerandomizedEnsemble, encode_cycle
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
+from sacs_core.ensembles.terms import Z_BASIS
 from sacs_core.ensembles.unitary.ensemble import LocalUnitaryEnsemble
-
-_Z = 2
 
 
 def noise_class(ensemble: Ensemble) -> Ensemble:
@@ -40,7 +39,7 @@ def calibration_ensemble(ensemble: Ensemble) -> Ensemble:
         return like
     return DerandomizedEnsemble(
         like.n_qubits,
-        cycle=encode_cycle(np.full((1, like.n_qubits), _Z, np.uint8)),
+        cycle=encode_cycle(np.full((1, like.n_qubits), Z_BASIS, np.uint8)),
         n_settings=1,
         ancillas=like.ancillas,
         swap_network=not like._reads_in_place,

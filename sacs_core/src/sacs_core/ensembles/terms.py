@@ -19,6 +19,8 @@ from sacs_core.operators.rows import lengths as lengths
 from sacs_core.operators.rows import stack as stack
 from sacs_core.operators.rows import unique_rows as unique_rows
 
+Z_BASIS = 2
+
 
 def subsets(items: Sequence[int], size: int) -> np.ndarray:
     """Every choice of `size` of `items`, one to a row."""

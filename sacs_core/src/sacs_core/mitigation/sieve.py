@@ -19,10 +19,9 @@ import numpy as np
 from sacs_core.ensembles.base import Ensemble
 from sacs_core.ensembles.counting import Snapshots, Tally
 from sacs_core.ensembles.pauli.tally import PauliTally
-from sacs_core.ensembles.terms import BLANK, as_array, as_tuples
+from sacs_core.ensembles.terms import BLANK, Z_BASIS, as_array, as_tuples
 from sacs_core.mitigation.constraints import TOLERANCE, Constraint, coverage
 
-_Z = 2
 _HIGHEST_ODDS = 0.999
 
 
@@ -181,7 +180,7 @@ class _GuardedTally:
     def __init__(self, sieve: Sieve, terms: np.ndarray) -> None:
         self._sieve, first = sieve, sieve.ensemble.n_measured
         lengthened = [
-            (*term, *(3 * (first + np.flatnonzero(own)) + _Z).tolist())
+            (*term, *(3 * (first + np.flatnonzero(own)) + Z_BASIS).tolist())
             for term, own in zip(as_tuples(terms), sieve.guards(terms).own, strict=True)
         ]
         self._tally = PauliTally(as_array(lengthened), routed=False)
@@ -190,7 +189,7 @@ class _GuardedTally:
         ensemble, shown = self._sieve.ensemble, self._sieve.shown(snapshots.settings)
         frames = ensemble.pauli_frames(snapshots.settings)
         assert frames is not None
-        settings = (2 * np.hstack([frames.bases, _Z * shown])).astype(np.uint8)
+        settings = (2 * np.hstack([frames.bases, Z_BASIS * shown])).astype(np.uint8)
         outcomes = np.pad(ensemble._outcomes(snapshots), ((0, 0), (0, shown.shape[1])))
         packed_bits = np.packbits(outcomes, axis=1, bitorder="little")
         return self._tally(Snapshots(settings, snapshots.rows, packed_bits), edges)

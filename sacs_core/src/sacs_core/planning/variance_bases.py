@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sacs_core.ensembles.terms import BLANK, lengths
+from sacs_core.ensembles.terms import BLANK, Z_BASIS, lengths
 from sacs_core.kernel import kernel
 from sacs_core.planning.greedy_bases import fix_basis, terms_by_letter
 
-_Z, _FREE = 2, 3
+_FREE = 3
 # The second rule is slower. It is tried this often at first, and again after each time it wins.
 _TRIALS = 32
 # Longer strings count as no rarer than this, so that their expected gains do not vanish.
@@ -61,7 +61,7 @@ def plan_bases(terms: np.ndarray, stakes: np.ndarray, n_qubits: int, settings: i
         order = order[np.argsort(-gains[order], kind="stable")]
         if not cover and hits[order[0]]:
             cover = len(rows)
-    return Bases(np.minimum(rows, _Z), cover)
+    return Bases(np.minimum(rows, Z_BASIS), cover)
 
 
 @kernel

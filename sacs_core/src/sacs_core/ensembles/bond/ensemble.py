@@ -26,13 +26,12 @@ from sacs_core.ensembles.diagonal import EveryBasisPool
 from sacs_core.ensembles.pauli import tally as pauli_tally
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble
 from sacs_core.ensembles.planned import WithoutTables, evenly_spread
-from sacs_core.ensembles.terms import BLANK, Term
+from sacs_core.ensembles.terms import BLANK, Z_BASIS, Term
 from sacs_core.errors import SacsError
 from sacs_core.operators.base import OperatorSum
 
 # Each turns the operator of its bond into (Z_first - Z_second) / 2.
 _ROTATIONS = {HOPPING: Gate("givens", (-math.pi / 4,)), CURRENT: Gate("hop", (math.pi / 4,))}
-_Z = 2
 _LONGEST_CYCLE = 2**20
 _NO_PLAN = "This is no plan of bond bases. Let measure() make one."
 
@@ -146,7 +145,7 @@ class BondEnsemble(WithoutTables, Ensemble, kind="bond"):
 
     def after_rotations(self, settings: np.ndarray) -> np.ndarray:
         """What follows the rotations, as settings of `PauliEnsemble`."""
-        return self._pauli.encode(np.uint8(_Z), settings[:, 1:])  # type: ignore[arg-type]
+        return self._pauli.encode(np.uint8(Z_BASIS), settings[:, 1:])  # type: ignore[arg-type]
 
     @cached_property
     def _slots(self) -> tuple[tuple[tuple[Operation, ...], ...], np.ndarray]:
@@ -187,7 +186,7 @@ class BondEnsemble(WithoutTables, Ensemble, kind="bond"):
                 qubits = sorted([*product.qubits, *(qubit for qubit, _ in ends)])
                 weight = coefficient * math.prod(half for _, half in ends)
                 for basis, share in zip(bases, shares.tolist(), strict=True):
-                    term = tuple(3 * (basis * self.n_qubits + qubit) + _Z for qubit in qubits)
+                    term = tuple(3 * (basis * self.n_qubits + qubit) + Z_BASIS for qubit in qubits)
                     expansion[term] += share * weight
         return dict(expansion)
 
@@ -244,9 +243,9 @@ class BondEnsemble(WithoutTables, Ensemble, kind="bond"):
         return pauli_tally.outcomes(self._in_z(snapshots), routed=False)
 
     def _shows(self, weights: dict[int, float], settings: np.ndarray) -> np.ndarray:
-        are_z = all(letter % 3 == _Z for letter in weights)
+        are_z = all(letter % 3 == Z_BASIS for letter in weights)
         is_conserved = all(
-            weights.get(3 * first + _Z) == weights.get(3 * second + _Z)
+            weights.get(3 * first + Z_BASIS) == weights.get(3 * second + Z_BASIS)
             for first, second, _ in self._bonds
         )
         return np.full(len(settings), are_z and is_conserved)

@@ -13,10 +13,10 @@ from sacs_core.ensembles.frames import PauliFrames
 from sacs_core.ensembles.pauli.ensembles import PauliEnsemble, SymmetrizedPauliEnsemble
 from sacs_core.ensembles.pauli.strings import PauliStringEnsemble
 from sacs_core.ensembles.pauli.tally import outcomes
+from sacs_core.ensembles.terms import Z_BASIS
 from sacs_core.errors import SacsError
 from sacs_core.operators.store import BYTES_PER_TERM
 
-_Z = 2
 # Listing a pool's terms is quick up to the first size, and takes minutes beyond the second.
 _LARGEST_LISTED, _LARGEST_LISTABLE = 20_000, 5 * 10**6
 _SHIFTS = np.array([0, 2, 4, 6], np.uint8)
@@ -77,7 +77,7 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
         return self._random
 
     def sample(self, count: int, rng: np.random.Generator, first: int = 0) -> np.ndarray:
-        bases = np.full((count, self.n_measured), _Z, np.uint8)
+        bases = np.full((count, self.n_measured), Z_BASIS, np.uint8)
         bases[:, : self.n_qubits] = self.bases[np.arange(first, first + count) % len(self.bases)]
         drawn = self._random.sample(count, rng)
         return drawn - (drawn & 6) + 2 * bases
@@ -133,7 +133,7 @@ class DerandomizedEnsemble(PauliStringEnsemble, kind="derandomized"):
         """`pool`, to be listed term by term. A large one is counted whole, where that is sound."""
         if pool.size <= _LARGEST_LISTED:
             return pool
-        in_z = (self.bases == _Z).sum(axis=1) + self.ancillas
+        in_z = (self.bases == Z_BASIS).sum(axis=1) + self.ancillas
         has_strays = ((in_z >= sum(self.bodies(pool.irrep))) & (in_z < self.n_measured)).any()
         if (in_z == self.n_measured).any() and (not has_strays or pool.size > _LARGEST_LISTABLE):
             return WholePool(pool)
@@ -162,7 +162,7 @@ def _decode(cycle: str, n_qubits: int) -> np.ndarray:
     try:
         packed = np.frombuffer(base64.b64decode(cycle, validate=True), np.uint8)
         entries = (packed[:, None] >> _SHIFTS & 3).ravel()
-        bases = entries[entries <= _Z].reshape(-1, n_qubits)
+        bases = entries[entries <= Z_BASIS].reshape(-1, n_qubits)
     except (TypeError, ValueError):
         bases = np.empty((0, n_qubits), np.uint8)
     if not len(bases) or encode_cycle(bases) != cycle:

@@ -66,20 +66,22 @@ def conserved_charge(
         return None
     if not any(_is_fermionic(operator, n_qubits) for operator in operators):
         return Magnetization(n_qubits - 2 * ones)
-    orders = SPIN_ORDERS if spin_order is None else (spin_order,)
-    sectors = []
-    for order in orders if n_qubits % 2 == 0 else ():
+    if n_qubits % 2:
+        return ParticleNumber(ones)
+    by_spin = []
+    for order in SPIN_ORDERS if spin_order is None else (spin_order,):
         up = definite_count(state, spin_up_modes(n_qubits, order))
         if up is not None:
-            sectors.append(ParticleNumber(up=up, down=ones - up, spin_order=order))
-    if len(sectors) > 1:  # Hartree-Fock has numbers in both orders, so the operators decide.
-        sums = [each for each in operators if isinstance(each, OperatorSum)]
-        for sector in sectors:
-            modes = spin_up_modes(n_qubits, sector.spin_order)
-            if not any(spin_flips(each, modes).any() for each in sums):
-                return sector
-        return ParticleNumber(ones)  # They know of no spins, as on a spinless chain.
-    return sectors[0] if sectors else ParticleNumber(ones)
+            by_spin.append(ParticleNumber(up=up, down=ones - up, spin_order=order))
+    if len(by_spin) == 1:
+        return by_spin[0]
+    # Hartree-Fock has numbers in both orders, so the operators decide. Spinless ones keep neither.
+    sums = [each for each in operators if isinstance(each, OperatorSum)]
+    for sector in by_spin:
+        modes = spin_up_modes(n_qubits, sector.spin_order)
+        if not any(spin_flips(each, modes).any() for each in sums):
+            return sector
+    return ParticleNumber(ones)
 
 
 def _is_fermionic(operator: Operator, n_qubits: int) -> bool:
